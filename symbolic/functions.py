@@ -1,0 +1,179 @@
+"""The sympy objects of which all formulas are made.
+
+They are inert: sympy never tries to integrate or rewrite them, and the calculus gives them their meaning.
+"""
+
+from typing import Any, TypeAlias
+
+import sympy
+
+Expr: TypeAlias = Any  # a sympy expression; sympy carries no type annotations
+
+
+class Variate(sympy.Symbol):
+    """The random variable of a clock. As the first argument of `Pdf` or `Sf` it names the law."""
+
+
+class Time(sympy.Symbol):
+    """A continuous coordinate or a variable of integration; never equal to a parameter of the same name."""
+
+
+def time_symbol(name: str) -> Expr:
+    return Time(name, positive=True)
+
+
+class LawFunction(sympy.Function):
+    """A function of a law, at a point. The point is the last argument."""
+
+    is_real = True
+
+    @property
+    def free_symbols(self) -> set[Expr]:
+        return set(self.args[-1].free_symbols)
+
+
+class Pdf(LawFunction):
+    """f(t), the density."""
+
+
+class Sf(LawFunction):
+    """F̄(t) = P(X > t), the survival function."""
+
+
+class Cdf(LawFunction):
+    """F(t) = 1 − F̄(t)."""
+
+
+class Tail(LawFunction):
+    """Tail(X, k, t) is F̄ integrated k times over (t, ∞), that is E[max(X − t, 0)ᵏ] / k!."""
+
+    def as_mean(self) -> Expr:
+        variate, level, point = self.args
+        return Expectation(Greatest(variate - point, 0) ** level) / sympy.factorial(level)
+
+
+class Expectation(sympy.Function):
+    """The mean of an expression of independent variates; a probability if it is made of `Above`."""
+
+    is_real = True
+
+    @classmethod
+    def eval(cls, body: Expr) -> Expr | None:
+        return None if any(isinstance(s, Variate) for s in body.free_symbols) else body
+
+    @property
+    def free_symbols(self) -> set[Expr]:
+        return {s for s in self.args[0].free_symbols if not isinstance(s, Variate)}
+
+
+def sign_of(number: Expr) -> int | None:
+    """The sign of a constant; None if it is not a constant, or too close to zero to tell."""
+    if not number.is_number:
+        return None
+    return 0 if number.is_zero else 1 if number.is_positive else -1 if number.is_negative else None
+
+
+class Above(sympy.Function):
+    """1 where the argument is above zero, else 0. Every condition is a polynomial in these."""
+
+    is_real = True
+
+    @classmethod
+    def eval(cls, value: Expr) -> Expr | None:
+        sign = sign_of(value)
+        return None if sign is None else sympy.Integer(sign > 0)
+
+
+class Within(sympy.Function):
+    """Within(a, tie) is 1 for a > 0, 0 for a < 0 and `tie` for a = 0: one side of a split range.
+
+    Unlike `Above` it is written only by the calculus, whose formulas are continuous across a = 0.
+    """
+
+    is_real = True
+
+    @classmethod
+    def eval(cls, value: Expr, tie: Expr) -> Expr | None:
+        sign = sign_of(value)
+        return None if sign is None else sympy.Integer(sign > 0) if sign else tie
+
+
+class Least(sympy.Function):
+    """The minimum, α ∧ β. sympy's own `Min` spends most of its time trying to order its arguments."""
+
+    is_real = True
+
+    @classmethod
+    def eval(cls, *values: Expr) -> Expr | None:
+        if all(value.is_number for value in values):
+            return sympy.Min(*values)
+        return values[0] if len(values) == 1 else None
+
+
+class Greatest(sympy.Function):
+    """The maximum."""
+
+    is_real = True
+
+    @classmethod
+    def eval(cls, *values: Expr) -> Expr | None:
+        if all(value.is_number for value in values):
+            return sympy.Max(*values)
+        return values[0] if len(values) == 1 else None
+
+
+class Excess(sympy.Function):
+    """Excess(β, τ) is [β − τ]⁺ of the papers: the random variable β − τ, given that β > τ."""
+
+
+class WeibullShape(sympy.Function):
+    """The shape of the Weibull law with a given coefficient of variation."""
+
+    is_positive = True
+
+    @classmethod
+    def eval(cls, cv: Expr) -> Expr | None:
+        return sympy.S.One if cv == 1 else None
+
+
+class Code(sympy.Symbol):
+    """A state code as a subscript. Its name is plain text and is never read as mathematics."""
+
+
+class Density(sympy.Function):
+    """Density(code, x, ...) is ρ, the unknown stationary density of the embedded chain."""
+
+
+class ReducedDensity(Density):
+    """ρ̃, the density in elapsed times divided by the survival functions of its coordinates."""
+
+
+class Auxiliary(sympy.Symbol):
+    """A name for one step of a formula that is too long to write at once."""
+
+
+class Named(sympy.Function):
+    """Named(kind, codes, arguments) is a quantity of the embedded chain, as the left side of a formula.
+
+    The kinds are the symbols "transition", "sojourn", "mean_sojourn" and "sojourn_sf"; the other two are tuples.
+    """
+
+
+class Dirac(sympy.Function):
+    """δ, the point mass at zero."""
+
+
+class Words(sympy.Symbol):
+    """Notation of the toolkit's own that is not a formula, such as the index set of a product over N units."""
+
+    latex: str
+
+
+def words(text: str, latex: str) -> Expr:
+    symbol = Words(text, positive=True)
+    symbol.latex = latex
+    return symbol
+
+
+class Share(sympy.Symbol):
+    """The unknown part that one of several exchangeable clocks has in their firings."""

@@ -1,0 +1,160 @@
+"""The exact value of a parsed expression: a whole number, a named value or a sympy expression."""
+
+import math
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import sympy
+
+from semimarkov.symbolic import limits
+from semimarkov.symbolic.errors import InputError, unknown
+from semimarkov.symbolic.functions import Above, Expr, Greatest, Least, sign_of
+from semimarkov.symbolic.modelling.syntax import COMPARISONS, Node
+
+Value: TypeAlias = Any  # int, the name of a value (str), or a sympy expression
+Special: TypeAlias = Mapping[str, Callable[[Node], Value]]
+
+FUNCTIONS = ("min", "max", "abs", "exp", "log", "sqrt")
+_RELATIONS = dict(
+    zip(COMPARISONS, (operator.eq, operator.ne, operator.lt, operator.le, operator.gt, operator.ge), strict=True)
+)
+_MOST_BITS = math.ceil(limits.NUMBER_DIGITS * math.log2(10))
+
+
+def interpret(node: Node, names: Mapping[str, Value], special: Special | None = None) -> Value:
+    """Evaluate `node`. `special` holds the functions that take their arguments unevaluated."""
+    kind = node.kind
+    if kind == "name":
+        if node.name not in names:
+            raise unknown("name", node.name, names)
+        return names[node.name]
+    if kind == "number":
+        number = node.number
+        return number.numerator if number.denominator == 1 else sympy.Rational(number)
+    if kind == "call" and special and node.name in special:
+        return special[node.name](node)
+    if kind == "call" and node.name not in FUNCTIONS:
+        raise unknown("function", node.name, [*FUNCTIONS, *(special or ())])
+    values = []
+    for arg in node.args:
+        values.append(interpret(arg, names, special))
+        if kind in ("if", "and", "or") and isinstance(truth := _truth(values[-1]), int):
+            if kind == "if" and len(values) == 1:
+                return interpret(node.args[1 if truth else 2], names, special)
+            if kind == ("or" if truth else "and"):
+                return truth
+    return operate(node, values)
+
+
+def exact(node: Node, names: Mapping[str, Value], special: Special | None = None) -> Expr:
+    """Evaluate a numerical expression to a sympy object."""
+    return sympy.sympify(interpret(node, names, special), strict=True)
+
+
+def operate(node: Node, values: Sequence[Value]) -> Value:
+    """Apply the operation of `node` to the values of its operands."""
+    result = _operate(node, values)
+    if isinstance(result, sympy.Rational):
+        _check_size(max(result.p.bit_length(), result.q.bit_length()))
+        return int(result) if result.q == 1 else result
+    if isinstance(result, int):
+        _check_size(result.bit_length())
+    elif not isinstance(result, str) and (result is sympy.nan or result.is_extended_real is False):
+        raise InputError(f"{node} is not a real number")
+    return result
+
+
+def _operate(node: Node, values: Sequence[Value]) -> Value:
+    match node.kind:
+        case "+":
+            return sum(values) if all(isinstance(v, int) for v in values) else sympy.Add(*values)
+        case "*":
+            return math.prod(values)
+        case "neg":
+            return -values[0]
+        case "inv":
+            return sympy.S.One / _nonzero(values[0])
+        case "%" | "//":
+            if not all(isinstance(v, int | sympy.Rational) for v in values):
+                raise InputError(f"{node.kind} needs numbers, not symbols")
+            return (operator.mod if node.kind == "%" else operator.floordiv)(values[0], _nonzero(values[1]))
+        case "^":
+            return _power(sympy.S(values[0]), sympy.S(values[1]))
+        case "not":
+            return 1 - _truth(values[0])
+        case "and":
+            return math.prod(map(_truth, values))
+        case "or":
+            return 1 - math.prod(1 - _truth(v) for v in values)
+        case "if":
+            truth = _truth(values[0])
+            if isinstance(truth, int):
+                return values[1 if truth else 2]
+            return truth * values[1] + (1 - truth) * values[2]
+        case "call":
+            return _call(node.name, values)
+        case "list" | "keyword" | "text":
+            raise InputError(f"unexpected {node}: expected a number")
+    return _compare(node.kind, *values)
+
+
+def _call(name: str, values: Sequence[Value]) -> Value:
+    if name in ("min", "max") and values:
+        if all(isinstance(v, int) for v in values):
+            return min(values) if name == "min" else max(values)
+        return (Least if name == "min" else Greatest)(*values)
+    if len(values) != 1:
+        raise InputError(f"{name}() takes {'at least ' * (name in ('min', 'max'))}one argument")
+    value = sympy.S(values[0])
+    if name == "abs":
+        return Greatest(value, -value)
+    if name == "exp":
+        return _power(sympy.E, value)
+    return sympy.log(value) if name == "log" else sympy.sqrt(value)
+
+
+def _power(base: Expr, exponent: Expr) -> Expr:
+    if exponent.is_number:
+        if exponent.is_negative:
+            _nonzero(base)
+        numbers = base.atoms(sympy.Rational)
+        bits = max((max(n.p.bit_length(), n.q.bit_length()) for n in numbers), default=1)
+        _check_size(abs(exponent.evalf(5)) * max(bits - 1, 1))
+    return base**exponent
+
+
+def _check_size(bits: Expr) -> None:
+    if bits > _MOST_BITS:
+        raise InputError(f"a number grows past {limits.NUMBER_DIGITS} digits")
+
+
+def _nonzero(value: Value) -> Value:
+    if value == 0:
+        raise InputError("division by zero")
+    return value
+
+
+def _compare(relation: str, left: Value, right: Value) -> Value:
+    if isinstance(left, int | str) and isinstance(right, int | str):
+        return int(_RELATIONS[relation](left, right))
+    above, below = Above(left - right), Above(right - left)
+    results = {">": above, "<": below, ">=": 1 - below, "<=": 1 - above}
+    return results.get(relation, above + below if relation == "!=" else 1 - above - below)
+
+
+def _truth(value: Value) -> Value:
+    if isinstance(value, int):
+        return int(value != 0)
+    if (sign := sign_of(value)) is not None:
+        return abs(sign)
+    return value if _is_indicator(value) else _compare("!=", value, 0)
+
+
+def _is_indicator(value: Expr) -> bool:
+    """Whether a symbolic value is made of conditions in a way that can only give 0 or 1."""
+    if value.is_Mul:
+        return all(map(_is_indicator, value.args))
+    if value.is_Add:
+        return bool(value.as_coeff_Add()[0] == 1) and _is_indicator(1 - value)
+    return isinstance(value, Above)

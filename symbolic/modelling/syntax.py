@@ -1,0 +1,264 @@
+"""The expression language of model and claims files: parsed into a tree, never executed."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+from typing import NamedTuple
+
+from semimarkov.symbolic import limits
+from semimarkov.symbolic.errors import InputError, shorten
+
+COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
+KEYWORDS = frozenset({"and", "or", "not", "if", "else", "True", "False", "true", "false"})
+
+_NAME = r"[^\W\d]\w*"
+_TOKEN = re.compile(
+    rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{_NAME})"
+    r"""|(?P<text>'[^']*'|"[^"]*")"""
+    r"|(?P<sign>\*\*|//|==|!=|<=|>=|[-+*/%^<>=(),;\[\]])|(?P<other>\S)"
+)
+_PASTED = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "≠": "!="})
+
+
+@dataclass(frozen=True)
+class Node:
+    """A node of an expression.
+
+    `kind` is "number" (with `number`); "name", "text", "call" or "keyword" (with `name`); "list"; "if" (condition,
+    yes, no); "neg", "inv" or "not"; "+", "*", "and" or "or" with any number of operands; or "^", "%", "//"
+    or a comparison with two.
+    """
+
+    kind: str
+    args: tuple["Node", ...] = ()
+    name: str = ""
+    number: Fraction = Fraction(0)
+
+    def walk(self) -> Iterator["Node"]:
+        yield self
+        for arg in self.args:
+            yield from arg.walk()
+
+    def names(self) -> list[str]:
+        """The names that the expression reads, in order of first appearance."""
+        return list(dict.fromkeys(node.name for node in self.walk() if node.kind == "name"))
+
+    def replace(self, replacements: Mapping[str, "Node"]) -> "Node":
+        if self.kind == "name":
+            return replacements.get(self.name, self)
+        return Node(self.kind, tuple(arg.replace(replacements) for arg in self.args), self.name, self.number)
+
+    def __str__(self) -> str:
+        args = [str(arg) for arg in self.args]
+        match self.kind:
+            case "number":
+                return str(self.number) if self.number.denominator == 1 else f"({self.number})"
+            case "name":
+                return self.name
+            case "text":
+                return repr(self.name)
+            case "call":
+                return f"{self.name}({', '.join(args)})"
+            case "keyword":
+                return f"{self.name}={args[0]}"
+            case "list":
+                return f"[{', '.join(args)}]"
+            case "if":
+                return f"({args[1]} if {args[0]} else {args[2]})"
+            case "neg" | "inv" | "not":
+                return "({}{})".format({"neg": "-", "inv": "1/", "not": "not "}[self.kind], args[0])
+        return "(" + f" {self.kind} ".join(args) + ")"
+
+
+def constant(value: int | Fraction) -> Node:
+    return Node("number", number=Fraction(value))
+
+
+def is_name(text: object) -> bool:
+    return isinstance(text, str) and re.fullmatch(_NAME, text) is not None and text not in KEYWORDS
+
+
+@lru_cache(maxsize=4096)
+def parse(text: str) -> Node:
+    """Parse one expression.
+
+    >>> print(parse("-2^2 + lambda/3"))
+    ((-(2 ^ 2)) + (lambda * (1/3)))
+    """
+    parser = _Parser(text)
+    node = parser.expression()
+    parser.finish()
+    return node
+
+
+def parse_assignments(text: str) -> tuple[tuple[str, Node], ...]:
+    """Parse "a = 1; b = b + 1"."""
+    parser = _Parser(text)
+    assignments = []
+    while parser.next.text:
+        if parser.take(";"):
+            continue
+        target = parser.advance()
+        if target.kind != "name" or not parser.take("="):
+            raise InputError(f"expected assignments such as 'n = n + 1; d = failed', not {shorten(text)}")
+        assignments.append((target.text, parser.expression()))
+        if not parser.take(";"):
+            parser.finish()
+    return tuple(assignments)
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+    position: int
+
+
+class _Parser:
+    """Recursive descent, with Python's precedence."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text.translate(_PASTED)
+        self.tokens = [_Token(str(m.lastgroup), m.group(), m.start()) for m in _TOKEN.finditer(self.text)]
+        self.tokens += [_Token("end", "", len(self.text))] * 2
+        self.index = self.depth = 0
+
+    @property
+    def next(self) -> _Token:
+        return self.tokens[self.index]
+
+    def advance(self) -> _Token:
+        token = self.next
+        self.index += token.kind != "end"
+        return token
+
+    def take(self, *texts: str) -> str:
+        return self.advance().text if self.next.text in texts else ""
+
+    def unexpected(self, token: _Token) -> InputError:
+        if token.kind == "end":
+            return InputError(f"{shorten(self.text)} ends too early" if self.text.strip() else "is empty")
+        hints = {"=": "; a comparison is written ==", ",": "; decimals are written with a point"}
+        hint = hints.get(token.text) or ("; write 'and', 'or' or 'not'" if token.text in "&|!" else "")
+        place = f"at character {token.position + 1} of {shorten(self.text)}"
+        return InputError(f"unexpected {shorten(token.text, 20)} {place}{hint}")
+
+    def expect(self, text: str) -> None:
+        if not self.take(text):
+            raise self.unexpected(self.next)
+
+    def finish(self) -> None:
+        if self.next.kind != "end":
+            raise self.unexpected(self.next)
+
+    def descend(self) -> None:
+        self.depth += 1
+        if self.depth > limits.NESTING:
+            raise InputError(f"the expression is nested more than {limits.NESTING} deep")
+
+    def expression(self) -> Node:
+        depth = self.depth
+        self.descend()
+        node = self.disjunction()
+        if self.take("if"):
+            condition = self.disjunction()
+            self.expect("else")
+            node = Node("if", (condition, node, self.expression()))
+        self.depth = depth
+        return node
+
+    def disjunction(self) -> Node:
+        alternatives = [[self.negation()]]
+        while word := self.take("and", "or"):
+            if word == "or":
+                alternatives.append([])
+            alternatives[-1].append(self.negation())
+        return _join("or", [_join("and", operands) for operands in alternatives])
+
+    def negation(self) -> Node:
+        if self.take("not"):
+            self.descend()
+            node = Node("not", (self.negation(),))
+            self.depth -= 1
+            return node
+        left, comparisons = self.sum(), []
+        while sign := self.take(*COMPARISONS):
+            right = self.sum()
+            comparisons.append(Node(sign, (left, right)))
+            left = right
+        return _join("and", comparisons) if comparisons else left
+
+    def sum(self) -> Node:
+        terms = [self.product()]
+        while sign := self.take("+", "-"):
+            terms.append(self.product() if sign == "+" else Node("neg", (self.product(),)))
+        return _join("+", terms)
+
+    def product(self) -> Node:
+        depth, factors = self.depth, [self.power()]
+        while sign := self.take("*", "/", "%", "//"):
+            if sign in ("%", "//"):
+                self.descend()
+                factors = [Node(sign, (_join("*", factors), self.power()))]
+            else:
+                factors.append(self.power() if sign == "*" else Node("inv", (self.power(),)))
+        self.depth = depth
+        return _join("*", factors)
+
+    def power(self) -> Node:
+        depth = self.depth
+        if sign := self.take("-", "+"):
+            self.descend()
+            node = Node("neg", (self.power(),)) if sign == "-" else self.power()
+        else:
+            node = self.primary()
+            if self.take("^", "**"):
+                self.descend()
+                node = Node("^", (node, self.power()))
+        self.depth = depth
+        return node
+
+    def primary(self) -> Node:
+        token = self.advance()
+        if token.kind == "number":
+            return constant(_decimal(token.text))
+        if token.kind == "text":
+            return Node("text", name=token.text[1:-1])
+        if token.text.lower() in ("true", "false") and token.text in KEYWORDS:
+            return constant(token.text.lower() == "true")
+        if is_name(token.text):
+            if self.take("("):
+                return Node("call", self.arguments(")"), token.text)
+            return Node("name", name=token.text)
+        if token.text == "[":
+            return Node("list", self.arguments("]"))
+        if token.text != "(":
+            raise self.unexpected(token)
+        node = self.expression()
+        self.expect(")")
+        return node
+
+    def arguments(self, closing: str) -> tuple[Node, ...]:
+        arguments = []
+        while not self.take(closing):
+            if closing == ")" and self.next.kind == "name" and self.tokens[self.index + 1].text == "=":
+                name = self.advance().text
+                self.advance()
+                arguments.append(Node("keyword", (self.expression(),), name))
+            else:
+                arguments.append(self.expression())
+            if self.next.text != closing:
+                self.expect(",")
+        return tuple(arguments)
+
+
+def _join(kind: str, operands: list[Node]) -> Node:
+    return operands[0] if len(operands) == 1 else Node(kind, tuple(operands))
+
+
+def _decimal(text: str) -> Fraction:
+    exponent = text.lower().partition("e")[2] or "0"
+    if len(text) > limits.NUMBER_DIGITS or len(text) + abs(int(exponent)) > limits.NUMBER_DIGITS:
+        raise InputError(f"the number {shorten(text, 20)} has more than {limits.NUMBER_DIGITS} digits")
+    return Fraction(text)

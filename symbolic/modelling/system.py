@@ -1,0 +1,197 @@
+"""A model after parsing and checking: what the derivation and the simulation both start from."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import sympy
+
+from semimarkov.symbolic.errors import InputError, located
+from semimarkov.symbolic.functions import Expr
+from semimarkov.symbolic.modelling.interpreter import Value, exact, interpret
+from semimarkov.symbolic.modelling.law_syntax import make_law
+from semimarkov.symbolic.modelling.laws import Deterministic, Law
+from semimarkov.symbolic.modelling.syntax import Node, constant
+
+STATIONARY_MEASURES = ("availability", "unavailability", "mean_up_time", "mean_down_time", "failure_frequency")
+TIME_TO_FAILURE = "mean_time_to_failure"
+SYSTEM_MEASURES = (*STATIONARY_MEASURES, TIME_TO_FAILURE)
+AVERAGES = ("rate", "mean", "prob")
+
+
+def truth(condition: Node) -> Node:
+    """1 where the condition holds, and 0 elsewhere."""
+    return Node("!=", (condition, constant(0)))
+
+
+def averaged(call: Node) -> Node:
+    """What a call of mean() or prob() averages."""
+    return call.args[0] if call.name == "mean" else truth(call.args[0])
+
+
+def formula_names(node: Node) -> set[str]:
+    """The names that a measure's formula reads outside rate(), mean() and prob()."""
+    if node.kind == "call" and node.name in AVERAGES:
+        return set()
+    return {node.name} if node.kind == "name" else set().union(*map(formula_names, node.args))
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A discrete variable: an integer if `marks` is empty, else one of the named values in `marks`."""
+
+    name: str
+    initial: int | str
+    marks: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    probability: Node
+    assignments: tuple[tuple[str, Node], ...]
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A clock. Clocks that share a law by declaration have the same `law_name`."""
+
+    name: str
+    law_name: str
+    law_node: Node | None
+    law_text: str
+    when: Node
+    paused: Node
+    outcomes: tuple[Outcome, ...]
+    restart: tuple[str, ...]
+
+    def conditions(self) -> list[Node]:
+        """What decides when the clock runs and which outcome it has."""
+        return [self.when, self.paused, *(outcome.probability for outcome in self.outcomes)]
+
+    def assignments(self) -> list[tuple[str, Node]]:
+        return [assignment for outcome in self.outcomes for assignment in outcome.assignments]
+
+
+@dataclass(frozen=True)
+class System:
+    """Variables, clocks and measures, with each parameter either a number or a symbol.
+
+    `parameters` and `measures` are in an order in which each reads only earlier ones. `structural` holds
+    the parameters that shape the state space. `symbols` holds those that are symbols now. `general` replaces
+    every law but the deterministic ones by an unspecified law.
+    """
+
+    name: str
+    source: str
+    parameters: Mapping[str, Node]
+    structural: frozenset[str]
+    variables: tuple[Variable, ...]
+    clocks: tuple[Rule, ...]
+    up: Node | None
+    measures: Mapping[str, Node]
+    measure_names: tuple[str, ...]
+    code: str | None
+    symbols: frozenset[str] = frozenset()
+    general: bool = False
+
+    @cached_property
+    def numbers(self) -> dict[str, Expr]:
+        """The value of every parameter."""
+        numbers: dict[str, Expr] = {}
+        for name, node in self.parameters.items():
+            with located(f"parameters.{name}", self.source):
+                numbers[name] = exact(node, numbers)
+        return numbers
+
+    @cached_property
+    def values(self) -> dict[str, Value]:
+        """What each parameter stands for in formulas. A symbol has the sign of the parameter's value."""
+        values: dict[str, Value] = {}
+        for name, node in self.parameters.items():
+            number = self.numbers[name]
+            if name in self.symbols:
+                sign = "positive" if number.is_positive else "nonnegative" if number.is_zero else "negative"
+                values[name] = sympy.Symbol(name, **{sign: True})
+            else:
+                values[name] = interpret(node, values)
+        return values
+
+    @cached_property
+    def substitution(self) -> dict[Expr, Expr]:
+        """From the symbols to their values."""
+        return {self.values[name]: self.numbers[name] for name in self.symbols}
+
+    @cached_property
+    def constants(self) -> dict[str, Value]:
+        """What every name but a variable's stands for in an expression of the state."""
+        return {**self.values, **{value: value for variable in self.variables for value in variable.marks}}
+
+    @cached_property
+    def laws(self) -> dict[str, Law]:
+        """The laws that are specified, by their name."""
+        laws = {}
+        for clock in self.clocks:
+            if clock.law_node is not None and clock.law_name not in laws:
+                with located(f"clocks.{clock.law_name}.law", self.source):
+                    laws[clock.law_name] = make_law(clock.law_node, self.values)
+        return {name: law for name, law in laws.items() if not self.general or isinstance(law, Deterministic)}
+
+    def require_laws(self) -> None:
+        for clock in self.clocks:
+            if clock.law_name not in self.laws:
+                cause = "numbers need a law, and this clock has none; derive and verify work without"
+                raise InputError(cause, f"clocks.{clock.law_name}.law", self.source)
+
+    def needed_for(self, names: Iterable[str]) -> set[str]:
+        """These measures, and those from which they are computed."""
+        needed = set(names)
+        for name in reversed(list(self.measures)):
+            if name in needed:
+                needed |= formula_names(self.measures[name]) & set(self.measure_names)
+        return needed
+
+    def observed(self) -> dict[Node, str]:
+        """The expressions of the state that the measures average, each with its key in the file. `up` is first."""
+        nodes = {truth(self.up or constant(1)): "system.up"}
+        for name, formula in self.measures.items():
+            for call in (n for n in formula.walk() if n.kind == "call" and n.name in ("mean", "prob")):
+                nodes.setdefault(averaged(call), f"measures.{name}")
+        return nodes
+
+    def is_average(self, measure: str) -> bool:
+        """Whether a measure's own formula holds rate(), mean() or prob()."""
+        return any(node.kind == "call" and node.name in AVERAGES for node in self.measures[measure].walk())
+
+    def symbolic(self, *, general: bool = False) -> "System":
+        """The same system with a symbol for each parameter that is free to vary."""
+        free = frozenset(name for name, node in self.parameters.items() if not node.names())
+        return replace(self, symbols=free, general=general).pinned(self.structural)
+
+    def pinned(self, names: Iterable[str]) -> "System":
+        """The same system with numbers for these parameters, and for those they are computed from."""
+        fixed = set(names)
+        for name in reversed(list(self.parameters)):
+            if name in fixed:
+                fixed.update(self.parameters[name].names())
+        return replace(self, symbols=self.symbols - fixed)
+
+    def restricted(self, variables: Collection[str], clocks: Collection[str]) -> "System":
+        """The subsystem of these variables and clocks, which must not depend on the others."""
+
+        def restrict(clock: Rule) -> Rule:
+            outcomes = tuple(
+                Outcome(o.probability, tuple(a for a in o.assignments if a[0] in variables)) for o in clock.outcomes
+            )
+            return replace(clock, outcomes=outcomes, restart=tuple(c for c in clock.restart if c in clocks))
+
+        part = replace(
+            self,
+            variables=tuple(v for v in self.variables if v.name in variables),
+            clocks=tuple(restrict(clock) for clock in self.clocks if clock.name in clocks),
+            up=None,
+            measures={},
+            measure_names=(),
+            code=None,
+        )
+        vars(part).update(numbers=self.numbers, values=self.values, constants=self.constants)
+        return part
