@@ -1,0 +1,1 @@
+"""An exact calculus for integrals of arbitrary laws over polyhedral ranges."""

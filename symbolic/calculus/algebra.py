@@ -1,0 +1,127 @@
+"""Algebra on sympy expressions that sympy does slowly or unsafely: zero tests, fractions and substitution."""
+
+from collections import Counter
+from collections.abc import Mapping
+from fractions import Fraction
+from itertools import count
+from math import lcm
+from typing import TypeAlias
+
+import sympy
+
+from semimarkov.symbolic.functions import Expr, Time
+
+_Polynomial: TypeAlias = dict[int, int | Fraction]  # a monomial is its exponents, packed into one integer
+_EXPONENT_BITS = 160
+
+
+def as_fraction(value: Expr) -> tuple[Expr, Counter[Expr]]:
+    """The numerator, not expanded, and the factors of the denominator with their powers."""
+    if value.is_Add or value.is_Mul:
+        parts = [as_fraction(arg) for arg in value.args]
+        if not any(below for _, below in parts):
+            return value, Counter()
+        common: Counter[Expr] = Counter()
+        for _, below in parts:
+            common = common | below if value.is_Add else common + below
+        if value.is_Mul:
+            return sympy.Mul(*(above for above, _ in parts)), common
+        return sympy.Add(*(above * _product(common - below) for above, below in parts)), common
+    if value.is_Pow and value.exp.is_Integer:
+        (above, below), power = as_fraction(value.base), abs(int(value.exp))
+        if value.exp < 0:
+            above, below = _product(below), _factors(above)
+        return above**power, Counter({base: k * power for base, k in below.items()})
+    return value, Counter()
+
+
+def _product(factors: Mapping[Expr, int]) -> Expr:
+    return sympy.Mul(*(base**power for base, power in factors.items()))
+
+
+def _factors(product: Expr) -> Counter[Expr]:
+    whole = ((f, f.is_Pow and f.exp.is_Integer and f.exp > 0) for f in sympy.Mul.make_args(product))
+    return Counter(dict((f.base, int(f.exp)) if is_power else (f, 1) for f, is_power in whole))
+
+
+class _Expansion:
+    """Polynomials in whatever is not a sum, a product or a power. exp(a + b) counts as exp(a)·exp(b)."""
+
+    def __init__(self, whole: Expr) -> None:
+        self.places: dict[object, int] = {}
+        self.done: dict[Expr, _Polynomial] = {}
+        self.exponents = {
+            node: sympy.expand(node.as_base_exp()[1]).as_coefficients_dict()
+            for node in whole.atoms(sympy.exp, type(sympy.E))
+        }
+        self.unit = lcm(*(c.q for terms in self.exponents.values() for c in terms.values()))
+        self.has_roots = False
+
+    def _monomial(self, key: object, power: int) -> int:
+        if power.bit_length() > _EXPONENT_BITS - 40:
+            raise OverflowError
+        return power << _EXPONENT_BITS * self.places.setdefault(key, len(self.places))
+
+    def __call__(self, value: Expr) -> _Polynomial:
+        if value not in self.done:
+            self.done[value] = self._expand(value)
+        return self.done[value]
+
+    def _expand(self, value: Expr) -> _Polynomial:
+        if value.is_Rational:
+            return {0: value.p if value.q == 1 else Fraction(value.p, value.q)}
+        if value in self.exponents:
+            terms = self.exponents[value].items()
+            return {sum(self._monomial(("exp", term), int(c * self.unit)) for term, c in terms): 1}
+        total: _Polynomial = {}
+        if value.is_Add:
+            for monomial, c in (item for arg in value.args for item in self(arg).items()):
+                total[monomial] = total.get(monomial, 0) + c
+        elif value.is_Mul or (value.is_Pow and value.base.is_Add and value.exp.is_Integer and value.exp > 0):
+            total = {0: 1}
+            for factor in value.args if value.is_Mul else [value.base] * int(value.exp):
+                total, left = {}, total
+                for b, d in self(factor).items():
+                    for a, c in left.items():
+                        total[a + b] = total.get(a + b, 0) + c * d
+        else:
+            base, power = value.args if value.is_Pow and value.exp.is_Integer else (value, 1)
+            self.has_roots |= base.is_Pow or base.is_Add
+            return {self._monomial(base, int(power)): 1}
+        return {monomial: c for monomial, c in total.items() if c}
+
+
+def is_zero(value: Expr) -> bool:
+    """Whether an expression vanishes as a rational function of whatever it is made of."""
+    if value.is_Mul:
+        return any(factor.is_Add and is_zero(factor) for factor in value.args)
+    if not value.is_Add:
+        return bool(value == 0)
+    numerator = as_fraction(value)[0]
+    expansion = _Expansion(numerator)
+    try:
+        if not expansion(numerator) or not expansion.has_roots:
+            return not expansion(numerator)
+    except OverflowError:
+        pass
+    return bool(sympy.expand(numerator) == 0)
+
+
+def substitute(expression: Expr, values: Mapping[Expr, Expr]) -> Expr:
+    """Replace free symbols. Unlike sympy's `subs`, it renames a variable of integration that would capture one."""
+    values = {symbol: value for symbol, value in values.items() if symbol != value}
+    if not expression.args or not values:
+        return values.get(expression, expression)
+    if not isinstance(expression, sympy.Integral):
+        args = [substitute(arg, values) for arg in expression.args]
+        same = all(new is old for new, old in zip(args, expression.args, strict=True))
+        return expression if same else expression.func(*args)
+    *inner, (variable, low, high) = expression.limits
+    body = sympy.Integral(expression.function, *inner) if inner else expression.function
+    inside = {symbol: value for symbol, value in values.items() if symbol != variable}
+    taken = {s.name for part in (body, *inside.values()) for s in part.atoms(sympy.Symbol)}
+    if any(variable in value.free_symbols for value in inside.values()):
+        name = next(name for k in count(1) if (name := f"{variable.name}_{k}") not in taken)
+        inside[variable] = Time(name, **variable.assumptions0)
+    limits = (inside.get(variable, variable), substitute(low, values), substitute(high, values))
+    return sympy.Integral(substitute(body, inside), limits)

@@ -1,0 +1,89 @@
+"""Replace means and integrals by closed forms wherever the laws allow it, and by plain integrals elsewhere."""
+
+from collections.abc import Mapping
+from math import prod
+
+import sympy
+
+from semimarkov.symbolic.calculus.affine import OutsideCalculus
+from semimarkov.symbolic.calculus.reading import law_of, read_node
+from semimarkov.symbolic.calculus.rules import insert_laws, is_elementary, simplify
+from semimarkov.symbolic.calculus.terms import Sum, Term, components
+from semimarkov.symbolic.calculus.writing import Writer
+from semimarkov.symbolic.functions import Expectation, Expr, LawFunction, Pdf, Variate, time_symbol
+from semimarkov.symbolic.modelling.laws import Law
+
+_MOST_TERMS = 3_000  # in an exponential polynomial that is integrated exactly
+
+
+class Lowering:
+    def __init__(self, laws: Mapping[str, Law]) -> None:
+        self.laws = laws
+        self._done: dict[Expr, Expr] = {}
+
+    def __call__(self, expression: Expr) -> Expr:
+        if not expression.args:
+            return expression
+        if expression not in self._done:
+            self._done[expression] = self._lower(expression)
+        return self._done[expression]
+
+    def _lower(self, node: Expr) -> Expr:
+        if isinstance(node, Expectation):
+            base, order = node.args[0].as_base_exp()
+            if isinstance(base, Variate) and order.is_Integer and order > 0:
+                law = self.laws.get(law_of(base))
+                return node if law is None else law.moment(int(order))
+        if isinstance(node, Expectation | sympy.Integral):
+            try:
+                return self._of_sum(simplify(read_node(node, {})), node, insert=True)
+            except OutsideCalculus:
+                return self._by_quadrature(node)
+        args = [self(arg) for arg in node.args]
+        return node if all(new is old for new, old in zip(args, node.args, strict=True)) else node.func(*args)
+
+    def _of_sum(self, total: Sum, origin: Expr, insert: bool) -> Expr:
+        write = Writer(reserved={symbol.name for symbol in origin.free_symbols}, plain=True)
+        terms = []
+        for term, c in total:
+            outside, integrals = components(term)
+            factors = [self(c), write(Sum([(outside, sympy.S.One)]))]
+            for integral in integrals:
+                single = Sum([(integral, sympy.S.One)])
+                if insert and (laws := self._exact_laws(integral)):
+                    factors.append(self._of_sum(simplify(insert_laws(single, laws)), origin, insert=False))
+                else:
+                    factors.append(write(single))
+            terms.append(sympy.Mul(*factors))
+        return sympy.Add(*terms)
+
+    def _exact_laws(self, integral: Term) -> dict[str, Law]:
+        """The laws to write out. In a single integral that is left for quadrature, they are better left whole."""
+        laws = {atom.law: self.laws[atom.law] for atom in integral.atoms if is_elementary(self.laws.get(atom.law))}
+        others = [atom for atom in integral.atoms if atom.law not in laws]
+        size = prod(len(laws[atom.law].series or ()) + 1 for atom in integral.atoms if atom.law in laws)
+        stays = integral.rank == 1 and others and (len(others) > 1 or any(law.series for law in laws.values()))
+        return {} if stays or size > _MOST_TERMS else laws
+
+    def _by_quadrature(self, node: Expr) -> Expr:
+        if isinstance(node, sympy.Integral):
+            body = node.function
+            for symbol, low, high in node.limits[:-1]:
+                body = sympy.Integral(body, (symbol, low, high))
+            symbol, low, high = node.limits[-1]
+            return sympy.Integral(self(body), (symbol, self(low), self(high)))
+        body = node.args[0]
+        variate = min((s for s in body.free_symbols if isinstance(s, Variate)), key=str)
+        draw = time_symbol(f"<{variate.name}>")
+        density = Pdf(Variate(law_of(variate)), draw)
+        return sympy.Integral(density * self(Expectation(_drawn(body, variate, draw))), (draw, 0, sympy.oo))
+
+
+def _drawn(node: Expr, variate: Expr, draw: Expr) -> Expr:
+    """Put a value for a variate, but not where it names a law or is averaged anew."""
+    if node == variate:
+        return draw
+    if not node.args or isinstance(node, Expectation):
+        return node
+    kept = node.args[:1] if isinstance(node, LawFunction) else ()
+    return node.func(*kept, *(_drawn(arg, variate, draw) for arg in node.args[len(kept) :]))
