@@ -1,0 +1,76 @@
+"""A claim as a user states it. Each field is the key of the same name in a claims file."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+
+from semimarkov.symbolic.errors import InputError, located, shorten, unknown
+from semimarkov.symbolic.modelling.checks import in_dependency_order
+from semimarkov.symbolic.modelling.declarations import Number, declared_expression, declared_text
+from semimarkov.symbolic.modelling.syntax import Node, is_name
+from semimarkov.symbolic.process.race import COORDINATES
+
+
+@dataclass(frozen=True)
+class Claim:
+    """One of three statements, for the model's laws or, with `general`, for arbitrary ones.
+
+    `formula` is an identity, "A == B". `density` gives the stationary density of each state code, up to a
+    common constant. `product` gives a constant for each phase of a unit, and says that their product is ρ̃
+    for any number of such units. `for_all` names free times, and `let` defines abbreviations. `source` and
+    `key` name the claim in error messages.
+    """
+
+    name: str = ""
+    _: KW_ONLY
+    formula: str | None = None
+    density: Mapping[str, Number] | None = None
+    product: Mapping[str, Number] | None = None
+    general: bool = False
+    coordinates: str = "residual"
+    for_all: Sequence[str] = ()
+    let: Mapping[str, Number] = field(default_factory=dict)
+    source: str = field(default="", compare=False, repr=False)
+    key: str = field(default="claim", compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        with located(self.key, self.source):
+            declared_text(self.name, f"{self.key}.name")
+            if sum(part is not None for part in (self.formula, self.density, self.product)) != 1:
+                raise InputError("give exactly one of formula, density and product")
+            if not isinstance(self.general, bool):
+                raise InputError(f"expected true or false, not {shorten(self.general)}", f"{self.key}.general")
+            if self.coordinates not in COORDINATES:
+                raise unknown("kind of coordinates", self.coordinates, COORDINATES, f"{self.key}.coordinates")
+            if not isinstance(self.for_all, list | tuple) or not all(map(is_name, self.for_all)):
+                raise InputError('expected a list of names, such as ["x", "y"]', f"{self.key}.for_all")
+            if self.for_all and self.formula is None:
+                raise InputError("belongs to a formula; a density's coordinates need no list", f"{self.key}.for_all")
+            statements(self)
+            abbreviations(self)
+
+
+def _table(claim: Claim, key: str) -> dict[str, Node]:
+    table, place = getattr(claim, key), f"{claim.key}.{key}"
+    if not isinstance(table, Mapping) or not all(isinstance(name, str) for name in table):
+        raise InputError(f"expected a table of formulas, not {shorten(table)}", place)
+    return {name: declared_expression(text, f"{place}.{shorten(name)[1:-1]}") for name, text in table.items()}
+
+
+def abbreviations(claim: Claim) -> dict[str, Node]:
+    """The definitions of `let`, each after those that it reads."""
+    for name in (table := _table(claim, "let")):
+        if not is_name(name):
+            raise InputError(f"{shorten(name)} is not a name: use letters, digits and _", f"{claim.key}.let")
+    return in_dependency_order(table, f"{claim.key}.let")
+
+
+def statements(claim: Claim) -> dict[str, Node]:
+    """The parsed entries of a density or a product; or the equalities of a formula, numbered if several."""
+    if claim.formula is None:
+        return _table(claim, "density" if claim.product is None else "product")
+    key = f"{claim.key}.formula"
+    node = declared_expression(declared_text(claim.formula, key), key)
+    equalities = node.args if node.kind == "and" else (node,)
+    if not all(equality.kind == "==" for equality in equalities):
+        raise InputError(f"expected an identity, A == B, not {shorten(claim.formula)}", key)
+    return {f"Equality {k}" if equalities[1:] else "": equality for k, equality in enumerate(equalities, 1)}

@@ -1,0 +1,214 @@
+"""From the language of claims to sympy expressions."""
+
+import unicodedata
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cached_property, partial
+from itertools import chain, count
+
+import sympy
+
+from semimarkov.symbolic.calculus.algebra import substitute
+from semimarkov.symbolic.claims.claim import Claim, abbreviations, statements
+from semimarkov.symbolic.derivation import race_in
+from semimarkov.symbolic.errors import InputError, located, shorten, unknown
+from semimarkov.symbolic.functions import (
+    Above,
+    Auxiliary,
+    Cdf,
+    Density,
+    Expectation,
+    Expr,
+    Pdf,
+    Sf,
+    Time,
+    Variate,
+    Within,
+    time_symbol,
+)
+from semimarkov.symbolic.measures import derive_measures
+from semimarkov.symbolic.modelling.interpreter import Value, exact
+from semimarkov.symbolic.modelling.syntax import Node, is_name
+from semimarkov.symbolic.process.chain import Chain
+from semimarkov.symbolic.process.dynamics import Dynamics
+from semimarkov.symbolic.process.kernel import State
+from semimarkov.symbolic.process.regime import Regime
+
+Names = Mapping[str, Value]
+_LAW_FUNCTIONS = {"pdf": Pdf, "cdf": Cdf, "sf": Sf}
+
+
+class Reader:
+    """Measures are read as symbols. `times` are the free times, and `support` is where the claim speaks of them."""
+
+    def __init__(self, claim: Claim, regime: Regime) -> None:
+        self.claim, self.regime, self.system = claim, regime, regime.system
+        self.dynamics = Dynamics(self.system)
+        self.times = [time_symbol(name) for name in dict.fromkeys(claim.for_all)]
+        self.support = sympy.S.One
+        self.variates = {name: self._variate(name) for name in self.dynamics.clocks}
+        self.measures = {name: Auxiliary(name) for name in self.system.measure_names}
+        self._abbreviations = abbreviations(claim)
+        for key, names in (("for_all", claim.for_all), ("let", self._abbreviations)):
+            for name in names:
+                if name in {*self.system.parameters, *self.variates, *self.measures} or (
+                    key == "let" and name in claim.for_all
+                ):
+                    raise InputError(f"the name {name!r} is already in use", f"{claim.key}.{key}")
+
+    def _variate(self, clock: str) -> Expr:
+        duration, law = self.dynamics.duration(clock), self.dynamics.law_name(clock)
+        return Variate(clock if law == clock else f"{law}:{clock}") if duration is None else duration
+
+    @cached_property
+    def chain(self) -> Chain:
+        nodes = [*statements(self.claim).values(), *self._abbreviations.values()]
+        written = {name for node in nodes for name in node.names()}.union(self.claim.for_all)
+        return Chain(race_in(self.claim.coordinates, self.dynamics, self.regime), reserved=written)
+
+    def state(self, code: str) -> State:
+        states = {unicodedata.normalize("NFC", known): state for state, known in self.chain.codes.items()}
+        if (wanted := unicodedata.normalize("NFC", code).replace("\u0305", "\u0304")) not in states:
+            raise unknown("state code", code, states)
+        return states[wanted]
+
+    def fresh_name(self, wanted: str, taken: Collection[str] = ()) -> str:
+        options = chain([wanted], (f"{wanted}_{k}" for k in count(1)))
+        return next(name for name in options if name not in taken and name not in self.system.parameters)
+
+    def read(self, node: Node, times: Sequence[Expr]) -> Expr:
+        """An expression in the given free times."""
+        names = {"oo": sympy.oo, "pi": sympy.pi, **self.variates, **self.system.values, **self.measures}
+        names |= {time.name: time for time in times}
+        needed = set(node.names())
+        for name, definition in reversed(self._abbreviations.items()):
+            needed.update(definition.names() if name in needed else ())
+        for name in (name for name in self._abbreviations if name in needed):
+            with located(f"{self.claim.key}.let.{name}"):
+                names[name] = self._value(self._abbreviations[name], names)
+        value = self._value(node, names)
+        for variate in (symbol for symbol in value.free_symbols if isinstance(symbol, Variate)):
+            raise InputError(f"{variate.name.rpartition(':')[2]} is a random variable: put it inside E() or P()")
+        return value
+
+    def with_measures(self, expression: Expr) -> Expr:
+        """Put the formulas of the measures in place of their names."""
+        names = [symbol.name for symbol in expression.atoms(Auxiliary)]
+        if not names:
+            return expression
+        formulas = derive_measures(self.regime, names)
+        for name in sorted(formulas.missing.keys() & set(names)):
+            raise type(formulas.missing[name])(f"{name} has no formula: {formulas.missing[name]}")
+        written: dict[Expr, Expr] = {}
+        for symbol, value in formulas.definitions.items():
+            written[symbol] = value.xreplace(written)
+        return expression.xreplace({Auxiliary(name): formulas.values[name].xreplace(written) for name in names})
+
+    def _value(self, node: Node, names: Names) -> Expr:
+        functions: dict[str, Callable[..., Expr]] = {
+            **dict.fromkeys(("E", "M", "P"), self._mean),
+            **dict.fromkeys(_LAW_FUNCTIONS, self._law_function),
+            **dict.fromkeys(("mean_sojourn", "sojourn_sf", "inflow", "rho", "reduced_rho"), self._of_state),
+            "integral": self._integral,
+            "gamma": self._gamma,
+            "transition": self._transition,
+        }
+        return exact(node, names, {name: partial(function, names=names) for name, function in functions.items()})
+
+    def _gamma(self, call: Node, names: Names) -> Expr:
+        _count(call, 1, "gamma(x)")
+        return sympy.gamma(self._value(call.args[0], names), evaluate=False)
+
+    def _mean(self, call: Node, names: Names) -> Expr:
+        _count(call, 1, "E(alpha) or P(beta > tau)")
+        body = Node("and", call.args) if call.name == "P" else call.args[0]
+        clocks = {name: value for name, value in self.variates.items() if not isinstance(names[name], Time)}
+        return Expectation(self._value(body, {**names, **clocks}))
+
+    def _law_function(self, call: Node, names: Names) -> Expr:
+        _count(call, 2, f"{call.name}(clock, t)")
+        clock, point = call.args[0], self._value(call.args[1], names)
+        if clock.kind != "name" or clock.name not in self.variates:
+            raise unknown("clock", clock, self.variates)
+        if point.is_infinite:
+            return sympy.Integer(call.name == ("cdf" if point > 0 else "sf"))
+        if (duration := self.dynamics.duration(clock.name)) is None:
+            return _LAW_FUNCTIONS[call.name](Variate(self.dynamics.law_name(clock.name)), point)
+        if call.name == "pdf":
+            raise InputError(f"{clock.name} is deterministic, and has no density")
+        return Above(duration - point) if call.name == "sf" else 1 - Above(duration - point)
+
+    def _integral(self, call: Node, names: Names) -> Expr:
+        _count(call, 4, "integral(EXPR, t, 0, oo)")
+        body, variable = call.args[:2]
+        if variable.kind != "name" or not is_name(variable.name):
+            raise InputError(f"{shorten(variable)} cannot be a variable of integration: write a name")
+        low, high = (self._value(limit, names) for limit in call.args[2:])
+        taken = {*names, *(value.name for value in names.values() if isinstance(value, Time))}
+        name = self.fresh_name(variable.name, taken)
+        positive = low.is_extended_nonnegative and high.is_extended_nonnegative
+        symbol = time_symbol(name) if positive else Time(name, real=True)
+        return sympy.Integral(self._value(body, {**names, variable.name: symbol}), (symbol, low, high))
+
+    def _codes_and_times(self, call: Node, how_many: int, names: Names) -> tuple[list[State], list[Expr]]:
+        if len(call.args) < how_many or any(arg.kind != "text" for arg in call.args[:how_many]):
+            raise InputError(
+                f"{call.name}() starts with {'a state code' if how_many == 1 else 'two state codes'} in quotes"
+            )
+        return [self.state(a.name) for a in call.args[:how_many]], [self._value(a, names) for a in call.args[how_many:]]
+
+    def _bind(self, call: Node, symbols: Sequence[Expr], times: Sequence[Expr], state: State) -> dict[Expr, Expr]:
+        if len(times) != len(symbols):
+            raise InputError(f"{call.name}({call.args[0]}, ...) takes {len(symbols)} times, not {len(times)}")
+        bound = dict(zip(symbols, times, strict=True))
+        if call.name not in ("rho", "reduced_rho"):
+            support = substitute(self.chain.support(state), bound)
+            if all(symbol in self.times for symbol in support.atoms(Time)):
+                self.support *= support
+        return bound
+
+    def _of_state(self, call: Node, names: Names) -> Expr:
+        (state,), times = self._codes_and_times(call, 1, names)
+        symbols = list(self.chain.symbols(state).values())
+        if call.name == "sojourn_sf":
+            time, survival = self.chain.sojourn_survival(state)
+            return substitute(survival, self._bind(call, [*symbols, time], times, state))
+        bound = self._bind(call, symbols, times, state)
+        if call.name == "mean_sojourn":
+            return substitute(self.chain.mean_sojourn(state), bound)
+        if not any(arg.name == "inflow" for node in statements(self.claim).values() for arg in node.args):
+            raise InputError(f"{call.name}() belongs in a formula of the form inflow(CODE, x) == ...")
+        if call.name != "inflow":
+            return self._any_function(self.chain.density(state, times))
+        inflow = self.chain.inflow(state, set(self.chain.kernel.recurrent))
+        return substitute(inflow.xreplace({n: self._any_function(n) for n in inflow.atoms(Density)}), bound)
+
+    def _any_function(self, unknown_density: Expr) -> Expr:
+        """Two linear operators are equal if they agree on every multiple of every product of densities."""
+        code, *times = unknown_density.args
+        label = f"rho[{code.name.replace(':', '∶')}]"
+        if (scale := time_symbol(label)) not in self.times:
+            self.times.append(scale)
+        return scale * sympy.Mul(*(Pdf(Variate(f"{label}{k}"), time) for k, time in enumerate(times, 1)))
+
+    def _transition(self, call: Node, names: Names) -> Expr:
+        (source, target), times = self._codes_and_times(call, 2, names)
+        symbols = [*self.chain.symbols(source).values(), *self.chain.symbols(target, 1).values()]
+        bound, total = self._bind(call, symbols, times, source), sympy.S.Zero
+        for arrow in (arrow for arrow in self.chain.kernel.leaving[source] if arrow.target == target):
+            density, fixed = self.chain.transition(arrow)
+            for symbol, value in fixed.items():
+                if sympy.expand((symbol - value).xreplace(bound)) != 0:
+                    raise InputError(f"this transition happens only at {symbol} = {value}; give times that satisfy it")
+            total += substitute(density, bound)
+        return total
+
+
+def _count(call: Node, arguments: int, usage: str) -> None:
+    if len(call.args) != arguments:
+        raise InputError(f"{call.name}() has the wrong number of arguments; write {usage}")
+
+
+def almost_everywhere(expression: Expr, times: Sequence[Expr]) -> Expr:
+    """Let conditions on free times be split ranges, for which the boundary does not count."""
+    steps = (step for step in expression.atoms(Above) if step.free_symbols.intersection(times))
+    return expression.xreplace({s: Within(s.args[0], 0) for s in steps if not s.atoms(Variate)})

@@ -1,0 +1,137 @@
+"""The formulas of a system's measures, from its stationary law."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+import sympy
+
+from semimarkov.symbolic.errors import InputError, Undefined, Unsupported, located
+from semimarkov.symbolic.functions import Expr, Share
+from semimarkov.symbolic.modelling.interpreter import Special, exact
+from semimarkov.symbolic.modelling.syntax import Node
+from semimarkov.symbolic.modelling.system import STATIONARY_MEASURES, TIME_TO_FAILURE, formula_names
+from semimarkov.symbolic.process.dynamics import UntilFailure
+from semimarkov.symbolic.process.kernel import TooLarge
+from semimarkov.symbolic.process.regime import Coincidence, Regime, within_regime
+from semimarkov.symbolic.solvers.averages import Averages
+from semimarkov.symbolic.solvers.ladder import Unsolved, solve, solve_for_measures
+from semimarkov.symbolic.solvers.solution import Solution
+
+_MOST_CLOCKS_TO_FAILURE = 30
+_MOST_STATES_TO_FAILURE = 400
+
+
+@dataclass
+class Formulas:
+    """`values` may hold auxiliary symbols, which `definitions` gives in order. `missing` says why one is not."""
+
+    regime: Regime
+    values: dict[str, Expr] = field(default_factory=dict)
+    definitions: Mapping[Expr, Expr] = field(default_factory=dict)
+    missing: dict[str, Unsupported] = field(default_factory=dict)
+    parts: list[Solution] = field(default_factory=list)
+    unsolved: Unsupported | None = None  # why there are no `parts`
+
+    @property
+    def solver(self) -> str:
+        """How the stationary law was found, in words."""
+        methods = " and ".join(dict.fromkeys(part.method for part in self.parts)) or "renewal at each failure"
+        return methods if len(self.parts) < 2 else f"composing {len(self.parts)} independent parts, solved by {methods}"
+
+
+def derive_measures(regime: Regime, names: Collection[str] | None = None) -> Formulas:
+    """The formulas of the named measures, or of all."""
+    system, result = regime.system, Formulas(regime)
+    needed = system.needed_for(system.measure_names if names is None else names)
+    if TIME_TO_FAILURE in needed:
+        try:
+            result.values[TIME_TO_FAILURE] = _time_to_failure(regime)
+        except Unsupported as reason:
+            result.missing[TIME_TO_FAILURE] = reason
+    special: Special = {}
+    if names is None or needed - {TIME_TO_FAILURE}:
+        try:
+            result.parts = solve_for_measures(system, regime)
+        except Unsupported as reason:
+            result.unsolved = reason
+            result.missing.update(dict.fromkeys(needed.intersection(STATIONARY_MEASURES), reason))
+        else:
+            averages = Averages(system, result.parts)
+            result.definitions, special = averages.definitions, _averaging(averages)
+            if system.up is not None and needed.intersection(STATIONARY_MEASURES):
+                with located("system.up", system.source):
+                    _add_system_measures(result, averages, system.up)
+    for name, node in system.measures.items():
+        if name in needed:
+            with located(f"measures.{name}", system.source):
+                _add_measure(result, name, node, special)
+    result.values = {name: result.values[name] for name in system.measure_names if name in result.values}
+    return result
+
+
+def _averaging(averages: Averages) -> Special:
+    return {
+        "rate": lambda call: averages.rate(call.args[0].name),
+        "mean": lambda call: averages.mean(call.args[0]),
+        "prob": lambda call: averages.probability(call.args[0]),
+    }
+
+
+def _add_system_measures(result: Formulas, averages: Averages, up: Node) -> None:
+    """K, T₊ and T₋ of the papers: shares of time, and these over the frequency of failures."""
+    working, failed = averages.probability(up), averages.probability(Node("not", (up,)))
+    frequency = averages.failure_rate(up)
+    result.values.update(availability=working, unavailability=failed, failure_frequency=frequency)
+    if frequency == 0:
+        reason = Undefined("in the long run the system never goes from up to down")
+        result.missing.update(mean_up_time=reason, mean_down_time=reason)
+    else:
+        result.values.update(mean_up_time=working / frequency, mean_down_time=failed / frequency)
+
+
+def _add_measure(result: Formulas, name: str, node: Node, special: Special) -> None:
+    reasons = [result.missing[other] for other in sorted(formula_names(node)) if other in result.missing]
+    if result.unsolved and result.regime.system.is_average(name):
+        reasons.append(result.unsolved)
+    if reasons:
+        result.missing[name] = reasons[0]
+        return
+    try:
+        value = exact(node, {**result.regime.system.values, **result.values}, special)
+    except InputError as error:
+        result.missing[name] = Undefined(error.cause)
+        return
+    if value.has(Share) and (value := sympy.cancel(value)).has(Share):
+        result.missing[name] = Unsolved("only the total rate of the exchangeable clocks is known")
+    else:
+        result.values[name] = value
+
+
+def _time_to_failure(regime: Regime) -> Expr:
+    """Only an attempt that succeeds narrows the range of the parameters."""
+    own, value = within_regime(regime.system, lambda own: (own, _between_renewals(own)))
+    if pinned := regime.system.symbols - own.system.symbols:
+        raise Coincidence(set(pinned))
+    regime.assumptions.update(own.assumptions)
+    return value
+
+
+def _between_renewals(regime: Regime) -> Expr:
+    """The mean time between failures of the system that is made new at each one."""
+    system = regime.system
+    assert system.up is not None
+    dynamics = UntilFailure(system)
+    if not dynamics.holds(system.up, dynamics.initial, "system.up"):
+        return sympy.S.Zero
+    never = Undefined("the system may never fail, so the mean is infinite")
+    try:
+        if len(system.clocks) > _MOST_CLOCKS_TO_FAILURE:
+            raise TooLarge
+        solution = solve(dynamics, regime, _MOST_STATES_TO_FAILURE)
+    except (TooLarge, Unsolved):
+        raise Unsolved("no solver covers the way from the initial state to a failure") from None
+    except Undefined:
+        raise never from None
+    if (failures := solution.firings(arrow for arrow in solution.arrows if arrow.step.fails)) == 0:
+        raise never
+    return solution.time_in(solution.discrete_states) / failures

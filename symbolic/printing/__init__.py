@@ -1,0 +1,1 @@
+"""Formulas and whole derivations as text, LaTeX and Markdown."""

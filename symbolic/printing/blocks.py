@@ -1,0 +1,55 @@
+"""The parts of a document, apart from any output format."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+from semimarkov.symbolic.functions import Expr
+
+Inline: TypeAlias = str | Expr
+"""Text, which is escaped, or a formula."""
+
+
+class Heading(NamedTuple):
+    text: str
+    level: int = 2
+
+
+class Paragraph:
+    def __init__(self, *parts: Inline) -> None:
+        self.parts = parts
+
+
+@dataclass(frozen=True)
+class Display:
+    """A displayed formula, left = right or right alone, and the equalities under which it holds."""
+
+    left: Expr | None
+    right: Expr
+    where: Sequence[tuple[Expr, Expr]] = ()
+
+
+class Cases(NamedTuple):
+    """A system of equations."""
+
+    equations: Sequence[Display]
+
+
+class Table(NamedTuple):
+    """A cell is one inline part, or a tuple of them."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[Inline | tuple[Inline, ...]]]
+
+
+class Typeset(NamedTuple):
+    """Blocks that explain the symbols of LaTeX and Markdown, and that plain text has no need of."""
+
+    blocks: Sequence["Block"]
+
+
+Block: TypeAlias = Heading | Paragraph | Display | Cases | Table | Typeset
+
+
+def parts_of(cell: Inline | tuple[Inline, ...]) -> tuple[Inline, ...]:
+    return cell if isinstance(cell, tuple) else (cell,)

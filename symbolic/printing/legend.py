@@ -1,0 +1,56 @@
+"""The opening of a derivation: the model's clocks and parameters, and what the symbols mean."""
+
+from collections.abc import Iterable
+
+from semimarkov.symbolic.functions import (
+    Auxiliary,
+    Cdf,
+    Excess,
+    Expectation,
+    Greatest,
+    Least,
+    Pdf,
+    Sf,
+    Variate,
+    time_symbol,
+    words,
+)
+from semimarkov.symbolic.modelling.laws import Deterministic
+from semimarkov.symbolic.modelling.system import System
+from semimarkov.symbolic.printing.blocks import Block, Inline, Paragraph, Table
+
+
+def listed(items: Iterable[Inline], separator: str = ", ") -> list[Inline]:
+    return [part for k, item in enumerate(items) for part in ([separator, item] if k else [item])]
+
+
+def describe_model(system: System) -> list[Block]:
+    rows = []
+    for clock in system.clocks:
+        law = clock.law_text if clock.law_name in system.laws else "arbitrary"
+        rows.append((clock.name, law if clock.law_name == clock.name else f"that of {clock.law_name}"))
+    blocks: list[Block] = [Table(("clock", "law"), rows)]
+    if fixed := [name for name in system.parameters if system.values[name] == system.numbers[name]]:
+        values = (
+            part for k, name in enumerate(fixed) for part in (", " * bool(k) + f"{name} = ", system.numbers[name])
+        )
+        blocks.append(Paragraph("These parameters shape the process, and are fixed: ", *values, "."))
+    return blocks
+
+
+def explain_symbols(system: System) -> list[Block]:
+    rows: list[tuple[Inline | tuple[Inline, ...], ...]] = []
+    t = time_symbol("t") if "t" not in system.parameters else words(".", r"\cdot")
+    for clock in system.clocks:
+        if not isinstance(system.laws.get(clock.law_name), Deterministic):
+            functions = (function(Variate(clock.law_name), t) for function in (Cdf, Sf, Pdf))
+            rows.append((clock.name, tuple(listed([Variate(clock.name), *functions]))))
+    rows += [(name, Auxiliary(name)) for name in system.measure_names]
+    a, b = words("X", "X"), words("Y", "Y")
+    signs = Paragraph(
+        "A clock has a random variable, a distribution function, a survival function and a density. ",
+        *(Expectation(a, evaluate=False), " is a mean, ", Least(a, b), " a minimum, and ", Greatest(a - b, 0)),
+        *(" a positive part; ", Excess(a, b), " is the difference given that it is positive; "),
+        *(words("1", r"\mathbf{1}(\cdot)"), " is 1 where its condition holds, and 0 elsewhere."),
+    )
+    return [Table(("name", "symbols"), rows), signs]

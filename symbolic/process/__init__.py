@@ -1,0 +1,1 @@
+"""The semi-Markov process of a system: state codes, transitions and stationary equations."""

@@ -1,0 +1,159 @@
+"""The embedded chain: its states, the arrows between them, and what each arrow adds to an equation."""
+
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
+
+import sympy
+from sympy.utilities.iterables import strongly_connected_components
+
+from semimarkov.symbolic import limits
+from semimarkov.symbolic.calculus.affine import Affine, Var
+from semimarkov.symbolic.calculus.terms import Sum
+from semimarkov.symbolic.errors import Unsupported
+from semimarkov.symbolic.process.dynamics import Discrete
+from semimarkov.symbolic.process.race import Position, Race, Step, earlier
+from semimarkov.symbolic.process.residual import Residual
+
+Labeller: TypeAlias = Callable[[str, Discrete], str]
+_MOST_TIES = 200  # for one label and one discrete state
+
+
+class TooLarge(Unsupported):
+    """The embedded chain has more states or coordinates than can be listed."""
+
+
+class EndlessTies(TooLarge):
+    """Deterministic clocks drift against each other through ever new offsets."""
+
+
+class State(NamedTuple):
+    """A position with a label, which tells how it was entered. The initial state has the label None."""
+
+    label: str | None
+    position: Position
+
+
+@dataclass(frozen=True)
+class Inflow:
+    """∫ ρ_source(arguments)·weight d(variables), as a function of the target's coordinates.
+
+    It is concentrated where each coordinate in `fixed` equals its form; a kernel with ties has none.
+    """
+
+    arguments: Mapping[Var, Affine]
+    variables: tuple[Var, ...]
+    weight: Sum
+    fixed: Mapping[Var, Affine]
+
+    @staticmethod
+    def of(source: Position, step: Step, target: Position) -> "Inflow":
+        before = earlier(source)
+        solved, jacobian, fixed = step.solve_for_coordinates(source, target.coordinates)
+        arguments = {variable: form.substitute(solved) for variable, form in before.items()}
+        weight = step.weight.substitute(before) * Sum.where(*before.values())
+        unknowns = [*step.draws, *(form.variables[0] for form in before.values())]
+        remaining = tuple(variable for variable in unknowns if variable not in solved)
+        return Inflow(arguments, remaining, weight.substitute(solved).scaled(sympy.Rational(jacobian)), fixed)
+
+    def __call__(self, density: Sum) -> Sum:
+        assert not self.fixed
+        return (density.substitute(self.arguments) * self.weight).integral(self.variables)
+
+
+@dataclass(frozen=True, eq=False)
+class Arrow:
+    source: State
+    step: Step
+    target: State
+
+    @cached_property
+    def inflow(self) -> Inflow:
+        return Inflow.of(self.source.position, self.step, self.target.position)
+
+    def mass(self, density: Sum) -> Sum:
+        """How much of the source's density takes this arrow."""
+        return (density * self.step.weight).integral([*self.step.draws, *self.source.position.variables])
+
+
+class Kernel:
+    """Every state that the race reaches from its start.
+
+    With `prune`, steps that the ranges of the laws rule out are left out, at the price of assumptions on
+    the parameters. Without `ties`, deterministic clocks always get a coordinate, and the equations hold δ.
+    """
+
+    def __init__(
+        self,
+        race: Race,
+        label: Labeller = lambda clock, _: clock,
+        *,
+        prune: bool = False,
+        ties: bool = True,
+        most_states: int = limits.STATE_CODES,
+    ) -> None:
+        self.race, self.ties = race, ties
+        self.start = State(None, race.start())
+        self.leaving: dict[State, list[Arrow]] = {self.start: []}
+        self.entering: dict[State, list[Arrow]] = {self.start: []}
+        steps: dict[Position, list[tuple[Step, Position]]] = {}
+        variants: Counter[tuple[str | None, Discrete]] = Counter()
+        queue = deque([self.start])
+        while queue:
+            source = queue.popleft()
+            if source.position not in steps:
+                steps[source.position] = self._steps(source.position, prune)
+            for step, position in steps[source.position]:
+                target = State(label(step.clock, step.discrete), position)
+                if target not in self.leaving:
+                    self.leaving[target], self.entering[target] = [], []
+                    queue.append(target)
+                    variants[target.label, position.discrete] += bool(position.ties)
+                    if variants[target.label, position.discrete] > _MOST_TIES:
+                        raise EndlessTies("deterministic clocks drift against each other through too many offsets")
+                    if len(self.leaving) > most_states:
+                        raise TooLarge(f"the embedded chain has more than {most_states} state codes")
+                self.leaving[source].append(Arrow(source, step, target))
+                self.entering[target].append(self.leaving[source][-1])
+
+    def _steps(self, position: Position, prune: bool) -> list[tuple[Step, Position]]:
+        if len(position.fresh) + len(position.coordinates) > limits.COORDINATES + 1:
+            raise TooLarge(f"a state has more than {limits.COORDINATES} continuous coordinates")
+        steps = list(self.race.steps(position))
+        if prune:
+            assert isinstance(self.race, Residual)
+            steps = [step for step in steps if self.race.possible(position, step)]
+        return [(step, step.target(position, self.ties)) for step in steps]
+
+    @property
+    def states(self) -> list[State]:
+        return list(self.leaving)
+
+    def classes(self, states: Iterable[State]) -> list[list[State]]:
+        """The communicating classes among some states. Arrows lead only to earlier classes."""
+        index = {state: k for k, state in enumerate(states)}
+        members = list(index)
+        edges = [(index[s], index[a.target]) for s in members for a in self.leaving[s] if a.target in index]
+        groups = strongly_connected_components((list(range(len(members))), edges))
+        return [[members[k] for k in sorted(group)] for group in groups]
+
+    def loops(self, group: list[State]) -> bool:
+        """Whether a communicating class holds a cycle."""
+        return len(group) > 1 or any(arrow.target == group[0] for arrow in self.leaving[group[0]])
+
+    @cached_property
+    def closed_classes(self) -> list[list[State]]:
+        groups = [(group, set(group)) for group in self.classes(self.states)]
+        return [g for g, inside in groups if all(a.target in inside for s in g for a in self.leaving[s])]
+
+    @cached_property
+    def recurrent(self) -> list[State]:
+        """The states that are entered again and again."""
+        members = {state for group in self.closed_classes if self.loops(group) for state in group}
+        return [state for state in self.leaving if state in members]
+
+    def inflow(self, target: State, densities: Mapping[State, Sum]) -> Sum:
+        """The right side of a state's stationary equation."""
+        return Sum.total(a.inflow(densities[a.source]) for a in self.entering[target] if a.source in densities)

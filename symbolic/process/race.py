@@ -1,0 +1,117 @@
+"""What every choice of continuous coordinates provides: positions, and the steps between them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from semimarkov.symbolic.calculus.affine import ZERO, Affine, Var, change_of_variables, coordinate, running
+from semimarkov.symbolic.calculus.terms import ONE, Sum
+from semimarkov.symbolic.functions import Expr
+from semimarkov.symbolic.process.dynamics import Discrete, Dynamics
+from semimarkov.symbolic.process.regime import Regime
+
+COORDINATES = ("residual", "elapsed")
+WAIT = running("~wait")
+"""The time until the next event, where it is not already fixed by the coordinates."""
+
+
+class Position(NamedTuple):
+    """The system just after an event, short of its continuous coordinates.
+
+    A timer with memory is `fresh`, or has one of the `coordinates`, or is in `ties`: its time is then a
+    linear function of the coordinates, as for two clocks that started together.
+    """
+
+    discrete: Discrete
+    fresh: frozenset[str]
+    coordinates: tuple[str, ...] = ()
+    ties: tuple[tuple[str, Affine], ...] = ()
+
+    @property
+    def variables(self) -> list[Var]:
+        return [coordinate(name) for name in self.coordinates]
+
+    def times(self) -> dict[str, Affine]:
+        """The time of each inherited timer."""
+        return {name: Affine.of(coordinate(name)) for name in self.coordinates} | dict(self.ties)
+
+
+@dataclass(frozen=True)
+class Step:
+    """One way to leave a position.
+
+    `weight` is its density in the `draws`, given the position's coordinates. `carried` gives the time, after
+    the step, of each timer that is inherited, and `wait` the time that the step takes.
+    """
+
+    clock: str
+    discrete: Discrete
+    fresh: frozenset[str]
+    carried: Mapping[str, Affine]
+    draws: tuple[Var, ...]
+    wait: Affine
+    weight: Sum
+    fails: bool = False
+
+    def target(self, source: Position, ties: bool = True) -> Position:
+        """Where it leads. Without `ties`, every inherited timer gets a coordinate."""
+        fixed: dict[Var, Affine] = {}
+        if ties:
+            _, _, fixed = self.solve_for_coordinates(source, self.carried)
+        free = tuple(name for name in self.carried if coordinate(name) not in fixed)
+        tied = tuple((name, fixed[coordinate(name)]) for name in self.carried if name not in free)
+        return Position(self.discrete, self.fresh, free, tied)
+
+    def solve_for_coordinates(
+        self, source: Position, names: Iterable[str]
+    ) -> tuple[dict[Var, Affine], Expr, dict[Var, Affine]]:
+        """Express draws, and then `earlier` coordinates of the source, by the target's coordinates."""
+        before = earlier(source)
+        unknowns = [*self.draws, *(form.variables[0] for form in before.values())]
+        return change_of_variables(unknowns, [(coordinate(n), self.carried[n].substitute(before)) for n in names])
+
+
+def earlier(position: Position) -> dict[Var, Affine]:
+    """New names for a position's coordinates, for when they are integrated and the next position's are not."""
+    return {coordinate(name): Affine.of(running("=" + name)) for name in position.coordinates}
+
+
+class Race(ABC):
+    """The race of a system's clocks, in one kind of coordinates."""
+
+    kind: str
+
+    def __init__(self, dynamics: Dynamics, regime: Regime) -> None:
+        self.dynamics, self.regime = dynamics, regime
+        self._order = {name: index for index, name in enumerate(dynamics.clocks)}
+
+    @abstractmethod
+    def start(self) -> Position:
+        """The initial position, in which every timer is fresh."""
+
+    @abstractmethod
+    def steps(self, position: Position) -> Iterator[Step]: ...
+
+    @abstractmethod
+    def support(self, position: Position) -> Sum:
+        """The indicator of the range of the coordinates."""
+
+    @abstractmethod
+    def survival(self, position: Position, t: Affine) -> Sum:
+        """The chance that the sojourn is longer than t, times `norm`."""
+
+    @abstractmethod
+    def sojourn(self, position: Position, names: Mapping[Var, Expr]) -> list[Expr]:
+        """The times of which the sojourn is the least."""
+
+    def norm(self, position: Position) -> Sum:
+        """What the density is divided by before the weights of the steps apply to it."""
+        return ONE
+
+    def beats(self, winner: str, loser: str, lead: Affine) -> Sum:
+        """The indicator that a clock, due `lead` earlier than another, fires first. Ties go in file order."""
+        if not lead.is_closed:
+            return Sum.where(lead)
+        sign = self.regime.race(lead) if lead != ZERO else 0
+        return ONE if sign > 0 or (sign == 0 and self._order[winner] < self._order[loser]) else Sum()

@@ -1,0 +1,83 @@
+"""Conditions on parameters alone, such as which of two constant durations is the longer.
+
+They are decided at the model's values and recorded, so a formula comes with the range in which it holds.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+import sympy
+
+from semimarkov.symbolic.calculus.affine import Affine
+from semimarkov.symbolic.calculus.regions import projection
+from semimarkov.symbolic.calculus.terms import Sum
+from semimarkov.symbolic.errors import Unsupported
+from semimarkov.symbolic.functions import Expr, sign_of
+from semimarkov.symbolic.modelling.system import System
+
+Result = TypeVar("Result")
+
+
+class Coincidence(Exception):
+    """The model behaves as it does only at the present values of these parameters."""
+
+    def __init__(self, names: set[str]) -> None:
+        self.names = names
+
+
+class Regime:
+    """The range of the parameters, around their values, in which all decisions so far come out the same."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.assumptions: dict[Affine, None] = {}  # forms that are positive
+
+    def conditions(self) -> tuple[Expr, ...]:
+        """The assumptions that hold a symbol, as expressions that are positive."""
+        expressions = (form.expression() for form in self.assumptions)
+        return tuple(e for e in expressions if e.free_symbols and not e.is_nonnegative)
+
+    def _sign(self, form: Affine) -> int:
+        value = sympy.S(form.expression().xreplace(self.system.substitution))
+        sign = sign_of(value)
+        if sign is None and (sign := sign_of(sympy.simplify(value))) is None:
+            raise Unsupported(f"cannot tell the sign of {value}, on which the order of two events depends")
+        return sign
+
+    def race(self, gap: Affine) -> int:
+        """The sign of the gap between two constant times. The outcome jumps where the gap is zero."""
+        sign = self._sign(gap)
+        if sign and gap.items:
+            self.assumptions[gap.scaled(sign).primitive()] = None
+        elif names := {symbol.name for symbol in gap.expression().free_symbols}:
+            raise Coincidence(names)
+        return sign
+
+    def holds(self, form: Affine) -> bool:
+        """Whether one side of a split range applies. On the boundary both give the same, and one is taken."""
+        sign = self._sign(form) or (1 if form.items[0][1] > 0 else -1)
+        self.assumptions[form.scaled(sign).primitive()] = None
+        return sign > 0
+
+    def resolve(self, total: Sum) -> Sum:
+        """The sum with its conditions on parameters decided."""
+        items = []
+        for term, c in total:
+            closed = {form for form in term.region if form.is_closed}
+            if all(map(self.holds, sorted(closed))):
+                items.append((term._replace(region=term.region - closed), c))
+        return Sum(items)
+
+    def possible(self, forms: Iterable[Affine]) -> bool:
+        """Whether a region has any volume."""
+        shadow = projection(forms)
+        return shadow is not None and all(self.race(form) > 0 for form in sorted(shadow))
+
+
+def within_regime(system: System, build: Callable[[Regime], Result]) -> Result:
+    """Build with as many symbols as the model allows: parameters that meet by coincidence become numbers."""
+    while True:
+        try:
+            return build(Regime(system))
+        except Coincidence as coincidence:
+            system = system.pinned(coincidence.names)

@@ -1,0 +1,210 @@
+"""The pieces of a derivation. Each prints and exports alone; its formulas are sympy expressions."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar, overload
+
+import sympy
+
+from semimarkov.symbolic.functions import Code, Expr, Named, words
+from semimarkov.symbolic.modelling.system import System
+from semimarkov.symbolic.printing.blocks import Block, Cases, Display, Inline, Paragraph, Table
+from semimarkov.symbolic.printing.document import Printable
+from semimarkov.symbolic.printing.lines import flat
+from semimarkov.symbolic.printing.text import to_text
+
+RHO_0 = words("rho0", r"\rho_{0}")
+
+
+@dataclass(frozen=True)
+class OfSystem(Printable):
+    _system: System = field(repr=False, compare=False)
+
+    def _model(self) -> System:
+        return self._system
+
+
+def _named(kind: str, codes: Sequence[str], arguments: Sequence[Expr]) -> Expr:
+    return Named(sympy.Symbol(kind), sympy.Tuple(*map(Code, codes)), sympy.Tuple(*arguments))
+
+
+def _texts(formulas: Mapping[Any, Expr]) -> dict[str, str]:
+    return {str(key): to_text(formula) for key, formula in formulas.items()}
+
+
+@dataclass(frozen=True)
+class StateCode(OfSystem):
+    """A state of the embedded chain, just after an event.
+
+    `coordinates` gives the symbol of each inherited clock's time, and `tied` the times that follow from those.
+    """
+
+    code: str
+    variables: Mapping[str, int | str]
+    fresh: tuple[str, ...]
+    coordinates: Mapping[str, Expr]
+    tied: Mapping[str, Expr]
+    recurrent: bool
+
+    def as_dict(self) -> dict[str, Any]:
+        times = {"coordinates": _texts(self.coordinates), "tied": _texts(self.tied)}
+        plain = {"variables": dict(self.variables), "fresh": list(self.fresh)}
+        return {"code": self.code, **plain, **times, "recurrent": self.recurrent}
+
+    def _blocks(self) -> list[Block]:
+        times: list[Inline] = []
+        for name, time in {**self.coordinates, **self.tied}.items():
+            times += [", " * bool(times) + f"{name}: ", time]
+        values = ", ".join(f"{name} = {value}" for name, value in self.variables.items())
+        row = (Code(self.code), values, ", ".join(self.fresh), tuple(times), "yes" if self.recurrent else "no")
+        return [Table(("code", "variables", "fresh", "inherited", "recurrent"), [row])]
+
+
+@dataclass(frozen=True)
+class Transition(OfSystem):
+    """The density of a step of the embedded chain, or its chance if the target has no free coordinate.
+
+    `arguments` are the source's coordinates and then the target's. `fixed` gives those of the target's that
+    follow from the other arguments.
+    """
+
+    source: str
+    target: str
+    clock: str
+    arguments: tuple[Expr, ...]
+    density: Expr
+    fixed: Mapping[Expr, Expr]
+
+    def as_dict(self) -> dict[str, Any]:
+        ends = {"from": self.source, "to": self.target, "clock": self.clock}
+        arguments = list(map(to_text, self.arguments))
+        return {**ends, "arguments": arguments, "density": to_text(self.density), "fixed": _texts(self.fixed)}
+
+    def _blocks(self) -> list[Block]:
+        left = _named("transition", (self.source, self.target), self.arguments)
+        return [Display(left, self.density, tuple(self.fixed.items()))]
+
+
+@dataclass(frozen=True)
+class SojournTime(OfSystem):
+    """θ as a random `variable`, its `survival` function of `time`, and its `mean`, given the `arguments`."""
+
+    state: str
+    arguments: tuple[Expr, ...]
+    variable: Expr
+    time: Expr
+    survival: Expr
+    mean: Expr
+
+    def as_dict(self) -> dict[str, Any]:
+        formulas = {"variable": self.variable, "time": self.time, "survival": self.survival, "mean": self.mean}
+        return {"state": self.state, "arguments": list(map(to_text, self.arguments)), **_texts(formulas)}
+
+    def _blocks(self) -> list[Block]:
+        return [
+            Display(_named("sojourn", [self.state], self.arguments), self.variable),
+            Display(_named("sojourn_sf", [self.state], (*self.arguments, self.time)), self.survival),
+            Display(_named("mean_sojourn", [self.state], self.arguments), self.mean),
+        ]
+
+
+@dataclass(frozen=True)
+class Equation(OfSystem):
+    """left = right. `name` is the state code or the measure that it is about."""
+
+    name: str
+    left: Expr
+    right: Expr
+
+    def as_dict(self) -> dict[str, Any]:
+        printer = self._printer("E")
+        latex = f"{flat(printer(self.left))} = {flat(printer(self.right))}"
+        return {"name": self.name, "left": to_text(self.left), "right": to_text(self.right), "latex": latex}
+
+    def _blocks(self) -> list[Block]:
+        return [Display(self.left, self.right)]
+
+
+class ProofStep(NamedTuple):
+    """A rule, and what it gives: `result` alone is what remains to be shown zero; else `subject` = `result`."""
+
+    rule: str
+    result: Expr
+    subject: Expr | None = None
+
+
+@dataclass(frozen=True)
+class Proof(OfSystem):
+    """The steps by which one equation, called `name`, is proved."""
+
+    name: str
+    _write: Callable[[], Sequence[ProofStep]] = field(repr=False, compare=False)
+
+    @cached_property
+    def steps(self) -> tuple[ProofStep, ...]:
+        return tuple(self._write())
+
+    def as_dict(self) -> dict[str, Any]:
+        steps = [
+            {"rule": rule, "subject": None if subject is None else to_text(subject), "result": to_text(result)}
+            for rule, result, subject in self.steps
+        ]
+        return {"name": self.name, "steps": steps}
+
+    def _blocks(self) -> list[Block]:
+        blocks: list[Block] = []
+        previous, title = None, f"{self.name}. " * bool(self.name)
+        for rule, result, subject in self.steps:
+            sentence = title + rule[0].upper() + rule[1:]
+            if result == 0 and subject is None:
+                blocks.append(Paragraph(sentence + ": nothing remains."))
+            else:
+                blocks += [*([Paragraph(sentence + ":")] if rule != previous else []), Display(subject, result)]
+            previous, title = rule, ""
+        return blocks
+
+
+Item = TypeVar("Item", bound=Printable)
+
+
+@dataclass(frozen=True)
+class Listing(OfSystem, Sequence[Item]):
+    """A sequence of results that also prints as a whole. It can be indexed by a state code or a name too."""
+
+    _items: tuple[Item, ...]
+    _braced: bool = field(default=False, repr=False)
+
+    @overload
+    def __getitem__(self, key: int | str) -> Item: ...
+
+    @overload
+    def __getitem__(self, key: slice) -> "Listing[Item]": ...
+
+    def __getitem__(self, key: int | str | slice) -> "Item | Listing[Item]":
+        if isinstance(key, slice):
+            return Listing(self._system, self._items[key], self._braced)
+        if not isinstance(key, str):
+            return self._items[key]
+        for item in self._items:
+            if any(getattr(item, name, None) == key for name in ("name", "code", "state")):
+                return item
+        raise KeyError(key)
+
+    def __iter__(self) -> Iterator[Item]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def as_dict(self) -> dict[str, Any]:
+        return {"items": [item.as_dict() for item in self._items]}
+
+    def _blocks(self) -> list[Block]:
+        blocks = [block for item in self._items for block in item._blocks()]
+        if self._braced and len(blocks) > 1:
+            return [Cases([block for block in blocks if isinstance(block, Display)])]
+        tables = [block for block in blocks if isinstance(block, Table)]
+        if tables and len(tables) == len(blocks):
+            return [Table(tables[0].header, [row for table in tables for row in table.rows])]
+        return blocks

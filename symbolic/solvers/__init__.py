@@ -1,0 +1,1 @@
+"""Closed-form stationary laws. Whatever a solver finds goes through the checker."""

@@ -1,0 +1,123 @@
+"""The solvers in the order in which they are tried. Whatever one finds must pass the checker."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+
+from semimarkov.symbolic import limits
+from semimarkov.symbolic.calculus.affine import ZERO
+from semimarkov.symbolic.calculus.terms import Sum
+from semimarkov.symbolic.checker import check_equations
+from semimarkov.symbolic.errors import InputError, Undefined, Unsupported
+from semimarkov.symbolic.modelling.laws import Deterministic, Uniform
+from semimarkov.symbolic.modelling.system import System
+from semimarkov.symbolic.process.dynamics import Dynamics, UntilFailure
+from semimarkov.symbolic.process.kernel import Kernel, State, TooLarge
+from semimarkov.symbolic.process.parts import driver, independent_parts, joined
+from semimarkov.symbolic.process.race import Position
+from semimarkov.symbolic.process.regime import Regime
+from semimarkov.symbolic.process.residual import Residual
+from semimarkov.symbolic.solvers.ansatz import product_form
+from semimarkov.symbolic.solvers.exchangeable import shuffled
+from semimarkov.symbolic.solvers.solution import Solution, composed_density, restrict
+from semimarkov.symbolic.solvers.unfolding import regenerative, unfold, unfolding_order
+
+
+class Unsolved(Unsupported):
+    """The equations are known, but no solver finds their solution."""
+
+
+def solve_for_measures(system: System, regime: Regime) -> list[Solution]:
+    """The system's parts, or else a system that its measures cannot tell from it."""
+    try:
+        return solve_parts(system, regime)
+    except (Unsolved, TooLarge):
+        if (equivalent := shuffled(Dynamics(system))) is None:
+            raise
+    solution = solve(equivalent, regime)
+    return [replace(solution, method=f"{solution.method}, with exchangeable clocks taken in random order")]
+
+
+def solve_parts(system: System, regime: Regime, keep: frozenset[str] = frozenset()) -> list[Solution]:
+    """Solve each independent part alone. Parts that may keep a rhythm stay in step, and are solved together."""
+    parts = [solve(Dynamics(part, keep), regime) for part in independent_parts(system)]
+    rhythmic = [part for part in parts if len(parts) > 1 and part.may_be_periodic]
+    if len(rhythmic) < 2:
+        return parts
+    together = Dynamics(joined(system, (part.dynamics.system for part in rhythmic)), keep)
+    return [*(part for part in parts if not part.may_be_periodic), solve(together, regime)]
+
+
+def solve(dynamics: Dynamics, regime: Regime, most_states: int = limits.STATE_CODES) -> Solution:
+    kernel = Kernel(Residual(dynamics, regime), prune=True, most_states=most_states)
+    require_one_regime(kernel)
+    for method, solver in _SOLVERS.items():
+        if (candidate := solver(kernel)) is not None:
+            densities = {state: density for state, density in candidate.items() if density}
+            if densities and (proof := check_equations(kernel, densities)) is not None:
+                return Solution(kernel, densities, method, proof)
+    raise Unsolved(
+        "the system has no product form and does not regenerate within a bounded number of events, "
+        "so no solver covers it"
+    )
+
+
+def require_one_regime(kernel: Kernel) -> None:
+    """Make sure that the long run exists and does not depend on chance."""
+    dynamics = kernel.race.dynamics
+    for group in kernel.closed_classes:
+        where = dynamics.describe(group[0].position.discrete)
+        if not kernel.loops(group):
+            raise Undefined(f"nothing can happen where {where}, so there is no stationary regime")
+        if all(arrow.step.wait == ZERO for state in group for arrow in kernel.leaving[state]):
+            key = f"clocks.{kernel.leaving[group[0]][0].step.clock}"
+            raise InputError(
+                f"events that take no time follow each other for ever where {where}", key, dynamics.system.source
+            )
+    if len(kernel.closed_classes) > 1:
+        first, second = (dynamics.describe(g[0].position.discrete) for g in kernel.closed_classes[:2])
+        raise Undefined(f"the long run depends on chance: the system stays for ever near {first}, or near {second}")
+    recurrent = set(kernel.recurrent)
+    for group in kernel.classes(state for state in kernel.states if state not in recurrent):
+        inherited = (s.position for s in group if s.position.coordinates)
+        laws = (dynamics.law(clock) for position in inherited for clock in dynamics.running(position.discrete))
+        if kernel.loops(group) and any(isinstance(law, Uniform | Deterministic) for law in laws):
+            where = dynamics.describe(group[0].position.discrete)
+            raise Unsolved(f"cannot tell whether the system ever leaves the states around {where}")
+
+
+def _watched(kernel: Kernel) -> dict[State, Sum] | None:
+    """A solved system with a watcher, such as a group reserve, that is reset within a bounded number of events.
+
+    Where the driver's state leaves the watcher only one, the driver's density is the whole's.
+    """
+    dynamics = kernel.race.dynamics
+    if isinstance(dynamics, UntilFailure) or (inner := driver(dynamics.system)) is None:
+        return None
+    clocks = {clock.name for clock in inner.clocks}
+    fibres: dict[tuple[str, Position], list[State]] = defaultdict(list)
+    for state in kernel.recurrent:
+        if state.label in clocks:
+            fibres[state.label, restrict(state.position, dynamics.system, inner)].append(state)
+    seeds = [fibre[0] for fibre in fibres.values() if len(fibre) == 1 and clocks >= set(fibre[0].position.coordinates)]
+    if (order := unfolding_order(kernel, set(seeds))) is None:
+        return None
+    parts = solve_parts(inner, kernel.race.regime, frozenset(dynamics.clocks) - dynamics.memoryless)
+    known = {seed: composed_density(parts, dynamics.system, str(seed.label), seed.position) for seed in seeds}
+    return unfold(kernel, known, order)
+
+
+def _product_form(kernel: Kernel) -> dict[State, Sum] | None:
+    """Deterministic clocks that never all stop can keep their offsets, and the product form is one law of many."""
+    dynamics = kernel.race.dynamics
+    states = {state.position.discrete for state in kernel.recurrent}
+    if all(any(dynamics.duration(clock) is not None for clock in dynamics.running(state)) for state in states):
+        return None
+    return product_form(kernel)
+
+
+_SOLVERS: dict[str, Callable[[Kernel], dict[State, Sum] | None]] = {
+    "the product ansatz": _product_form,
+    "unfolding from regeneration states": regenerative,
+    "unfolding from the states of the system that it watches": _watched,
+}

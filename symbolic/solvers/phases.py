@@ -1,0 +1,158 @@
+"""Independent units seen as sequences of phases, such as α, β ∧ τ and [β − τ]⁺, each with one elapsed time.
+
+The length of a phase may depend on that of the one before, which this view forgets. It still gives the
+stationary law of the embedded chain, and that of one step from it, exactly.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import sympy
+
+from semimarkov.symbolic.calculus.affine import Affine, change_of_variables, coordinate
+from semimarkov.symbolic.calculus.rules import simplify
+from semimarkov.symbolic.calculus.terms import Sum
+from semimarkov.symbolic.errors import Unsupported
+from semimarkov.symbolic.functions import Excess, Expr, Least, Variate
+from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Move
+from semimarkov.symbolic.process.elapsed import Ages, Elapsed, Exit, Timer
+from semimarkov.symbolic.process.kernel import Arrow, Kernel, State
+from semimarkov.symbolic.process.parts import independent_parts
+from semimarkov.symbolic.process.race import Position, earlier
+from semimarkov.symbolic.process.regime import Regime
+from semimarkov.symbolic.solvers.ladder import solve
+from semimarkov.symbolic.solvers.solution import Solution, restrict
+from semimarkov.symbolic.solvers.unfolding import closed_form, regeneration_order
+
+_AGE = coordinate("~age")
+
+
+def _of_age(total: Sum) -> Callable[[Affine], Sum]:
+    return lambda age: total.substitute({_AGE: age})
+
+
+class UnitPhases:
+    """The phases of one unit, by its discrete state. `visits` are ρ_d of the papers, up to a constant."""
+
+    def __init__(self, part: Solution) -> None:
+        self.part, self.system = part, part.dynamics.system
+        self.name = (self.system.variables[0] if self.system.variables else self.system.clocks[0]).name
+        self.states: dict[Discrete, list[State]] = defaultdict(list)
+        for state in part.densities:
+            self.states[state.position.discrete].append(state)
+        self.visits = {
+            phase: closed_form(part.kernel, self._density(phase).integral(states[0].position.variables))
+            for phase, states in self.states.items()
+        }
+
+    def _density(self, phase: Discrete) -> Sum:
+        return Sum.total(self.part.densities[state] for state in self.states[phase])
+
+    @property
+    def is_sequence(self) -> bool:
+        """Whether each discrete state is one phase, and the unit soon starts afresh."""
+        positions = {state.position for state in self.part.densities}
+        simple = len(positions) == len(self.states) and not any(position.ties for position in positions)
+        return simple and self.part.dynamics.initial in self.states and regeneration_order(self.part.kernel) is not None
+
+    def timer(self, phase: Discrete) -> Timer:
+        state, race = self.states[phase][0], self.part.kernel.race
+        position, arrows = state.position, self.part.kernel.leaving[state]
+        given = self._density(phase).scaled(1 / self.visits[phase]) if position.coordinates else Sum.constant(1)
+        survival = (given * race.survival(position, Affine.of(_AGE))).integral(position.variables)
+        exits = tuple(self._exit(arrow, given) for arrow in arrows)
+        end = next((way.at for way in exits if way.at is not None), None)
+        if position.coordinates:
+            survival = race.regime.resolve(simplify(survival))
+        elif end is not None:
+            survival = Sum((term._replace(region=frozenset()), c) for term, c in survival)
+        memoryless = not position.coordinates and not position.fresh
+        return Timer(self.name, self._variable(state), _of_age(survival), exits, end, memoryless)
+
+    def _exit(self, arrow: Arrow, given: Sum) -> Exit:
+        step, move = arrow.step, Move(1, arrow.step.discrete, frozenset())
+        if step.wait.is_closed:
+            return Exit(step.clock, move, _of_age(simplify(arrow.mass(given))), step.wait)
+        before = earlier(arrow.source.position)
+        unknowns = [*step.draws, *(form.variables[0] for form in before.values())]
+        solved, jacobian, _ = change_of_variables(unknowns, [(_AGE, step.wait.substitute(before))])
+        weight = ((given * step.weight).substitute(before) * Sum.where(*before.values())).substitute(solved)
+        density = weight.integral([v for v in unknowns if v not in solved]).scaled(sympy.Rational(jacobian))
+        return Exit(step.clock, move, _of_age(simplify(density)))
+
+    def _variable(self, state: State) -> Expr:
+        kernel, position = self.part.kernel, state.position
+        if not position.coordinates:
+            return Least(*kernel.race.sojourn(position, {}))
+        ways = [
+            a for s in self.states[position.discrete] for a in kernel.entering[s] if a.source in self.part.densities
+        ]
+        racing, before = self.part.dynamics.running, ways[0].source.position
+        alone = racing(position.discrete) == position.coordinates and len(position.coordinates) == 1
+        if alone and {(a.source.position, a.step.clock) for a in ways} == {(before, ways[0].step.clock)}:
+            times = dict(
+                zip(
+                    racing(before.discrete), [] if before.coordinates else kernel.race.sojourn(before, {}), strict=False
+                )
+            )
+            if times.keys() == {ways[0].step.clock, position.coordinates[0]}:
+                return Excess(times[position.coordinates[0]], times[ways[0].step.clock])
+        return Variate("_".join(["delta", self.name, *map(str, position.discrete)]))
+
+
+class Phases(Elapsed):
+    """Each independent unit is a timer."""
+
+    def __init__(self, dynamics: Dynamics, regime: Regime, units: Sequence[UnitPhases]) -> None:
+        super().__init__(dynamics, regime)
+        self.units = units
+        self._timers = [{phase: unit.timer(phase) for phase in unit.states} for unit in units]
+
+    def phase_of(self, unit: UnitPhases, state: Discrete) -> Discrete:
+        return restrict(Position(state, frozenset()), self.dynamics.system, unit.system).discrete
+
+    def timers(self, state: Discrete) -> list[Timer]:
+        names = [variable.name for variable in self.dynamics.system.variables]
+        timers = []
+        for unit, own in zip(self.units, self._timers, strict=True):
+            timer, exits = own[self.phase_of(unit, state)], []
+            others = frozenset(other.name for other in self.units if other is not unit)
+            for way in timer.exits:
+                changed = dict(zip((v.name for v in unit.system.variables), way.move.target, strict=True))
+                target = tuple(changed.get(name, value) for name, value in zip(names, state, strict=True))
+                exits.append(way._replace(move=Move(1, target, others)))
+            timers.append(replace(timer, exits=tuple(exits)))
+        return timers
+
+    def product_density(self, kernel: Kernel) -> dict[State, Sum]:
+        """The candidate ρ̃ = Π ρ_d, a constant for each state."""
+        densities = {}
+        for state in kernel.recurrent:
+            clocks, terms = {arrow.step.clock for arrow in kernel.entering[state]}, []
+            for unit in self.units:
+                phase = self.phase_of(unit, state.position.discrete)
+                arrows = [a for a in unit.part.arrows if a.step.clock in clocks and a.step.discrete == phase]
+                if arrows and unit.name not in state.position.coordinates:
+                    others = (self._presence(other, state.position) for other in self.units if other is not unit)
+                    terms.append(sympy.Mul(unit.part.firings(arrows), *others))
+            densities[state] = Sum.constant(sympy.Add(*terms))
+        return densities
+
+    def _presence(self, unit: UnitPhases, position: Position) -> Expr:
+        phase = self.phase_of(unit, position.discrete)
+        return unit.visits[phase] if unit.name in position.coordinates else unit.part.time_in([phase])
+
+
+def elapsed_race(dynamics: Dynamics, regime: Regime) -> Elapsed:
+    """Phases for several independent units of which some hand a clock from phase to phase; else clocks' ages."""
+    parts = independent_parts(dynamics.system)
+    keep = frozenset(dynamics.clocks) - dynamics.memoryless
+    try:
+        units = [UnitPhases(solve(Dynamics(part, keep), regime)) for part in parts if len(parts) > 1]
+    except Unsupported:
+        return Ages(dynamics, regime)
+    handed_on = any(state.position.coordinates for unit in units for state in unit.part.densities)
+    if handed_on and all(unit.is_sequence and not unit.part.may_be_periodic for unit in units):
+        return Phases(dynamics, regime, units)
+    return Ages(dynamics, regime)

@@ -1,0 +1,109 @@
+"""A checked stationary density of one independent part, and what follows from it."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from semimarkov.symbolic.calculus.rules import simplify
+from semimarkov.symbolic.calculus.terms import Sum
+from semimarkov.symbolic.checker import Reduction
+from semimarkov.symbolic.functions import Expr
+from semimarkov.symbolic.modelling.system import System
+from semimarkov.symbolic.process.dynamics import Discrete, Dynamics
+from semimarkov.symbolic.process.kernel import Arrow, Inflow, Kernel, State
+from semimarkov.symbolic.process.race import Position
+from semimarkov.symbolic.process.residual import Residual
+from semimarkov.symbolic.solvers.unfolding import closed_form, is_impossible
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`densities` hold up to a common constant; times and numbers of firings below share that constant."""
+
+    kernel: Kernel
+    densities: Mapping[State, Sum]
+    method: str
+    proof: Mapping[State, Reduction]
+    _times: dict[frozenset[Discrete], Expr] = field(default_factory=dict, repr=False)
+
+    @property
+    def dynamics(self) -> Dynamics:
+        return self.kernel.race.dynamics
+
+    @cached_property
+    def at_any_time(self) -> dict[Position, Sum]:
+        """The density at an arbitrary moment, where `densities` are those just after an event."""
+        race = self.kernel.race
+        assert isinstance(race, Residual)
+        pieces: dict[Position, list[Sum]] = defaultdict(list)
+        for state, density in self.densities.items():
+            step = race.glance(state.position)
+            target = step.target(state.position)
+            if not any(race.dynamics.duration(c) == 0 for c in race.dynamics.running(target.discrete)):
+                pieces[target].append(Inflow.of(state.position, step, target)(density))
+        return {position: race.regime.resolve(simplify(Sum.total(sums))) for position, sums in pieces.items()}
+
+    @cached_property
+    def _stays(self) -> dict[Discrete, Sum]:
+        stays = {state.position.discrete: Sum() for state in self.densities}
+        for position, density in self.at_any_time.items():
+            stays[position.discrete] += simplify(density.integral(position.variables))
+        return stays
+
+    @property
+    def discrete_states(self) -> list[Discrete]:
+        return list(self._stays)
+
+    def time_in(self, states: Collection[Discrete]) -> Expr:
+        """∫ m dρ over some discrete states."""
+        key = frozenset(states)
+        if key not in self._times:
+            self._times[key] = closed_form(self.kernel, Sum.total(self._stays[state] for state in key))
+        return self._times[key]
+
+    @cached_property
+    def arrows(self) -> list[Arrow]:
+        return [arrow for state in self.densities for arrow in self.kernel.leaving[state]]
+
+    def firings(self, arrows: Iterable[Arrow]) -> Expr:
+        """∫ P dρ over some arrows."""
+        return closed_form(self.kernel, Sum.total(arrow.mass(self.densities[arrow.source]) for arrow in arrows))
+
+    @cached_property
+    def may_be_periodic(self) -> bool:
+        """False if some random event leaves no deterministic clock running on, and so breaks any rhythm."""
+        dynamics = self.dynamics
+
+        def breaks_rhythm(arrow: Arrow) -> bool:
+            racing = dynamics.running(arrow.source.position.discrete)
+            keeping_time = [arrow.step.clock, *(c for c in arrow.step.carried if c in racing)]
+            if any(dynamics.duration(clock) is not None for clock in keeping_time):
+                return False
+            return not is_impossible(self.kernel, arrow.mass(self.densities[arrow.source]))
+
+        return not any(map(breaks_rhythm, self.arrows))
+
+
+def restrict(position: Position, whole: System, part: System) -> Position:
+    """What a part sees of a position of the whole."""
+    values = dict(zip((variable.name for variable in whole.variables), position.discrete, strict=True))
+    clocks = {clock.name for clock in part.clocks}
+    return Position(
+        tuple(values[variable.name] for variable in part.variables),
+        position.fresh & clocks,
+        tuple(name for name in position.coordinates if name in clocks),
+        tuple(tie for tie in position.ties if tie[0] in clocks),
+    )
+
+
+def composed_density(parts: Sequence[Solution], whole: System, clock: str, position: Position) -> Sum:
+    """The density just after a clock fires: its own part's after that event, and the others' at any time."""
+    factors = []
+    for part in parts:
+        own = restrict(position, whole, part.dynamics.system)
+        if clock in part.dynamics.clocks:
+            factors.append(part.densities.get(State(clock, own), Sum()))
+        else:
+            factors.append(part.at_any_time.get(own, Sum()))
+    return Sum.product(factors)

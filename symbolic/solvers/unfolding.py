@@ -1,0 +1,85 @@
+"""Unfolding: where every path soon comes to a state without coordinates, densities follow step by step."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+
+import sympy
+
+from semimarkov.symbolic.calculus.normal_form import shortest, vanishes
+from semimarkov.symbolic.calculus.rules import insert_laws, simplify
+from semimarkov.symbolic.calculus.terms import Sum
+from semimarkov.symbolic.calculus.writing import Writer
+from semimarkov.symbolic.functions import Expr
+from semimarkov.symbolic.modelling.laws import Uniform
+from semimarkov.symbolic.process.codes import reserved_names
+from semimarkov.symbolic.process.kernel import Kernel, State
+from semimarkov.symbolic.process.race import Position
+from semimarkov.symbolic.solvers.linear import null_vector
+
+
+def unfolding_order(kernel: Kernel, known: Collection[State]) -> list[State] | None:
+    """The other recurrent states, each after those that lead to it; None if there is a loop among them."""
+    groups = kernel.classes(state for state in kernel.recurrent if state not in known)
+    return None if any(map(kernel.loops, groups)) else [group[0] for group in reversed(groups)]
+
+
+def unfold(kernel: Kernel, known: Mapping[State, Sum], order: list[State]) -> dict[State, Sum]:
+    """Carry the known densities to the states in `order`."""
+    densities = dict(known)
+    for state in order:
+        if inflow := kernel.inflow(state, densities):
+            densities[state] = kernel.race.regime.resolve(simplify(inflow))
+    return densities
+
+
+def closed_form(kernel: Kernel, total: Sum) -> Expr:
+    """A sum without coordinates, as a formula in means, probabilities and integrals."""
+    regime = kernel.race.regime
+    return Writer(reserved=reserved_names(regime.system))(regime.resolve(shortest(regime.resolve(total))))
+
+
+def is_impossible(kernel: Kernel, total: Sum) -> bool:
+    """Whether a chance is zero because of the ranges of the uniform and deterministic laws."""
+    regime = kernel.race.regime
+    uniform = {name: law for name, law in kernel.race.dynamics.system.laws.items() if isinstance(law, Uniform)}
+    if not any(atom.law in uniform for term, _ in total for atom in term.atoms):
+        return not regime.resolve(simplify(total))
+    return vanishes(regime.resolve(simplify(insert_laws(total, uniform))), uniform, tuple(regime.assumptions))
+
+
+def regeneration_order(kernel: Kernel) -> list[State] | None:
+    return unfolding_order(kernel, {state for state in kernel.recurrent if not state.position.coordinates})
+
+
+def regenerative(kernel: Kernel) -> dict[State, Sum] | None:
+    if (order := regeneration_order(kernel)) is None:
+        return None
+    renewals = [state for state in kernel.recurrent if not state.position.coordinates]
+    cycles: dict[Position, dict[State, Sum]] = {}  # what follows one visit to a position, to the next renewal
+    balances: dict[Position, dict[Position, Expr]] = defaultdict(lambda: defaultdict(int))
+    for position, origin in {state.position: state for state in renewals}.items():
+        visit = Sum.constant(1 / closed_form(kernel, kernel.race.norm(position)))
+        passed = unfold(kernel, {origin: visit}, order)
+        ends = {state: simplify(kernel.inflow(state, passed)) for state in renewals}
+        ends = {state: total for state, total in ends.items() if not is_impossible(kernel, total)}
+        del passed[origin]
+        cycles[position] = passed | {state: kernel.race.regime.resolve(total) for state, total in ends.items()}
+        for target, chance in _chances(kernel, position, ends).items():
+            balances[target][position] += chance
+            balances[position][position] -= chance
+    if (visits := null_vector(list(balances.values()), list(cycles))) is None:
+        return None
+    return {
+        state: Sum.total(cycle[state].scaled(visits[p]) for p, cycle in cycles.items() if state in cycle)
+        for state in kernel.recurrent
+    }
+
+
+def _chances(kernel: Kernel, origin: Position, ends: Mapping[State, Sum]) -> dict[Position, Expr]:
+    """The chances of the next renewal position. They sum to 1, which stands in for the longest formula."""
+    totals: dict[Position, Sum] = defaultdict(Sum)
+    for state, total in ends.items():
+        totals[state.position] += total * kernel.race.norm(state.position)
+    longest = origin if origin in totals else max(totals, key=lambda p: sum(1 + t.rank for t, _ in totals[p]))
+    chances = {position: closed_form(kernel, total) for position, total in totals.items() if position != longest}
+    return chances | {longest: 1 - sympy.Add(*chances.values())}
