@@ -1,0 +1,1 @@
+"""The place for plotting code in the package's layout."""

@@ -1,0 +1,1 @@
+"""Numbers from formulas, and simulation. Internal: the public face is `semimarkov`."""

@@ -1,0 +1,135 @@
+"""The density, survival function and tail integrals of each law, in functions that the compiler knows."""
+
+from functools import lru_cache, singledispatch
+from math import comb, factorial
+
+import sympy
+
+from semimarkov.symbolic.functions import Above, Expr, Greatest, time_symbol
+from semimarkov.symbolic.modelling.laws import (
+    Deterministic,
+    Gamma,
+    Law,
+    Lognormal,
+    PhaseType,
+    Uniform,
+    Weibull,
+    series_at_level,
+)
+
+POINT = time_symbol("<point>")
+_MOST_TERMS_WRITTEN_OUT = 12
+
+
+class UpperGamma(sympy.Function):
+    """Q(a, x) = Γ(a, x)/Γ(a)."""
+
+
+class LogGamma(sympy.Function):
+    """log Γ(a)."""
+
+
+class Erfc(sympy.Function):
+    """The complementary error function."""
+
+
+class PhaseSum(sympy.Function):
+    """PhaseSum(row, matrix, column) is row·exp(matrix)·column; each argument is a tuple."""
+
+
+def is_written_out(law: Law) -> bool:
+    """Whether the law's functions are short exponential polynomials, which hold at 0 too."""
+    if isinstance(law, Gamma) and not (law.shape.is_Integer and law.shape <= _MOST_TERMS_WRITTEN_OUT):
+        return False
+    return law.series is not None
+
+
+@lru_cache(maxsize=4096)
+def formula(law: Law, level: int) -> Expr:
+    """The law's function of `POINT` > 0: level −1 is f, 0 is F̄, and k is F̄ integrated k times to ∞."""
+    if not is_written_out(law):
+        return _formula(law, level)
+    assert law.series is not None
+    by_rate: dict[Expr, Expr] = {}
+    for (rate, k), c in series_at_level(law.series, level).items():
+        by_rate[rate] = by_rate.get(rate, 0) + c * POINT**k
+    return sympy.Add(*(polynomial * sympy.exp(-rate * POINT) for rate, polynomial in by_rate.items()))
+
+
+def _from_partial_moments(law: Law, shares: list[Expr]) -> Expr:
+    """E[max(X − t, 0)ᵏ]/k!, given the share of each moment that lies beyond t."""
+    k = len(shares) - 1
+    terms = (comb(k, j) * (-POINT) ** (k - j) * (law.moment(j) if j else 1) * share for j, share in enumerate(shares))
+    return sympy.Add(*terms) / factorial(k)
+
+
+@singledispatch
+def _formula(law: Law, level: int) -> Expr:
+    raise NotImplementedError(type(law).__name__)
+
+
+@_formula.register
+def _(law: Gamma, level: int) -> Expr:
+    x = law.rate * POINT
+    if level < 0:
+        return sympy.exp(law.shape * sympy.log(x) - x - LogGamma(law.shape), evaluate=False) / POINT
+    return _from_partial_moments(law, [UpperGamma(law.shape + j, x) for j in range(level + 1)])
+
+
+@_formula.register
+def _(law: Weibull, level: int) -> Expr:
+    x = sympy.Pow(POINT / law.scale, law.shape, evaluate=False)
+    if level < 0:
+        return law.shape * sympy.exp(law.shape * sympy.log(POINT / law.scale) - x, evaluate=False) / POINT
+    shares = [UpperGamma(1 + j / law.shape, x) if j else sympy.exp(-x) for j in range(level + 1)]
+    return _from_partial_moments(law, shares)
+
+
+@_formula.register
+def _(law: Lognormal, level: int) -> Expr:
+    z = (sympy.log(POINT) - law.mu) / law.sigma
+    if level < 0:
+        return sympy.exp(-(z**2) / 2) / (POINT * law.sigma * sympy.sqrt(2 * sympy.pi))
+    return _from_partial_moments(law, [Erfc((z - j * law.sigma) / sympy.sqrt(2)) / 2 for j in range(level + 1)])
+
+
+def _ramp(end: Expr, degree: int) -> Expr:
+    return Greatest(end - POINT, 0) ** degree / factorial(degree) if degree else Above(end - POINT)
+
+
+@_formula.register
+def _(law: Uniform, level: int) -> Expr:
+    return (_ramp(law.high, level + 1) - _ramp(law.low, level + 1)) / (law.high - law.low)
+
+
+@_formula.register
+def _(law: Deterministic, level: int) -> Expr:
+    return _ramp(law.value, level) if level >= 0 else sympy.nan
+
+
+@_formula.register
+def _(law: PhaseType, level: int) -> Expr:
+    generator = sympy.Matrix(law.generator)
+    column = (-generator) ** -level * sympy.ones(len(law.initial), 1)
+    return PhaseSum(sympy.Tuple(*law.initial), sympy.Tuple(*(generator * POINT)), sympy.Tuple(*column))
+
+
+def kinks(law: Law) -> list[Expr]:
+    """The points at which the law's functions are not smooth."""
+    if isinstance(law, Uniform):
+        return [sympy.S.Zero, law.low, law.high]
+    return [sympy.S.Zero, law.value] if isinstance(law, Deterministic) else [sympy.S.Zero]
+
+
+def bulk(law: Law) -> list[tuple[Expr, Expr]]:
+    """Where the law's mass lies: the centre and the spread of log X, for each of its components."""
+    if isinstance(law, Gamma):
+        return [(sympy.log((law.shape + 1) / law.rate), 1 / sympy.sqrt(law.shape + 1))]
+    if isinstance(law, Weibull):
+        return [(sympy.log(law.scale), 1 / law.shape)]
+    if isinstance(law, Lognormal):
+        return [(law.mu, law.sigma)]
+    if isinstance(law, PhaseType):
+        scales = {law.moment(1), *(-1 / row[i] for i, row in enumerate(law.generator))}
+        return [(sympy.log(scale), sympy.S.One) for scale in scales]
+    return []

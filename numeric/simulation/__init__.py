@@ -1,0 +1,1 @@
+"""Discrete-event simulation. It shares nothing with the derivation but the model."""

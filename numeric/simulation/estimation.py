@@ -1,0 +1,141 @@
+"""Measures and their standard errors from independent simulated runs.
+
+The events are shared among 32 runs with random streams of their own. Each stationary run first warms up.
+The measures are computed from the pooled totals, and their errors by leaving out one run at a time.
+"""
+
+import math
+from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor
+from os import cpu_count
+
+import numpy as np
+
+from semimarkov.numeric.estimate import sampled
+from semimarkov.numeric.evaluation import check_digits, check_measures
+from semimarkov.numeric.results import Measures
+from semimarkov.numeric.simulation import loop
+from semimarkov.numeric.simulation.bytecode import Assembler
+from semimarkov.numeric.simulation.tables import Floats, numbers_of, tabulate
+from semimarkov.symbolic.errors import InputError, Undefined
+from semimarkov.symbolic.modelling.syntax import Node
+from semimarkov.symbolic.modelling.system import STATIONARY_MEASURES, TIME_TO_FAILURE, System, averaged, formula_names
+
+_RUNS = 32
+_EVENTS = (1_000, 10**12)
+_OVERTIME = 20  # a run to failure may take this many times its share of the events
+_FEWEST_FAILURES = 10
+
+
+class _Simulation:
+    def __init__(self, system: System, events: int, seed: int) -> None:
+        self.system, self.share, self.seed = system, events // _RUNS, seed
+        self.keys = system.observed()
+        self.keys.setdefault(down := Node("not", (next(iter(self.keys)),)), "system.up")
+        self.down = list(self.keys).index(down)
+        self.tables = tabulate(system, list(self.keys))
+
+    def totals(self, to_failure: bool) -> Floats:
+        """The totals of all runs, and then of all but each one in turn."""
+        streams = np.random.SeedSequence([self.seed, to_failure]).spawn(_RUNS)
+        first = self._run(streams[0], to_failure)
+        with ThreadPoolExecutor(cpu_count()) as pool:
+            runs = np.array([first, *pool.map(lambda stream: self._run(stream, to_failure), streams[1:])])
+        return np.array([runs.sum(axis=0), *(np.delete(runs, k, axis=0).sum(axis=0) for k in range(_RUNS))])
+
+    def _run(self, stream: np.random.SeedSequence, to_failure: bool) -> Floats:
+        random, clocks = np.random.default_rng(stream), len(self.system.clocks)
+        totals, state = np.zeros(2 + clocks + len(self.keys)), self.tables.initial.copy()
+        warm_up = max(self.share // 5, 50 * clocks)
+        skipped = 0 if to_failure else warm_up + int(random.integers(warm_up))  # so that no cycle is always cut alike
+        overtime = _OVERTIME * self.share if to_failure else 0
+        status, place = loop.run(self.tables, random, skipped, self.share, overtime, totals, state)
+        if status != loop.DONE:
+            raise self._failure(status, place, state, to_failure)
+        return totals
+
+    def _failure(self, status: int, place: int, state: Floats, to_failure: bool) -> Exception:
+        names = {number: name for name, number in numbers_of(self.system).items() if name not in self.system.numbers}
+        pairs = zip(self.system.variables, state, strict=True)
+        where = ", ".join(f"{v.name} = {names[x] if v.marks else int(x)}" for v, x in pairs) or "the model starts"
+        if status == loop.UNFINISHED:
+            return Undefined("failures are too rare for this number of events")
+        if status == loop.STUCK:
+            outcome = "the system may never fail" if to_failure else "there is no stationary regime"
+            return Undefined(f"nothing can happen where {where}, so {outcome}")
+        if status == loop.BAD_AVERAGE:
+            return InputError(f"has no value where {where}", list(self.keys.values())[place], self.system.source)
+        cause, key = {
+            loop.ENDLESS: ("events that take no time follow each other for ever", ""),
+            loop.BAD_CONDITION: ("its condition has no value", ""),
+            loop.BAD_CHANCES: ("the probabilities are negative or do not sum to 1", ".then"),
+            loop.BAD_VALUE: ("a variable does not become a whole number", ".then"),
+        }[status]
+        return InputError(f"{cause} where {where}", f"clocks.{self.system.clocks[place].name}{key}", self.system.source)
+
+    def averages(self, totals: Floats) -> dict[Node | str, Floats]:
+        """Each rate(), mean() and prob() of the measures, and the measures that `up` gives."""
+        names = [clock.name for clock in self.system.clocks]
+        time, failures, firings, integrals = np.split(totals.T, [1, 2, 2 + len(names)])
+        values: dict[Node | str, Floats] = {}
+        for call in (node for formula in self.system.measures.values() for node in formula.walk()):
+            if call.kind == "call" and call.name == "rate":
+                values[call] = firings[names.index(call.args[0].name)] / time[0]
+            elif call.kind == "call" and call.name in ("mean", "prob"):
+                values[call] = integrals[list(self.keys).index(averaged(call))] / time[0]
+        if self.system.up is not None:
+            up, down = integrals[0], integrals[self.down]
+            values |= {"availability": up / time[0], "unavailability": down / time[0]}
+            values["failure_frequency"] = failures[0] / time[0]
+            if failures[0, 0] >= _FEWEST_FAILURES:
+                values |= {"mean_up_time": up / failures[0], "mean_down_time": down / failures[0]}
+        return values
+
+    def formula(self, node: Node, values: dict[Node | str, Floats]) -> Floats:
+        slots = {key: k for k, key in enumerate(values)}
+        code = Assembler(numbers_of(self.system), lambda n: slots.get(n.name if n.kind == "name" else n))
+        code.add(node)
+        operations, operands = np.array(code.operations, dtype=np.int64), np.array(code.operands, dtype=float)
+        memories = np.array([*values.values(), np.zeros(_RUNS + 1)]).T.copy()
+        return np.array([loop.execute(operations, operands, 0, memory, np.empty(loop.STACK)) for memory in memories])
+
+
+def simulate_system(system: System, events: int, seed: int, digits: int, names: Collection[str] | None) -> Measures:
+    check_digits(digits)
+    names = check_measures(system, names)
+    if not isinstance(events, int) or not _EVENTS[0] <= events <= _EVENTS[1]:
+        raise InputError(f"expected a whole number from {_EVENTS[0]} to {_EVENTS[1]}, not {events}", "events")
+    if not isinstance(seed, int) or seed < 0:
+        raise InputError(f"expected a whole number that is not negative, not {seed}", "seed")
+    simulation, reasons = _Simulation(system, events, seed), dict[str, str]()
+    values: dict[Node | str, Floats] = {}
+    stuck = ""
+    with np.errstate(all="ignore"):
+        try:
+            values = simulation.averages(simulation.totals(to_failure=False))
+            reasons = dict.fromkeys(STATIONARY_MEASURES, f"fewer than {_FEWEST_FAILURES} failures were seen")
+        except Undefined as reason:
+            reasons = dict.fromkeys(STATIONARY_MEASURES, stuck := str(reason))
+        if system.up is not None and TIME_TO_FAILURE in system.needed_for(names):
+            try:
+                time, failures = simulation.totals(to_failure=True).T[:2]
+                values[TIME_TO_FAILURE] = time / np.maximum(failures, 1)
+            except Undefined as reason:
+                reasons[TIME_TO_FAILURE] = str(reason)
+    for name, node in system.measures.items():
+        lacking = [reasons[other] for other in sorted(formula_names(node)) if other in reasons and other not in values]
+        if lacking or (stuck and system.is_average(name)):
+            reasons[name] = lacking[0] if lacking else stuck
+        else:
+            values[name] = simulation.formula(node, values)
+    estimates = {}
+    for name in names:
+        if name in values and np.isfinite(values[name]).all():
+            value, spread = float(values[name][0]), math.sqrt(_RUNS - 1) * float(values[name][1:].std())
+            estimates[name] = sampled(value, spread or (abs(value) or 1) / events, digits)
+        elif name in values:
+            reasons[name] = "its formula has no finite value in this simulation"
+    if not estimates:
+        raise Undefined(reasons[names[0]])
+    missing = {name: reasons[name] for name in names if name not in estimates}
+    return Measures(estimates, missing, f"simulating {simulation.share * _RUNS} events with seed {seed}")

@@ -1,0 +1,129 @@
+"""A system as the arrays that the event loop reads."""
+
+from collections.abc import Iterable, Sequence
+from itertools import accumulate
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from semimarkov.numeric.precision import to_floats
+from semimarkov.numeric.simulation.bytecode import Assembler
+from semimarkov.symbolic.functions import Expr
+from semimarkov.symbolic.modelling.laws import (
+    Deterministic,
+    Exponential,
+    Gamma,
+    Law,
+    Lognormal,
+    PhaseType,
+    Uniform,
+    Weibull,
+)
+from semimarkov.symbolic.modelling.syntax import Node
+from semimarkov.symbolic.modelling.system import System
+
+Integers: TypeAlias = NDArray[np.int64]
+Floats: TypeAlias = NDArray[np.float64]
+
+DETERMINISTIC, EXPONENTIAL, GAMMA, WEIBULL, LOGNORMAL, UNIFORM, PHASE_TYPE = range(7)
+
+
+class Tables(NamedTuple):
+    """Entry k of a list of lists `x` is x[x_starts[k]:x_starts[k + 1]]. Expressions are their addresses."""
+
+    operations: Integers
+    operands: Floats
+    initial: Floats
+    when: Integers
+    paused: Integers
+    kinds: Integers
+    parameters: Floats  # of each clock's law
+    parameters_starts: Integers
+    outcomes_starts: Integers  # outcomes are numbered through all clocks
+    chances: Integers
+    targets: Integers  # of each outcome's assignments
+    sources: Integers
+    targets_starts: Integers
+    renewed: Integers  # the clocks that each firing discards: itself and those it restarts
+    renewed_starts: Integers
+    affected: Integers  # the clocks that each firing may start, stop or pause
+    affected_starts: Integers
+    observed: Integers  # the expressions whose time averages are wanted
+
+
+def _law_row(law: Law) -> tuple[int, list[Expr]]:
+    if isinstance(law, Gamma):
+        return EXPONENTIAL if isinstance(law, Exponential) else GAMMA, [law.shape, 1 / law.rate]
+    if isinstance(law, Weibull):
+        return WEIBULL, [1 / law.shape, law.scale]
+    if isinstance(law, Lognormal):
+        return LOGNORMAL, [law.mu, law.sigma]
+    if isinstance(law, Uniform):
+        return UNIFORM, [law.low, law.high - law.low]
+    if isinstance(law, Deterministic):
+        return DETERMINISTIC, [law.value]
+    assert isinstance(law, PhaseType)
+    return PHASE_TYPE, [len(law.initial), *law.initial, *(rate for row in law.generator for rate in row)]
+
+
+def _integers(values: Iterable[int]) -> Integers:
+    return np.fromiter(values, dtype=np.int64)
+
+
+def _starts(rows: Iterable[Sequence[object]]) -> Integers:
+    return _integers(accumulate(map(len, rows), initial=0))
+
+
+def numbers_of(system: System) -> dict[str, float]:
+    """The parameters, and a number for each named value."""
+    named = dict.fromkeys(value for variable in system.variables for value in variable.marks)
+    parameters = zip(system.numbers, to_floats(list(system.numbers.values())), strict=True)
+    return dict(parameters) | {value: float(k) for k, value in enumerate(named)}
+
+
+def tabulate(system: System, observed: Sequence[Node]) -> Tables:
+    slots = {variable.name: k for k, variable in enumerate(system.variables)}
+    numbers = numbers_of(system)
+    code = Assembler(numbers, lambda node: slots.get(node.name) if node.kind == "name" else None)
+    clocks = {clock.name: k for k, clock in enumerate(system.clocks)}
+    readers: dict[str, set[int]] = {name: set() for name in slots}
+    for k, clock in enumerate(system.clocks):
+        for name in slots.keys() & {*clock.when.names(), *clock.paused.names()}:
+            readers[name].add(k)
+    renewed = [[clocks[name] for name in (clock.name, *clock.restart)] for clock in system.clocks]
+    affected = [
+        sorted(set(own).union(*(readers[name] for name, _ in clock.assignments())))
+        for own, clock in zip(renewed, system.clocks, strict=True)
+    ]
+    laws = [_law_row(system.laws[clock.law_name]) for clock in system.clocks]
+    outcomes = [outcome for clock in system.clocks for outcome in clock.outcomes]
+    addresses = {
+        "when": [clock.when for clock in system.clocks],
+        "paused": [clock.paused for clock in system.clocks],
+        "chances": [outcome.probability for outcome in outcomes],
+        "sources": [node for outcome in outcomes for _, node in outcome.assignments],
+        "observed": list(observed),
+    }
+    when, paused, chances, sources, watched = (_integers(map(code.add, nodes)) for nodes in addresses.values())
+    initial = [numbers[v.initial] if isinstance(v.initial, str) else v.initial for v in system.variables]
+    return Tables(
+        operations=_integers(code.operations),
+        operands=np.array(code.operands, dtype=float),
+        initial=np.array(initial, dtype=float),
+        when=when,
+        paused=paused,
+        kinds=_integers(kind for kind, _ in laws),
+        parameters=np.array(to_floats([value for _, row in laws for value in row])),
+        parameters_starts=_starts(row for _, row in laws),
+        outcomes_starts=_starts(clock.outcomes for clock in system.clocks),
+        chances=chances,
+        targets=_integers(slots[name] for outcome in outcomes for name, _ in outcome.assignments),
+        sources=sources,
+        targets_starts=_starts(outcome.assignments for outcome in outcomes),
+        renewed=_integers(k for row in renewed for k in row),
+        renewed_starts=_starts(renewed),
+        affected=_integers(k for row in affected for k in row),
+        affected_starts=_starts(affected),
+        observed=watched,
+    )
