@@ -1,0 +1,5 @@
+"""`python -m semimarkov`."""
+
+from semimarkov.cli import main
+
+main()

@@ -1,0 +1,201 @@
+"""The command line. Results go to standard output, progress and errors to standard error."""
+
+import json
+import os
+import re
+import sys
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import semimarkov
+from semimarkov.symbolic.errors import InputError, Unsupported, shorten
+
+if TYPE_CHECKING:
+    from semimarkov.symbolic.modelling.model import Model
+    from semimarkov.symbolic.printing.document import Printable
+
+REFUTED, BAD_INPUT, UNDECIDED = 1, 2, 3
+
+app = typer.Typer(
+    help="Semi-Markov reliability models: equations, proofs, numbers and LaTeX from one description.",
+    epilog="Exit codes: 0 done; 1 a claim is refuted or a reproduction fails; 2 bad input; "
+    "3 undecided, or beyond the toolkit's methods or limits.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+class Format(StrEnum):
+    TEXT = "text"
+    LATEX = "latex"
+    MARKDOWN = "markdown"
+
+
+class Coordinates(StrEnum):
+    RESIDUAL = "residual"
+    ELAPSED = "elapsed"
+
+
+class Letter(StrEnum):
+    E = "E"
+    M = "M"
+
+
+ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help="A model file, or a built-in model's name.")]
+Settings = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter.")]
+Digits = Annotated[int, typer.Option(help="Significant digits.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON; numbers are decimal strings.")]
+Output = Annotated[Format, typer.Option("--format", help="latex is a whole document.")]
+Expectation = Annotated[Letter, typer.Option(help="The letter of the mean in LaTeX and Markdown.")]
+Steps = Annotated[bool, typer.Option("--proof/--no-proof", help="Give the steps of the proofs.")]
+Chosen = Annotated[list[str] | None, typer.Option("--measure", metavar="NAME", help="Only this measure.")]
+
+
+def _load(source: str, settings: list[str] | None) -> "Model":
+    model, values = semimarkov.load_model(source), {}
+    for setting in settings or ():
+        name, equals, value = setting.partition("=")
+        if not equals:
+            raise InputError(f"expected NAME=VALUE, not {shorten(setting)}", "--set")
+        values[name.strip()] = re.sub(r"^(\s*[-−]?\d+),(\d+(?:[eE][-+]?\d+)?\s*)$", r"\1.\2", value)
+    return model.with_parameters(values) if values else model
+
+
+def _show(result: "Printable", as_json: bool, output: Format, letter: Letter = Letter.E) -> None:
+    if as_json:
+        print(json.dumps(result.as_dict(), indent=2, ensure_ascii=False))
+    elif output is Format.LATEX:
+        print(result.latex(document=True, expectation=letter.value))
+    else:
+        print(result.markdown(expectation=letter.value) if output is Format.MARKDOWN else result)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"semimarkov {semimarkov.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def derive(
+    model: ModelArgument,
+    general: Annotated[bool, typer.Option("--general", help="Arbitrary laws in place of the model's.")] = False,
+    coordinates: Annotated[Coordinates, typer.Option(help="The times that a state carries.")] = Coordinates.RESIDUAL,
+    keep: Annotated[
+        list[str] | None, typer.Option(metavar="CLOCK", help="Give an exponential clock a coordinate.")
+    ] = None,
+    proof: Steps = True,
+    output: Output = Format.TEXT,
+    expectation: Expectation = Letter.E,
+    settings: Settings = None,
+    digits: Annotated[int, typer.Option(help="Has no effect here: formulas are exact.")] = 15,
+    as_json: Json = False,
+) -> None:
+    """Build the states, kernel, equations, solution and formulas."""
+    loaded = _load(model, settings)
+    result = semimarkov.derive(loaded, general=general, coordinates=coordinates.value, keep=keep or (), proof=proof)
+    _show(result, as_json, output, expectation)
+
+
+@app.command()
+def verify(
+    model: ModelArgument,
+    claims: Annotated[str, typer.Argument(metavar="CLAIMS", help="A claims file.")],
+    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For each claim.")] = 60,
+    proof: Steps = True,
+    output: Output = Format.TEXT,
+    expectation: Expectation = Letter.E,
+    settings: Settings = None,
+    digits: Digits = 15,
+    as_json: Json = False,
+) -> None:
+    """Prove or refute formulas and stationary densities."""
+    result = semimarkov.verify(_load(model, settings), claims, time_limit=time_limit, digits=digits, proof=proof)
+    _show(result, as_json, output, expectation)
+    verdicts = {claim.verdict for claim in result}
+    raise typer.Exit(REFUTED if "refuted" in verdicts else UNDECIDED if "undecided" in verdicts else 0)
+
+
+@app.command()
+def evaluate(
+    model: ModelArgument,
+    measures: Chosen = None,
+    output: Output = Format.TEXT,
+    settings: Settings = None,
+    digits: Digits = 15,
+    as_json: Json = False,
+) -> None:
+    """Compute the measures to as many digits as asked."""
+    _show(semimarkov.evaluate(_load(model, settings), digits=digits, measures=measures or None), as_json, output)
+
+
+@app.command()
+def simulate(
+    model: ModelArgument,
+    events: Annotated[int, typer.Option(help="How many events to count.")] = 1_000_000,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same result.")] = 0,
+    measures: Chosen = None,
+    output: Output = Format.TEXT,
+    settings: Settings = None,
+    digits: Digits = 15,
+    as_json: Json = False,
+) -> None:
+    """Estimate the measures by simulation, with standard errors."""
+    result = semimarkov.simulate(
+        _load(model, settings), events=events, seed=seed, digits=digits, measures=measures or None
+    )
+    _show(result, as_json, output)
+
+
+@app.command()
+def reproduce(
+    ids: Annotated[list[str] | None, typer.Argument(metavar="[ID]...", help="An ID, or the start of one.")] = None,
+    listing: Annotated[bool, typer.Option("--list", help="Only list the IDs.")] = False,
+    output: Output = Format.TEXT,
+    expectation: Expectation = Letter.E,
+    as_json: Json = False,
+) -> None:
+    """Set the papers' tables and formulas beside the computed ones."""
+    if listing:
+        titles = semimarkov.list_results(*ids or ())
+        entries = {"results": [{"id": key, "title": title} for key, title in titles.items()]}
+        lines = (f"{key:{max(map(len, titles))}}  {title}" for key, title in titles.items())
+        print(json.dumps(entries, indent=2, ensure_ascii=False) if as_json else "\n".join(lines))
+        return
+    report = semimarkov.reproduce(*ids or (), progress=lambda key: print(f"{key} ...", file=sys.stderr))
+    _show(report, as_json, output, expectation)
+    raise typer.Exit(REFUTED if any(result.status == "failed" for result in report.results) else 0)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(encoding="utf-8", errors="backslashreplace")
+    try:
+        try:
+            app(prog_name="semimarkov")
+        finally:
+            sys.stdout.flush()
+    except (InputError, Unsupported, RecursionError, MemoryError) as error:
+        cause = str(error) if isinstance(error, InputError | Unsupported) else "the problem is too large or too deep"
+        print("semimarkov:", "".join(c if c.isprintable() else " " for c in cause), file=sys.stderr)
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else UNDECIDED)
+    except OSError as error:  # of writing the result
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            print(f"semimarkov: cannot write the output: {error.strerror}", file=sys.stderr)
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,1 @@
+"""The papers' systems: their models, their printed results and their errata."""

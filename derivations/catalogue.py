@@ -1,0 +1,25 @@
+"""The built-in models, and the results that `reproduce` knows."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from semimarkov.derivations import cells_in_series, group_reserve, many_units, pipeline, two_units
+from semimarkov.derivations.report import Entry
+from semimarkov.symbolic.errors import unknown
+from semimarkov.symbolic.modelling.model import Model
+
+MODELS: Mapping[str, Callable[[], Model]] = {
+    "two-units-own-reserves": two_units.model,
+    "three-units-in-parallel": many_units.model,
+    "oil-pipeline": pipeline.model,
+    "two-units-group-reserve": group_reserve.model,
+    "two-cells-in-series": cells_in_series.model,
+}
+ENTRIES = (*two_units.ENTRIES, *many_units.ENTRIES, *pipeline.ENTRIES, *group_reserve.ENTRIES, *cells_in_series.ENTRIES)
+
+
+def select(prefixes: Sequence[str]) -> list[Entry]:
+    """The entries whose ID starts with one of the prefixes; all if there is none."""
+    for prefix in prefixes:
+        if not any(entry.id.startswith(prefix) for entry in ENTRIES):
+            raise unknown("result", prefix, (entry.id for entry in ENTRIES), "reproduce")
+    return [entry for entry in ENTRIES if not prefixes or entry.id.startswith(tuple(prefixes))]
