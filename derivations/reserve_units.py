@@ -33,7 +33,7 @@ def units(
 
 def arbitrary_units(count: int, needed: int = 1) -> Model:
     """With arbitrary laws, random reserves included, and with the profit c1 and the loss c2 per unit of time."""
-    return units(f"{count} units with random reserves", [(None, None, None)] * count, needed, {"c1": 10, "c2": 15})
+    return units(f"Units with random reserves, N = {count}", [(None, None, None)] * count, needed, {"c1": 10, "c2": 15})
 
 
 def means(count: int) -> dict[str, str]:

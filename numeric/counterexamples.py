@@ -6,6 +6,7 @@ that both sides have closed forms and a difference in the hundredth digit is sti
 
 import random
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
@@ -14,9 +15,11 @@ from typing import Any
 import sympy
 
 from semimarkov.numeric.arithmetic import Ball, Precise
-from semimarkov.numeric.estimate import Estimate, decimal_text, rounded
+from semimarkov.numeric.estimate import Estimate, Method, decimal_text, rounded
+from semimarkov.numeric.integrals import depth
 from semimarkov.numeric.precision import Program, to_decimals, to_floats
 from semimarkov.symbolic.calculus.algebra import substitute
+from semimarkov.symbolic.calculus.lowering import Divergent
 from semimarkov.symbolic.calculus.reading import law_of
 from semimarkov.symbolic.claims.identity import Identity
 from semimarkov.symbolic.errors import InputError, Unsupported
@@ -34,11 +37,15 @@ from semimarkov.symbolic.results import Equation, OfSystem
 _DIGITS_OF_CLOSED_FORMS, _DIGITS_OF_QUADRATURE = 150, 42
 _MARGIN = 1000  # by which a difference must exceed its error bound
 _STATES_CHECKED = 300
+_DIVERGES = (Decimal("Infinity"), Decimal(0))
 
 
 @dataclass(frozen=True)
 class Counterexample(OfSystem):
-    """With these `laws`, and these `values` of parameters and times, the two sides of `equation` differ."""
+    """With these `laws`, and these `values` of parameters and times, the two sides of `equation` differ.
+
+    A side that holds a divergent integral has the value Infinity.
+    """
 
     laws: Mapping[str, str]
     values: Mapping[str, str]
@@ -79,9 +86,12 @@ class Comparison:
         return self.sides[0][0].copy_abs() > _MARGIN * self.sides[0][1]
 
     def counterexample(self, system: System, digits: int) -> Counterexample:
-        size = max(side[0].adjusted() for side in self.sides[:2] if side[0]) if self.differ else 0
+        size = (
+            max(side[0].adjusted() for side in self.sides[:2] if side[0]) if self.sides[2][0].is_finite() else -digits
+        )
         shown = max(digits, size - self.sides[2][0].adjusted() + 3)
-        left, right = (rounded(*side, shown, "numerical" if self.numerical else "exact") for side in self.sides[:2])
+        method: Method = "numerical" if self.numerical else "exact"
+        left, right = (rounded(*s, shown, method) if s[0].is_finite() else Estimate(*s, method) for s in self.sides[:2])
         values = {symbol.name: to_text(value) for symbol, value in self.values.items()}
         return Counterexample(system, self.laws, values, self.identity.shown, left, right)
 
@@ -153,18 +163,22 @@ class Trial:
         else:
             return None
         laws, texts = self.laws(identity)
-        program = Program(laws)
+        program, sides = Program(laws), {}
         try:
-            sides = dict(enumerate(substitute(side, point) for side in (identity.left, identity.right)))
-            numerical = any(program.nesting(side) for side in sides.values())
+            for key, side in enumerate((identity.left, identity.right)):
+                with suppress(Divergent):
+                    sides[key] = program.lower(substitute(side, point))
+            numerical = any(map(depth, sides.values()))
             arithmetic = Precise(_DIGITS_OF_QUADRATURE if numerical else _DIGITS_OF_CLOSED_FORMS)
-            left, right = program.run(sides, arithmetic, {}).values()
+            balls = program.run(sides, arithmetic, {}, lowered=True)
         except (Unsupported, ValueError):
             return None
-        balls = (left, right, arithmetic.add([left, Ball(-right.value, right.error)]))
-        numbers = tuple(to_decimals(ball, arithmetic) for ball in balls)
-        finite = all(part.is_finite() for side in numbers for part in side)
-        return Comparison(identity, texts, point, numbers, numerical) if finite else None
+        if len(balls) == 2:
+            balls[2] = arithmetic.add([balls[0], Ball(-balls[1].value, balls[1].error)])
+        numbers = {key: to_decimals(ball, arithmetic) for key, ball in balls.items()}
+        if not numbers or not all(part.is_finite() for side in numbers.values() for part in side):
+            return None
+        return Comparison(identity, texts, point, tuple(numbers.get(key, _DIVERGES) for key in range(3)), numerical)
 
 
 def _has_branches(system: System) -> bool:

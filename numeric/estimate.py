@@ -15,8 +15,8 @@ def rounding_to(digits: int, rounding: str = decimal.ROUND_HALF_EVEN) -> decimal
 
 def decimal_text(number: Decimal) -> str:
     """Plain digits for numbers of ordinary size, and an exponent for the others."""
-    if not number:
-        return "0"
+    if not number or not number.is_finite():
+        return str(number or 0)
     plain = number.adjusted() >= -5 and int(number.as_tuple().exponent) <= 0
     return format(number, "f" if plain else "e")
 

@@ -37,11 +37,13 @@ class Program:
         """How deep the integrals go that are left for quadrature."""
         return self._depth(self.lower(expression))
 
-    def run(self, expressions: Mapping[Key, Expr], arithmetic: Arithmetic, values: Values) -> dict[Key, Ball]:
+    def run(
+        self, expressions: Mapping[Key, Expr], arithmetic: Arithmetic, values: Values, lowered: bool = False
+    ) -> dict[Key, Ball]:
         compiler, known = Compiler(arithmetic, self.laws, compile_integral), dict(values)
         for symbol, value in self.definitions.items():
             known[symbol] = compiler(value)(known)
-        return {key: compiler(self.lower(expression))(known) for key, expression in expressions.items()}
+        return {key: compiler(e if lowered else self.lower(e))(known) for key, e in expressions.items()}
 
     def estimates(self, expressions: Mapping[Key, Expr], digits: int) -> dict[Key, Estimate | None]:
         """The value of each expression, which must hold no parameter; None where it is not a finite number."""

@@ -64,7 +64,7 @@ class Quadrature:
         else:
             self.nodes = list(np.polynomial.legendre.leggauss(16))
         self.tolerance = arithmetic.epsilon * (10**10 if self.precise else 10**3)
-        self.reach = 10**7 if self.precise else 690  # of |u|
+        self.reach = 10**5 if self.precise else 690  # of |u|
 
     def _rules(self, f: Integrand, ranges: Sequence[tuple[Real, Real]]) -> list[Ball]:
         epsilon = self.arithmetic.epsilon
@@ -123,7 +123,7 @@ class Quadrature:
         panels = self._panels(f, list(pairwise(edges))) if len(edges) > 1 else []
         beyond = self._march(f, panels, edges[-1], 1) if top is None else 0
         beyond += self._march(f, panels, edges[0], -1)
-        while len(panels) < _MOST_PANELS:
+        while len(panels) < _MOST_PANELS and beyond < self.arithmetic.infinity:
             allowed = self.tolerance * _size(panels) / len(panels)
             coarse = [panel for panel in panels if panel.change > allowed + 2 * panel.noise]
             if not coarse:

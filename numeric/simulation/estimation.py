@@ -25,6 +25,7 @@ _RUNS = 32
 _EVENTS = (1_000, 10**12)
 _OVERTIME = 20  # a run to failure may take this many times its share of the events
 _FEWEST_FAILURES = 10
+_ROUNDING = 1e-10  # what sums of doubles may lose, relative to their value
 
 
 class _Simulation:
@@ -132,7 +133,7 @@ def simulate_system(system: System, events: int, seed: int, digits: int, names: 
     for name in names:
         if name in values and np.isfinite(values[name]).all():
             value, spread = float(values[name][0]), math.sqrt(_RUNS - 1) * float(values[name][1:].std())
-            estimates[name] = sampled(value, spread or (abs(value) or 1) / events, digits)
+            estimates[name] = sampled(value, max(spread, _ROUNDING * abs(value)) or 1 / events, digits)
         elif name in values:
             reasons[name] = "its formula has no finite value in this simulation"
     if not estimates:

@@ -188,7 +188,7 @@ def run(
             return STUCK, 0
         wait = left[fired]
         instant = 0 if wait else instant + 1
-        if instant > _MOST_INSTANT_EVENTS:
+        if instant > _MOST_INSTANT_EVENTS or (instant >= skipped + events and not overtime):
             return ENDLESS, fired
         for c in range(clocks):
             if status[c] == _RUNNING:

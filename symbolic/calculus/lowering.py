@@ -1,19 +1,26 @@
 """Replace means and integrals by closed forms wherever the laws allow it, and by plain integrals elsewhere."""
 
+from collections import defaultdict
 from collections.abc import Mapping
+from contextlib import suppress
 from math import prod
 
 import sympy
 
-from semimarkov.symbolic.calculus.affine import OutsideCalculus
-from semimarkov.symbolic.calculus.reading import law_of, read_node
+from semimarkov.symbolic.calculus.affine import Affine, OutsideCalculus, coordinate
+from semimarkov.symbolic.calculus.reading import law_of, read, read_node
 from semimarkov.symbolic.calculus.rules import insert_laws, is_elementary, simplify
-from semimarkov.symbolic.calculus.terms import Sum, Term, components
+from semimarkov.symbolic.calculus.terms import Powers, Sum, Term, components
 from semimarkov.symbolic.calculus.writing import Writer
-from semimarkov.symbolic.functions import Expectation, Expr, LawFunction, Pdf, Variate, time_symbol
+from semimarkov.symbolic.errors import Undefined
+from semimarkov.symbolic.functions import Expectation, Expr, LawFunction, Pdf, Variate, sign_of, time_symbol
 from semimarkov.symbolic.modelling.laws import Law
 
 _MOST_TERMS = 3_000  # in an exponential polynomial that is integrated exactly
+
+
+class Divergent(Undefined):
+    """An integral certainly diverges for the given laws."""
 
 
 class Lowering:
@@ -38,6 +45,8 @@ class Lowering:
             try:
                 return self._of_sum(simplify(read_node(node, {})), node, insert=True)
             except OutsideCalculus:
+                with suppress(OutsideCalculus):
+                    self._check_convergence(node)
                 return self._by_quadrature(node)
         args = [self(arg) for arg in node.args]
         return node if all(new is old for new, old in zip(args, node.args, strict=True)) else node.func(*args)
@@ -64,6 +73,21 @@ class Lowering:
         size = prod(len(laws[atom.law].series or ()) + 1 for atom in integral.atoms if atom.law in laws)
         stays = integral.rank == 1 and others and (len(others) > 1 or any(law.series for law in laws.values()))
         return {} if stays or size > _MOST_TERMS else laws
+
+    def _check_convergence(self, node: Expr) -> None:
+        """An exponential polynomial with a term that does not decay has no integral up to ∞."""
+        if not isinstance(node, sympy.Integral) or len(node.limits) > 1 or node.limits[0][2] != sympy.oo:
+            return
+        t = coordinate("~t")
+        body = insert_laws(simplify(read(node.function, {node.variables[0]: Affine.of(t)})), self.laws)
+        lasting: dict[tuple[Expr, Powers], Expr] = defaultdict(int)
+        for term, c in body:
+            if term.rank or term.atoms or any(form.variables != [t] for form in term.region):
+                return
+            if all(form.coefficient(t) > 0 for form in term.region) and not term.rate(t).is_negative:
+                lasting[term.rate(t), term.powers] += self(c)
+        if any(rate.is_nonnegative and c.is_number and sign_of(c) for (rate, _), c in lasting.items()):
+            raise Divergent("an integral diverges")
 
     def _by_quadrature(self, node: Expr) -> Expr:
         if isinstance(node, sympy.Integral):

@@ -191,7 +191,8 @@ def _size(total: Sum) -> tuple[int, int]:
 def shortest(total: Sum) -> Sum:
     """Simplify, and simplify again from the normal form if that gives less."""
     simple = simplify(total)
-    if len(simple) < 2 or not any(term.rank or term.region for term, _ in simple):
+    small = 2 <= len(simple) <= 12 and all(len(term.atoms) <= 3 for term, _ in simple)
+    if not small or not any(term.rank or term.region for term, _ in simple):
         return simple
     mean = as_mean(simple).pruned()
     rebuilt = _proper(Sum((t._replace(region=t.region.union(a.argument for a in t.atoms)), c) for t, c in mean))

@@ -8,7 +8,7 @@ import sympy
 
 from semimarkov.symbolic.calculus.affine import Affine, OutsideCalculus
 from semimarkov.symbolic.calculus.algebra import as_fraction, is_zero
-from semimarkov.symbolic.calculus.lowering import Lowering
+from semimarkov.symbolic.calculus.lowering import Divergent, Lowering
 from semimarkov.symbolic.calculus.normal_form import as_mean, vanishes
 from semimarkov.symbolic.calculus.reading import OPAQUE, read_node
 from semimarkov.symbolic.calculus.rules import Log, simplify
@@ -31,6 +31,7 @@ class Identity:
     right: Expr
     times: Sequence[Expr] = ()
     support: Expr = sympy.S.One
+    substitution: str = "put in what is derived from the model"  # how `shown` becomes the two sides
 
 
 class Argument(NamedTuple):
@@ -66,7 +67,7 @@ def prove_identity(identity: Identity, laws: Mapping[str, Law], assumptions: tup
     """Valid wherever both sides have a value, which the caller must make sure of."""
     stated = identity.shown.left, identity.shown.right
     sides = zip(stated, (identity.left, identity.right), strict=True)
-    steps = [ProofStep("put in what is derived from the model", new, old) for old, new in sides if new != old]
+    steps = [ProofStep(identity.substitution, new, old) for old, new in sides if new != old]
     rest = (identity.left - identity.right) * identity.support
     write = Writer(reserved={symbol.name for symbol in rest.free_symbols}, plain=True)
     for _ in range(_MOST_PASSES):
@@ -89,7 +90,10 @@ def prove_identity(identity: Identity, laws: Mapping[str, Law], assumptions: tup
     if not laws:
         return None
     lower = Lowering(laws)
-    values = {node: _explicit(lower(node), laws) for node in _outermost(rest)}
+    try:
+        values = {node: _explicit(lower(node), laws) for node in _outermost(rest)}
+    except Divergent:
+        return None
     explicit = rest.xreplace(values)
     if holds or _cancels(explicit):
         steps += [ProofStep("put in the model's laws", value, node) for node, value in values.items() if value != node]

@@ -136,7 +136,7 @@ class ProductProblem(Problem):
                         right += weight * (early * own + (1 - early) * other)
             left = ReducedDensity(Code(f"i,d({mark})"), words("x", r"\bar{x}"))
             shown = Equation(self.system, f"Unit i enters the phase {mark}", left, right)
-            yield Identity(shown, self.constants[phase], right.xreplace(candidate), [x])
+            yield Identity(shown, self.constants[phase], right.xreplace(candidate), [x], substitution="what is left")
 
     def _opening(self, identity: Identity) -> list[ProofStep]:
         equation = "with j the youngest other unit, and d(z) for d with unit i in the phase z, the equation is"

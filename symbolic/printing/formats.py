@@ -28,6 +28,7 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
 \usepackage[margin=2cm]{geometry}
 \usepackage{amsmath,array,booktabs,longtable}
 \allowdisplaybreaks
+\setcounter{LTchunksize}{500}
 \raggedright
 \setlength{\parskip}{0.6em}
 """
@@ -210,7 +211,7 @@ class LatexSource(_Typesetting):
             "l" if size <= cap else rf">{{\raggedright\arraybackslash}}p{{{cap:.0f}pt}}" for size in natural
         )
         header, *rows = (" & ".join(row) + r" \\" for row in self.cells(table))
-        body = "\n".join([r"\toprule", header, r"\midrule", r"\endhead", *rows, r"\bottomrule"])
+        body = "\n".join([r"\toprule", header, r"\midrule", *rows, r"\bottomrule"])
         return f"\\begin{{longtable}}[l]{{{columns}}}\n{body}\n\\end{{longtable}}"
 
     def _cell_width(self, cell: Inline | tuple[Inline, ...]) -> float:

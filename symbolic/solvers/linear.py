@@ -13,6 +13,9 @@ from semimarkov.symbolic.functions import Expr
 Key = TypeVar("Key", bound=Hashable)
 
 
+_MOST_WORK = 2_000_000
+
+
 class _Field:
     """Rational functions of whatever the coefficients are made of."""
 
@@ -37,6 +40,12 @@ class _Field:
         parts = [self.element(arg) for arg in value.args]
         return sum(parts) if value.is_Add else prod(parts)
 
+    def cost(self, element: Any) -> int:
+        """Roughly the microseconds that an operation with this result takes."""
+        if self.atoms:
+            return 150 + 3 * (len(element.numer) + len(element.denom)) ** 2
+        return 5 + int(element.denominator).bit_length() // 30
+
     def without_denominators(self, vector: Sequence[Any]) -> list[Expr]:
         if not self.atoms:
             return [sympy.QQ.to_sympy(entry) for entry in vector]
@@ -47,7 +56,7 @@ class _Field:
 
 
 def null_vector(equations: Sequence[Mapping[Key, Expr]], unknowns: Sequence[Key]) -> dict[Key, Expr] | None:
-    """The solution, up to a factor, if there is exactly one. The shortest equation is always used next."""
+    """The solution, up to a factor, if there is exactly one and it is not too long. The shortest equation is always used next."""
     field = _Field(c for equation in equations for c in equation.values())
     rows = [{key: e for key, c in equation.items() if (e := field.element(c))} for equation in equations]
     users: dict[Key, set[int]] = {key: set() for key in unknowns}
@@ -57,6 +66,7 @@ def null_vector(equations: Sequence[Mapping[Key, Expr]], unknowns: Sequence[Key]
     queue = [(len(row), index) for index, row in enumerate(rows)]
     heapify(queue)
     solved: dict[Key, dict[Key, Any]] = {}
+    work = 0
     while queue:
         length, index = heappop(queue)
         if not length or length != len(rows[index]):
@@ -72,6 +82,8 @@ def null_vector(equations: Sequence[Mapping[Key, Expr]], unknowns: Sequence[Key]
                     if not (entry := rows[other].pop(key, 0) + factor * c):
                         continue
                     rows[other][key] = entry
+                    if (work := work + field.cost(entry)) > _MOST_WORK:
+                        return None
                 heappush(queue, (len(rows[other]), other))
     if len(users) != 1:
         return None

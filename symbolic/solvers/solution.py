@@ -14,7 +14,7 @@ from semimarkov.symbolic.process.dynamics import Discrete, Dynamics
 from semimarkov.symbolic.process.kernel import Arrow, Inflow, Kernel, State
 from semimarkov.symbolic.process.race import Position
 from semimarkov.symbolic.process.residual import Residual
-from semimarkov.symbolic.solvers.unfolding import closed_form, is_impossible
+from semimarkov.symbolic.solvers.unfolding import closed_form, is_impossible, tidy
 
 
 @dataclass(frozen=True)
@@ -32,17 +32,26 @@ class Solution:
         return self.kernel.race.dynamics
 
     @cached_property
+    def _by_position(self) -> dict[State, Sum]:
+        """What follows a state does not depend on its label, so one state stands for all of a position."""
+        first = {state.position: state for state in reversed(list(self.densities))}
+        totals: dict[State, Sum] = defaultdict(Sum)
+        for state, density in self.densities.items():
+            totals[first[state.position]] += density
+        return {state: simplify(total) for state, total in totals.items()}
+
+    @cached_property
     def at_any_time(self) -> dict[Position, Sum]:
         """The density at an arbitrary moment, where `densities` are those just after an event."""
         race = self.kernel.race
         assert isinstance(race, Residual)
         pieces: dict[Position, list[Sum]] = defaultdict(list)
-        for state, density in self.densities.items():
+        for state, density in self._by_position.items():
             step = race.glance(state.position)
             target = step.target(state.position)
             if not any(race.dynamics.duration(c) == 0 for c in race.dynamics.running(target.discrete)):
                 pieces[target].append(Inflow.of(state.position, step, target)(density))
-        return {position: race.regime.resolve(simplify(Sum.total(sums))) for position, sums in pieces.items()}
+        return {position: tidy(self.kernel, Sum.total(sums)) for position, sums in pieces.items()}
 
     @cached_property
     def _stays(self) -> dict[Discrete, Sum]:
@@ -64,11 +73,11 @@ class Solution:
 
     @cached_property
     def arrows(self) -> list[Arrow]:
-        return [arrow for state in self.densities for arrow in self.kernel.leaving[state]]
+        return [arrow for state in self._by_position for arrow in self.kernel.leaving[state]]
 
     def firings(self, arrows: Iterable[Arrow]) -> Expr:
         """∫ P dρ over some arrows."""
-        return closed_form(self.kernel, Sum.total(arrow.mass(self.densities[arrow.source]) for arrow in arrows))
+        return closed_form(self.kernel, Sum.total(arrow.mass(self._by_position[arrow.source]) for arrow in arrows))
 
     @cached_property
     def may_be_periodic(self) -> bool:
@@ -80,7 +89,7 @@ class Solution:
             keeping_time = [arrow.step.clock, *(c for c in arrow.step.carried if c in racing)]
             if any(dynamics.duration(clock) is not None for clock in keeping_time):
                 return False
-            return not is_impossible(self.kernel, arrow.mass(self.densities[arrow.source]))
+            return not is_impossible(self.kernel, arrow.mass(self._by_position[arrow.source]))
 
         return not any(map(breaks_rhythm, self.arrows))
 

@@ -32,10 +32,21 @@ def unfold(kernel: Kernel, known: Mapping[State, Sum], order: list[State]) -> di
     return densities
 
 
+def tidy(kernel: Kernel, total: Sum) -> Sum:
+    """Simplify; and write the exponential laws out if that does away with every integral."""
+    regime, exponential = kernel.race.regime, kernel.race.dynamics.assumed_laws()
+    simple = regime.resolve(simplify(total))
+    if any(term.rank and len(term.atoms) > 1 and atom.law in exponential for term, _ in simple for atom in term.atoms):
+        written = regime.resolve(simplify(insert_laws(simple, exponential)))
+        if not any(term.rank or term.exponent for term, _ in written):
+            return written
+    return simple
+
+
 def closed_form(kernel: Kernel, total: Sum) -> Expr:
     """A sum without coordinates, as a formula in means, probabilities and integrals."""
     regime = kernel.race.regime
-    return Writer(reserved=reserved_names(regime.system))(regime.resolve(shortest(regime.resolve(total))))
+    return Writer(reserved=reserved_names(regime.system))(regime.resolve(shortest(tidy(kernel, total))))
 
 
 def is_impossible(kernel: Kernel, total: Sum) -> bool:
