@@ -1,0 +1,112 @@
+import json
+import subprocess
+import sys
+
+import pytest
+from support import EXAMPLES, example
+
+import semimarkov
+from semimarkov import cli, load_model
+from semimarkov.derivations.catalogue import MODELS
+
+CELLS, RESERVES = str(EXAMPLES / "two-cells-in-series.toml"), str(EXAMPLES / "two-units-own-reserves.toml")
+
+
+@pytest.fixture
+def run(monkeypatch, capsys):
+    def command(*arguments):
+        monkeypatch.setattr(sys, "argv", ["semimarkov", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            cli.main()
+        return stop.value.code, *capsys.readouterr()
+
+    return command
+
+
+def test_evaluate_gives_decimal_strings(run):
+    code, out, _ = run("evaluate", RESERVES, "--set", "h1=0", "--set", "h2=0,0", "--digits", 10, "--json")
+    assert code == 0
+    assert json.loads(out)["measures"]["mean_up_time"] == {"value": "41.02564103", "error": "4.4e-9", "method": "exact"}
+
+
+def test_simulate(run):
+    code, out, _ = run("simulate", "two-cells-in-series", "--events", 10_000, "--seed", 3, "--json")
+    assert (code, json.loads(out)["measures"]["availability"]["method"]) == (0, "simulated")
+
+
+def test_derive_in_each_format(run):
+    assert {"states", "transitions", "sojourn_times", "equations"} <= json.loads(
+        run("derive", CELLS, "--json")[1]
+    ).keys()
+    assert run("derive", CELLS, "--format", "markdown")[1].startswith("# Two cells in series")
+    latex = run("derive", CELLS, "--general", "--format", "latex", "--expectation", "M")[1]
+    assert latex.startswith(r"\documentclass")
+    assert r"\mathrm{M} \alpha_{1}" in latex
+    assert "Proof" not in run("derive", CELLS, "--no-proof")[1]
+
+
+@pytest.mark.parametrize(
+    ("formulas", "code"),
+    [
+        (["1 == 1"], 0),
+        (["1 == 1", "E(sqrt(beta1)) == integral(sf(beta1, t^2), t, 0, oo)"], 3),
+        (["availability == 1/2", "E(sqrt(beta1)) == integral(sf(beta1, t^2), t, 0, oo)"], 1),
+        (["1 == 1", "nonsense == 1"], 2),
+    ],
+)
+def test_the_exit_code_of_verify(run, tmp_path, formulas, code):
+    path = tmp_path / "claims.toml"
+    path.write_text("".join(f'[[claim]]\nformula = "{formula}"\n' for formula in formulas))
+    status, out, err = run("verify", CELLS, path, "--json", "--time-limit", 2)
+    assert status == code
+    if code == 2:
+        assert (out, err.startswith(f"semimarkov: {path}: claim[2].formula: unknown name")) == ("", True)
+    else:
+        assert len(json.loads(out)["claims"]) == len(formulas)
+
+
+def test_reproduce(run):
+    assert "sidorov.table-2.1" in run("reproduce", "--list")[1]
+    code, out, err = run("reproduce", "kopp2020.eq", "--json")
+    (result,) = json.loads(out)["results"]
+    assert (code, result["status"], err) == (0, "reproduced", "kopp2020.equations ...\n")
+    assert {"row", "column", "printed", "computed"} <= result["cells"][0].keys()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["evaluate", "missing.toml"], "missing.toml: cannot be read"),
+        (["evaluate", "two-cells-in-seris"], "did you mean 'two-cells-in-series'"),
+        (["evaluate", RESERVES, "--set", "h3=1"], "unknown parameter 'h3'"),
+        (["evaluate", RESERVES, "--set", "h1"], "expected NAME=VALUE"),
+        (["evaluate", RESERVES, "--set", "h1=-1"], "clocks.tau1.law: h must not be negative"),
+        (["evaluate", RESERVES, "--digits", 0], "digits: expected a whole number"),
+        (["simulate", RESERVES, "--events", 5], "events: expected a whole number"),
+        (["reproduce", "sidorov.tabel-2.1"], "did you mean 'sidorov.table-2.1'"),
+    ],
+)
+def test_bad_input_gets_one_line_and_exit_2(run, arguments, message):
+    code, out, err = run(*arguments)
+    assert (code, out, err.count("\n")) == (2, "", 1)
+    assert message in err
+
+
+def test_a_model_beyond_the_methods_gets_exit_3(run, tmp_path):
+    (path := tmp_path / "m.toml").write_text('[variables]\nn = 0\n[clocks.c]\nthen = "n = n + 1"\n')
+    assert run("derive", path) == (3, "", "semimarkov: the embedded chain has more than 4000 state codes\n")
+
+
+def test_help_does_not_import_sympy():
+    script = "import sys, semimarkov.cli; print('sympy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "False\n"
+
+
+def test_every_public_name_exists_and_is_documented():
+    assert all(getattr(semimarkov, name).__doc__ for name in semimarkov.__all__)
+
+
+@pytest.mark.parametrize("name", [name for name in MODELS if (EXAMPLES / f"{name}.toml").exists()])
+def test_a_built_in_model_is_the_example_of_its_name(name):
+    built_in, from_file = (semimarkov.derive(model).as_dict() for model in (load_model(name), example(name)))
+    assert built_in == from_file

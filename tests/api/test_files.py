@@ -1,0 +1,57 @@
+import random
+from dataclasses import replace
+
+import pytest
+from support import EXAMPLES, example
+
+from semimarkov import InputError, load_claims, load_model
+
+TEXT = (EXAMPLES / "two-cells-in-series.toml").read_text(encoding="utf-8") + "\n# ячейки\n"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1251"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+def test_files_as_people_save_them(tmp_path, encoding, newline):
+    (path := tmp_path / "m.toml").write_bytes(TEXT.replace("\n", newline).encode(encoding))
+    assert load_model(path) == replace(example("two-cells-in-series"))
+
+
+@pytest.mark.parametrize(
+    ("reader", "text", "message"),
+    [
+        (load_model, "format = 2", "format: format 2 is newer"),
+        (load_model, "[clocks.a]\nlaww = 'x'", "clocks.a.laww: unknown key 'laww'; did you mean 'law'"),
+        (load_model, "[clocks.a]\nthen = [{ do = '' }]", r"clocks.a.then\[1\].probability: is missing"),
+        (load_model, "[units]\nname = 'a'", "units: expected one or more"),
+        (load_model, "[parameters]\nh = nan\n[clocks.a]", "parameters.h: expected a finite number"),
+        (load_model, "name = ", "is not valid TOML"),
+        (load_model, "a = " + "[" * 5000, "nested too deeply"),
+        (load_model, "", "clocks: a model needs at least one clock"),
+        (load_claims, "", "claim: expected one or more"),
+        (load_claims, "[[claim]]\nformula = '1 = 1'", r"claim\[1\].formula: .*a comparison is written =="),
+        (load_claims, "[[claim]]\nformula = '1 == 1'\ngeneral = 'yes'", r"claim\[1\].general: expected true or false"),
+    ],
+)
+def test_errors_name_the_file_the_key_and_the_cause(tmp_path, reader, text, message):
+    (path := tmp_path / "bad.toml").write_text(text)
+    with pytest.raises(InputError, match=f"bad.toml: .*{message}"):
+        reader(path)
+
+
+def test_damaged_files_are_read_or_refused_but_never_crash(tmp_path):
+    rng, path, refused = random.Random(0), tmp_path / "m.toml", 0
+    junk = ["", "[]", "{}", "-1", "1.5", "true", "'x'", "''", "[1]", "[{}]", "{ a = 1 }", "2020-01-01", "'1/0'", "inf"]
+    files = sorted(EXAMPLES.glob("*.toml"))
+    for _ in range(600):
+        source = rng.choice(files)
+        lines = source.read_text(encoding="utf-8").splitlines()
+        line = lines[index := rng.randrange(len(lines))]
+        cut = rng.randrange(len(line) + 1)
+        lines[index] = rng.choice([f"{line.partition('=')[0]}= {rng.choice(junk)}", line[:cut] + line[cut + 2 :], ""])
+        path.write_text("\n".join(lines), encoding="utf-8")
+        try:
+            (load_claims if "claims" in source.name else load_model)(path)
+        except InputError as error:
+            assert str(error).startswith(str(path))
+            refused += 1
+    assert 200 < refused < 600

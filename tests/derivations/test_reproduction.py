@@ -1,0 +1,43 @@
+from decimal import Decimal
+
+import pytest
+
+from semimarkov import Claim, Estimate, list_results, reproduce
+from semimarkov.derivations import two_units
+from semimarkov.derivations.formulas import Printed, judge
+from semimarkov.derivations.tables import agrees, compare_table
+
+ERRATA = {
+    "sidorov.table-2.1": {"mean_up_time", "availability"},
+    "sidorov.table-3.1": {"mean_up_time", "availability", "cost", "profit"},
+    "sidorov.formulas-2.1-kernel": {"(2.2)", "(2.6)", "(2.10)"},
+    "sidorov.formulas-2.1-equations": {"(2.11)", "(2.12)", "(2.13)", "(2.14)", "(2.16)-(2.19)"},
+    "sidorov.formulas-2.1-sojourn": {"sojourn time 1", "sojourn time 6", "sojourn time 7"},
+    "sidorov.formulas-2.1-measures": {"(2.27), last line"},
+    "sidorov.formulas-3.3": {"parallel availability", "parallel mean_up_time", "series mean_down_time"},
+    "sidorov.formulas-3.4": {"(3.24)", "(3.25)", "(3.26)"},
+    "sidorov.formula-4.17": {"(4.17)"},
+}
+RIGHT_VALUES = {"sidorov.table-2.1": {"41.02564103", "80.61257199"}, "sidorov.table-3.1": {"240.5701754"}}
+
+
+@pytest.mark.parametrize("key", list_results())
+def test_each_result_is_reproduced_or_a_known_erratum(key):
+    result = reproduce(key).results[0]
+    assert [cell for cell in result.cells if cell.status == "failed"] == []
+    assert {c.row if c.verdicts else c.column for c in result.cells if c.status == "erratum"} == ERRATA.get(key, set())
+    assert RIGHT_VALUES.get(key, set()) <= {cell.computed for cell in result.cells}
+
+
+def test_a_printed_value_may_be_one_off_in_its_last_digit_and_no_more():
+    computed = Estimate(Decimal("0.39244"), Decimal(0), "exact")
+    assert [agrees(text, computed) for text in ("0.3925", "0.3926", "39.2e-2", "0.39240")] == [True, False, True, False]
+
+
+def test_a_mismatch_without_a_cause_fails():
+    table = "h1 h2 mean_up_time\n0 0 49.551"
+    assert compare_table(two_units.model(), table)[0].status == "failed"
+    other_slip = {"mean_up_time": Estimate(Decimal(50), Decimal(0), "exact")}
+    assert compare_table(two_units.model(), table, lambda _: other_slip)[0].status == "failed"
+    wrong = Claim(formula="availability == 1")
+    assert judge([Printed("(1)", "", two_units.model(), wrong, wrong)])[0][0].status == "failed"
