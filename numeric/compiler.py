@@ -67,21 +67,21 @@ class Compiler:
     def _operation(self, node: Expr) -> Callable[..., Ball]:
         a = self.arithmetic
 
-        def add(*terms: Ball) -> Ball:
-            return a.add(terms)
+        def gamma(x: Ball) -> Ball:
+            return a.exp(a.loggamma(x))
 
         operations: dict[type, Callable[..., Ball]] = {
-            sympy.Add: add,
+            sympy.Add: lambda *terms: a.add(terms),
             sympy.Mul: lambda *factors: reduce(a.multiply, factors),
             sympy.Pow: a.power,
             sympy.exp: a.exp,
             sympy.log: a.log,
-            sympy.gamma: lambda x: a.exp(a.loggamma(x)),
+            sympy.gamma: gamma,
             LogGamma: a.loggamma,
             UpperGamma: a.upper_gamma,
             Erfc: a.erfc,
             Above: self._above,
-            Within: lambda x, tie: a.pick(x.value == 0, tie, a.pick(x.value > 0, a.exact(1), a.exact(0))),
+            Within: self._within,
             Least: lambda *args: reduce(lambda x, y: self._extreme(x.value < y.value, x, y), args),
             Greatest: lambda *args: reduce(lambda x, y: self._extreme(x.value > y.value, x, y), args),
             WeibullShape: self._weibull_shape,
@@ -90,6 +90,10 @@ class Compiler:
         if node.func not in operations:
             raise Unsupported(f"{node.func.__name__} cannot be evaluated")
         return operations[node.func]
+
+    def _within(self, x: Ball, tie: Ball) -> Ball:
+        a = self.arithmetic
+        return a.pick(x.value == 0, tie, a.pick(x.value > 0, a.exact(1), a.exact(0)))
 
     def _above(self, x: Ball) -> Ball:
         a = self.arithmetic

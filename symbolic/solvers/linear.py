@@ -56,7 +56,10 @@ class _Field:
 
 
 def null_vector(equations: Sequence[Mapping[Key, Expr]], unknowns: Sequence[Key]) -> dict[Key, Expr] | None:
-    """The solution, up to a factor, if there is exactly one and it is not too long. The shortest equation is always used next."""
+    """The solution, up to a factor, if there is exactly one and it is not too long.
+
+    The shortest equation is always used next.
+    """
     field = _Field(c for equation in equations for c in equation.values())
     rows = [{key: e for key, c in equation.items() if (e := field.element(c))} for equation in equations]
     users: dict[Key, set[int]] = {key: set() for key in unknowns}
