@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from semimarkov.derivations.report import Report, Reproduction
     from semimarkov.numeric.estimate import Estimate
     from semimarkov.numeric.results import Measures
+    from semimarkov.numeric.transient import Stay, Transient
     from semimarkov.numeric.verdicts import Verdict, Verification
     from semimarkov.symbolic.claims.claim import Claim
     from semimarkov.symbolic.derivation import Derivation
@@ -20,11 +21,15 @@ if TYPE_CHECKING:
         derive,
         evaluate,
         evaluate_arrays,
+        evaluate_density,
+        laplace,
         list_results,
         load_claims,
         load_model,
         reproduce,
         simulate,
+        stay,
+        transient,
         verify,
     )
 
@@ -39,6 +44,8 @@ __all__ = [
     "Model",
     "Report",
     "Reproduction",
+    "Stay",
+    "Transient",
     "Unit",
     "Unsupported",
     "Verdict",
@@ -46,11 +53,15 @@ __all__ = [
     "derive",
     "evaluate",
     "evaluate_arrays",
+    "evaluate_density",
+    "laplace",
     "list_results",
     "load_claims",
     "load_model",
     "reproduce",
     "simulate",
+    "stay",
+    "transient",
     "verify",
 ]
 

@@ -41,6 +41,14 @@ class Coordinates(StrEnum):
     ELAPSED = "elapsed"
 
 
+class Method(StrEnum):
+    AUTO = "auto"
+    EXACT = "exact"
+    PHASE_TYPE = "phase-type"
+    NUMERICAL = "numerical"
+    SIMULATED = "simulated"
+
+
 class Letter(StrEnum):
     E = "E"
     M = "M"
@@ -53,7 +61,14 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON; numbers are deci
 Output = Annotated[Format, typer.Option("--format", help="latex is a whole document.")]
 Expectation = Annotated[Letter, typer.Option(help="The letter of the mean in LaTeX and Markdown.")]
 Steps = Annotated[bool, typer.Option("--proof/--no-proof", help="Give the steps of the proofs.")]
+Forced = Annotated[Method, typer.Option("--method", help="Force a method; auto takes the best that applies.")]
+General = Annotated[bool, typer.Option("--general", help="Arbitrary laws in place of the model's.")]
 Chosen = Annotated[list[str] | None, typer.Option("--measure", metavar="NAME", help="Only this measure.")]
+
+
+def _with_point(number: str) -> str:
+    """A number with a decimal comma; anything else as it is."""
+    return re.sub(r"^(\s*[-−]?\d+),(\d+(?:[eE][-+]?\d+)?\s*)$", r"\1.\2", number)
 
 
 def _load(source: str, settings: list[str] | None) -> "Model":
@@ -62,7 +77,7 @@ def _load(source: str, settings: list[str] | None) -> "Model":
         name, equals, value = setting.partition("=")
         if not equals:
             raise InputError(f"expected NAME=VALUE, not {shorten(setting)}", "--set")
-        values[name.strip()] = re.sub(r"^(\s*[-−]?\d+),(\d+(?:[eE][-+]?\d+)?\s*)$", r"\1.\2", value)
+        values[name.strip()] = _with_point(value)
     return model.with_parameters(values) if values else model
 
 
@@ -93,7 +108,7 @@ def _options(
 @app.command()
 def derive(
     model: ModelArgument,
-    general: Annotated[bool, typer.Option("--general", help="Arbitrary laws in place of the model's.")] = False,
+    general: General = False,
     coordinates: Annotated[Coordinates, typer.Option(help="The times that a state carries.")] = Coordinates.RESIDUAL,
     keep: Annotated[
         list[str] | None, typer.Option(metavar="CLOCK", help="Give an exponential clock a coordinate.")
@@ -133,6 +148,7 @@ def verify(
 @app.command()
 def evaluate(
     model: ModelArgument,
+    method: Forced = Method.AUTO,
     measures: Chosen = None,
     output: Output = Format.TEXT,
     settings: Settings = None,
@@ -140,7 +156,41 @@ def evaluate(
     as_json: Json = False,
 ) -> None:
     """Compute the measures to as many digits as asked."""
-    _show(semimarkov.evaluate(_load(model, settings), digits=digits, measures=measures or None), as_json, output)
+    result = semimarkov.evaluate(_load(model, settings), digits=digits, measures=measures or None, method=method.value)
+    if method is Method.AUTO and (simulated := [name for name in result if result[name].method == "simulated"]):
+        print(f"semimarkov: fell back on simulation for {', '.join(simulated)}", file=sys.stderr)
+    _show(result, as_json, output)
+
+
+@app.command()
+def transient(
+    model: ModelArgument,
+    at: Annotated[list[str] | None, typer.Option(metavar="T", help="A time; repeat it for several.")] = None,
+    stay: Annotated[str | None, typer.Option(metavar="STATES", help="Give the law of a stay in these states.")] = None,
+    cycle: Annotated[
+        str | None, typer.Option(metavar="STATES", help="Or of the time between entries into them.")
+    ] = None,
+    laplace: Annotated[bool, typer.Option("--laplace", help="Or the Laplace transforms in closed form.")] = False,
+    general: General = False,
+    method: Forced = Method.AUTO,
+    output: Output = Format.TEXT,
+    settings: Settings = None,
+    digits: Digits = 15,
+    as_json: Json = False,
+) -> None:
+    """Compute R(t) and A(t), or the law of the time in a set of states."""
+    loaded, states, times = _load(model, settings), cycle if stay is None else stay, list(map(_with_point, at or ()))
+    if (stay is not None) + (cycle is not None) + laplace > 1 or (general and not laplace) or (laplace and times):
+        raise InputError("give at most one of --stay, --cycle and --laplace; --laplace takes --general and no --at")
+    if (laplace or states is not None) and method is not Method.AUTO:
+        raise InputError("applies only to R(t) and A(t)", "--method")
+    if laplace:
+        _show(semimarkov.laplace(loaded, general=general), as_json, output)
+    elif states is not None:
+        _show(semimarkov.stay(loaded, states, times, cycle=stay is None, digits=digits), as_json, output)
+    else:
+        forced = Method.EXACT if method is Method.PHASE_TYPE else method
+        _show(semimarkov.transient(loaded, times, digits=digits, method=forced.value), as_json, output)
 
 
 @app.command()

@@ -11,14 +11,21 @@ from numpy.typing import ArrayLike, NDArray
 from semimarkov.derivations.catalogue import MODELS, select
 from semimarkov.derivations.report import Report
 from semimarkov.files import read_claims, read_model
-from semimarkov.numeric.evaluation import evaluate_over, evaluate_system
+from semimarkov.numeric.arrays import evaluate_over
+from semimarkov.numeric.estimate import Estimate
+from semimarkov.numeric.evaluation import DEFAULT_EVENTS, check_digits, evaluate_system
+from semimarkov.numeric.grid.density import density_at
 from semimarkov.numeric.results import Measures
+from semimarkov.numeric.transient import Stay, Transient, read_times, stay_in, transient_system
 from semimarkov.numeric.verdicts import Verification
 from semimarkov.numeric.verification import verify_claims
 from semimarkov.symbolic.claims.claim import Claim
 from semimarkov.symbolic.derivation import Derivation, derive_system
 from semimarkov.symbolic.errors import InputError, unknown
+from semimarkov.symbolic.laplace import laplace_transforms
+from semimarkov.symbolic.modelling.declarations import Number
 from semimarkov.symbolic.modelling.model import Model, system_of
+from semimarkov.symbolic.results import Equation, Listing
 
 Source: TypeAlias = str | PathLike[str]
 
@@ -59,12 +66,15 @@ def derive(
     return derive_system(system_of(_model(model)).symbolic(general=general), coordinates, kept, proof)
 
 
-def evaluate(model: Model | Source, *, digits: int = 15, measures: Collection[str] | None = None) -> Measures:
+def evaluate(
+    model: Model | Source, *, digits: int = 15, measures: Collection[str] | None = None, method: str = "auto"
+) -> Measures:
     """The measures, all or the named ones, correctly rounded to `digits` digits or to as many as are known.
 
-    Raises `Unsupported` if no solver covers the model.
+    "auto" takes the best method that applies, and simulation last. Any other `method` is forced: "exact",
+    "phase-type", "numerical" or "simulated"; `Unsupported` is raised if it does not apply.
     """
-    return evaluate_system(system_of(_model(model)), digits, measures)
+    return evaluate_system(system_of(_model(model)), digits, measures, method)
 
 
 def evaluate_arrays(
@@ -77,10 +87,45 @@ def evaluate_arrays(
     return evaluate_over(_model(model), parameters, measures)
 
 
+def evaluate_density(
+    model: Model | Source, state: str, at: Iterable[Number] | Number = (), *, digits: int = 6
+) -> Estimate:
+    """The stationary density of the embedded chain, of total mass 1, in a state at given residual times."""
+    system = system_of(_model(model))
+    check_digits(digits)
+    system.require_laws()
+    return density_at(system, state, read_times(system, at, may_be_empty=True)[0], digits)
+
+
+def transient(
+    model: Model | Source, at: Iterable[Number] | Number, *, digits: int = 15, method: str = "auto"
+) -> Transient:
+    """R(t) and A(t) at the given times from the initial state, and the mean time to failure.
+
+    `method` is "auto", or one of "exact", "numerical" and "simulated" to force it.
+    """
+    return transient_system(system_of(_model(model)), at, digits, method)
+
+
+def stay(
+    model: Model | Source, states: str, at: Iterable[Number] | Number, *, cycle: bool = False, digits: int = 15
+) -> Stay:
+    """The law of the time from an entry into the `states`, a condition, until they are left, in the long run.
+
+    With `cycle` it is the time until they are next entered.
+    """
+    return stay_in(_model(model), states, at, cycle, digits)
+
+
+def laplace(model: Model | Source, *, general: bool = False) -> Listing[Equation]:
+    """The Laplace transforms of R(t) and A(t), named "reliability" and "availability", where they have closed forms."""
+    return laplace_transforms(system_of(_model(model)).symbolic(general=general))
+
+
 def simulate(
     model: Model | Source,
     *,
-    events: int = 1_000_000,
+    events: int = DEFAULT_EVENTS,
     seed: int = 0,
     digits: int = 15,
     measures: Collection[str] | None = None,

@@ -2,19 +2,41 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-from semimarkov.derivations import cells_in_series, group_reserve, many_units, pipeline, two_units
+from semimarkov.derivations import (
+    cells,
+    cells_in_series,
+    data_processing,
+    duplicated,
+    group_reserve,
+    many_units,
+    pipeline,
+    two_units,
+)
 from semimarkov.derivations.report import Entry
 from semimarkov.symbolic.errors import unknown
 from semimarkov.symbolic.modelling.model import Model
 
 MODELS: Mapping[str, Callable[[], Model]] = {
+    "cell-that-stops": cells.stopping_model,
+    "cell-with-reserve": cells.working_model,
     "two-units-own-reserves": two_units.model,
     "three-units-in-parallel": many_units.model,
     "oil-pipeline": pipeline.model,
     "two-units-group-reserve": group_reserve.model,
     "two-cells-in-series": cells_in_series.model,
+    "data-processing": data_processing.model,
+    "duplicated-system": duplicated.model,
 }
-ENTRIES = (*two_units.ENTRIES, *many_units.ENTRIES, *pipeline.ENTRIES, *group_reserve.ENTRIES, *cells_in_series.ENTRIES)
+ENTRIES = (
+    *cells.ENTRIES,
+    *two_units.ENTRIES,
+    *many_units.ENTRIES,
+    *pipeline.ENTRIES,
+    *group_reserve.ENTRIES,
+    *cells_in_series.ENTRIES,
+    *data_processing.ENTRIES,
+    *duplicated.ENTRIES,
+)
 
 
 def select(prefixes: Sequence[str]) -> list[Entry]:

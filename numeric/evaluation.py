@@ -1,29 +1,31 @@
-"""The measures of a system as numbers: at any precision, or over arrays of parameters."""
+"""The measures of a system as numbers, by the best method that applies."""
 
+from collections import defaultdict
 from collections.abc import Collection, Mapping
-from dataclasses import replace
-from typing import Any
+from decimal import Decimal
+from functools import partial
 
-import numpy as np
-import sympy
-from numpy.typing import NDArray
-
-from semimarkov.numeric.arithmetic import Ball, Doubles
+from semimarkov.numeric.chains.stationary import solve_chain
 from semimarkov.numeric.estimate import Estimate
+from semimarkov.numeric.grid.stationary import solve_on_grid
 from semimarkov.numeric.precision import Program
 from semimarkov.numeric.results import Measures
+from semimarkov.numeric.tabulation import NumericPart
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.claims.claim import Claim
 from semimarkov.symbolic.claims.reader import Reader
 from semimarkov.symbolic.errors import InputError, Undefined, Unsupported, located, unknown
-from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.measures import Formulas, derive_measures
 from semimarkov.symbolic.modelling.model import Model, system_of
 from semimarkov.symbolic.modelling.syntax import parse
-from semimarkov.symbolic.modelling.system import System
+from semimarkov.symbolic.modelling.system import TIME_TO_FAILURE, System
 from semimarkov.symbolic.process.regime import Regime, within_regime
+from semimarkov.symbolic.solvers.ladder import Solver, first_that_applies, solve_for_measures
+from semimarkov.symbolic.solvers.occupancy import Occupancy
 
-_DOUBLE_TOLERANCE = 1e-10
+DEFAULT_EVENTS = 1_000_000
+METHODS = ("auto", "exact", "phase-type", "numerical", "simulated")
+_LARGEST_ERROR = Decimal("0.003")  # relative; a simulation may well do better
 
 
 def check_digits(digits: object) -> None:
@@ -44,9 +46,9 @@ def check_measures(system: System, names: Collection[str] | None) -> tuple[str, 
     return chosen
 
 
-def _formulas(system: System, names: Collection[str]) -> Formulas:
+def solved_formulas(system: System, names: Collection[str], solver: Solver[Occupancy]) -> Formulas:
     with limits.time_limit(limits.SOLVER_SECONDS, "solving the model"):
-        formulas = within_regime(system, lambda regime: derive_measures(regime, names))
+        formulas = within_regime(system, lambda regime: derive_measures(regime, names, solver))
     if formulas.unsolved and not isinstance(formulas.unsolved, Undefined):
         raise formulas.unsolved
     if not formulas.values.keys() & set(names):
@@ -54,86 +56,92 @@ def _formulas(system: System, names: Collection[str]) -> Formulas:
     return formulas
 
 
-def evaluate_system(system: System, digits: int, names: Collection[str] | None = None) -> Measures:
+def evaluate_system(
+    system: System, digits: int, names: Collection[str] | None = None, method: str = "auto"
+) -> Measures:
+    """Each measure comes from the first method that gives it. The way to the first failure is a problem of its own."""
     check_digits(digits)
     names = check_measures(system, names)
-    formulas = _formulas(system, names)
-    wanted = {name: formulas.values[name] for name in names if name in formulas.values}
-    estimates = Program(system.laws, formulas.definitions).estimates(wanted, digits)
-    values = {name: estimate for name, estimate in estimates.items() if estimate is not None}
-    reason = "its formula has no finite value for these laws and parameters"
-    if not values:
-        raise Undefined(f"{names[0]}: {reason}")
-    missing = {name: str(formulas.missing.get(name, reason)) for name in names if name not in values}
-    return Measures(values, missing, formulas.solver)
+    if method not in METHODS:
+        raise unknown("method", method, METHODS, "method")
+    chain, grid = partial(solve_chain, digits=digits), partial(solve_on_grid, digits=digits)
+    ladders: dict[str, list[list[Solver[Occupancy]]]] = {
+        "auto": [[solve_for_measures, chain, grid], [chain, grid]],
+        "exact": [[solve_for_measures, chain], [chain]],
+        "phase-type": [[chain]],
+        "numerical": [[grid]],
+    }
+    found = _Findings(system, digits)
+    to_failure = [name for name in names if TIME_TO_FAILURE in system.needed_for([name])]
+    for group in ([name for name in names if name not in to_failure], to_failure):
+        for ladder in ladders.get(method, []):
+            if (open_names := found.lacking(group)) and not found.solve(open_names, first_that_applies(*ladder)):
+                break
+    vague = [name for name, e in found.values.items() if e.error > _LARGEST_ERROR * e.value.copy_abs() > 0]
+    if method in ("auto", "simulated") and (open_names := [*found.lacking(names), *vague]):
+        found.simulate(open_names)
+    stationary = [name for name in found.lacking(names) if name not in to_failure]
+    if not found.values or (stationary and len(stationary) + len(to_failure) == len(names)):
+        raise found.reasons[next(iter(stationary or names))]
+    values = {name: found.values[name] for name in names if name in found.values}
+    return Measures(values, {name: str(found.reasons[name]) for name in names if name not in values}, found.solver())
 
 
-def evaluate_over(
-    model: Model, arrays: Mapping[str, Any], names: Collection[str] | None = None
-) -> dict[str, NDArray[np.float64]]:
-    """Derive once for each range of the parameters in which one formula holds, and evaluate it in numpy.
+class _Findings:
+    def __init__(self, system: System, digits: int) -> None:
+        self.system, self.digits = system, digits
+        self.values: dict[str, Estimate] = {}
+        self.reasons: dict[str, Unsupported] = {}
+        self.solvers: dict[str, str] = {}
 
-    A point at which double precision cannot guarantee ten digits is computed again at a higher one.
-    """
-    system = system_of(model)
-    chosen = check_measures(system, names)
-    model.with_parameters(dict.fromkeys(arrays.keys() - model.parameters.keys(), 0))
-    try:
-        shape = np.broadcast_shapes(*map(np.shape, arrays.values()))
-        columns = {name: np.broadcast_to(np.asarray(a, dtype=float), shape).ravel() for name, a in arrays.items()}
-    except (TypeError, ValueError):
-        raise InputError("expected arrays of numbers that broadcast together", "parameters") from None
-    size = int(np.prod(shape))
-    results = {name: np.full(size, np.nan) for name in chosen}
+    def lacking(self, names: Collection[str]) -> list[str]:
+        """The measures that have no value yet, and are not known to have none."""
+        return [n for n in names if n not in self.values and not isinstance(self.reasons.get(n), Undefined)]
 
-    def at(index: int) -> System:
-        return system_of(model.with_parameters({name: float(c[index]) for name, c in columns.items()}))
+    def solve(self, names: list[str], solver: Solver[Occupancy]) -> bool:
+        """Says whether there were formulas at all; if so, another solver may do what these could not."""
+        try:
+            formulas = solved_formulas(self.system, names, solver)
+        except Unsupported as reason:
+            self.reasons.update(dict.fromkeys(names, reason))
+            return False
+        parts = [part for part in (*formulas.parts, formulas.to_failure) if isinstance(part, NumericPart)]
+        self.reasons.update(formulas.missing)
+        wanted = {name: formulas.values[name] for name in names if name in formulas.values}
+        try:
+            with limits.time_limit(5 * limits.SOLVER_SECONDS, "computing the formulas"):
+                estimates = Program(self.system.laws, formulas.definitions, parts).estimates(wanted, self.digits)
+        except Unsupported as reason:
+            self.reasons.update(dict.fromkeys(wanted, reason))
+            return True
+        for name, estimate in estimates.items():
+            if estimate is None:
+                self.reasons[name] = Unsupported("its formula has no value that can be told from infinity")
+            else:
+                self.values[name] = estimate
+                self.solvers[name] = formulas.to_failure.method if formulas.to_failure else formulas.solver
+        return True
 
-    for column in columns.values() if size else ():
-        at(int(column.argmin())), at(int(column.argmax()))  # a value out of range is refused here
-    todo, found = np.arange(size), set[str]()
-    while todo.size:
-        point = at(todo[0])
-        formulas = _formulas(replace(point, symbols=frozenset(columns)).pinned(point.structural), chosen)
-        found |= formulas.values.keys()
-        covered, balls = _in_doubles(formulas, chosen, {name: column[todo] for name, column in columns.items()})
-        doubtful = np.zeros_like(covered)
-        for name, (value, error) in balls.items():
-            results[name][todo[covered]] = np.broadcast_to(value, todo.shape)[covered]
-            doubtful |= covered & ~(error <= _DOUBLE_TOLERANCE * abs(value))
-        for index in todo[doubtful]:
-            exact = evaluate_system(at(index), 17, list(balls))
-            for name in balls:
-                results[name][index] = float(exact[name]) if name in exact else np.nan
-        todo = todo[~covered]
-    return {name: results[name].reshape(shape) for name in chosen if name in found or not size}
+    def simulate(self, names: list[str]) -> None:
+        from semimarkov.numeric.simulation.estimation import simulate_system  # numba takes a second to import
 
+        try:
+            result = simulate_system(self.system, DEFAULT_EVENTS, 0, self.digits, names)
+        except Undefined as reason:
+            self.reasons.update(dict.fromkeys(names, reason))
+            return
+        self.reasons.update({name: Undefined(reason) for name, reason in result.unavailable.items()})
+        for name, estimate in result.items():
+            if name not in self.values or (estimate.value and 4 * estimate.error < self.values[name].error):
+                because = f", because {self.reasons[name]}" if name in self.reasons else ""
+                self.values[name], self.solvers[name] = estimate, result.solver + because
 
-def _in_doubles(
-    formulas: Formulas, names: Collection[str], columns: Mapping[str, NDArray[np.float64]]
-) -> tuple[NDArray[np.bool_], dict[Any, Ball]]:
-    """The points that formulas derived at the first of them cover, and their values at all of them."""
-    system = formulas.regime.system
-    covered = np.ones(len(next(iter(columns.values()), [0])), dtype=bool)
-    values = {}
-    for name, column in columns.items():
-        if name in system.symbols:
-            values[system.values[name]] = Ball(column, abs(column) * Doubles.epsilon)
-            covered &= column >= 0 if column[0] == 0 else np.sign(column) == np.sign(column[0])
-        else:
-            covered &= column == column[0]
-    program = Program(system.laws, formulas.definitions)
-    wanted: dict[Any, Expr] = {name: formulas.values[name] for name in names if name in formulas.values}
-    bounds = {k: sympy.S(bound) for k, bound in enumerate(formulas.regime.conditions())}
-    try:
-        with np.errstate(all="ignore"):
-            balls = program.run(wanted | bounds, Doubles(), values)
-    except OverflowError:
-        raise Unsupported("a number in the formula is too large for double precision") from None
-    for key in bounds:
-        covered &= balls[key].value > balls.pop(key).error
-    covered[0] = True
-    return covered, balls
+    def solver(self) -> str:
+        groups: dict[str, list[str]] = defaultdict(list)
+        for name, solver in self.solvers.items():
+            groups[solver or "its definition"].append(name)
+        first, *others = groups
+        return "; ".join([first, *(f"{', '.join(groups[solver])} by {solver}" for solver in others)])
 
 
 def evaluate_formulas(

@@ -25,9 +25,9 @@ from semimarkov.symbolic.functions import words
 from semimarkov.symbolic.modelling.model import Model, system_of
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.modelling.system import AVERAGES, System
+from semimarkov.symbolic.process.kernel import Unsolved
 from semimarkov.symbolic.process.regime import Regime, within_regime
 from semimarkov.symbolic.results import Equation
-from semimarkov.symbolic.solvers.ladder import Unsolved
 
 _TRIALS, _POINTS = 8, 3
 

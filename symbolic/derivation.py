@@ -1,6 +1,7 @@
 """A whole derivation: the embedded chain of a system, its stationary law with the proof, and the measures."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from math import prod
@@ -37,11 +38,18 @@ from semimarkov.symbolic.results import (
     Transition,
 )
 from semimarkov.symbolic.solvers.exchangeable import Shuffled
-from semimarkov.symbolic.solvers.ladder import solve_parts
+from semimarkov.symbolic.solvers.ladder import solve, solve_parts
 from semimarkov.symbolic.solvers.phases import elapsed_race
+from semimarkov.symbolic.solvers.series import neumann_series
 from semimarkov.symbolic.solvers.solution import Solution
 from semimarkov.symbolic.solvers.stationary import stationary_density
 
+_SERIES = (
+    "Term 0 is what follows a regeneration state, and each further term takes one more step. The renewal density "
+    "h, the sum over n ≥ 1 of the n-fold convolutions of f, each weighted by the n-th power of a chance, sums a "
+    "state's returns to itself. The sum satisfies the equations term by term. The constants of the regeneration "
+    "states follow from their own equations."
+)
 _MOST_STATES_IN_ONE_CHAIN = 400  # of independent parts, counted as discrete states times parts
 
 
@@ -50,7 +58,7 @@ class Derivation(OfSystem):
     """What `derive` finds.
 
     `solution` is the stationary density up to the factor ρ₀; it is empty if no solver finds it, and `notes`
-    say why. `definitions` give the auxiliary symbols of `measures`. All of it holds where every expression
+    say why. `series` then gives the density as a Neumann series, if the system regenerates. `definitions` give the auxiliary symbols of `measures`. All of it holds where every expression
     in `conditions` is positive.
     """
 
@@ -61,6 +69,7 @@ class Derivation(OfSystem):
     sojourn_times: Listing[SojournTime]
     equations: Listing[Equation]
     solution: Listing[Equation]
+    series: Listing[Equation]
     proof: Listing[Proof]
     definitions: Listing[Equation]
     measures: Listing[Equation]
@@ -70,7 +79,7 @@ class Derivation(OfSystem):
     _norms: Listing[Equation] = field(repr=False)
 
     def as_dict(self) -> dict[str, Any]:
-        lists = ("states", "transitions", "sojourn_times", "equations", "solution", "proof", "definitions")
+        lists = ("states", "transitions", "sojourn_times", "equations", "solution", "series", "proof", "definitions")
         return {
             "name": self.name,
             "coordinates": self.coordinates,
@@ -97,6 +106,7 @@ class Derivation(OfSystem):
             ("Sojourn times", "For each state: the time, its survival function and its mean.", [self.sojourn_times]),
             ("Stationary equations", "", [self._norms, self.equations]),
             ("Stationary density", f"Found by {self.solver}. The constant makes the total mass 1.", [self.solution]),
+            ("Series solution", _SERIES, [self.series]),
             ("Proof by substitution", "", [self.proof]),
             ("Measures", "", [self.definitions, self.measures]),
         ]
@@ -153,14 +163,12 @@ class _Builder:
         return Chain(race_in(self.coordinates, Dynamics(system, self.keep), self.regime), prefix)
 
     def _parts(self, formulas: Formulas) -> list[Solution]:
-        if any(isinstance(part.dynamics, Shuffled) for part in formulas.parts):
-            return []
+        """The parts as densities, where that is how they were solved."""
         if self.keep and formulas.parts:
-            try:
-                return solve_parts(self.system, self.regime, self.keep)
-            except Unsupported:
-                return []
-        return formulas.parts
+            with suppress(Unsupported):
+                return solve_parts(self.system, self.regime, solve, self.keep)
+        parts = [p for p in formulas.parts if isinstance(p, Solution) and not isinstance(p.dynamics, Shuffled)]
+        return parts if len(parts) == len(formulas.parts) and not self.keep else []
 
     def build(self, with_proof: bool) -> Derivation:
         system, chains = self.system, self._chains()
@@ -169,10 +177,15 @@ class _Builder:
         listed_states = [(chain, state) for chain in chains for state in self._shown(chain)]
         recurrent = [(chain, state) for chain in chains for state in chain.kernel.recurrent]
         sources = {chain: set(chain.kernel.recurrent) for chain in chains}
-        solution, proofs = [], []
+        solution, proofs, series = [], [], list[Equation]()
         for chain in chains:
             own = [part for part in parts if part.dynamics.clocks.keys() <= chain.race.dynamics.clocks.keys()]
             densities, reductions = (stationary_density(chain.kernel, own) if own else None) or ({}, {})
+            if not densities and (found := neumann_series(chain)):
+                series += found.equations
+                proofs += [
+                    Proof(system, name, partial(substitution_steps, *check)) for name, check in found.checks.items()
+                ]
             for state, reduction in reductions.items():
                 code, write = chain.codes[state], chain.writer(state)
                 value = write(densities[state]) * chain.norm(state) if state in densities else 0
@@ -190,6 +203,7 @@ class _Builder:
             Listing(system, tuple(self._sojourn(c, s) for c, s in listed_states)),
             Listing(system, tuple(equations), True),
             Listing(system, tuple(solution), True),
+            Listing(system, tuple(series), True),
             Listing(system, tuple(proofs if with_proof else ())),
             self._equations({symbol.name: value for symbol, value in formulas.definitions.items()}),
             self._equations(formulas.values),
@@ -207,7 +221,7 @@ class _Builder:
 
     def _explain(self, formulas: Formulas, solved: bool) -> None:
         if formulas.unsolved:
-            self.notes.append(f"No stationary density or measures: {formulas.unsolved}.")
+            self.notes.append(f"No closed form for the stationary density or the measures: {formulas.unsolved}.")
         elif not solved:
             self.notes.append("The stationary density is not known in these states and coordinates.")
         missing = ((name, reason) for name, reason in formulas.missing.items() if reason is not formulas.unsolved)

@@ -155,7 +155,7 @@ class Auxiliary(sympy.Symbol):
 class Named(sympy.Function):
     """Named(kind, codes, arguments) is a quantity of the embedded chain, as the left side of a formula.
 
-    The kinds are the symbols "transition", "sojourn", "mean_sojourn" and "sojourn_sf"; the other two are tuples.
+    The kind is a symbol with the name of a function of claims, such as "transition"; the other two are tuples.
     """
 
 
@@ -177,3 +177,21 @@ def words(text: str, latex: str) -> Expr:
 
 class Share(sympy.Symbol):
     """The unknown part that one of several exchangeable clocks has in their firings."""
+
+
+class Renewal(sympy.Function):
+    """Renewal(X, p, t) is h(t) = Σ pⁿ·fⁿ*(t) over n ≥ 1, the renewal density of X, if each renewal has the chance p."""
+
+    is_real = True
+
+    @property
+    def free_symbols(self) -> set[Expr]:
+        return set(self.args[1].free_symbols | self.args[2].free_symbols)
+
+
+class SeriesTerm(Density):
+    """SeriesTerm(code, order, x, ...) is one term of the Neumann series of a density."""
+
+
+class Series(sympy.Function):
+    """The sum of its argument over n = 0, 1, 2, ..."""

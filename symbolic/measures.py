@@ -11,14 +11,13 @@ from semimarkov.symbolic.modelling.interpreter import Special, exact
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.modelling.system import STATIONARY_MEASURES, TIME_TO_FAILURE, formula_names
 from semimarkov.symbolic.process.dynamics import UntilFailure
-from semimarkov.symbolic.process.kernel import TooLarge
+from semimarkov.symbolic.process.kernel import Unsolved
 from semimarkov.symbolic.process.regime import Coincidence, Regime, within_regime
 from semimarkov.symbolic.solvers.averages import Averages
-from semimarkov.symbolic.solvers.ladder import Unsolved, solve, solve_for_measures
-from semimarkov.symbolic.solvers.solution import Solution
+from semimarkov.symbolic.solvers.ladder import Solver, solve_in_closed_form, solve_parts
+from semimarkov.symbolic.solvers.occupancy import Occupancy
 
 _MOST_CLOCKS_TO_FAILURE = 30
-_MOST_STATES_TO_FAILURE = 400
 
 
 @dataclass
@@ -29,29 +28,32 @@ class Formulas:
     values: dict[str, Expr] = field(default_factory=dict)
     definitions: Mapping[Expr, Expr] = field(default_factory=dict)
     missing: dict[str, Unsupported] = field(default_factory=dict)
-    parts: list[Solution] = field(default_factory=list)
+    parts: list[Occupancy] = field(default_factory=list)
     unsolved: Unsupported | None = None  # why there are no `parts`
+    to_failure: Occupancy | None = None
 
     @property
     def solver(self) -> str:
         """How the stationary law was found, in words."""
-        methods = " and ".join(dict.fromkeys(part.method for part in self.parts)) or "renewal at each failure"
+        methods = " and ".join(dict.fromkeys(part.method for part in self.parts))
         return methods if len(self.parts) < 2 else f"composing {len(self.parts)} independent parts, solved by {methods}"
 
 
-def derive_measures(regime: Regime, names: Collection[str] | None = None) -> Formulas:
+def derive_measures(
+    regime: Regime, names: Collection[str] | None = None, solver: Solver[Occupancy] = solve_in_closed_form
+) -> Formulas:
     """The formulas of the named measures, or of all."""
     system, result = regime.system, Formulas(regime)
     needed = system.needed_for(system.measure_names if names is None else names)
     if TIME_TO_FAILURE in needed:
         try:
-            result.values[TIME_TO_FAILURE] = _time_to_failure(regime)
+            result.values[TIME_TO_FAILURE] = _time_to_failure(regime, solver, result)
         except Unsupported as reason:
             result.missing[TIME_TO_FAILURE] = reason
     special: Special = {}
     if names is None or needed - {TIME_TO_FAILURE}:
         try:
-            result.parts = solve_for_measures(system, regime)
+            result.parts = solve_parts(system, regime, solver)
         except Unsupported as reason:
             result.unsolved = reason
             result.missing.update(dict.fromkeys(needed.intersection(STATIONARY_MEASURES), reason))
@@ -107,31 +109,29 @@ def _add_measure(result: Formulas, name: str, node: Node, special: Special) -> N
         result.values[name] = value
 
 
-def _time_to_failure(regime: Regime) -> Expr:
+def _time_to_failure(regime: Regime, solver: Solver[Occupancy], result: Formulas) -> Expr:
     """Only an attempt that succeeds narrows the range of the parameters."""
-    own, value = within_regime(regime.system, lambda own: (own, _between_renewals(own)))
+    own, value = within_regime(regime.system, lambda own: (own, _between_renewals(own, solver, result)))
     if pinned := regime.system.symbols - own.system.symbols:
         raise Coincidence(set(pinned))
     regime.assumptions.update(own.assumptions)
     return value
 
 
-def _between_renewals(regime: Regime) -> Expr:
+def _between_renewals(regime: Regime, solver: Solver[Occupancy], result: Formulas) -> Expr:
     """The mean time between failures of the system that is made new at each one."""
     system = regime.system
-    assert system.up is not None
     dynamics = UntilFailure(system)
-    if not dynamics.holds(system.up, dynamics.initial, "system.up"):
+    if not dynamics.is_up(dynamics.initial):
         return sympy.S.Zero
     never = Undefined("the system may never fail, so the mean is infinite")
+    if len(system.clocks) > _MOST_CLOCKS_TO_FAILURE:
+        raise Unsolved(f"the way to a failure cannot be solved part by part, and has {len(system.clocks)} clocks")
     try:
-        if len(system.clocks) > _MOST_CLOCKS_TO_FAILURE:
-            raise TooLarge
-        solution = solve(dynamics, regime, _MOST_STATES_TO_FAILURE)
-    except (TooLarge, Unsolved):
-        raise Unsolved("no solver covers the way from the initial state to a failure") from None
+        solution = solver(dynamics, regime)
     except Undefined:
         raise never from None
-    if (failures := solution.firings(arrow for arrow in solution.arrows if arrow.step.fails)) == 0:
+    if (failures := solution.firings(event for event in solution.events if event.fails)) == 0:
         raise never
+    result.to_failure = solution
     return solution.time_in(solution.discrete_states) / failures

@@ -25,7 +25,7 @@ class OfSystem(Printable):
         return self._system
 
 
-def _named(kind: str, codes: Sequence[str], arguments: Sequence[Expr]) -> Expr:
+def named(kind: str, codes: Sequence[str], arguments: Sequence[Expr]) -> Expr:
     return Named(sympy.Symbol(kind), sympy.Tuple(*map(Code, codes)), sympy.Tuple(*arguments))
 
 
@@ -82,7 +82,7 @@ class Transition(OfSystem):
         return {**ends, "arguments": arguments, "density": to_text(self.density), "fixed": _texts(self.fixed)}
 
     def _blocks(self) -> list[Block]:
-        left = _named("transition", (self.source, self.target), self.arguments)
+        left = named("transition", (self.source, self.target), self.arguments)
         return [Display(left, self.density, tuple(self.fixed.items()))]
 
 
@@ -103,9 +103,9 @@ class SojournTime(OfSystem):
 
     def _blocks(self) -> list[Block]:
         return [
-            Display(_named("sojourn", [self.state], self.arguments), self.variable),
-            Display(_named("sojourn_sf", [self.state], (*self.arguments, self.time)), self.survival),
-            Display(_named("mean_sojourn", [self.state], self.arguments), self.mean),
+            Display(named("sojourn", [self.state], self.arguments), self.variable),
+            Display(named("sojourn_sf", [self.state], (*self.arguments, self.time)), self.survival),
+            Display(named("mean_sojourn", [self.state], self.arguments), self.mean),
         ]
 
 

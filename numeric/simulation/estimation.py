@@ -5,13 +5,14 @@ The measures are computed from the pooled totals, and their errors by leaving ou
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from os import cpu_count
 
 import numpy as np
 
-from semimarkov.numeric.estimate import sampled
+from semimarkov.numeric.estimate import Estimate, sampled
 from semimarkov.numeric.evaluation import check_digits, check_measures
 from semimarkov.numeric.results import Measures
 from semimarkov.numeric.simulation import loop
@@ -29,7 +30,8 @@ _ROUNDING = 1e-10  # what sums of doubles may lose, relative to their value
 
 
 class _Simulation:
-    def __init__(self, system: System, events: int, seed: int) -> None:
+    def __init__(self, system: System, events: int, seed: int, times: Sequence[float] = ()) -> None:
+        self.times = np.array(times, dtype=float)
         self.system, self.share, self.seed = system, events // _RUNS, seed
         self.keys = system.observed()
         self.keys.setdefault(down := Node("not", (next(iter(self.keys)),)), "system.up")
@@ -46,11 +48,14 @@ class _Simulation:
 
     def _run(self, stream: np.random.SeedSequence, to_failure: bool) -> Floats:
         random, clocks = np.random.default_rng(stream), len(self.system.clocks)
-        totals, state = np.zeros(2 + clocks + len(self.keys)), self.tables.initial.copy()
+        totals, state = (
+            np.zeros(2 + clocks + len(self.keys) + len(self.times) * (2 + clocks)),
+            self.tables.initial.copy(),
+        )
         warm_up = max(self.share // 5, 50 * clocks)
         skipped = 0 if to_failure else warm_up + int(random.integers(warm_up))  # so that no cycle is always cut alike
         overtime = _OVERTIME * self.share if to_failure else 0
-        status, place = loop.run(self.tables, random, skipped, self.share, overtime, totals, state)
+        status, place = loop.run(self.tables, random, skipped, self.share, overtime, self.times, totals, state)
         if status != loop.DONE:
             raise self._failure(status, place, state, to_failure)
         return totals
@@ -60,7 +65,9 @@ class _Simulation:
         pairs = zip(self.system.variables, state, strict=True)
         where = ", ".join(f"{v.name} = {names[x] if v.marks else int(x)}" for v, x in pairs) or "the model starts"
         if status == loop.UNFINISHED:
-            return Undefined("failures are too rare for this number of events")
+            return Undefined(
+                f"{'the time is too long' if len(self.times) else 'failures are too rare'} for this number of events"
+            )
         if status == loop.STUCK:
             outcome = "the system may never fail" if to_failure else "there is no stationary regime"
             return Undefined(f"nothing can happen where {where}, so {outcome}")
@@ -101,6 +108,25 @@ class _Simulation:
         return np.array([loop.execute(operations, operands, 0, memory, np.empty(loop.STACK)) for memory in memories])
 
 
+def _estimate(values: Floats, samples: float, digits: int) -> Estimate:
+    """From the pooled value and those with one run left out. What was never seen has the error of one sample."""
+    value, spread = float(values[0]), math.sqrt(_RUNS - 1) * float(values[1:].std())
+    return sampled(value, max(spread, _ROUNDING * abs(value)) or 1 / samples, digits)
+
+
+def simulate_at_times(system: System, times: Sequence[float], events: int, digits: int) -> list[tuple[Estimate, ...]]:
+    """The curves of R, of A and of each clock's mean number of firings."""
+    rising, width = sorted(set(times)), 2 + len(system.clocks)
+    totals = _Simulation(system, events, 0, rising).totals(to_failure=True).T
+    runs = float(totals[0, 0])
+
+    def at(time: float, column: int) -> Estimate:
+        estimate = _estimate(totals[1 + rising.index(time) * width + column] / totals[0], runs, digits)
+        return replace(estimate, error=max(estimate.error, sampled(0, 1 / runs, 2).error))
+
+    return [tuple(at(time, column) for time in times) for column in range(width)]
+
+
 def simulate_system(system: System, events: int, seed: int, digits: int, names: Collection[str] | None) -> Measures:
     check_digits(digits)
     names = check_measures(system, names)
@@ -132,8 +158,7 @@ def simulate_system(system: System, events: int, seed: int, digits: int, names: 
     estimates = {}
     for name in names:
         if name in values and np.isfinite(values[name]).all():
-            value, spread = float(values[name][0]), math.sqrt(_RUNS - 1) * float(values[name][1:].std())
-            estimates[name] = sampled(value, max(spread, _ROUNDING * abs(value)) or 1 / events, digits)
+            estimates[name] = _estimate(values[name], events, digits)
         elif name in values:
             reasons[name] = "its formula has no finite value in this simulation"
     if not estimates:

@@ -137,12 +137,21 @@ def _draw(law: int, p: Floats, at: int, random: np.random.Generator) -> float:
 
 @_compiled()
 def run(
-    t: Tables, random: np.random.Generator, skipped: int, events: int, overtime: int, totals: Floats, state: Floats
+    t: Tables,
+    random: np.random.Generator,
+    skipped: int,
+    events: int,
+    overtime: int,
+    times: Floats,
+    totals: Floats,
+    state: Floats,
 ) -> tuple[int, int]:
     """Add to `totals`: the time, the failures, each clock's firings and each observed expression's integral.
 
     The first observed expression is "up". With `overtime`, the system starts anew at each failure, and the
-    run goes on for up to that many more events to end at one. Returns a status, and where it arose.
+    run goes on for up to that many more events to end at one. With `times`, which must rise, it starts
+    anew after the last of them; `totals` then has the number of such runs, and for each time the runs that
+    have not failed, those that are up, and each clock's firings. Returns a status, and where it arose.
     """
     ops, args, clocks = t.operations, t.operands, len(t.when)
     stack, assigned, seen = np.empty(STACK), np.empty(len(state)), np.empty(len(t.observed))
@@ -151,23 +160,29 @@ def run(
         if t.kinds[c] == kind.DETERMINISTIC:
             slack[c] = _SIMULTANEOUS * t.parameters[t.parameters_starts[c]]
     fired, instant, was_up, event = -1, 0, False, -skipped
+    now, passed, whole, counts = 0.0, 0, True, np.zeros(clocks)
     while True:
         if fired < 0:
+            now, passed, whole = 0.0, 0, True
+            counts[:] = 0
             state[:] = t.initial
             status[:] = _ABSENT
         for k in range(len(seen)):
             seen[k] = execute(ops, args, t.observed[k], state, stack)
             if not math.isfinite(seen[k]):
                 return BAD_AVERAGE, k
-        if was_up and not seen[0]:
+        whole = whole and seen[0] != 0
+        if was_up and not seen[0] and not len(times):
             totals[1] += event > 0
             if overtime:
                 if event >= events:
                     return DONE, 0
                 fired, was_up = -1, False
                 continue
-        if event >= events + overtime or (overtime and not seen[0]):
-            return UNFINISHED if overtime and seen[0] else DONE, 0
+        if overtime and not seen[0] and not len(times):
+            return DONE, 0
+        if event >= events + overtime:
+            return UNFINISHED if overtime else DONE, 0
         was_up = seen[0] != 0
         first, last = (0, clocks) if fired < 0 else (t.affected_starts[fired], t.affected_starts[fired + 1])
         for k in range(first, last):
@@ -184,6 +199,21 @@ def run(
         for c in range(clocks):
             if status[c] == _RUNNING and (fired < 0 or left[c] < left[fired] - min(slack[c], slack[fired])):
                 fired = c
+        if len(times):
+            now += left[fired] if fired >= 0 else math.inf
+            while passed < len(times) and now > times[passed] * (1 + _SIMULTANEOUS):
+                row = 1 + passed * (2 + clocks)
+                totals[row] += whole
+                totals[row + 1] += seen[0]
+                totals[row + 2 : row + 2 + clocks] += counts
+                passed += 1
+            if passed == len(times):
+                totals[0] += 1
+                fired, event = -1, event + 1
+                if event >= events:
+                    return DONE, 0
+                continue
+            counts[fired] += 1
         if fired < 0:
             return STUCK, 0
         wait = left[fired]
@@ -194,7 +224,7 @@ def run(
             if status[c] == _RUNNING:
                 left[c] = left[c] - wait if left[c] - wait > slack[c] else 0.0
         event += 1
-        if event > 0:
+        if event > 0 and not len(times):
             totals[0] += wait
             totals[2 + fired] += 1
             for k in range(len(seen)):

@@ -69,7 +69,7 @@ class _Expansion:
 
     def _expand(self, value: Expr) -> _Polynomial:
         if value.is_Rational:
-            return {0: value.p if value.q == 1 else Fraction(value.p, value.q)}
+            return {0: value.p if value.q == 1 else Fraction(value.p, value.q)} if value.p else {}
         if value in self.exponents:
             terms = self.exponents[value].items()
             return {sum(self._monomial(("exp", term), int(c * self.unit)) for term, c in terms): 1}

@@ -8,12 +8,25 @@ from math import prod
 import sympy
 
 from semimarkov.symbolic.calculus.affine import Affine, OutsideCalculus, coordinate
-from semimarkov.symbolic.calculus.reading import law_of, read, read_node
+from semimarkov.symbolic.calculus.reading import OPAQUE, law_of, read, read_node
+from semimarkov.symbolic.calculus.renewal import renewal_density
 from semimarkov.symbolic.calculus.rules import insert_laws, is_elementary, simplify
 from semimarkov.symbolic.calculus.terms import Powers, Sum, Term, components
 from semimarkov.symbolic.calculus.writing import Writer
 from semimarkov.symbolic.errors import Undefined
-from semimarkov.symbolic.functions import Expectation, Expr, LawFunction, Pdf, Variate, sign_of, time_symbol
+from semimarkov.symbolic.functions import (
+    Cdf,
+    Expectation,
+    Expr,
+    LawFunction,
+    Pdf,
+    Renewal,
+    Tail,
+    Variate,
+    Within,
+    sign_of,
+    time_symbol,
+)
 from semimarkov.symbolic.modelling.laws import Law
 
 _MOST_TERMS = 3_000  # in an exponential polynomial that is integrated exactly
@@ -24,8 +37,10 @@ class Divergent(Undefined):
 
 
 class Lowering:
-    def __init__(self, laws: Mapping[str, Law]) -> None:
-        self.laws = laws
+    """With `always`, every elementary law is written out, even in an integral that remains."""
+
+    def __init__(self, laws: Mapping[str, Law], always: bool = False) -> None:
+        self.laws, self.always = laws, always
         self._done: dict[Expr, Expr] = {}
 
     def __call__(self, expression: Expr) -> Expr:
@@ -36,6 +51,8 @@ class Lowering:
         return self._done[expression]
 
     def _lower(self, node: Expr) -> Expr:
+        if node.has(Renewal) and (written := node.replace(Renewal, self._renewal)) != node:
+            return self(written)
         if isinstance(node, Expectation):
             base, order = node.args[0].as_base_exp()
             if isinstance(base, Variate) and order.is_Integer and order > 0:
@@ -50,6 +67,14 @@ class Lowering:
                 return self._by_quadrature(node)
         args = [self(arg) for arg in node.args]
         return node if all(new is old for new, old in zip(args, node.args, strict=True)) else node.func(*args)
+
+    def _renewal(self, variate: Expr, chance: Expr, t: Expr) -> Expr:
+        law = self.laws.get(variate.name)
+        density = renewal_density(law, self._exact(chance), t) if law else None
+        return Renewal(variate, chance, t) if density is None else Within(t, 1) * density
+
+    def _exact(self, value: Expr) -> Expr:
+        return explicit(self(value), self.laws)
 
     def _of_sum(self, total: Sum, origin: Expr, insert: bool) -> Expr:
         write = Writer(reserved={symbol.name for symbol in origin.free_symbols}, plain=True)
@@ -72,7 +97,7 @@ class Lowering:
         others = [atom for atom in integral.atoms if atom.law not in laws]
         size = prod(len(laws[atom.law].series or ()) + 1 for atom in integral.atoms if atom.law in laws)
         stays = integral.rank == 1 and others and (len(others) > 1 or any(law.series for law in laws.values()))
-        return {} if stays or size > _MOST_TERMS else laws
+        return {} if (stays and not self.always) or size > _MOST_TERMS else laws
 
     def _check_convergence(self, node: Expr) -> None:
         """An exponential polynomial with a term that does not decay has no integral up to ∞."""
@@ -111,3 +136,15 @@ def _drawn(node: Expr, variate: Expr, draw: Expr) -> Expr:
         return node
     kept = node.args[:1] if isinstance(node, LawFunction) else ()
     return node.func(*kept, *(_drawn(arg, variate, draw) for arg in node.args[len(kept) :]))
+
+
+def explicit(expression: Expr, laws: Mapping[str, Law]) -> Expr:
+    """Write out the functions of known laws at points that are positive."""
+    t, written = time_symbol("<t>"), {}
+    for node in expression.atoms(LawFunction):
+        law, point = laws.get(node.args[0].name), node.args[-1]
+        survival = law.survival(t) if law and point.is_nonnegative and not isinstance(node, Tail) else None
+        if survival is not None and not (isinstance(node, Pdf) and survival.has(*OPAQUE)):
+            value = -survival.diff(t) if isinstance(node, Pdf) else 1 - survival if isinstance(node, Cdf) else survival
+            written[node] = value.xreplace({t: point})
+    return expression.xreplace(written)

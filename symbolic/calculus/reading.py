@@ -8,7 +8,7 @@ import sympy
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.calculus.affine import ZERO, Affine, OutsideCalculus, running, to_affine
 from semimarkov.symbolic.calculus.rules import converges
-from semimarkov.symbolic.calculus.terms import DENSITY, ONE, SURVIVAL, Sum
+from semimarkov.symbolic.calculus.terms import DENSITY, ONE, SURVIVAL, Sum, renewal_of
 from semimarkov.symbolic.functions import (
     Above,
     Cdf,
@@ -18,12 +18,13 @@ from semimarkov.symbolic.functions import (
     LawFunction,
     Least,
     Pdf,
+    Renewal,
     Sf,
     Variate,
     Within,
 )
 
-OPAQUE = (LawFunction, Expectation, sympy.Integral, Within, Least, Greatest)
+OPAQUE = (LawFunction, Renewal, Expectation, sympy.Integral, Within, Least, Greatest)
 """What may stand unread in a coefficient, although the calculus knows its meaning."""
 
 _serial = count()
@@ -51,6 +52,8 @@ def read_node(node: Expr, variables: Mapping[Expr, Affine]) -> Sum:
         return _integral(node.function, node.limits, variables)
     if isinstance(node, Expectation):
         return _expectation(node.args[0], variables)
+    if isinstance(node, Renewal) and not node.args[1].free_symbols & variables.keys():
+        return Sum.atom(renewal_of(node.args[0].name, node.args[1]), to_affine(node.args[2], variables), DENSITY)
     if isinstance(node, Least | Greatest):
         return _by_cases(node, node, variables)
     if isinstance(node, sympy.exp | Above | Within | LawFunction):

@@ -4,6 +4,7 @@ Every term decays in every direction in which its region is unbounded (`converge
 this, which is why boundary terms at infinity vanish and the order of integration is free.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import permutations
 from math import factorial, perm
@@ -23,7 +24,7 @@ from semimarkov.symbolic.calculus.affine import (
 )
 from semimarkov.symbolic.calculus.algebra import is_zero
 from semimarkov.symbolic.calculus.regions import bounds, ends, region
-from semimarkov.symbolic.calculus.terms import DENSITY, SURVIVAL, Atom, Sum, Term, transformed
+from semimarkov.symbolic.calculus.terms import DENSITY, SURVIVAL, Atom, RenewalOf, Sum, Term, transformed
 from semimarkov.symbolic.functions import Expectation, Expr, Variate
 from semimarkov.symbolic.modelling.laws import Deterministic, Law, Uniform, series_at_level
 
@@ -87,7 +88,7 @@ def _easiest_variable(term: Term, through_atoms: bool) -> Var | None:
     """The variable with the fewest limits among those that have an antiderivative."""
     candidates = []
     for variable in term.bound_variables:
-        held = sum(bool(atom.argument.coefficient(variable)) for atom in term.atoms)
+        held = sum(1 + isinstance(a.law, RenewalOf) for a in term.atoms if a.argument.coefficient(variable))
         if not held or (through_atoms and held == 1 and term.rate(variable) == 0):
             lower, upper, _ = bounds(term.region, variable)
             candidates.append((len(lower) + len(upper), held, variable))
@@ -130,7 +131,7 @@ def total_derivatives(total: Sum) -> Sum:
     boundary: list[tuple[Term, Expr]] = []
     for term in list(terms):
         for k, atom in enumerate(term.atoms):
-            if term not in terms or term.rank != 1 or not atom.argument.coefficient(variable):
+            if term not in terms or term.rank != 1 or not atom.argument.coefficient(variable) or _has_renewal(term):
                 continue
             raised = (*term.atoms[:k], atom._replace(level=atom.level + 1), *term.atoms[k + 1 :])
             primitive = term._replace(atoms=tuple(sorted(raised)))
@@ -143,6 +144,54 @@ def total_derivatives(total: Sum) -> Sum:
                     del terms[other]
                 boundary += _between_limits(primitive, factor, variable)
     return Sum([*terms.items(), *boundary])
+
+
+def _has_renewal(term: Term) -> bool:
+    return any(isinstance(atom.law, RenewalOf) for atom in term.atoms)
+
+
+def _convolved(term: Term, coefficient: Expr, renewal: Atom, density: Atom) -> list[tuple[Term, Expr]] | None:
+    """Apply the renewal equation, if the rest of the term sees the two arguments only through their sum."""
+    others = list((Counter(term.atoms) - Counter([renewal, density])).elements())
+    forms = [renewal.argument + density.argument, *(atom.argument for atom in others), density.argument]
+    names = [running(f"#{k:03d}") for k in range(len(forms))]
+    mapping, jacobian, determined = change_of_variables(term.bound_variables, zip(names, forms, strict=True))
+    if (u := names[-1]) in determined:
+        return None
+    rest = [v for v in names[:-1] if v not in determined] + [v for v in term.bound_variables if v not in mapping]
+    renamed = {v: Affine.of(bound(k)) for k, v in enumerate(rest)}
+    complete = {v: mapping.get(v, Affine.of(v)).substitute(renamed) for v in term.bound_variables}
+    whole, items = forms[0].substitute(complete), []
+    assert isinstance(renewal.law, RenewalOf)
+    for new, c in transformed(term._replace(atoms=tuple(others)), coefficient * sympy.Rational(jacobian), complete):
+        limits = {form for form in new.region if form.coefficient(u)}
+        if limits != {Affine.of(u), (whole - Affine.of(u)).primitive()} or u in dict(new.powers) or new.rate(u) != 0:
+            return None
+        rest_of_term = Sum([(new._replace(rank=term.rank - 1, region=new.region - limits), c)])
+        difference = Sum.atom(renewal.law, whole, DENSITY).scaled(1 / renewal.law.chance) - Sum.atom(
+            density.law, whole, DENSITY
+        )
+        items += rest_of_term * difference
+    return items
+
+
+def renewal_equation(total: Sum) -> Sum:
+    """∫₀ʷ h(w − u) f(u) du = h(w)/p − f(w)."""
+    items, pending = [], list(total)
+    while pending:
+        term, c = pending.pop()
+        pairs = (
+            (h, f)
+            for h in term.atoms
+            for f in term.atoms
+            if isinstance(h.law, RenewalOf) and f[::2] == (h.law.law, DENSITY)
+        )
+        shorter = next((found for h, f in pairs if (found := _convolved(term, c, h, f)) is not None), None)
+        if shorter is None:
+            items.append((term, c))
+        else:
+            pending += shorter
+    return shift(Sum(items)) if any(_has_renewal(term) for term, _ in total) else total
 
 
 def values_at_zero(total: Sum) -> Sum:
@@ -158,6 +207,7 @@ def values_at_zero(total: Sum) -> Sum:
 
 RULES: Mapping[str, Callable[[Sum], Sum]] = {
     "change variables and collect like terms": shift,
+    "use the renewal equation": renewal_equation,
     "integrate, by parts where needed": integrate,
     "recognise a total derivative": total_derivatives,
     "put in the values at zero": values_at_zero,
@@ -221,7 +271,9 @@ def converges(term: Term) -> bool:
             if not (rate.is_positive or rate.is_negative):
                 return False
             growth.append(direction(form) if rate.is_positive else -direction(form))
-    cone = [direction(form) for form in term.region] + [-direction(atom.argument) for atom in term.atoms]
+    cone = [direction(form) for form in term.region] + [
+        -direction(a.argument) for a in term.atoms if not isinstance(a.law, RenewalOf)
+    ]
     cone += [direction(atom.argument) for atom in term.atoms]
     axes = [Affine.of(v).scaled(sign) for v in term.bound_variables for sign in (1, -1)]
     return not any(_has_ray(cone, form) for form in growth) and not any(_has_ray(cone + growth, a) for a in axes)

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from math import comb
 from typing import NamedTuple, TypeAlias
 
@@ -17,6 +18,20 @@ DENSITY, SURVIVAL = -1, 0
 
 Powers: TypeAlias = tuple[tuple[Var, int], ...]
 Exponent: TypeAlias = frozenset[tuple[Expr, Affine]]
+
+
+class RenewalOf(str):
+    """In an atom of level −1, the name of a renewal density. It has no other level, and does not decay."""
+
+    law: str
+    chance: Expr
+
+
+@lru_cache(maxsize=1024)
+def renewal_of(law: str, chance: Expr) -> RenewalOf:
+    name = RenewalOf(f"{law} renewed with {sympy.srepr(chance)}")
+    name.law, name.chance = law, chance
+    return name
 
 
 class Atom(NamedTuple):

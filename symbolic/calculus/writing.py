@@ -9,7 +9,7 @@ import sympy
 
 from semimarkov.symbolic.calculus.affine import ZERO, Affine, Var, bound
 from semimarkov.symbolic.calculus.regions import Region, bounds, cells, implies
-from semimarkov.symbolic.calculus.terms import DENSITY, SURVIVAL, Atom, Sum, Term, components, transformed
+from semimarkov.symbolic.calculus.terms import DENSITY, SURVIVAL, Atom, RenewalOf, Sum, Term, components, transformed
 from semimarkov.symbolic.functions import (
     Above,
     Expectation,
@@ -17,6 +17,7 @@ from semimarkov.symbolic.functions import (
     Greatest,
     Least,
     Pdf,
+    Renewal,
     Sf,
     Tail,
     Variate,
@@ -70,6 +71,8 @@ class Writer:
         return sympy.Mul(*factors, sympy.exp(exponent))
 
     def _atom(self, atom: Atom, argument: Expr) -> Expr:
+        if isinstance(atom.law, RenewalOf):
+            return Renewal(Variate(atom.law.law), atom.law.chance, argument)
         variate = Variate(atom.law)
         if atom.level in (DENSITY, SURVIVAL):
             return (Pdf if atom.level == DENSITY else Sf)(variate, argument)
@@ -116,7 +119,11 @@ class Writer:
         t = Affine.of(bound(0))
         lower, upper, _ = bounds(term.region, bound(0))
         variates = {Variate(atom.law): atom.level for atom in term.atoms}
-        plain = all(atom.argument == t for atom in term.atoms) and not term.powers and not term.exponent
+        plain = (
+            all(a.argument == t and not isinstance(a.law, RenewalOf) for a in term.atoms)
+            and not term.powers
+            and not term.exponent
+        )
         if not plain or not term.is_closed or lower != [ZERO] or len(variates) < len(term.atoms):
             return None
         if not all(implies(self.known, limit) for limit in upper):

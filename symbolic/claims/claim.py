@@ -16,7 +16,8 @@ class Claim:
 
     `formula` is an identity, "A == B". `density` gives the stationary density of each state code, up to a
     common constant. `product` gives a constant for each phase of a unit, and says that their product is ρ̃
-    for any number of such units. `for_all` names free times, and `let` defines abbreviations. `source` and
+    for any number of such units. `keep` names exponential clocks that have a coordinate,
+    `for_all` names free times, and `let` defines abbreviations. `source` and
     `key` name the claim in error messages.
     """
 
@@ -27,6 +28,7 @@ class Claim:
     product: Mapping[str, Number] | None = None
     general: bool = False
     coordinates: str = "residual"
+    keep: Sequence[str] = ()
     for_all: Sequence[str] = ()
     let: Mapping[str, Number] = field(default_factory=dict)
     source: str = field(default="", compare=False, repr=False)
@@ -41,8 +43,9 @@ class Claim:
                 raise InputError(f"expected true or false, not {shorten(self.general)}", f"{self.key}.general")
             if self.coordinates not in COORDINATES:
                 raise unknown("kind of coordinates", self.coordinates, COORDINATES, f"{self.key}.coordinates")
-            if not isinstance(self.for_all, list | tuple) or not all(map(is_name, self.for_all)):
-                raise InputError('expected a list of names, such as ["x", "y"]', f"{self.key}.for_all")
+            for key, names in (("keep", self.keep), ("for_all", self.for_all)):
+                if not isinstance(names, list | tuple) or not all(map(is_name, names)):
+                    raise InputError('expected a list of names, such as ["x", "y"]', f"{self.key}.{key}")
             if self.for_all and self.formula is None:
                 raise InputError("belongs to a formula; a density's coordinates need no list", f"{self.key}.for_all")
             statements(self)

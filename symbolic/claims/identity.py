@@ -8,14 +8,14 @@ import sympy
 
 from semimarkov.symbolic.calculus.affine import Affine, OutsideCalculus
 from semimarkov.symbolic.calculus.algebra import as_fraction, is_zero
-from semimarkov.symbolic.calculus.lowering import Divergent, Lowering
+from semimarkov.symbolic.calculus.lowering import Divergent, Lowering, explicit
 from semimarkov.symbolic.calculus.normal_form import as_mean, vanishes
 from semimarkov.symbolic.calculus.reading import OPAQUE, read_node
 from semimarkov.symbolic.calculus.rules import Log, simplify
 from semimarkov.symbolic.calculus.terms import Sum
 from semimarkov.symbolic.calculus.writing import Writer
 from semimarkov.symbolic.checker import GIVEN_LAWS
-from semimarkov.symbolic.functions import Cdf, Expr, LawFunction, Pdf, Tail, time_symbol
+from semimarkov.symbolic.functions import Expr, Tail
 from semimarkov.symbolic.modelling.laws import Law
 from semimarkov.symbolic.results import Equation, ProofStep
 
@@ -91,11 +91,10 @@ def prove_identity(identity: Identity, laws: Mapping[str, Law], assumptions: tup
         return None
     lower = Lowering(laws)
     try:
-        values = {node: _explicit(lower(node), laws) for node in _outermost(rest)}
+        values = {node: explicit(lower(node), laws) for node in _outermost(rest)}
     except Divergent:
         return None
-    explicit = rest.xreplace(values)
-    if holds or _cancels(explicit):
+    if holds or _cancels(rest.xreplace(values)):
         steps += [ProofStep("put in the model's laws", value, node) for node, value in values.items() if value != node]
         return Argument([*steps, ProofStep(GIVEN_LAWS if holds else "simplify", sympy.S.Zero)], True)
     return None
@@ -109,15 +108,3 @@ def _cancels(expression: Expr) -> bool:
     if is_zero(expression) or not special or expression.has(sympy.Integral):
         return is_zero(expression)
     return bool(sympy.simplify(sympy.expand_func(expression.doit())) == 0)
-
-
-def _explicit(expression: Expr, laws: Mapping[str, Law]) -> Expr:
-    """Write out the functions of known laws at points that are positive."""
-    t, written = time_symbol("<t>"), {}
-    for node in expression.atoms(LawFunction):
-        law, point = laws.get(node.args[0].name), node.args[-1]
-        survival = law.survival(t) if law and point.is_nonnegative and not isinstance(node, Tail) else None
-        if survival is not None and not (isinstance(node, Pdf) and survival.has(*OPAQUE)):
-            value = -survival.diff(t) if isinstance(node, Pdf) else 1 - survival if isinstance(node, Cdf) else survival
-            written[node] = value.xreplace({t: point})
-    return expression.xreplace(written)

@@ -15,8 +15,8 @@ from semimarkov.symbolic.claims.claim import Claim, statements
 from semimarkov.symbolic.claims.identity import Identity, prove_identity
 from semimarkov.symbolic.claims.reader import Reader, almost_everywhere
 from semimarkov.symbolic.errors import InputError, Unsupported, located, shorten, unknown
-from semimarkov.symbolic.functions import Auxiliary, Code, Expr, ReducedDensity, time_symbol, words
-from semimarkov.symbolic.modelling.laws import Deterministic, Law
+from semimarkov.symbolic.functions import Code, Expr, ReducedDensity, time_symbol, words
+from semimarkov.symbolic.modelling.laws import Deterministic, Law, Uniform
 from semimarkov.symbolic.process.codes import marks_of
 from semimarkov.symbolic.process.parts import independent_parts
 from semimarkov.symbolic.process.race import WAIT
@@ -46,7 +46,7 @@ class Problem(ABC):
     def identities(self) -> Iterator[Identity]: ...
 
     def prove(self) -> Proved | None:
-        proofs, uses_laws = [], bool(self.reader.dynamics.memoryless) and self._reads_the_process()
+        proofs, uses_laws = [], self.reads_laws()
         for identity in self.identities():
             if (argument := prove_identity(identity, self.laws, tuple(self.regime.assumptions))) is None:
                 return None
@@ -55,8 +55,10 @@ class Problem(ABC):
             uses_laws |= argument.uses_laws
         return Proved(proofs, uses_laws)
 
-    def _reads_the_process(self) -> bool:
-        return True
+    def reads_laws(self) -> bool:
+        """Whether what is derived from the process may rest on its laws: on having no memory, phases or bounds."""
+        special = any(law.phases is not None or isinstance(law, Uniform) for law in self.laws.values())
+        return special and (self.reader.reads_process or self.masses is not None)
 
     def _opening(self, identity: Identity) -> list[ProofStep]:
         return [ProofStep("the claim is", identity.shown.right, identity.shown.left)]
@@ -72,9 +74,6 @@ class FormulaProblem(Problem):
                 for name, node in equalities
             }
         self._sides = self.reader.with_measures(sympy.Tuple(*self._stated.values()))
-
-    def _reads_the_process(self) -> bool:
-        return "chain" in vars(self.reader) or any(sides.has(Auxiliary) for sides in self._stated.values())
 
     def identities(self) -> Iterator[Identity]:
         times = self.reader.times

@@ -19,12 +19,14 @@ from semimarkov.symbolic.functions import (
     Expectation,
     Expr,
     Pdf,
+    Renewal,
     Sf,
     Time,
     Variate,
     Within,
     time_symbol,
 )
+from semimarkov.symbolic.laplace import laplace_transform
 from semimarkov.symbolic.measures import derive_measures
 from semimarkov.symbolic.modelling.interpreter import Value, exact
 from semimarkov.symbolic.modelling.syntax import Node, is_name
@@ -42,7 +44,9 @@ class Reader:
 
     def __init__(self, claim: Claim, regime: Regime) -> None:
         self.claim, self.regime, self.system = claim, regime, regime.system
-        self.dynamics = Dynamics(self.system)
+        self.dynamics, self.reads_process = Dynamics(self.system, claim.keep), False
+        for clock in set(claim.keep) - self.dynamics.clocks.keys():
+            raise unknown("clock", clock, self.dynamics.clocks, f"{claim.key}.keep")
         self.times = [time_symbol(name) for name in dict.fromkeys(claim.for_all)]
         self.support = sympy.S.One
         self.variates = {name: self._variate(name) for name in self.dynamics.clocks}
@@ -62,6 +66,7 @@ class Reader:
     @cached_property
     def chain(self) -> Chain:
         nodes = [*statements(self.claim).values(), *self._abbreviations.values()]
+        self.reads_process = True
         written = {name for node in nodes for name in node.names()}.union(self.claim.for_all)
         return Chain(race_in(self.claim.coordinates, self.dynamics, self.regime), reserved=written)
 
@@ -95,6 +100,7 @@ class Reader:
         names = [symbol.name for symbol in expression.atoms(Auxiliary)]
         if not names:
             return expression
+        self.reads_process = True
         formulas = derive_measures(self.regime, names)
         for name in sorted(formulas.missing.keys() & set(names)):
             raise type(formulas.missing[name])(f"{name} has no formula: {formulas.missing[name]}")
@@ -110,6 +116,8 @@ class Reader:
             **dict.fromkeys(("mean_sojourn", "sojourn_sf", "inflow", "rho", "reduced_rho"), self._of_state),
             "integral": self._integral,
             "gamma": self._gamma,
+            "renewal": self._renewal,
+            **dict.fromkeys(("laplace_reliability", "laplace_availability"), self._laplace),
             "transition": self._transition,
         }
         return exact(node, names, {name: partial(function, names=names) for name, function in functions.items()})
@@ -117,6 +125,21 @@ class Reader:
     def _gamma(self, call: Node, names: Names) -> Expr:
         _count(call, 1, "gamma(x)")
         return sympy.gamma(self._value(call.args[0], names), evaluate=False)
+
+    def _renewal(self, call: Node, names: Names) -> Expr:
+        _count(call, 3 if call.args[2:] else 2, "renewal(clock, t) or renewal(clock, t, chance)")
+        density = self._law_function(Node("call", call.args[:2], "pdf"), names)
+        chance = self._value(call.args[2], names) if call.args[2:] else sympy.S.One
+        if not isinstance(density, Pdf) or chance == 0:
+            raise InputError("renewal() needs a finite time and a chance that is not zero")
+        return Renewal(density.args[0], chance, density.args[1])
+
+    def _laplace(self, call: Node, names: Names) -> Expr:
+        _count(call, 1, f"{call.name}(s)")
+        if not (s := self._value(call.args[0], names)).is_positive:
+            raise InputError(f"{call.name}() needs an argument that is positive")
+        self.reads_process, rate = True, time_symbol("<s>")
+        return substitute(laplace_transform(self.regime, rate, call.name == "laplace_reliability"), {rate: s})
 
     def _mean(self, call: Node, names: Names) -> Expr:
         _count(call, 1, "E(alpha) or P(beta > tau)")

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from decimal import Decimal
 from fractions import Fraction
+from numbers import Real
 from typing import TypeAlias
 
 from semimarkov.symbolic.errors import InputError, located, shorten
@@ -59,7 +60,7 @@ def declared_text(value: object, key: str) -> str:
 
 def declared_expression(value: object, key: str) -> Node:
     """Parse a field that holds an expression or a plain number."""
-    if not isinstance(value, int | float | str | Decimal | Fraction):
+    if not isinstance(value, Real | str | Decimal):
         raise InputError(f"expected a number or an expression in quotes, not {shorten(value)}", key)
     if isinstance(value, float | Decimal) and not Decimal(value).is_finite():
         raise InputError(f"expected a finite number, not {value}", key)

@@ -5,11 +5,12 @@ Numerical methods attach from outside, in `semimarkov.numeric`.
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from math import factorial
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import sympy
 
@@ -18,6 +19,13 @@ from semimarkov.symbolic.functions import Above, Expr, Greatest
 
 Series: TypeAlias = dict[tuple[Expr, int], Expr]
 """An exponential polynomial Σ c·tᵏ·exp(−λt), as {(λ, k): c}."""
+
+
+class Phases(NamedTuple):
+    """A phase-type law: the chances of its first phases, and each phase's rates to others, or to the end, None."""
+
+    initial: Sequence[tuple[int, Expr]]
+    steps: Sequence[Sequence[tuple[int | None, Expr]]]
 
 
 class Law(ABC):
@@ -36,6 +44,10 @@ class Law(ABC):
     @cached_property
     def series(self) -> Series | None:
         """F̄ as an exponential polynomial, if it is one."""
+        return None
+
+    @cached_property
+    def phases(self) -> Phases | None:
         return None
 
 
@@ -59,6 +71,12 @@ class Gamma(Law):
         if not self.shape.is_Integer or self.shape > limits.POLYNOMIAL_DEGREE:
             return None
         return {(self.rate, k): self.rate**k / factorial(k) for k in range(self.shape)}
+
+    @cached_property
+    def phases(self) -> Phases | None:
+        if not self.shape.is_Integer or self.shape > limits.POLYNOMIAL_DEGREE:
+            return None
+        return Phases([(0, 1)], [[(k if k < self.shape else None, self.rate)] for k in range(1, self.shape + 1)])
 
 
 @dataclass(frozen=True)
@@ -127,6 +145,15 @@ class PhaseType(Law):
         return factorial(order) * sympy.expand_mul(sympy.Matrix(self.initial).dot(column))
 
     @cached_property
+    def phases(self) -> Phases:
+        steps = (
+            [*((j, rate) for j, rate in enumerate(row) if j != i), (None, -sympy.Add(*row))]
+            for i, row in enumerate(self.generator)
+        )
+        initial = [(i, chance) for i, chance in enumerate(self.initial) if chance != 0]
+        return Phases(initial, [[step for step in row if step[1] != 0] for row in steps])
+
+    @cached_property
     def series(self) -> Series | None:
         """Exists when no phase is visited twice; otherwise the rates are roots of a polynomial."""
         rows = dict(enumerate(self.generator))
@@ -137,13 +164,13 @@ class PhaseType(Law):
             return None
         from_phase: dict[int, Series] = {}
         for i in order:
-            inflow = _combine([(rows[i][j], from_phase[j]) for j in later[i]])
+            inflow = combine([(rows[i][j], from_phase[j]) for j in later[i]])
             stay: Series = {(-rows[i][i], 0): sympy.S.One}
-            from_phase[i] = _combine([(1, stay), (1, _convolve(-rows[i][i], inflow))])
-        return _combine([(p, from_phase[i]) for i, p in enumerate(self.initial)])
+            from_phase[i] = combine([(1, stay), (1, convolve(-rows[i][i], inflow))])
+        return combine([(p, from_phase[i]) for i, p in enumerate(self.initial)])
 
 
-def _combine(weighted: list[tuple[Expr, Series]]) -> Series:
+def combine(weighted: list[tuple[Expr, Series]]) -> Series:
     total: Series = defaultdict(int)
     for weight, series in weighted:
         for key, coefficient in series.items():
@@ -151,7 +178,7 @@ def _combine(weighted: list[tuple[Expr, Series]]) -> Series:
     return {key: c for key, c in total.items() if c != 0}
 
 
-def _convolve(rate: Expr, series: Series) -> Series:
+def convolve(rate: Expr, series: Series) -> Series:
     """∫₀ᵗ exp(−rate·(t − s))·series(s) ds."""
     total: Series = defaultdict(int)
     for (other, k), c in series.items():

@@ -59,6 +59,15 @@ def system_of(model: Model) -> System:
     return model._system
 
 
+def with_up(model: Model, states: str) -> System:
+    """The system with other working states, and with no measures but those that they give."""
+    system = system_of(model)
+    words = Vocabulary(system.parameters, system.variables, ())
+    with located("states"):
+        up = words.condition(declared_expression(states, ""))
+    return replace(system, up=up, measures={}, measure_names=SYSTEM_MEASURES)
+
+
 def _resolve(model: Model) -> System:
     declared = {k: declared_expression(v, f"parameters.{k}") for k, v in _table(model.parameters, "parameters").items()}
     parameters = in_dependency_order(declared, "parameters")

@@ -210,7 +210,7 @@ class LatexSource(_Typesetting):
         columns = "".join(
             "l" if size <= cap else rf">{{\raggedright\arraybackslash}}p{{{cap:.0f}pt}}" for size in natural
         )
-        header, *rows = (" & ".join(row) + r" \\" for row in self.cells(table))
+        header, *rows = ("{}" * row[0].startswith("(") + " & ".join(row) + r" \\" for row in self.cells(table))
         body = "\n".join([r"\toprule", header, r"\midrule", *rows, r"\bottomrule"])
         return f"\\begin{{longtable}}[l]{{{columns}}}\n{body}\n\\end{{longtable}}"
 

@@ -18,6 +18,9 @@ from semimarkov.symbolic.functions import (
     Named,
     Pdf,
     ReducedDensity,
+    Renewal,
+    Series,
+    SeriesTerm,
     Sf,
     Tail,
     Within,
@@ -167,7 +170,14 @@ class Latex:
         args = list(node.args)
         if isinstance(node, Tail):
             return self(node.as_mean())
-        if isinstance(node, LawFunction):
+        if isinstance(node, Series):
+            return [r"\sum_{n=0}^{\infty} ", *self._operand(args[0])]
+        if isinstance(node, Renewal):
+            (letter, index), chance = self.notation.law(args.pop(0)), args.pop(0)
+            head = f"h_{{{letter.lower()}{index}}}" + f"^{{({flat(self(chance))})}}" * (chance != 1)
+        elif isinstance(node, SeriesTerm):
+            head = rf"\rho_{{{self._code(args.pop(0))}}}^{{({self._code(args.pop(0))})}}"
+        elif isinstance(node, LawFunction):
             letter, index = self.notation.law(args.pop(0))
             head = (
                 letter.lower() if isinstance(node, Pdf) else rf"\bar{{{letter}}}" if isinstance(node, Sf) else letter
@@ -177,9 +187,11 @@ class Latex:
                 r"\tilde{\rho}" if isinstance(node, ReducedDensity) else r"\rho"
             ) + f"_{{{self._code(args.pop(0))}}}"
         elif isinstance(node, Named):
-            codes = [self._code(code) for code in args[1]]
+            codes = [self._code(code) for code in args[1]] or [""]
             theta = rf"\theta_{{{codes[0]}}}"
             heads = {
+                "laplace_reliability": r"\tilde{R}",
+                "laplace_availability": r"\tilde{A}",
                 "sojourn": theta,
                 "mean_sojourn": f"{self.mean} {theta}",
                 "sojourn_sf": rf"\bar{{\Theta}}_{{{codes[0]}}}",

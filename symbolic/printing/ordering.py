@@ -9,6 +9,7 @@ from semimarkov.symbolic.functions import (
     Expr,
     LawFunction,
     Pdf,
+    Renewal,
     Time,
     Variate,
     Within,
@@ -34,7 +35,7 @@ def _term_rank(term: Expr) -> int:
 
 def _factor_rank(factor: Expr) -> int:
     base = factor.as_base_exp()[0] if factor.is_Pow else factor
-    kinds = (Above, Within, Expectation, Pdf, LawFunction, Density, sympy.Integral)
+    kinds = (Above, Within, Expectation, Pdf, Renewal, LawFunction, Density, sympy.Integral)
     if isinstance(base, Words):
         return 1 if base.name == "rho0" else 20
     return next((3 + k for k, kind in enumerate(kinds) if isinstance(base, kind)), 0 if base.is_number else 2)

@@ -12,13 +12,24 @@ from semimarkov.symbolic.functions import (
     Least,
     Named,
     ReducedDensity,
+    Renewal,
+    Series,
+    SeriesTerm,
     Tail,
     Variate,
     Within,
 )
 from semimarkov.symbolic.printing.ordering import conditions_of, fraction, inequality, short_decimal, signed_terms
 
-_FUNCTIONS = {Least: "min", Greatest: "max", Density: "rho", ReducedDensity: "reduced_rho", Expectation: "E"}
+_FUNCTIONS = {
+    Least: "min",
+    Greatest: "max",
+    Density: "rho",
+    ReducedDensity: "reduced_rho",
+    Expectation: "E",
+    SeriesTerm: "rho_term",
+    Series: "sum_over_n",
+}
 
 
 def to_text(node: Expr) -> str:
@@ -50,6 +61,9 @@ def to_text(node: Expr) -> str:
         for limits in node.limits:
             text = f"integral({text}, {', '.join(map(to_text, limits))})"
         return text
+    if isinstance(node, Renewal):
+        variate, chance, t = map(to_text, node.args)
+        return f"renewal({variate}, {t}{f', {chance}' * (chance != '1')})"
     if isinstance(node, Tail):
         return _factor(node.as_mean())
     if isinstance(node, Named):

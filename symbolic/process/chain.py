@@ -82,9 +82,9 @@ class Chain:
 
     def inflow(self, state: State, sources: Collection[State]) -> Expr:
         """The right side of a state's stationary equation."""
-        return sympy.Add(*(self._inflow(a) for a in self.kernel.entering[state] if a.source in sources))
+        return sympy.Add(*(self.arrow_inflow(a) for a in self.kernel.entering[state] if a.source in sources))
 
-    def _inflow(self, arrow: Arrow) -> Expr:
+    def arrow_inflow(self, arrow: Arrow) -> Expr:
         inflow, outer = arrow.inflow, self.writer(arrow.target)
         taken = {*self.reserved, *(symbol.name for symbol in outer.names.values())}
         read = {v for form in (*inflow.arguments.values(), *inflow.fixed.values()) for v in form.variables}

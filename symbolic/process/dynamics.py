@@ -18,6 +18,16 @@ Discrete: TypeAlias = tuple[Value, ...]
 """The values of the variables, in the order of the system."""
 
 
+class Event(NamedTuple):
+    """A firing with one outcome, in a given state."""
+
+    before: Discrete
+    clock: str
+    after: Discrete
+    survivors: frozenset[str]
+    fails: bool
+
+
 class Move(NamedTuple):
     """One outcome of a firing. `survivors` keep their remaining time; other live clocks are drawn afresh."""
 
@@ -25,6 +35,9 @@ class Move(NamedTuple):
     target: Discrete
     survivors: frozenset[str]
     fails: bool = False  # whether it ends a run to failure
+
+    def event(self, state: Discrete, clock: str) -> Event:
+        return Event(state, clock, self.target, self.survivors, self.fails)
 
 
 class Dynamics:
@@ -73,6 +86,9 @@ class Dynamics:
 
     def holds(self, node: Node, state: Discrete, key: str) -> bool:
         return bool(self.value(node, state, key) != 0)
+
+    def is_up(self, state: Discrete) -> bool:
+        return self.system.up is None or self.holds(self.system.up, state, "system.up")
 
     def reachable(self, most: int) -> list[Discrete] | None:
         """The discrete states to which some order of firings leads; None if there are more than `most`."""
@@ -138,10 +154,9 @@ class UntilFailure(Dynamics):
     """The system that starts anew at each failure: its time between failures is the time to the first."""
 
     def _moves(self, state: Discrete, name: str) -> list[Move]:
-        assert self.system.up is not None
         moves, failure = [], sympy.S.Zero
         for move in super()._moves(state, name):
-            if self.holds(self.system.up, move.target, "system.up"):
+            if self.is_up(move.target):
                 moves.append(move)
             else:
                 failure += move.probability

@@ -84,7 +84,8 @@ class Elapsed(Race):
                     fresh = self._with_memory(way.move.target).difference(carried)
                     draws = (WAIT,) if way.at is None else ()
                     weight = weight.scaled(way.move.probability)
-                    yield Step(way.clock, way.move.target, fresh, carried, draws, wait, weight)
+                    event = way.move.event(position.discrete, way.clock)
+                    yield Step(way.clock, way.move.target, fresh, carried, draws, wait, weight, event)
 
     def survival(self, position: Position, t: Affine) -> Sum:
         factors = []

@@ -21,7 +21,11 @@ Labeller: TypeAlias = Callable[[str, Discrete], str]
 _MOST_TIES = 200  # for one label and one discrete state
 
 
-class TooLarge(Unsupported):
+class Unsolved(Unsupported):
+    """The equations are known, but no solver finds their solution."""
+
+
+class TooLarge(Unsolved):
     """The embedded chain has more states or coordinates than can be listed."""
 
 

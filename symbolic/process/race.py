@@ -8,7 +8,7 @@ from typing import NamedTuple
 from semimarkov.symbolic.calculus.affine import ZERO, Affine, Var, change_of_variables, coordinate, running
 from semimarkov.symbolic.calculus.terms import ONE, Sum
 from semimarkov.symbolic.functions import Expr
-from semimarkov.symbolic.process.dynamics import Discrete, Dynamics
+from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Event
 from semimarkov.symbolic.process.regime import Regime
 
 COORDINATES = ("residual", "elapsed")
@@ -52,7 +52,7 @@ class Step:
     draws: tuple[Var, ...]
     wait: Affine
     weight: Sum
-    fails: bool = False
+    event: Event
 
     def target(self, source: Position, ties: bool = True) -> Position:
         """Where it leads. Without `ties`, every inherited timer gets a coordinate."""
@@ -84,6 +84,7 @@ class Race(ABC):
 
     def __init__(self, dynamics: Dynamics, regime: Regime) -> None:
         self.dynamics, self.regime = dynamics, regime
+        self.has_ties = False  # whether two clocks were ever due at the same instant
         self._order = {name: index for index, name in enumerate(dynamics.clocks)}
 
     @abstractmethod
@@ -114,4 +115,5 @@ class Race(ABC):
         if not lead.is_closed:
             return Sum.where(lead)
         sign = self.regime.race(lead) if lead != ZERO else 0
+        self.has_ties |= sign == 0
         return ONE if sign > 0 or (sign == 0 and self._order[winner] < self._order[loser]) else Sum()

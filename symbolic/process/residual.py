@@ -75,7 +75,9 @@ class Residual(Race):
         if WAIT in wait.variables:
             draws.append(WAIT)
         fresh = self._with_memory(move.target).difference(carried)
-        return Step(winner, move.target, fresh, carried, tuple(draws), wait, weight, move.fails)
+        return Step(
+            winner, move.target, fresh, carried, tuple(draws), wait, weight, move.event(position.discrete, winner)
+        )
 
     def possible(self, position: Position, step: Step) -> bool:
         """Whether the step can happen, given the ranges of uniform laws as well as of deterministic ones."""

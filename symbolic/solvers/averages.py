@@ -12,11 +12,10 @@ from semimarkov.symbolic.modelling.interpreter import exact
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.modelling.system import System, truth
 from semimarkov.symbolic.process.codes import reserved_names
-from semimarkov.symbolic.process.dynamics import Discrete
-from semimarkov.symbolic.process.kernel import Arrow
+from semimarkov.symbolic.process.dynamics import Discrete, Event
 from semimarkov.symbolic.solvers.diagram import Diagram, Remainder
 from semimarkov.symbolic.solvers.exchangeable import Shuffled
-from semimarkov.symbolic.solvers.solution import Solution
+from semimarkov.symbolic.solvers.occupancy import Occupancy
 
 _MOST_PARTS_IN_ONE_FORMULA = 6
 
@@ -24,7 +23,7 @@ _MOST_PARTS_IN_ONE_FORMULA = 6
 class Averages:
     """With many parts the results are written in auxiliary symbols, which `definitions` gives in order."""
 
-    def __init__(self, system: System, parts: Sequence[Solution]) -> None:
+    def __init__(self, system: System, parts: Sequence[Occupancy]) -> None:
         self.system, self.parts = system, parts
         self.definitions: dict[Expr, Expr] = {}
         self._symbols: dict[Expr, Expr] = {}
@@ -55,7 +54,7 @@ class Averages:
             names = [variable.name for variable in part.dynamics.system.variables]
             self._children[term, level] = {
                 state: self._diagram.restrict(term, level, dict(zip(names, state, strict=True)))
-                for state in {*part.discrete_states, *(arrow.step.discrete for arrow in part.arrows)}
+                for state in {*part.discrete_states, *(event.after for event in part.events)}
             }
         return self._children[term, level]
 
@@ -68,11 +67,11 @@ class Averages:
 
     def _jump(self, term: Remainder, level: int) -> Iterable[tuple[tuple[Remainder, ...], Expr]]:
         part, after = self.parts[level], self._after(term, level)
-        groups: dict[tuple[Remainder, ...], list[Arrow]] = defaultdict(list)
-        for arrow in part.arrows:
-            groups[after[arrow.source.position.discrete], after[arrow.step.discrete]].append(arrow)
-        failures = ((key, arrows) for key, arrows in groups.items() if _may_fall(key))
-        return ((key, self._weight(level, part.firings(arrows))) for key, arrows in failures)
+        groups: dict[tuple[Remainder, ...], list[Event]] = defaultdict(list)
+        for event in part.events:
+            groups[after[event.before], after[event.after]].append(event)
+        failures = ((key, events) for key, events in groups.items() if _may_fall(key))
+        return ((key, self._weight(level, part.firings(events))) for key, events in failures)
 
     def _sweep(self, node: Node, jumps: bool) -> Expr:
         """Carry the weight of each remainder through the parts.
@@ -116,7 +115,7 @@ class Averages:
         if len(group) > 1:
             shares = [Share(name) for name in group[1:]]
             share = Share(clock) if clock != group[0] else 1 - sympy.Add(*shares)
-        return share * part.firings(arrow for arrow in part.arrows if arrow.step.clock in group) / self._totals[level]
+        return share * part.firings(event for event in part.events if event.clock in group) / self._totals[level]
 
 
 def _may_fall(terms: tuple[Remainder, ...]) -> bool:

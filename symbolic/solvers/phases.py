@@ -132,10 +132,10 @@ class Phases(Elapsed):
             clocks, terms = {arrow.step.clock for arrow in kernel.entering[state]}, []
             for unit in self.units:
                 phase = self.phase_of(unit, state.position.discrete)
-                arrows = [a for a in unit.part.arrows if a.step.clock in clocks and a.step.discrete == phase]
-                if arrows and unit.name not in state.position.coordinates:
+                events = [event for event in unit.part.events if event.clock in clocks and event.after == phase]
+                if events and unit.name not in state.position.coordinates:
                     others = (self._presence(other, state.position) for other in self.units if other is not unit)
-                    terms.append(sympy.Mul(unit.part.firings(arrows), *others))
+                    terms.append(sympy.Mul(unit.part.firings(events), *others))
             densities[state] = Sum.constant(sympy.Add(*terms))
         return densities
 

@@ -10,15 +10,16 @@ from semimarkov.symbolic.calculus.terms import Sum
 from semimarkov.symbolic.checker import Reduction
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.system import System
-from semimarkov.symbolic.process.dynamics import Discrete, Dynamics
+from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Event
 from semimarkov.symbolic.process.kernel import Arrow, Inflow, Kernel, State
 from semimarkov.symbolic.process.race import Position
 from semimarkov.symbolic.process.residual import Residual
+from semimarkov.symbolic.solvers.occupancy import Occupancy
 from semimarkov.symbolic.solvers.unfolding import closed_form, is_impossible, tidy
 
 
 @dataclass(frozen=True)
-class Solution:
+class Solution(Occupancy):
     """`densities` hold up to a common constant; times and numbers of firings below share that constant."""
 
     kernel: Kernel
@@ -72,26 +73,25 @@ class Solution:
         return self._times[key]
 
     @cached_property
-    def arrows(self) -> list[Arrow]:
-        return [arrow for state in self._by_position for arrow in self.kernel.leaving[state]]
+    def _arrows(self) -> dict[Event, list[Arrow]]:
+        arrows = defaultdict(list)
+        for arrow in (arrow for state in self._by_position for arrow in self.kernel.leaving[state]):
+            arrows[arrow.step.event].append(arrow)
+        return arrows
 
-    def firings(self, arrows: Iterable[Arrow]) -> Expr:
-        """∫ P dρ over some arrows."""
-        return closed_form(self.kernel, Sum.total(arrow.mass(self._by_position[arrow.source]) for arrow in arrows))
+    @property
+    def events(self) -> Sequence[Event]:
+        return list(self._arrows)
 
-    @cached_property
-    def may_be_periodic(self) -> bool:
-        """False if some random event leaves no deterministic clock running on, and so breaks any rhythm."""
-        dynamics = self.dynamics
+    def _mass(self, events: Iterable[Event]) -> Sum:
+        return Sum.total(a.mass(self._by_position[a.source]) for event in events for a in self._arrows[event])
 
-        def breaks_rhythm(arrow: Arrow) -> bool:
-            racing = dynamics.running(arrow.source.position.discrete)
-            keeping_time = [arrow.step.clock, *(c for c in arrow.step.carried if c in racing)]
-            if any(dynamics.duration(clock) is not None for clock in keeping_time):
-                return False
-            return not is_impossible(self.kernel, arrow.mass(self._by_position[arrow.source]))
+    def firings(self, events: Iterable[Event]) -> Expr:
+        """∫ P dρ over some events."""
+        return closed_form(self.kernel, self._mass(events))
 
-        return not any(map(breaks_rhythm, self.arrows))
+    def happens(self, event: Event) -> bool:
+        return not is_impossible(self.kernel, self._mass([event]))
 
 
 def restrict(position: Position, whole: System, part: System) -> Position:

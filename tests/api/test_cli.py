@@ -24,7 +24,9 @@ def run(monkeypatch, capsys):
 
 
 def test_evaluate_gives_decimal_strings(run):
-    code, out, _ = run("evaluate", RESERVES, "--set", "h1=0", "--set", "h2=0,0", "--digits", 10, "--json")
+    code, out, _ = run(
+        "evaluate", RESERVES, "--set", "h1=0", "--set", "h2=0,0", "--digits", 10, "--json", "--method", "exact"
+    )
     assert code == 0
     assert json.loads(out)["measures"]["mean_up_time"] == {"value": "41.02564103", "error": "4.4e-9", "method": "exact"}
 
@@ -32,6 +34,23 @@ def test_evaluate_gives_decimal_strings(run):
 def test_simulate(run):
     code, out, _ = run("simulate", "two-cells-in-series", "--events", 10_000, "--seed", 3, "--json")
     assert (code, json.loads(out)["measures"]["availability"]["method"]) == (0, "simulated")
+
+
+def test_transient(run):
+    result = json.loads(run("transient", "duplicated-system", "--at", "0,5", "--at", 2, "--json")[1])
+    assert (result["times"], result["method"], len(result["reliability"])) == (["0.5", "2"], "exact", 2)
+    assert float(result["error"]) < 1e-14 < float(result["mean_time_to_failure"]["value"])
+    assert json.loads(run("transient", CELLS, "--at", 0, "--stay", "d1 == failed", "--digits", 3, "--json")[1])[
+        "survival"
+    ] == ["1.00"]
+    assert run("transient", "data-processing", "--laplace")[1].startswith("laplace_reliability(s) = ")
+
+
+def test_a_fall_back_on_simulation_is_announced(run):
+    code, _, err = run("evaluate", EXAMPLES / "bridge.toml")
+    assert (code, err) == (0, "semimarkov: fell back on simulation for mean_time_to_failure\n")
+    assert run("evaluate", EXAMPLES / "bridge.toml", "--method", "phase-type")[0] == 3
+    assert run("evaluate", CELLS, "--method", "numerical", "--digits", 4)[0] == 0
 
 
 def test_derive_in_each_format(run):
@@ -83,6 +102,8 @@ def test_reproduce(run):
         (["evaluate", RESERVES, "--set", "h1=-1"], "clocks.tau1.law: h must not be negative"),
         (["evaluate", RESERVES, "--digits", 0], "digits: expected a whole number"),
         (["simulate", RESERVES, "--events", 5], "events: expected a whole number"),
+        (["transient", CELLS], "at: expected one or more times"),
+        (["transient", CELLS, "--at", 1, "--stay", "d3"], "states: unknown name 'd3'"),
         (["reproduce", "sidorov.tabel-2.1"], "did you mean 'sidorov.table-2.1'"),
     ],
 )

@@ -16,9 +16,16 @@ ERRATA = {
     "sidorov.formulas-2.1-measures": {"(2.27), last line"},
     "sidorov.formulas-3.3": {"parallel availability", "parallel mean_up_time", "series mean_down_time"},
     "sidorov.formulas-3.4": {"(3.24)", "(3.25)", "(3.26)"},
+    "sidorov.formulas-1.1": {"last formula"},
+    "kopp2010.formulas": {"(14)", "(15)", "(16) + (17)"},
+    "kopp2010.cycle-time": {"(11)"},
     "sidorov.formula-4.17": {"(4.17)"},
 }
-RIGHT_VALUES = {"sidorov.table-2.1": {"41.02564103", "80.61257199"}, "sidorov.table-3.1": {"240.5701754"}}
+RIGHT_VALUES = {
+    "sidorov.table-2.1": {"41.02564103", "80.61257199"},
+    "sidorov.table-3.1": {"240.5701754"},
+    "rykov.table-2": {"1.346883", "4.592025", "1.350554", "2.829056"},
+}
 
 
 @pytest.mark.parametrize("key", list_results())
@@ -27,6 +34,7 @@ def test_each_result_is_reproduced_or_a_known_erratum(key):
     assert [cell for cell in result.cells if cell.status == "failed"] == []
     assert {c.row if c.verdicts else c.column for c in result.cells if c.status == "erratum"} == ERRATA.get(key, set())
     assert RIGHT_VALUES.get(key, set()) <= {cell.computed for cell in result.cells}
+    assert key != "rykov.table-3" or all(len(cell.computed) > 6 for cell in result.cells)  # six digits and the point
 
 
 def test_a_printed_value_may_be_one_off_in_its_last_digit_and_no_more():

@@ -12,7 +12,7 @@ from semimarkov import Branch, Clock, InputError, Model, Unit, Unsupported, eval
 
 def test_two_units_with_their_own_reserves():
     model = example("two-units-own-reserves")
-    assert str(evaluate(model, digits=10)["mean_up_time"].value) == "80.61257199"
+    assert str(evaluate(model, digits=10, method="exact")["mean_up_time"].value) == "80.61257199"
     up, down, chance = [], [], []
     for life, repair, h in (("0.6", 7, "0.3"), ("0.8", 6, "0.4")):
         sf = [mp.gammainc(k, repair * mp.mpf(h), regularized=True) for k in range(1, 6)]
@@ -21,7 +21,7 @@ def test_two_units_with_their_own_reserves():
         up.append(5 / mp.mpf(life) + mp.mpf(5) / repair)
     truth = (up[0] * up[1] - down[0] * down[1]) / (chance[0] * down[1] + chance[1] * down[0])
     for digits in (1, 50, 100):
-        assert_digits(evaluate(model, digits=digits)["mean_up_time"], truth, digits)
+        assert_digits(evaluate(model, digits=digits, measures=["mean_up_time"])["mean_up_time"], truth, digits)
 
 
 def test_erlangs_loss_formula_with_lines_taken_in_order():
@@ -66,7 +66,7 @@ def test_a_bridge_of_five_units():
         availability += (weight := mp.fprod(times) / mp.fprod(cycles))
         critical = (k for k in range(5) if state[k] and not works(*state[:k], 0, *state[k + 1 :]))
         frequency += sum(weight * failures[k] / times[k] for k in critical)
-    result = evaluate(example("bridge"), digits=25)
+    result = evaluate(example("bridge"), digits=25, method="exact")
     assert_digits(result["availability"], availability, 25)
     assert_digits(result["mean_down_time"], (1 - availability) / frequency, 25)
 
@@ -85,7 +85,9 @@ def test_ninety_of_a_hundred_different_units():
     for k in range(100):
         q = 3 * mp.exp(-mp.mpf(k) / 300) / (3 + (50 + k) * mp.gamma(1.5))
         failed = [a * (1 - q) + b * q for a, b in zip([*failed, 0], [0, *failed], strict=True)]
-    assert_digits(evaluate(Model(units=units, structure="90 of 100"))["unavailability"], sum(failed[11:]), 15)
+    assert_digits(
+        evaluate(Model(units=units, structure="90 of 100"), method="exact")["unavailability"], sum(failed[11:]), 15
+    )
 
 
 def test_a_rare_failure_keeps_its_digits():
@@ -104,7 +106,7 @@ def test_age_replacement():
 
 @pytest.mark.parametrize("name", ["cold-standby", "two-units-group-reserve", "two-cells-in-series", "bridge"])
 def test_formulas_agree_with_simulation(name):
-    assert_agree(evaluate(example(name)), simulate(example(name), events=1_500_000))
+    assert_agree(evaluate(example(name), method="exact"), simulate(example(name), events=1_500_000))
 
 
 def test_a_reserve_of_nothing_is_no_reserve():
@@ -142,10 +144,14 @@ def test_an_endless_loop_of_instant_events_is_refused():
             function(alternating("Deterministic(0)", "Deterministic(0)"))
 
 
-def test_a_model_that_no_solver_covers_is_refused_with_the_reason():
+def test_a_model_that_no_solver_covers_is_simulated_with_the_reason():
     unit = Unit("u", life="Weibull(shape=2, scale=9)", repair="Lognormal(mean=1, cv=1)", count=4)
+    model = Model(units=[unit], structure="2 of 4", repairers=1)
     with pytest.raises(Unsupported, match="no product form"):
-        evaluate(Model(units=[unit], structure="2 of 4", repairers=1))
+        evaluate(model, method="exact")
+    result = evaluate(model, measures=["availability"])
+    assert result["availability"].method == "simulated"
+    assert "because the system has no product form" in result.solver
 
 
 def test_mpmaths_own_precision_is_left_alone():
@@ -158,10 +164,8 @@ def test_arrays_agree_with_single_points():
     h1, h2 = np.array([0, 0.3, 0.4, 30])[:, None], np.array([0.4, 0])
     arrays = evaluate_arrays(model, {"h1": h1, "h2": h2})
     for i, j in product(range(4), range(2)):
-        point = evaluate(model.with_parameters(h1=float(h1[i, 0]), h2=float(h2[j])))
-        assert {n: a[i, j] for n, a in arrays.items()} == pytest.approx(
-            {n: float(v) for n, v in point.items()}, rel=1e-10
-        )
+        point = evaluate(model.with_parameters(h1=float(h1[i, 0]), h2=float(h2[j])), measures=list(arrays))
+        assert {n: a[i, j] for n, a in arrays.items()} == pytest.approx({n: float(point[n]) for n in arrays}, rel=1e-10)
 
 
 def test_arrays_survive_equal_rates_a_change_of_regime_and_quadrature():

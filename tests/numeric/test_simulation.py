@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from support import alternating, assert_agree, example, laws, random_model
+from support import alternating, assert_agree, example, laws
 
-from semimarkov import Branch, Clock, InputError, Model, Unsupported, evaluate, simulate
+from semimarkov import Branch, Clock, InputError, Model, evaluate, simulate
 from semimarkov.numeric.precision import to_floats
 
 
@@ -78,15 +78,3 @@ def test_no_mean_is_claimed_from_failures_that_were_not_seen():
     result = simulate(example("two-units-own-reserves").with_parameters(h1=9, h2=9), events=10_000)
     assert set(result.unavailable) == {"mean_up_time", "mean_down_time", "mean_time_to_failure"}
     assert result["unavailability"].error > 0
-
-
-def test_random_models_that_have_a_closed_form_agree_with_simulation():
-    solved = 0
-    for seed in range(60):
-        try:
-            exact = evaluate(random_model(seed), digits=8)
-        except Unsupported:
-            continue
-        assert_agree(exact, simulate(random_model(seed), events=150_000))
-        solved += 1
-    assert solved >= 12

@@ -182,6 +182,7 @@ def test_a_step_inside_an_integral_is_not_mishandled():
 def test_the_zero_test_agrees_with_sympy():
     rng = random.Random(3)
     atoms = [x, t, sympy.exp(x / 2), sympy.exp(-x - t), sympy.Rational(2, 3), sympy.E]
+    assert is_zero(1 + x / (-x - t) + t / (-x - t))
     assert is_zero((1 + sympy.sqrt(2)) ** 2 - 2 * sympy.sqrt(2) - 3)
     for _ in range(20):
         factors = [sympy.Add(*rng.sample(atoms, 2)) for _ in range(3)]

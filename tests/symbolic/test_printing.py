@@ -4,9 +4,9 @@ import shutil
 import subprocess
 
 import pytest
-from support import EXAMPLES, example
+from support import EXAMPLES, alternating, example
 
-from semimarkov import Claim, Clock, Model, Unit, derive, evaluate, reproduce, verify
+from semimarkov import Claim, Clock, Model, Unit, derive, evaluate, laplace, reproduce, transient, verify
 from semimarkov.derivations.catalogue import MODELS
 from semimarkov.derivations.reserve_units import arbitrary_units, means
 from semimarkov.symbolic.modelling.model import system_of
@@ -48,11 +48,13 @@ def test_every_built_in_model_compiles_and_stays_on_the_page(name, coordinates, 
     "build",
     [
         lambda: derive(AWKWARD),
+        lambda: laplace(alternating(None, None)),
+        lambda: transient("duplicated-system", [1, 2], digits=40),
         lambda: derive(arbitrary_units(2), coordinates="elapsed"),
         lambda: derive(example("bridge"), general=True, proof=False),
         lambda: derive(example("loss-system"), general=True),
         lambda: derive(Model(units=[Unit("u", count=12)], structure="9 of 12")),
-        lambda: evaluate("oil-pipeline", digits=120),
+        lambda: evaluate("oil-pipeline", digits=120, method="exact"),
         lambda: verify(example("cold-standby"), EXAMPLES / "cold-standby-claims.toml"),
         lambda: verify(example("cold-standby"), Claim(formula="mean_down_time == E(beta)", general=True)),
         lambda: verify(arbitrary_units(1), Claim(product={"1": 1, "1̄": 1, "0": "p1"}, let=means(1))),

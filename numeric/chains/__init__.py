@@ -1,0 +1,1 @@
+"""Markov and Markov-regenerative chains in decimals of any length, or in doubles, without subtraction."""

@@ -1,0 +1,140 @@
+"""The long run of phase-type clocks with at most one other clock at a time, by uniformisation."""
+
+import decimal
+from decimal import Decimal
+from functools import partial
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from semimarkov.numeric.chains.algebra import Array, Flows, stationary, time_before_leaving
+from semimarkov.numeric.chains.poisson import events_during, has_closed_form
+from semimarkov.numeric.estimate import rounding_to
+from semimarkov.numeric.precision import to_decimal
+from semimarkov.numeric.tabulation import Key, NumericPart, Table, numeric_part
+from semimarkov.symbolic import limits
+from semimarkov.symbolic.errors import InputError
+from semimarkov.symbolic.modelling.laws import Law
+from semimarkov.symbolic.process.dynamics import Dynamics
+from semimarkov.symbolic.process.kernel import Unsolved
+from semimarkov.symbolic.process.markov import MarkovChain, Passage
+from semimarkov.symbolic.process.regime import Regime
+from semimarkov.symbolic.solvers.phase_type import METHOD
+
+_MOST_STATES_IN_DECIMALS, _MOST_PAUSED = 6000, 500
+_MOST_WORK = {object: 2e7, float: 1e9}  # multiplications in one passage
+
+
+class _Run:
+    """One solution at one precision: in the present decimal context, or in doubles."""
+
+    def __init__(self, chain: MarkovChain, kind: type, tolerance: Any) -> None:
+        self.chain, self.kind, self.tolerance = chain, kind, tolerance
+
+    def table(self) -> dict[Key, Decimal]:
+        times, counts = self.chain.occupy(self._passages, partial(stationary, kind=self.kind, tolerance=self.tolerance))
+        if not times:
+            source = self.chain.dynamics.system.source
+            raise InputError("events that take no time follow each other for ever", "clocks", source)
+        total = sum(times.values())
+        return {key: Decimal(value / total) for table in (times, counts) for key, value in table.items()}
+
+    def _passages(self, clock: str, states: list[int], entries: list[int]) -> list[Passage]:
+        """While the clock is paused its own time stands still, so those states are passed through at once."""
+        chain = self.chain
+        ordered = sorted(states, key=lambda state: not chain.endings[state])
+        place, n = {state: k for k, state in enumerate(ordered)}, sum(bool(chain.endings[state]) for state in states)
+        jumps = [(place[state], jump) for state in ordered for jump in chain.jumps[state]]
+        flows = Flows.of(len(states), [(k, place[j.target], j.rate) for k, j in jumps if j.keeps], self.kind)
+        leaving = Flows.of(len(states), [(k, k, j.rate) for k, j in jumps if not j.keeps], self.kind).outflow()
+        starts = np.zeros((len(states), len(entries)), dtype=self.kind)
+        starts[[place[entry] for entry in entries], range(len(entries))] = chain.number(1)
+        if not n or (n < len(states) > _MOST_PAUSED):
+            raise Unsolved(f"{clock} is paused in too many states")
+        if n < len(states):
+            rates = flows.dense()
+            waiting = time_before_leaving(rates[n:, n:], leaving[n:] + rates[n:, :n].sum(axis=1))
+            detour = rates[:n, n:] @ waiting
+            direct, leaving = rates[:n, :n] + detour @ rates[n:, :n], leaving[:n] + detour @ leaving[n:]
+            flows, paused_first = Flows(n, *np.nonzero(direct), direct[np.nonzero(direct)]), waiting.T @ starts[n:]
+            starts = starts[:n] + rates[n:, :n].T @ paused_first
+        law = chain.dynamics.law(clock)
+        assert law is not None
+        times, ends = self._uniformised(law, flows, leaving, starts)
+        if n < len(states):
+            times = np.vstack([times, paused_first + detour.T @ times])
+        return [
+            (
+                {s: v for s, v in zip(ordered, time, strict=True) if v},
+                {s: v for s, v in zip(ordered, end, strict=False) if v},
+            )
+            for time, end in zip(times.T, ends.T, strict=True)
+        ]
+
+    def _uniformised(self, law: Law, flows: Flows, leaving: Array, starts: Array) -> tuple[Array, Array]:
+        """∫ F̄(t) p(t) dt and ∫ f(t) p(t) dt. The series stops when its weights are spent or p has settled."""
+        moving = flows.sources != flows.targets
+        flows = Flows(flows.size, flows.sources[moving], flows.targets[moving], flows.rates[moving])
+        outflow, mean = flows.outflow() + leaving, to_decimal(law.moment(1))
+        if not mean:
+            return starts * 0, starts
+        rate = Decimal(outflow.max()) * Decimal("1.125") or 1 / mean
+        number = Decimal if self.kind is object else float
+        staying, steps = (1 - outflow / number(rate))[:, None], flows._replace(rates=flows.rates / number(rate))
+        powers, count = [starts], 16
+        while (count := 2 * count) * starts.shape[1] * (len(flows.rates) + 3 * flows.size) < _MOST_WORK[self.kind]:
+            while len(powers) <= count:
+                powers.append(powers[-1] * staying + steps.carry(powers[-1]))
+            chances = events_during(law, rate, count)
+            spans = [max(1 - spent, Decimal(0)) / rate for spent in accumulate(chances)]
+            weights = np.array(
+                [[*spans, max(mean - sum(spans), Decimal(0))], [*chances, spans[-1] * rate]], dtype=self.kind
+            )
+            sums = np.tensordot(weights, np.array(powers), 1)
+            drift, reached = abs(powers[-1] - powers[count // 2]), (powers[-1] > 0) == (powers[count // 2] > 0)
+            if reached.all() and (np.multiply.outer(weights[:, -1], drift) <= self.tolerance * sums).all():
+                return sums[0], sums[1]
+            if count > 2**15 or len(powers) * starts.size > 2e7:
+                break
+        raise Unsolved("too many phases pass during one run of the other clock")
+
+
+def solve_chain(dynamics: Dynamics, regime: Regime, digits: int) -> NumericPart:
+    """The error is ten times the change between two runs at different precisions."""
+    with decimal.localcontext(rounding_to(30)):
+        rough = MarkovChain(dynamics, lambda value: float(to_decimal(value)), limits.MARKOV_STATES)
+    small = len(rough.states) <= _MOST_STATES_IN_DECIMALS
+    if small:
+        try:
+            closed = all(map(has_closed_form, dynamics.system.laws.values()))
+            compute = partial(_in_decimals, dynamics)
+            return numeric_part(dynamics, compute, digits + 8, METHOD, "exact" if closed else "numerical", True)
+        except Unsolved:
+            pass
+    return numeric_part(
+        dynamics, lambda _: _in_doubles(rough), digits, f"{METHOD} in double precision", "numerical", False
+    )
+
+
+def _compared(first: dict[Key, Decimal], second: dict[Key, Decimal], floor: Decimal) -> Table:
+    with decimal.localcontext(rounding_to(10)):
+        return {key: (value, 10 * abs(value - first.get(key, 0)) + floor * value) for key, value in second.items()}
+
+
+def _in_decimals(dynamics: Dynamics, digits: int) -> Table:
+    tables = []
+    for precision in (digits + 12, digits + 22):
+        with decimal.localcontext(rounding_to(precision)):
+            chain = MarkovChain(dynamics, to_decimal, limits.MARKOV_STATES)
+            tables.append(_Run(chain, object, Decimal(10) ** (10 - precision)).table())
+    return _compared(tables[0], tables[1], Decimal(f"1e-{digits + 8}"))
+
+
+def _in_doubles(chain: MarkovChain) -> Table:
+    tables = []
+    for precision, tolerance in ((110, 1e-11), (130, 1e-12)):
+        closed = all(map(has_closed_form, chain.dynamics.system.laws.values()))
+        with decimal.localcontext(rounding_to(precision if closed else precision // 4)):
+            tables.append(_Run(chain, float, tolerance).table())
+    return _compared(tables[0], tables[1], Decimal("1e-11"))

@@ -1,0 +1,49 @@
+"""The stationary density of the embedded chain at a point: the value of its Neumann series."""
+
+from collections.abc import Iterable
+from decimal import Decimal
+from functools import partial
+
+import numpy as np
+
+from semimarkov.numeric.chains.algebra import Array
+from semimarkov.numeric.estimate import Estimate, rounded
+from semimarkov.numeric.grid.network import Grid
+from semimarkov.numeric.grid.refinement import refined
+from semimarkov.numeric.grid.stationary import Stationary, recurrent_events
+from semimarkov.numeric.precision import to_floats
+from semimarkov.symbolic.errors import InputError, unknown
+from semimarkov.symbolic.functions import Expr
+from semimarkov.symbolic.modelling.system import System
+from semimarkov.symbolic.process.chain import Chain
+from semimarkov.symbolic.process.dynamics import Dynamics
+from semimarkov.symbolic.process.kernel import Unsolved
+from semimarkov.symbolic.process.regime import Regime
+from semimarkov.symbolic.process.residual import Residual
+from semimarkov.symbolic.solvers.ladder import checked_kernel
+
+
+def density_at(system: System, code: str, coordinates: Iterable[Expr], digits: int) -> Estimate:
+    dynamics, point = Dynamics(system), to_floats(list(coordinates))
+    chain, kernel = Chain(Residual(dynamics, Regime(system))), checked_kernel(dynamics, Regime(system))
+    states = {chain.codes[state]: state for state in chain.kernel.recurrent}
+    if code not in states:
+        raise unknown("recurrent state code", code, states, "state")
+    if len(point) != len(clocks := states[code].position.coordinates):
+        raise InputError(f"the state {code} has {len(clocks)} coordinates, not {len(point)}", "at")
+    own = {arrow.step.event for arrow in chain.kernel.entering[states[code]]}
+    if any(a.step.event in own and a.target != states[code] for s in states.values() for a in chain.kernel.leaving[s]):
+        raise Unsolved(f"the mesh cannot tell the state {code} from another that the same event leads to")
+    events, at = recurrent_events(kernel), dict(zip(clocks, point, strict=True))
+
+    def compute(grid: Grid) -> Array:
+        value = 0.0
+        for _, tensor, axes in Stationary(grid, events).entering(own):
+            vectors = [grid.clocks[c].density(at[c]) if c in at else grid.clocks[c].mass for c in axes]
+            value += complex(grid.contracted(tensor, vectors)).real
+        return np.array([value])
+
+    (value,), (error,) = refined(
+        partial(Grid, dynamics, ties=kernel.race.has_ties), compute, digits, lambda values: abs(values) + 1e-3
+    )
+    return rounded(Decimal(value), Decimal(error), digits, "numerical")

@@ -1,0 +1,182 @@
+"""The discretised equations: a tensor for each discrete state, with one axis for each live clock.
+
+What leaves a state when a clock fires is the embedded chain's density in the other clocks' residual times.
+Those densities are the unknowns; between two events the tensors follow from one triangular solve.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache, reduce
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, gmres, splu
+
+from semimarkov.numeric.chains.algebra import Array
+from semimarkov.numeric.grid.clocks import LinearClock, from_mesh, from_phases, has_mesh, mesh
+from semimarkov.numeric.precision import to_floats
+from semimarkov.symbolic import limits
+from semimarkov.symbolic.functions import Expr
+from semimarkov.symbolic.modelling.laws import Law
+from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Event
+from semimarkov.symbolic.process.kernel import TooLarge, Unsolved
+
+_MOST_NODES, _MOST_FACTORS, _MOST_WORK = 600, 3_000_000, 3e8
+
+
+class Node(NamedTuple):
+    """A discrete state. `due` holds the deterministic clocks whose firing times are known, which need no axis."""
+
+    discrete: Discrete
+    due: frozenset[tuple[str, Expr]] = frozenset()
+
+
+Field: TypeAlias = dict[Node, Array]
+
+
+class Grid:
+    """The clocks of a system at one resolution. With `ties`, two deterministic clocks may be due together."""
+
+    def __init__(self, dynamics: Dynamics, resolution: float, ties: bool, horizon: float = math.inf) -> None:
+        self.dynamics, self.ties, self.resolution = dynamics, ties, resolution
+        self.work = 0  # in tenths of a microsecond, roughly; it decides how far refinement goes
+        if (states := dynamics.reachable(_MOST_NODES)) is None:
+            raise TooLarge(f"the numerical solver takes at most {_MOST_NODES} discrete states")
+        laws = {clock: dynamics.system.laws[dynamics.law_name(clock)] for clock in dynamics.clocks}
+        rivals: dict[Law, dict[Law, None]] = {law: {} for law in laws.values()}
+        for running in map(dynamics.running, states):
+            for clock in running:
+                rivals[laws[clock]].update((laws[other], None) for other in running if other != clock)
+        linear = {
+            law: from_mesh(law, mesh(law, list(others), resolution, horizon))
+            if has_mesh(law)
+            else from_phases(law.phases)
+            for law, others in rivals.items()
+        }
+        self.clocks = {clock: linear[law] for clock, law in laws.items()}
+        self.axes, self.racing = cache(self._axes), cache(self._racing)
+        self._factors: dict[tuple[tuple[LinearClock, ...], complex], Any] = {}
+
+    def _axes(self, node: Node) -> list[str]:
+        """The running clocks come first."""
+        running, due = self.dynamics.running(node.discrete), dict(node.due)
+        return sorted((c for c in self.dynamics.live(node.discrete) if c not in due), key=lambda c: c not in running)
+
+    def _racing(self, node: Node) -> list[str]:
+        return [clock for clock in self.axes(node) if clock in self.dynamics.running(node.discrete)]
+
+    def size(self, node: Node) -> int:
+        return math.prod(len(self.clocks[clock].start) for clock in self.axes(node))
+
+    def contracted(self, tensor: Array, vectors: Sequence[Array | None]) -> Array:
+        for axis in reversed(range(len(vectors))):
+            if (vector := vectors[axis]) is not None:
+                tensor = np.moveaxis(tensor, axis, -1) @ vector if axis < tensor.ndim - 1 else tensor @ vector
+        return np.asarray(tensor)
+
+    def product(self, vectors: Iterable[Array]) -> Array:
+        return np.asarray(reduce(np.multiply.outer, vectors, np.ones(())))
+
+    def mass(self, tensor: Array, axes: Iterable[str]) -> complex:
+        return complex(self.contracted(tensor, [self.clocks[clock].mass for clock in axes]))
+
+    def carried(self, tensor: Array, axes: Sequence[str], survivors: frozenset[str], target: Node) -> Array:
+        """Integrate out the clocks that are discarded, and draw the new ones."""
+        wanted = self.axes(target)
+        tensor = self.contracted(tensor, [None if c in survivors else self.clocks[c].mass for c in axes])
+        order = [clock for clock in axes if clock in survivors]
+        for clock in (clock for clock in wanted if clock not in order):
+            tensor, order = np.multiply.outer(tensor, self.clocks[clock].start), [*order, clock]
+        return np.transpose(tensor, [order.index(clock) for clock in wanted])
+
+    def time_spent(self, node: Node, inflow: Array, shift: complex) -> Array:
+        """x, where x·(shift − generator) = inflow."""
+        key = tuple(self.clocks[clock] for clock in self.racing(node)), shift
+        self.work += inflow.size * (1 if key in self._factors else 30) + 1500
+        if self.work > _MOST_WORK:
+            raise TooLarge("the numerical solver needs too many steps")
+        if not key[0]:
+            return inflow / shift
+        if key not in self._factors:
+            if sum(factor.shape[0] for factor in self._factors.values()) > _MOST_FACTORS:
+                self._factors.clear()
+            generator = reduce(lambda a, b: sparse.kronsum(b, a), (clock.generator for clock in key[0]))
+            matrix = (shift * sparse.eye_array(generator.shape[0]) - generator).T.astype(complex)
+            self._factors[key] = splu(matrix.tocsc(), "NATURAL", 0.0, options={"Equil": False, "SymmetricMode": True})
+        factor = self._factors[key]
+        return np.asarray(factor.solve(inflow.reshape(factor.shape[0], -1))).reshape(inflow.shape)
+
+
+class Outlet(NamedTuple):
+    """The firing of one clock in one node, and its place among the unknowns."""
+
+    node: Node
+    clock: str
+    axes: list[str]
+    place: slice
+    shape: tuple[int, ...]
+
+
+class Network:
+    """The nodes that `seeds` lead to by the events that are `allowed`. What takes another event is lost."""
+
+    def __init__(self, grid: Grid, seeds: Iterable[Node], allowed: Callable[[Event], bool]) -> None:
+        self.grid, self.size, dynamics = grid, 0, grid.dynamics
+        self.nodes = list(seeds)
+        self.outlets: dict[Node, list[Outlet]] = {}
+        self.inlets: dict[Node, list[tuple[Outlet, Event, float]]] = {node: [] for node in self.nodes}
+        for node in self.nodes:
+            self._check(node)
+            self.outlets[node] = [self._outlet(node, clock) for clock in grid.racing(node)]
+            for outlet in self.outlets[node]:
+                for move in dynamics.moves(node.discrete, outlet.clock):
+                    if allowed(event := move.event(node.discrete, outlet.clock)):
+                        target = Node(move.target, frozenset(due for due in node.due if due[0] in move.survivors))
+                        self.nodes += [target] * (target not in self.inlets)
+                        self.inlets.setdefault(target, []).append((outlet, event, to_floats([move.probability])[0]))
+        if sum(map(grid.size, self.nodes)) > 3 * limits.GRID_UNKNOWNS or len(self.nodes) > _MOST_NODES:
+            raise TooLarge("the mesh is too large")
+
+    def _check(self, node: Node) -> None:
+        if self.grid.size(node) > limits.GRID_UNKNOWNS:
+            raise TooLarge(f"the mesh for {', '.join(self.grid.axes(node))} together is too large")
+        if self.grid.ties and sum(self.grid.dynamics.duration(c) is not None for c in self.grid.racing(node)) > 1:
+            raise Unsolved("deterministic clocks may be due at the same instant, which a mesh cannot tell apart")
+
+    def _outlet(self, node: Node, clock: str) -> Outlet:
+        axes = [other for other in self.grid.axes(node) if other != clock]
+        shape = tuple(len(self.grid.clocks[other].start) for other in axes)
+        self.size += math.prod(shape)
+        return Outlet(node, clock, axes, slice(self.size - math.prod(shape), self.size), shape)
+
+    def leaving(self, unknowns: Array, outlet: Outlet) -> Array:
+        return unknowns[outlet.place].reshape(outlet.shape)
+
+    def sweep(self, unknowns: Array, shift: complex, sources: Mapping[Node, Array]) -> tuple[Array, Field]:
+        """One round of the equations, node by node: the new unknowns, and the tensors."""
+        grid, unknowns, field = self.grid, unknowns.astype(complex), {}
+        for node in self.nodes:
+            axes = grid.axes(node)
+            inflow = np.zeros([len(grid.clocks[clock].start) for clock in axes], complex) + sources.get(node, 0)
+            for outlet, event, chance in self.inlets[node]:
+                inflow += grid.carried(chance * self.leaving(unknowns, outlet), outlet.axes, event.survivors, node)
+            field[node] = grid.time_spent(node, np.asarray(inflow), shift)
+            for outlet in self.outlets[node]:
+                vectors = [grid.clocks[clock].firing if clock == outlet.clock else None for clock in axes]
+                unknowns[outlet.place] = grid.contracted(field[node], vectors).ravel()
+        return unknowns, field
+
+    def transform(self, shift: complex, start: Mapping[Node, Array]) -> tuple[Array, Field]:
+        """The Laplace transform, at `shift`, of the firings and of the field that evolves from `start`."""
+        first = self.sweep(np.zeros(self.size), shift, start)[0]
+        return self.sweep(self.solved(lambda y: y - self.sweep(y, shift, {})[0], first, 1e-11), shift, start)
+
+    def solved(self, operator: Callable[[Array], Array], right: Array, tolerance: float = 5e-14) -> Array:
+        if not right.any():
+            return right
+        linear = LinearOperator((self.size, self.size), operator, dtype=complex)
+        result, failed = gmres(linear, right, rtol=tolerance, restart=min(self.size, 150), maxiter=2)
+        if failed and not np.linalg.norm(operator(result) - right) < 20 * tolerance * np.linalg.norm(result):
+            raise Unsolved("the iteration on the discretised equations does not converge")
+        return np.asarray(result)

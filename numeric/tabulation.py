@@ -1,0 +1,41 @@
+"""A part that is solved in numbers. Formulas hold a symbol for each of its times and counts."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cache
+from typing import TypeAlias
+
+import sympy
+
+from semimarkov.numeric.estimate import Method
+from semimarkov.symbolic.functions import Expr
+from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Event
+from semimarkov.symbolic.solvers.occupancy import Tabulated
+
+Key: TypeAlias = Discrete | Event
+Table: TypeAlias = Mapping[Key, tuple[Decimal, Decimal]]
+"""The time in each state and the count of each event, with its error."""
+
+
+@dataclass(frozen=True, eq=False)
+class NumericPart(Tabulated):
+    """`values` takes a number of digits. Unless the part is `refinable`, it always gives the same."""
+
+    values: Callable[[int], Mapping[Expr, tuple[Decimal, Decimal]]]
+    kind: Method
+    refinable: bool
+
+
+def numeric_part(
+    dynamics: Dynamics, compute: Callable[[int], Table], digits: int, method: str, kind: Method, refinable: bool
+) -> NumericPart:
+    table = cache(compute)
+    symbols = {key: sympy.Dummy(positive=True) for key in table(digits)}
+
+    def values(wanted: int) -> dict[Expr, tuple[Decimal, Decimal]]:
+        return {symbols[key]: number for key, number in table(max(wanted, digits) if refinable else digits).items()}
+
+    times = {key: symbol for key, symbol in symbols.items() if not isinstance(key, Event)}
+    counts = {key: symbol for key, symbol in symbols.items() if isinstance(key, Event)}
+    return NumericPart(dynamics, times, counts, method, values, kind, refinable)

@@ -1,0 +1,238 @@
+"""What happens at given times: from the initial state, or from a stationary entry into a set of states."""
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from semimarkov.numeric.chains.algebra import Array
+from semimarkov.numeric.chains.transient import at_times
+from semimarkov.numeric.estimate import Estimate, Method, decimal_text, rounded
+from semimarkov.numeric.evaluation import DEFAULT_EVENTS, check_digits, evaluate_system
+from semimarkov.numeric.grid.evolution import Evolution
+from semimarkov.numeric.grid.network import Grid
+from semimarkov.numeric.grid.refinement import refined
+from semimarkov.numeric.grid.stationary import Stationary, recurrent_events
+from semimarkov.numeric.precision import Program, to_floats
+from semimarkov.symbolic import limits
+from semimarkov.symbolic.errors import InputError, Undefined, Unsupported, located, unknown
+from semimarkov.symbolic.functions import Expr, sign_of
+from semimarkov.symbolic.modelling.declarations import Number, declared_expression
+from semimarkov.symbolic.modelling.interpreter import exact
+from semimarkov.symbolic.modelling.model import Model, with_up
+from semimarkov.symbolic.modelling.syntax import parse
+from semimarkov.symbolic.modelling.system import TIME_TO_FAILURE, System
+from semimarkov.symbolic.printing.blocks import Block, Paragraph, Table
+from semimarkov.symbolic.printing.document import Printable
+from semimarkov.symbolic.process.dynamics import Dynamics, Event
+from semimarkov.symbolic.process.kernel import Kernel, TooLarge, Unsolved
+from semimarkov.symbolic.process.regime import Regime
+from semimarkov.symbolic.process.residual import Residual
+from semimarkov.symbolic.solvers.ladder import checked_kernel
+
+_METHODS = ("auto", "exact", "numerical", "simulated")
+_LARGEST_ERROR = 0.003  # beyond which a simulation does better
+_MOST_DIGITS_ON_A_MESH = 7
+
+
+def _texts(estimates: Iterable[Estimate]) -> list[str]:
+    return [decimal_text(estimate.value) for estimate in estimates]
+
+
+def _curves(times: Sequence[Decimal], curves: dict[str, Sequence[Estimate]]) -> dict[str, Any]:
+    estimates = [estimate for curve in curves.values() for estimate in curve]
+    return {
+        "times": list(map(decimal_text, times)),
+        **{name: _texts(curve) for name, curve in curves.items()},
+        "error": decimal_text(max(estimate.error for estimate in estimates)),
+        "method": estimates[0].method,
+    }
+
+
+def _table(times: Sequence[Decimal], curves: dict[str, Sequence[Estimate]], notes: Iterable[str]) -> list[Block]:
+    rows = [[decimal_text(time), *(str(curve[k]) for curve in curves.values())] for k, time in enumerate(times)]
+    return [Table(["t", *curves], rows), *map(Paragraph, notes)]
+
+
+@dataclass(frozen=True)
+class Transient(Printable):
+    """R(t), A(t) and each clock's mean number of `firings` up to t, from the initial state."""
+
+    times: tuple[Decimal, ...]
+    reliability: tuple[Estimate, ...]
+    availability: tuple[Estimate, ...]
+    firings: dict[str, tuple[Estimate, ...]]
+    mean_time_to_failure: Estimate | None
+    notes: tuple[str, ...]
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            **_curves(self.times, {"reliability": self.reliability, "availability": self.availability}),
+            "firings": {clock: [estimate.as_dict() for estimate in curve] for clock, curve in self.firings.items()},
+            TIME_TO_FAILURE: self.mean_time_to_failure and self.mean_time_to_failure.as_dict(),
+            "notes": list(self.notes),
+        }
+
+    def _blocks(self) -> list[Block]:
+        mean = self.mean_time_to_failure
+        notes = [f"Mean time to failure: {mean} ({mean.method})."] if mean else []
+        curves = _table(self.times, {"reliability": self.reliability, "availability": self.availability}, [])
+        rows = [
+            [clock, decimal_text(t), str(e)]
+            for clock, row in self.firings.items()
+            for t, e in zip(self.times, row, strict=True)
+        ]
+        return [*curves, Table(["clock", "t", "mean firings"], rows), *map(Paragraph, [*notes, *self.notes])]
+
+
+@dataclass(frozen=True)
+class Stay(Printable):
+    """The chance that a stay in a set of states, or a cycle through it, lasts longer than each time; and its mean."""
+
+    times: tuple[Decimal, ...]
+    survival: tuple[Estimate, ...]
+    mean: Estimate
+
+    def as_dict(self) -> dict[str, Any]:
+        return {**_curves(self.times, {"survival": self.survival}), "mean": self.mean.as_dict()}
+
+    def _blocks(self) -> list[Block]:
+        return _table(self.times, {"survival": self.survival}, [f"Mean: {self.mean} ({self.mean.method})."])
+
+
+def read_times(
+    system: System, at: Iterable[Number] | Number, may_be_empty: bool = False
+) -> tuple[list[Expr], tuple[Decimal, ...]]:
+    """The times as exact numbers, and as decimals."""
+    with located("at"):
+        given = at if isinstance(at, Iterable) and not isinstance(at, str) else [at]
+        times = [exact(declared_expression(time, "at"), system.numbers) for time in given]
+        if not (times or may_be_empty) or any(sign_of(time) not in (0, 1) or time > 10**100 for time in times):
+            raise InputError("expected one or more times, none of them negative")
+    shown = Program({}).estimates(dict(enumerate(times)), 15).values()
+    return times, tuple(estimate.value for estimate in shown if estimate)
+
+
+def _estimates(values: Array, errors: Array, digits: int, method: Method) -> list[tuple[Estimate, ...]]:
+    """One curve for each column."""
+    return [
+        tuple(rounded(Decimal(value), Decimal(error), digits, method) for value, error in zip(*column, strict=True))
+        for column in zip(values.T, errors.T, strict=True)
+    ]
+
+
+def _observed(evolution: Evolution, times: Sequence[Expr], observe: Callable[[], list[float]]) -> Array:
+    rows = {}
+    for time in sorted(set(times)):
+        evolution.advance(time)
+        rows[time] = observe()
+    return np.array([rows[time] for time in times])
+
+
+def _on_grid(dynamics: Dynamics, times: Sequence[Expr], digits: int) -> tuple[Array, Array]:
+    ties = sum(dynamics.duration(clock) is not None for clock in dynamics.clocks) > 1
+    with suppress(TooLarge):
+        ties = ties and Kernel(Residual(dynamics, Regime(dynamics.system))).race.has_ties
+
+    def compute(grid: Grid) -> Array:
+        stopped, free = (
+            Evolution(grid, lambda e: dynamics.is_up(e.after)),
+            Evolution(grid, bool),
+        )
+        for evolution in (stopped, free) if dynamics.is_up(dynamics.initial) else (free,):
+            evolution.enter(dynamics.initial, np.ones(()), [], frozenset())
+
+        def availability_and_counts() -> list[float]:
+            return [sum(mass for state, mass in free.masses().items() if dynamics.is_up(state)), *free.counts.real]
+
+        reliability = _observed(stopped, times, lambda: [sum(stopped.masses().values())])
+        return np.hstack([reliability, _observed(free, times, availability_and_counts)])
+
+    grid_of = partial(Grid, dynamics, ties=ties, horizon=max(to_floats(times)) or 1)
+    return refined(
+        grid_of, compute, min(digits, _MOST_DIGITS_ON_A_MESH), lambda values: 50 * np.maximum(values, 1), absolute=True
+    )
+
+
+def transient_system(
+    system: System, at: Iterable[Number] | Number, digits: int, method: str, mean: bool = True
+) -> Transient:
+    check_digits(digits)
+    system.require_laws()
+    if method not in _METHODS:
+        raise unknown("method", method, _METHODS, "method")
+    (times, shown), dynamics = read_times(system, at), Dynamics(system)
+    solvers: dict[Method, Callable[[Dynamics, Sequence[Expr], int], tuple[Array, Array]]] = {
+        "exact": at_times,
+        "numerical": _on_grid,
+    }
+    curves, notes, reason = None, [], ""
+    for kind in (kind for kind in solvers if method in ("auto", kind)):
+        try:
+            with limits.time_limit(limits.SOLVER_SECONDS, "solving the model"):
+                values, errors = solvers[kind](dynamics, times, digits)
+            if method == "auto" and errors[:, :2].max() > _LARGEST_ERROR:
+                raise Unsolved("the mesh is too coarse")
+            curves = _estimates(values, errors, digits, kind)
+            break
+        except Unsupported as error:
+            if method != "auto":
+                raise
+            reason = f", because {error}"
+    if curves is None:
+        from semimarkov.numeric.simulation.estimation import simulate_at_times  # numba takes a second to import
+
+        curves = simulate_at_times(system, to_floats(times), DEFAULT_EVENTS, digits)
+        notes.append(f"Found by simulation{reason}.")
+    to_failure = None
+    if mean and system.up is not None:
+        try:
+            to_failure = evaluate_system(system, digits, [TIME_TO_FAILURE], method)[TIME_TO_FAILURE]
+        except Unsupported as error:
+            notes.append(f"No mean time to failure: {error}.")
+    return Transient(
+        shown, curves[0], curves[1], dict(zip(dynamics.clocks, curves[2:], strict=True)), to_failure, tuple(notes)
+    )
+
+
+def stay_in(model: Model, states: str, at: Iterable[Number] | Number, cycle: bool, digits: int) -> Stay:
+    check_digits(digits)
+    system = with_up(model, states)
+    system.require_laws()
+    (times, shown), dynamics = read_times(system, at), Dynamics(system)
+    kernel = checked_kernel(dynamics, Regime(system))
+    events = recurrent_events(kernel)
+    if not (entries := {event for event in events if dynamics.is_up(event.after) and not dynamics.is_up(event.before)}):
+        raise Undefined("in the long run the system never enters these states")
+    arrows = (arrow for state in kernel.recurrent for arrow in kernel.leaving[state] if arrow.step.event in entries)
+    if any(time.is_closed for arrow in arrows for _, time in arrow.target.position.ties):
+        raise Unsolved("a deterministic clock has a fixed time left when these states are entered")
+
+    def goes_on(event: Event) -> bool:
+        return event not in entries if cycle else dynamics.is_up(event.after)
+
+    def compute(grid: Grid) -> Array:
+        evolution = Evolution(grid, goes_on)
+        entering = Stationary(grid, events).entering(entries)
+        total = sum(grid.mass(tensor, axes) for _, tensor, axes in entering)
+        for event, tensor, axes in entering:
+            evolution.enter(event.after, tensor / total, axes, event.survivors)
+        return _observed(evolution, times, lambda: [sum(evolution.masses().values())])
+
+    with limits.time_limit(limits.SOLVER_SECONDS, "solving the model"):
+        values, errors = refined(
+            partial(Grid, dynamics, ties=kernel.race.has_ties),
+            compute,
+            min(digits, _MOST_DIGITS_ON_A_MESH),
+            partial(np.full_like, fill_value=50),
+            absolute=True,
+        )
+    both = parse("mean_up_time + mean_down_time" if cycle else "mean_up_time")
+    timed = replace(system, measures={"mean": both}, measure_names=(*system.measure_names, "mean"))
+    return Stay(
+        shown, _estimates(values, errors, digits, "numerical")[0], evaluate_system(timed, digits, ["mean"])["mean"]
+    )

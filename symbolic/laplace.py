@@ -1,0 +1,94 @@
+"""Laplace transforms of R(t) and A(t), as stationary measures of a system that is made new at the rate s."""
+
+from dataclasses import replace
+from math import factorial
+
+import sympy
+
+from semimarkov.symbolic import limits
+from semimarkov.symbolic.calculus.lowering import Lowering, explicit
+from semimarkov.symbolic.calculus.writing import spare_names
+from semimarkov.symbolic.errors import InputError
+from semimarkov.symbolic.functions import Expectation, Expr, Pdf, Sf, time_symbol
+from semimarkov.symbolic.modelling.syntax import Node, constant
+from semimarkov.symbolic.modelling.system import Outcome, Rule, System
+from semimarkov.symbolic.process.codes import reserved_names
+from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Move
+from semimarkov.symbolic.process.kernel import Unsolved
+from semimarkov.symbolic.process.regime import Coincidence, Regime, within_regime
+from semimarkov.symbolic.results import Equation, Listing, named
+from semimarkov.symbolic.solvers.ladder import solve_in_closed_form
+
+_RENEWAL = "<renewal>"
+_MOST_OPERATIONS = 300  # in a formula that is worth factoring
+
+
+class _Interrupted(Dynamics):
+    """With `stopping`, a failed system stands still until it is made new."""
+
+    def __init__(self, system: System, rate: Expr, stopping: bool) -> None:
+        law = Node("call", (Node("keyword", (Node("name", name=_RENEWAL),), "rate"),), "Exponential")
+        clock = Rule(_RENEWAL, _RENEWAL, law, "", constant(1), constant(0), (Outcome(constant(1), ()),), ())
+        extended = replace(system, clocks=(*system.clocks, clock), measure_names=())
+        vars(extended).update(values={**system.values, _RENEWAL: rate}, general=False)
+        vars(extended).update(laws={**system.laws, _RENEWAL: extended.laws[_RENEWAL]})
+        super().__init__(extended)
+        self.stopping = stopping
+
+    def _live(self, state: Discrete) -> tuple[str, ...]:
+        return (_RENEWAL,) if self.stopping and not self.is_up(state) else super()._live(state)
+
+    def _moves(self, state: Discrete, name: str) -> list[Move]:
+        return [Move(1, self.initial, frozenset())] if name == _RENEWAL else super()._moves(state, name)
+
+
+def laplace_transform(regime: Regime, s: Expr, reliability: bool) -> Expr:
+    """∫ exp(−st) R(t) dt, or the same of A(t), from the initial state, for s > 0."""
+    if regime.system.up is None:
+        raise InputError("the model has no working states: give up", "system", regime.system.source)
+    dynamics = _Interrupted(regime.system, s, reliability)
+    part = solve_in_closed_form(dynamics, regime)
+    working = part.time_in(list(filter(dynamics.is_up, part.discrete_states)))
+    laws = {name: law for name, law in dynamics.system.laws.items() if law.phases is not None}
+    transform = explicit(Lowering(laws, always=True)(working / part.time_in(part.discrete_states) / s), laws)
+    transform = transform.xreplace({node: _as_transform(node) for node in transform.atoms(sympy.Integral)})
+    return sympy.factor(transform) if sympy.count_ops(transform) < _MOST_OPERATIONS else transform
+
+
+def _as_transform(integral: Expr) -> Expr:
+    """Write ∫ tᵏ exp(−ct) f(t) dt as a mean, and the same integral of F̄ through such means."""
+    (t, *limits), functions = integral.limits[0], integral.function.atoms(Pdf, Sf)
+    if integral.limits[1:] or limits != [0, sympy.oo] or len(functions) != 1:
+        return integral
+    (function,) = functions
+    factors = sympy.powsimp(integral.function / function).as_powers_dict()
+    k, rate = factors.pop(t, 0), sympy.cancel(-factors.pop(sympy.E, 0) / t)
+    if factors or function.args[1] != t or rate == 0 or rate.has(t):
+        return integral
+    means = [Expectation(function.args[0] ** j * sympy.exp(-rate * function.args[0])) for j in range(k + 1)]
+    if isinstance(function, Pdf):
+        return means[k]
+    return factorial(k) / rate ** (k + 1) * (1 - sum(rate**j / factorial(j) * mean for j, mean in enumerate(means)))
+
+
+def laplace_transforms(system: System) -> Listing[Equation]:
+    """Those of the two that have a closed form. Parameters on whose order it depends become numbers."""
+    s = time_symbol(next(spare_names(reserved_names(system), "spq")))
+
+    def build(regime: Regime) -> Listing[Equation]:
+        equations, reasons = [], []
+        for name in ("reliability", "availability"):
+            try:
+                transform = laplace_transform(regime, s, name == "reliability")
+            except Unsolved as reason:
+                reasons.append(reason)
+                continue
+            if regime.conditions():
+                raise Coincidence({symbol.name for bound in regime.conditions() for symbol in bound.free_symbols})
+            equations.append(Equation(regime.system, name, named(f"laplace_{name}", (), [s]), transform))
+        if not equations:
+            raise Unsolved(f"the transforms have no closed form: {reasons[0]}")
+        return Listing(regime.system, tuple(equations))
+
+    with limits.time_limit(limits.SOLVER_SECONDS, "solving the model"):
+        return within_regime(system, build)

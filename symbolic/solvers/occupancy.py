@@ -1,0 +1,74 @@
+"""What the measures need to know of a solved part: the time in each state, and how often each event happens."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import sympy
+
+from semimarkov.symbolic.functions import Expr
+from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Event
+
+
+class Occupancy(ABC):
+    """Times and numbers of events share one unknown factor. `method` says in words how they were found."""
+
+    method: str
+
+    @property
+    @abstractmethod
+    def dynamics(self) -> Dynamics: ...
+
+    @property
+    @abstractmethod
+    def discrete_states(self) -> Sequence[Discrete]: ...
+
+    @property
+    @abstractmethod
+    def events(self) -> Sequence[Event]: ...
+
+    @abstractmethod
+    def time_in(self, states: Collection[Discrete]) -> Expr: ...
+
+    @abstractmethod
+    def firings(self, events: Iterable[Event]) -> Expr: ...
+
+    def happens(self, event: Event) -> bool:
+        return True
+
+    @property
+    def may_be_periodic(self) -> bool:
+        """False if some random event leaves no deterministic clock running on, and so breaks any rhythm."""
+        dynamics = self.dynamics
+
+        def breaks_rhythm(event: Event) -> bool:
+            keeping_time = [event.clock, *event.survivors.intersection(dynamics.running(event.before))]
+            return all(dynamics.duration(clock) is None for clock in keeping_time) and self.happens(event)
+
+        return not any(map(breaks_rhythm, self.events))
+
+
+@dataclass(frozen=True, eq=False)
+class Tabulated(Occupancy):
+    _dynamics: Dynamics
+    times: Mapping[Discrete, Expr]
+    counts: Mapping[Event, Expr]
+    method: str
+
+    @property
+    def dynamics(self) -> Dynamics:
+        return self._dynamics
+
+    @property
+    def discrete_states(self) -> Sequence[Discrete]:
+        return list(dict.fromkeys([*self.times, *(event.before for event in self.counts)]))
+
+    @property
+    def events(self) -> Sequence[Event]:
+        return list(self.counts)
+
+    def time_in(self, states: Collection[Discrete]) -> Expr:
+        return sympy.Add(*(self.times.get(state, 0) for state in states))
+
+    def firings(self, events: Iterable[Event]) -> Expr:
+        return sympy.Add(*(self.counts[event] for event in events))
