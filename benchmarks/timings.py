@@ -24,9 +24,19 @@ def ninety_of_a_hundred() -> sm.Model:
 
 
 JOBS = {
-    "evaluate two units with reserves, 100 digits": lambda: sm.evaluate("two-units-own-reserves", digits=100),
-    "evaluate 90 of 100 different units": lambda: sm.evaluate(ninety_of_a_hundred()),
+    "evaluate two units with reserves, 100 digits": lambda: sm.evaluate(
+        "two-units-own-reserves", digits=100, method="exact"
+    ),
+    "evaluate 90 of 100 different units": lambda: sm.evaluate(ninety_of_a_hundred(), method="exact"),
     "evaluate cold standby by quadrature, 50 digits": lambda: sm.evaluate(EXAMPLES / "cold-standby.toml", digits=50),
+    "evaluate 3 Erlang-5 units with one repairer, 30 digits": lambda: sm.evaluate(
+        sm.Model(
+            units=[sm.Unit("u", life="Erlang(5, mean=8)", repair="Erlang(5, mean=1)", count=3)],
+            structure="2 of 3",
+            repairers=1,
+        ),
+        digits=30,
+    ),
     "evaluate over 100,000 reserves": lambda: sm.evaluate_arrays(
         "two-units-own-reserves", {"h1": np.linspace(0, 0.7, 100_000)}, measures=["availability", "mean_up_time"]
     ),

@@ -157,10 +157,8 @@ def _working_cell() -> Iterator[Printed]:
         f"{_INTO_WORK}, x, y": _whole("pdf(beta, x - y)*pdf(delta, x - y + t)"),
         "'delta:ω', x, y": "integral(pdf(beta, y + t)*pdf(delta, t), t, 0, x)",
     }
-    for target, density in kernel.items():
-        yield _formula(
-            general, "kernel", f"22 to {target.split(_QUOTE)[1]}", f"transition('22', {target}) == {density}"
-        )
+    for target, step in kernel.items():
+        yield _formula(general, "kernel", f"22 to {target.split(_QUOTE)[1]}", f"transition('22', {target}) == {step}")
     equations = {
         f"{_INTO_WORK}, x": _whole("rho('22', u)*pdf(beta, u - x)*sf(delta, u - x)", "u", "x")
         + " + " + _whole("pdf(alpha1, x + u)*" + _whole("rho('12', u, v)", "v", "u"), "u"),

@@ -103,7 +103,7 @@ def _table_1() -> Findings:
             evidence = {"standard_error": f"{error:.2g}", "errors_away": f"{float(value) / error:+.1f}"}
             cells.append(Cell(f"repair {repair}", column, value, f"{error * (2 / np.pi) ** 0.5:.4f}", status, evidence))
     return cells, [
-        f"Computed is the gap that sampling alone is expected to give. A gap within {STANDARD_ERRORS} standard errors passes."
+        f"Computed is the gap to expect from sampling alone. A gap within {STANDARD_ERRORS} standard errors passes."
     ]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from decimal import Decimal
 from functools import partial
 
-from semimarkov.numeric.chains.stationary import solve_chain
+from semimarkov.numeric.chains.stationary import solve_chain, solve_if_quicker
 from semimarkov.numeric.estimate import Estimate
 from semimarkov.numeric.grid.stationary import solve_on_grid
 from semimarkov.numeric.precision import Program
@@ -19,6 +19,7 @@ from semimarkov.symbolic.measures import Formulas, derive_measures
 from semimarkov.symbolic.modelling.model import Model, system_of
 from semimarkov.symbolic.modelling.syntax import parse
 from semimarkov.symbolic.modelling.system import TIME_TO_FAILURE, System
+from semimarkov.symbolic.process.kernel import Unsolved
 from semimarkov.symbolic.process.regime import Regime, within_regime
 from semimarkov.symbolic.solvers.ladder import Solver, first_that_applies, solve_for_measures
 from semimarkov.symbolic.solvers.occupancy import Occupancy
@@ -65,9 +66,10 @@ def evaluate_system(
     if method not in METHODS:
         raise unknown("method", method, METHODS, "method")
     chain, grid = partial(solve_chain, digits=digits), partial(solve_on_grid, digits=digits)
+    small_chain = partial(solve_if_quicker, digits=digits)
     ladders: dict[str, list[list[Solver[Occupancy]]]] = {
-        "auto": [[solve_for_measures, chain, grid], [chain, grid]],
-        "exact": [[solve_for_measures, chain], [chain]],
+        "auto": [[small_chain, solve_for_measures, chain, grid], [chain, grid]],
+        "exact": [[small_chain, solve_for_measures, chain], [chain]],
         "phase-type": [[chain]],
         "numerical": [[grid]],
     }
@@ -99,12 +101,12 @@ class _Findings:
         return [n for n in names if n not in self.values and not isinstance(self.reasons.get(n), Undefined)]
 
     def solve(self, names: list[str], solver: Solver[Occupancy]) -> bool:
-        """Says whether there were formulas at all; if so, another solver may do what these could not."""
+        """Says whether to try again without the first solver: not if all of them were asked, and none applies."""
         try:
             formulas = solved_formulas(self.system, names, solver)
         except Unsupported as reason:
             self.reasons.update(dict.fromkeys(names, reason))
-            return False
+            return not isinstance(reason, Unsolved)
         parts = [part for part in (*formulas.parts, formulas.to_failure) if isinstance(part, NumericPart)]
         self.reasons.update(formulas.missing)
         wanted = {name: formulas.values[name] for name in names if name in formulas.values}

@@ -90,7 +90,7 @@ def to_floats(expressions: Sequence[Expr]) -> list[float]:
 def to_decimal(expression: Expr) -> Decimal:
     """A constant, to the precision of the present decimal context."""
     if (number := sympy.S(expression)).is_Rational:
-        return Decimal(number.p) / number.q
+        return Decimal(number.p) / int(number.q)
     arithmetic = Precise(decimal.getcontext().prec + 25)
     return +to_decimals(Program({}).run({0: number}, arithmetic, {})[0], arithmetic)[0]
 

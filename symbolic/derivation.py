@@ -58,7 +58,8 @@ class Derivation(OfSystem):
     """What `derive` finds.
 
     `solution` is the stationary density up to the factor ρ₀; it is empty if no solver finds it, and `notes`
-    say why. `series` then gives the density as a Neumann series, if the system regenerates. `definitions` give the auxiliary symbols of `measures`. All of it holds where every expression
+    say why. `series` then gives the density as a Neumann series, if the system regenerates.
+    `definitions` give the auxiliary symbols of `measures`. All of it holds where every expression
     in `conditions` is positive.
     """
 

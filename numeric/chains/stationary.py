@@ -1,6 +1,7 @@
 """The long run of phase-type clocks with at most one other clock at a time, by uniformisation."""
 
 import decimal
+from contextlib import suppress
 from decimal import Decimal
 from functools import partial
 from itertools import accumulate
@@ -23,7 +24,8 @@ from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.solvers.phase_type import METHOD
 
 _MOST_STATES_IN_DECIMALS, _MOST_PAUSED = 6000, 500
-_MOST_WORK = {object: 2e7, float: 1e9}  # multiplications in one passage
+_FEW_STATES, _FEW_PHASES = 5, 1500
+_MOST_WORK: dict[type, float] = {object: 2e7, float: 1e9}  # multiplications in one passage
 
 
 class _Run:
@@ -48,7 +50,7 @@ class _Run:
         jumps = [(place[state], jump) for state in ordered for jump in chain.jumps[state]]
         flows = Flows.of(len(states), [(k, place[j.target], j.rate) for k, j in jumps if j.keeps], self.kind)
         leaving = Flows.of(len(states), [(k, k, j.rate) for k, j in jumps if not j.keeps], self.kind).outflow()
-        starts = np.zeros((len(states), len(entries)), dtype=self.kind)
+        starts: Array = np.zeros((len(states), len(entries)), dtype=self.kind)
         starts[[place[entry] for entry in entries], range(len(entries))] = chain.number(1)
         if not n or (n < len(states) > _MOST_PAUSED):
             raise Unsolved(f"{clock} is paused in too many states")
@@ -57,7 +59,8 @@ class _Run:
             waiting = time_before_leaving(rates[n:, n:], leaving[n:] + rates[n:, :n].sum(axis=1))
             detour = rates[:n, n:] @ waiting
             direct, leaving = rates[:n, :n] + detour @ rates[n:, :n], leaving[:n] + detour @ leaving[n:]
-            flows, paused_first = Flows(n, *np.nonzero(direct), direct[np.nonzero(direct)]), waiting.T @ starts[n:]
+            sources, targets = np.nonzero(direct)
+            flows, paused_first = Flows(n, sources, targets, direct[sources, targets]), waiting.T @ starts[n:]
             starts = starts[:n] + rates[n:, :n].T @ paused_first
         law = chain.dynamics.law(clock)
         assert law is not None
@@ -88,7 +91,7 @@ class _Run:
                 powers.append(powers[-1] * staying + steps.carry(powers[-1]))
             chances = events_during(law, rate, count)
             spans = [max(1 - spent, Decimal(0)) / rate for spent in accumulate(chances)]
-            weights = np.array(
+            weights: Array = np.array(
                 [[*spans, max(mean - sum(spans), Decimal(0))], [*chances, spans[-1] * rate]], dtype=self.kind
             )
             sums = np.tensordot(weights, np.array(powers), 1)
@@ -106,15 +109,21 @@ def solve_chain(dynamics: Dynamics, regime: Regime, digits: int) -> NumericPart:
         rough = MarkovChain(dynamics, lambda value: float(to_decimal(value)), limits.MARKOV_STATES)
     small = len(rough.states) <= _MOST_STATES_IN_DECIMALS
     if small:
-        try:
+        with suppress(Unsolved):
             closed = all(map(has_closed_form, dynamics.system.laws.values()))
             compute = partial(_in_decimals, dynamics)
             return numeric_part(dynamics, compute, digits + 8, METHOD, "exact" if closed else "numerical", True)
-        except Unsolved:
-            pass
     return numeric_part(
         dynamics, lambda _: _in_doubles(rough), digits, f"{METHOD} in double precision", "numerical", False
     )
+
+
+def solve_if_quicker(dynamics: Dynamics, regime: Regime, digits: int) -> NumericPart:
+    """With many discrete states and few phases, the chain gives the digits sooner than a formula does."""
+    with suppress(Unsolved):
+        if dynamics.reachable(_FEW_STATES) is None and MarkovChain(dynamics, lambda _: 1, _FEW_PHASES):
+            return solve_chain(dynamics, regime, digits)
+    raise Unsolved
 
 
 def _compared(first: dict[Key, Decimal], second: dict[Key, Decimal], floor: Decimal) -> Table:

@@ -111,7 +111,7 @@ class Evolution:
             if change > self._tolerance and size > min(self._first_step, length) / 2**_MOST_HALVINGS:
                 done, pieces, self._step = 2 * done, 2 * pieces, size / 2
                 continue
-            done, state = done + 1, fine
+            done, state, self.grid.drift = done + 1, fine, self.grid.drift + change / 10
             if change < self._tolerance / 50:
                 self._step = max(self._step, 2 * size)
                 if done % 2 == 0:

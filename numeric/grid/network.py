@@ -40,6 +40,7 @@ class Grid:
 
     def __init__(self, dynamics: Dynamics, resolution: float, ties: bool, horizon: float = math.inf) -> None:
         self.dynamics, self.ties, self.resolution = dynamics, ties, resolution
+        self.drift = 0.0  # the sum of the errors of the steps in time
         self.work = 0  # in tenths of a microsecond, roughly; it decides how far refinement goes
         if (states := dynamics.reachable(_MOST_NODES)) is None:
             raise TooLarge(f"the numerical solver takes at most {_MOST_NODES} discrete states")

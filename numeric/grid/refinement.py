@@ -37,7 +37,7 @@ def refined(
         if len(results) > 2:
             earlier, last = abs(np.diff(results[-3:], axis=0))
             floor = _ROUNDING * scales(results[-1])
-            error = np.maximum(3 * last, earlier / 5) + floor
+            error = np.maximum(3 * last, earlier / 5) + floor + grid.drift * np.maximum(abs(results[-1]), 1)
             size = np.maximum(abs(results[-1]), absolute)
             settled = (error <= 10.0 ** -(min(digits, _MOST_DIGITS) + 1.5) * size + 5 * floor).all()
             if settled or grid.work > _ENOUGH_WORK * (5 if (error > 1e-5 * size + 5 * floor).any() else 1):

@@ -161,7 +161,7 @@ def _convolved(term: Term, coefficient: Expr, renewal: Atom, density: Atom) -> l
     rest = [v for v in names[:-1] if v not in determined] + [v for v in term.bound_variables if v not in mapping]
     renamed = {v: Affine.of(bound(k)) for k, v in enumerate(rest)}
     complete = {v: mapping.get(v, Affine.of(v)).substitute(renamed) for v in term.bound_variables}
-    whole, items = forms[0].substitute(complete), []
+    whole, items = forms[0].substitute(complete), list[tuple[Term, Expr]]()
     assert isinstance(renewal.law, RenewalOf)
     for new, c in transformed(term._replace(atoms=tuple(others)), coefficient * sympy.Rational(jacobian), complete):
         limits = {form for form in new.region if form.coefficient(u)}

@@ -50,7 +50,7 @@ def first_that_applies(*solvers: Solver[Occupancy]) -> Solver[Occupancy]:
                 return option(dynamics, regime)
             except Unsolved as reason:
                 reasons.append(str(reason))
-        raise Unsolved("; ".join(dict.fromkeys(reasons)))
+        raise Unsolved("; ".join(filter(None, dict.fromkeys(reasons))))
 
     return solver
 

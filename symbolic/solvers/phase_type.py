@@ -37,7 +37,7 @@ def _passages(chain: MarkovChain, regime: Regime, clock: str, states: list[int],
         raise Unsolved(f"{clock} is paused among phase-type clocks")
     sources: dict[int, dict[int, Expr]] = {state: defaultdict(int) for state in states}
     leaving: dict[int, Expr] = dict.fromkeys(states, sympy.S.Zero)
-    for state, jump in ((state, jump) for state in states for jump in chain.jumps[state]):
+    for state, jump in ((k, jump) for k in states for jump in chain.jumps[k]):
         if not jump.keeps or jump.target != state:
             leaving[state] += jump.rate
             if jump.keeps:
