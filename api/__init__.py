@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from semimarkov.derivations.report import Report, Reproduction
     from semimarkov.numeric.estimate import Estimate
+    from semimarkov.numeric.hidden.analysis import Hidden
+    from semimarkov.numeric.hidden.chain import HiddenChain
+    from semimarkov.numeric.merging.results import Merged
     from semimarkov.numeric.results import Measures
     from semimarkov.numeric.transient import Stay, Transient
     from semimarkov.numeric.verdicts import Verdict, Verification
@@ -19,13 +22,16 @@ if TYPE_CHECKING:
     from semimarkov.symbolic.modelling.model import Model
     from semimarkov.toolkit import (
         derive,
+        difference,
         evaluate,
         evaluate_arrays,
         evaluate_density,
+        hmm,
         laplace,
         list_results,
         load_claims,
         load_model,
+        merge,
         reproduce,
         simulate,
         stay,
@@ -39,8 +45,11 @@ __all__ = [
     "Clock",
     "Derivation",
     "Estimate",
+    "Hidden",
+    "HiddenChain",
     "InputError",
     "Measures",
+    "Merged",
     "Model",
     "Report",
     "Reproduction",
@@ -51,13 +60,16 @@ __all__ = [
     "Verdict",
     "Verification",
     "derive",
+    "difference",
     "evaluate",
     "evaluate_arrays",
     "evaluate_density",
+    "hmm",
     "laplace",
     "list_results",
     "load_claims",
     "load_model",
+    "merge",
     "reproduce",
     "simulate",
     "stay",
@@ -72,6 +84,7 @@ _MODULES = (
     "symbolic.modelling.model",
     "numeric.estimate",
     "numeric.verdicts",
+    "numeric.hidden.analysis",
     "derivations.report",
     "toolkit",
 )

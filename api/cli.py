@@ -49,6 +49,12 @@ class Method(StrEnum):
     SIMULATED = "simulated"
 
 
+class Merging(StrEnum):
+    STATIONARY = "stationary"
+    ASYMPTOTIC = "asymptotic"
+    CONSTANT_AGE = "constant-age"
+
+
 class Letter(StrEnum):
     E = "E"
     M = "M"
@@ -61,6 +67,7 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON; numbers are deci
 Output = Annotated[Format, typer.Option("--format", help="latex is a whole document.")]
 Expectation = Annotated[Letter, typer.Option(help="The letter of the mean in LaTeX and Markdown.")]
 Steps = Annotated[bool, typer.Option("--proof/--no-proof", help="Give the steps of the proofs.")]
+By = Annotated[str | None, typer.Option(metavar="EXPR", help="A class for each value; by default, of the variables.")]
 Forced = Annotated[Method, typer.Option("--method", help="Force a method; auto takes the best that applies.")]
 General = Annotated[bool, typer.Option("--general", help="Arbitrary laws in place of the model's.")]
 Chosen = Annotated[list[str] | None, typer.Option("--measure", metavar="NAME", help="Only this measure.")]
@@ -191,6 +198,80 @@ def transient(
     else:
         forced = Method.EXACT if method is Method.PHASE_TYPE else method
         _show(semimarkov.transient(loaded, times, digits=digits, method=forced.value), as_json, output)
+
+
+@app.command()
+def merge(
+    model: ModelArgument,
+    by: By = None,
+    method: Annotated[Merging, typer.Option(help="How to merge.")] = Merging.STATIONARY,
+    fast: Annotated[list[str] | None, typer.Option(metavar="CLOCK", help="Asymptotic: a clock that is fast.")] = None,
+    invariant: Annotated[list[str] | None, typer.Option(metavar="A==B", help="Constant-age: what to keep.")] = None,
+    at: Annotated[
+        list[str] | None, typer.Option(metavar="T", help="Stationary: the sojourn laws at this time.")
+    ] = None,
+    general: General = False,
+    output: Output = Format.TEXT,
+    expectation: Expectation = Letter.E,
+    settings: Settings = None,
+    digits: Digits = 15,
+    as_json: Json = False,
+) -> None:
+    """Merge the states into classes."""
+    result = semimarkov.merge(
+        _load(model, settings),
+        by=by,
+        method=method.value,
+        fast=[name.strip() for names in fast or () for name in names.split(",")],
+        invariants=invariant or (),
+        at=map(_with_point, at or ()),
+        general=general,
+        digits=digits,
+    )
+    _show(result, as_json, output, expectation)
+
+
+def _range(text: str) -> tuple[str, float, float]:
+    name, _, ends = text.partition("=")
+    try:
+        low, high = (float(_with_point(end)) for end in ends.split(":"))
+    except ValueError:
+        raise InputError(f"expected NAME=LOW:HIGH, not {shorten(text)}", "--fit-parameter") from None
+    return name.strip(), low, high
+
+
+@app.command()
+def hmm(
+    model: ModelArgument,
+    signals: Annotated[list[str], typer.Argument(metavar="SIGNALS...", help="Signal files; the first is decoded.")],
+    signal: Annotated[str | None, typer.Option(metavar="EXPR", help="What a state emits.")] = None,
+    emissions: Annotated[str | None, typer.Option(metavar="FILE", help="Or a table of emission probabilities.")] = None,
+    noise: Annotated[str, typer.Option(metavar="P", help="The chance that a signal is a wrong one.")] = "0",
+    by: By = None,
+    column: Annotated[str | None, typer.Option(metavar="NAME", help="The column that holds the signals.")] = None,
+    fit: Annotated[bool, typer.Option("--fit", help="Re-estimate the chain until it settles.")] = False,
+    fit_steps: Annotated[int, typer.Option(metavar="N", help="Or for this many steps.")] = 0,
+    fit_parameter: Annotated[str | None, typer.Option(metavar="NAME=LOW:HIGH", help="Fit a parameter.")] = None,
+    output: Output = Format.TEXT,
+    settings: Settings = None,
+    digits: Digits = 15,
+    as_json: Json = False,
+) -> None:
+    """Decode signals by the hidden model on the merged chain."""
+    result = semimarkov.hmm(
+        _load(model, settings),
+        signals[0],
+        signal=signal,
+        emissions=emissions,
+        noise=_with_point(noise),
+        by=by,
+        column=column,
+        fit=fit_steps or fit,
+        fit_parameter=None if fit_parameter is None else _range(fit_parameter),
+        more=signals[1:],
+        digits=digits,
+    )
+    _show(result, as_json, output)
 
 
 @app.command()

@@ -39,16 +39,20 @@ def _decode(data: bytes) -> str:
     raise InputError("is not a text file; save it as UTF-8")
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    """The tables of a file of a known format, with decimals kept exact."""
+def read_text(path: Path, most_bytes: int = limits.FILE_BYTES) -> str:
     try:
         with path.open("rb") as file:
-            data = file.read(limits.FILE_BYTES + 1)
+            data = file.read(most_bytes + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
-    if len(data) > limits.FILE_BYTES:
-        raise InputError(f"is larger than {limits.FILE_BYTES} bytes")
-    text = _decode(data).replace("\r\n", "\n").replace("\r", "\n")
+    if len(data) > most_bytes:
+        raise InputError(f"is larger than {most_bytes} bytes")
+    return _decode(data).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """The tables of a file of a known format, with decimals kept exact."""
+    text = read_text(path)
     try:
         table = tomllib.loads(text, parse_float=Decimal)
     except RecursionError:

@@ -1,6 +1,6 @@
 """The public functions. Each command of the command line is a thin call of one."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from os import PathLike, fspath
 from pathlib import Path
 from typing import TypeAlias
@@ -15,13 +15,19 @@ from semimarkov.numeric.arrays import evaluate_over
 from semimarkov.numeric.estimate import Estimate
 from semimarkov.numeric.evaluation import DEFAULT_EVENTS, check_digits, evaluate_system
 from semimarkov.numeric.grid.density import density_at
+from semimarkov.numeric.hidden.analysis import Emissions, Hidden, Observation, analyse, hidden_chain
+from semimarkov.numeric.merging.constant_age import difference_of, merge_constant_age
+from semimarkov.numeric.merging.results import Difference, Merged
+from semimarkov.numeric.merging.stationary import merge_asymptotic, merge_stationary
 from semimarkov.numeric.results import Measures
 from semimarkov.numeric.transient import Stay, Transient, read_times, stay_in, transient_system
 from semimarkov.numeric.verdicts import Verification
 from semimarkov.numeric.verification import verify_claims
+from semimarkov.signals import read_emissions, read_signals
+from semimarkov.symbolic import limits
 from semimarkov.symbolic.claims.claim import Claim
 from semimarkov.symbolic.derivation import Derivation, derive_system
-from semimarkov.symbolic.errors import InputError, unknown
+from semimarkov.symbolic.errors import InputError, located, unknown
 from semimarkov.symbolic.laplace import laplace_transforms
 from semimarkov.symbolic.modelling.declarations import Number
 from semimarkov.symbolic.modelling.model import Model, system_of
@@ -120,6 +126,97 @@ def stay(
 def laplace(model: Model | Source, *, general: bool = False) -> Listing[Equation]:
     """The Laplace transforms of R(t) and A(t), named "reliability" and "availability", where they have closed forms."""
     return laplace_transforms(system_of(_model(model)).symbolic(general=general))
+
+
+def merge(
+    model: Model | Source,
+    *,
+    by: str | None = None,
+    method: str = "stationary",
+    fast: Collection[str] = (),
+    invariants: Sequence[str] = (),
+    at: Iterable[Number] = (),
+    general: bool = False,
+    digits: int = 15,
+) -> Merged:
+    """Phase merging into a class for each value of `by`: an expression, a list of them, or "code" for state codes.
+
+    "stationary" is exact, and gives the sojourn laws `at` some times. "asymptotic" merges into up and down, given
+    the `fast` clocks. "constant-age" takes one of the `invariants` for each inherited clock, or else the usual ones.
+    """
+    system = system_of(_model(model))
+    check_digits(digits)
+    given = {"by": by is not None, "fast": fast, "invariants": invariants, "at": (at := list(at)), "general": general}
+    takes = {
+        "stationary": ("by", "at", "general"),
+        "asymptotic": ("fast", "general"),
+        "constant-age": ("by", "invariants"),
+    }
+    if method not in takes:
+        raise unknown("method", method, takes, "method")
+    for key in (key for key, value in given.items() if value and key not in takes[method]):
+        raise InputError(f"does not apply to {method} merging", key)
+    with limits.time_limit(5 * limits.SOLVER_SECONDS, "merging"):
+        if method == "asymptotic":
+            return merge_asymptotic(system, [fast] if isinstance(fast, str) else fast, general, digits)
+        if method == "constant-age":
+            return merge_constant_age(system, by, [invariants] if isinstance(invariants, str) else invariants, digits)
+        return merge_stationary(system, by, general, at, digits)
+
+
+def difference(
+    model: Model | Source,
+    clock: str,
+    minus: str,
+    *,
+    renewals: int | None = 1,
+    delay: str | None = None,
+    digits: int = 15,
+) -> Difference:
+    """What is left of a clock after one draw of another, or after each of its first `renewals` (None for all).
+
+    With a `delay`, that clock's end is the flow's first moment.
+    """
+    check_digits(digits)
+    with limits.time_limit(limits.SOLVER_SECONDS, "the search for an age"):
+        return difference_of(system_of(_model(model)), clock, minus, renewals, delay, digits)
+
+
+def hmm(
+    model: Model | Source,
+    signals: Iterable[object] | Source,
+    *,
+    signal: str | None = None,
+    emissions: Emissions | Source | None = None,
+    noise: Number = 0,
+    by: str | None = None,
+    column: str | None = None,
+    fit: bool | int = False,
+    fit_parameter: tuple[str, float, float] | None = None,
+    more: Iterable[Iterable[object] | Source] = (),
+    digits: int = 15,
+) -> Hidden:
+    """Decode signals, from a list or a file, by the hidden model on the merged chain.
+
+    A state emits the value of `signal`, or by the matrix `emissions`; `noise` is the chance of a wrong signal.
+    `fit` re-estimates the chain, until it settles or for that many steps. `fit_parameter` is the name and the range
+    of a parameter to fit. Both use the `more` sequences as well.
+    """
+    check_digits(digits)
+    checked = _model(model)
+    seen = Observation(
+        signal, read_emissions(emissions) if isinstance(emissions, str | PathLike) else emissions, noise, by
+    )
+    alphabet = hidden_chain(system_of(checked), seen, 1)[0]
+    sequences = []
+    for sequence in (signals, *more):
+        source = fspath(sequence) if isinstance(sequence, str | PathLike) else ""
+        values = read_signals(source, column, alphabet.signals) if isinstance(sequence, str | PathLike) else sequence
+        sequences.append(values if isinstance(values, np.ndarray) else list(values))
+        if source and not fit_parameter:
+            with located(source=source):
+                alphabet.check(sequences[-1])
+    return analyse(checked, seen, sequences, fit, fit_parameter, digits)
 
 
 def simulate(

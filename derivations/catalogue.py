@@ -3,13 +3,17 @@
 from collections.abc import Callable, Mapping, Sequence
 
 from semimarkov.derivations import (
+    asymptotic_merging,
     cells,
     cells_in_series,
+    constant_age,
     data_processing,
     duplicated,
     group_reserve,
+    hidden_models,
     many_units,
     pipeline,
+    three_classes,
     two_units,
 )
 from semimarkov.derivations.report import Entry
@@ -20,6 +24,7 @@ MODELS: Mapping[str, Callable[[], Model]] = {
     "cell-that-stops": cells.stopping_model,
     "cell-with-reserve": cells.working_model,
     "two-units-own-reserves": two_units.model,
+    "two-units-one-reserve": asymptotic_merging.model,
     "three-units-in-parallel": many_units.model,
     "oil-pipeline": pipeline.model,
     "two-units-group-reserve": group_reserve.model,
@@ -30,10 +35,14 @@ MODELS: Mapping[str, Callable[[], Model]] = {
 ENTRIES = (
     *cells.ENTRIES,
     *two_units.ENTRIES,
+    *three_classes.ENTRIES,
+    *asymptotic_merging.ENTRIES,
     *many_units.ENTRIES,
     *pipeline.ENTRIES,
     *group_reserve.ENTRIES,
+    *hidden_models.ENTRIES,
     *cells_in_series.ENTRIES,
+    *constant_age.ENTRIES,
     *data_processing.ENTRIES,
     *duplicated.ENTRIES,
 )

@@ -161,12 +161,16 @@ def _working_cell() -> Iterator[Printed]:
         yield _formula(general, "kernel", f"22 to {target.split(_QUOTE)[1]}", f"transition('22', {target}) == {step}")
     equations = {
         f"{_INTO_WORK}, x": _whole("rho('22', u)*pdf(beta, u - x)*sf(delta, u - x)", "u", "x")
-        + " + " + _whole("pdf(alpha1, x + u)*" + _whole("rho('12', u, v)", "v", "u"), "u"),
-        "'12', x, z": _whole("rho('12', x + t, z + t)*pdf(alpha1, t) + rho('22', t)*pdf(beta, t + x)*pdf(delta, t + z)"),
+        + " + "
+        + _whole("pdf(alpha1, x + u)*" + _whole("rho('12', u, v)", "v", "u"), "u"),
+        "'12', x, z": _whole(
+            "rho('12', x + t, z + t)*pdf(alpha1, t) + rho('22', t)*pdf(beta, t + x)*pdf(delta, t + z)"
+        ),
         "'delta:ω', x": _whole("rho('22', u)*integral(pdf(beta, x + t)*pdf(delta, t), t, 0, u)", "u")
-        + " + " + _whole("rho('12', x + t, t)*sf(alpha1, t)"),
+        + " + "
+        + _whole("rho('12', x + t, t)*sf(alpha1, t)"),
         _ONE: _whole("rho('delta:ω', t)"),
-    }  # fmt: skip
+    }
     for state, inflow in equations.items():
         yield _formula(general, "(1.11)", f"state {state.split(_QUOTE)[1]}", f"inflow({state}) == {inflow}")
     density = {

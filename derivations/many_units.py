@@ -61,7 +61,11 @@ def _table() -> Findings:
         "cost": f"c2*{down}/{up}",
         "profit": f"(c1*{up} - c2*{down})/({up} + {down})",
     }
-    cells = compare_table(model(), TABLE_3_1, lambda case: evaluate_formulas(case, worksheet, means_with_slip(3), 10))
+    cells = compare_table(
+        model(),
+        TABLE_3_1,
+        lambda case: evaluate_formulas(case, worksheet, Claim(formula="0 == 0", let=means_with_slip(3)), 10),
+    )
     second = "the parallel formula of section 3.3 counts only the states with at most one unit down"
     return cells, [f"Two causes: {SLIP}; and {second}. Both together give the printed digits."]
 

@@ -1,6 +1,6 @@
 """Dissertation section 2.1: two units in parallel, each with its own time reserve."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from itertools import product
 
@@ -19,6 +19,7 @@ from semimarkov.derivations.reserve_units import (
     units,
 )
 from semimarkov.derivations.tables import compare_table
+from semimarkov.numeric.estimate import Estimate
 from semimarkov.numeric.evaluation import evaluate_formulas
 from semimarkov.symbolic.claims.claim import Claim
 from semimarkov.symbolic.modelling.model import Model
@@ -46,10 +47,16 @@ def model() -> Model:
     return units("Two units with their own time reserves", laws, 1, {"h1": "0.3", "h2": "0.4"})
 
 
+def worksheet(case: Model) -> Mapping[str, Estimate]:
+    """(2.28) and (2.29) with the slip put in."""
+    formulas = {"mean_up_time": _T_PLUS, "availability": f"{_T_PLUS}/({_T_PLUS} + {_T_MINUS})"}
+    return evaluate_formulas(case, formulas, Claim(formula="0 == 0", let=means_with_slip(2)), 10)
+
+
 def _table() -> Findings:
-    worksheet = {"mean_up_time": _T_PLUS, "availability": f"{_T_PLUS}/({_T_PLUS} + {_T_MINUS})"}
-    cells = compare_table(model(), TABLE_2_1, lambda case: evaluate_formulas(case, worksheet, means_with_slip(2), 10))
-    return cells, [f"Cause: {SLIP}. Formula (2.28) itself is right, and with that slip it gives the printed digits."]
+    return compare_table(model(), TABLE_2_1, worksheet), [
+        f"Cause: {SLIP}. Formula (2.28) itself is right, and with that slip it gives the printed digits."
+    ]
 
 
 def _printed(

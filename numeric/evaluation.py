@@ -146,12 +146,10 @@ class _Findings:
         return "; ".join([first, *(f"{', '.join(groups[solver])} by {solver}" for solver in others)])
 
 
-def evaluate_formulas(
-    model: Model, formulas: Mapping[str, str], let: Mapping[str, str], digits: int = 15
-) -> dict[str, Estimate]:
-    """The values of expressions in the language of claims, for the model's laws and parameters."""
+def evaluate_formulas(model: Model, formulas: Mapping[str, str], claim: Claim, digits: int = 15) -> dict[str, Estimate]:
+    """The values of expressions in the language of claims, with a claim's abbreviations and classes."""
     system = system_of(model)
-    reader = Reader(Claim(formula="0 == 0", let=let), Regime(system))
+    reader = Reader(claim, Regime(system))
     expressions = {name: reader.with_measures(reader.read(parse(text), ())) for name, text in formulas.items()}
     estimates = Program(system.laws).estimates(expressions, digits)
     return {name: estimate for name, estimate in estimates.items() if estimate is not None}

@@ -1,7 +1,7 @@
 """Expressions to as many digits as asked: the precision rises until the error bound allows them."""
 
 import decimal
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from typing import TypeVar
 
@@ -31,6 +31,7 @@ class Program:
         self.laws, self.lower = laws, Lowering(laws)
         self.definitions = {symbol: self.lower(value) for symbol, value in (definitions or {}).items()}
         self.parts = parts
+        self._compiler: Compiler | None = None  # the last one used
         self._depths = {  # a part in numbers counts as a closed form, a single or a double integral
             symbol: 2 if not part.refinable else int(part.kind != "exact")
             for part in parts
@@ -49,7 +50,9 @@ class Program:
     def run(
         self, expressions: Mapping[Key, Expr], arithmetic: Arithmetic, values: Values, lowered: bool = False
     ) -> dict[Key, Ball]:
-        compiler, known = Compiler(arithmetic, self.laws, compile_integral), dict(values)
+        if self._compiler is None or self._compiler.arithmetic is not arithmetic:
+            self._compiler = Compiler(arithmetic, self.laws, compile_integral)
+        compiler, known = self._compiler, dict(values)
         for symbol, value in self.definitions.items():
             known[symbol] = compiler(value)(known)
         return {key: compiler(e if lowered else self.lower(e))(known) for key, e in expressions.items()}
@@ -58,8 +61,10 @@ class Program:
         numbers = (item for part in self.parts for item in part.values(arithmetic.digits - 8).items())
         return {symbol: Ball(*(arithmetic.context.mpf(str(part)) for part in number)) for symbol, number in numbers}
 
-    def estimates(self, expressions: Mapping[Key, Expr], digits: int) -> dict[Key, Estimate | None]:
-        """The value of each expression, which must hold no parameter; None where it is not a finite number."""
+    def estimates(
+        self, expressions: Mapping[Key, Expr], digits: int, given: Callable[[Precise], Values] | None = None
+    ) -> dict[Key, Estimate | None]:
+        """The value of each expression, whose symbols must be `given`; None where it is not a finite number."""
         results: dict[Key, Estimate | None] = dict.fromkeys(expressions)
         pending = {}
         for key, expression in expressions.items():
@@ -69,13 +74,15 @@ class Program:
                 pending[key] = expression
         for done, guard in enumerate(_GUARD_DIGITS, 1):
             arithmetic = Precise(digits + guard)
-            for key, ball in (self.run(pending, arithmetic, self._tabulated(arithmetic)) if pending else {}).items():
+            for key, ball in (
+                self.run(pending, arithmetic, (given or self._tabulated)(arithmetic)) if pending else {}
+            ).items():
                 nesting, (value, error) = self.nesting(pending[key]), to_decimals(ball, arithmetic)
                 finite = value.is_finite() and error.is_finite()
                 if finite:
-                    method: Method = "numerical" if nesting else "exact"
+                    method: Method = "numerical" if nesting or given else "exact"
                     results[key] = rounded(value, error, digits, method)
-                if done == _ROUNDS_BY_DEPTH[max(nesting, bool(self.parts))] or (
+                if done == _ROUNDS_BY_DEPTH[2 if given else max(nesting, bool(self.parts))] or (
                     finite and known_digits(value, error, digits) == digits
                 ):
                     del pending[key]

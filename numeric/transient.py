@@ -199,40 +199,45 @@ def transient_system(
     )
 
 
-def stay_in(model: Model, states: str, at: Iterable[Number] | Number, cycle: bool, digits: int) -> Stay:
-    check_digits(digits)
-    system = with_up(model, states)
-    system.require_laws()
-    (times, shown), dynamics = read_times(system, at), Dynamics(system)
-    kernel = checked_kernel(dynamics, Regime(system))
+def passage(
+    dynamics: Dynamics,
+    starts: Callable[[Event], bool],
+    goes_on: Callable[[Event], bool],
+    times: Sequence[Expr],
+    digits: int,
+) -> tuple[Estimate, ...]:
+    """In the long run, the survival function of the time from an event that `starts` to one that ends it."""
+    kernel = checked_kernel(dynamics, Regime(dynamics.system))
     events = recurrent_events(kernel)
-    if not (entries := {event for event in events if dynamics.is_up(event.after) and not dynamics.is_up(event.before)}):
+    if not (entries := set(filter(starts, events))):
         raise Undefined("in the long run the system never enters these states")
     arrows = (arrow for state in kernel.recurrent for arrow in kernel.leaving[state] if arrow.step.event in entries)
     if any(time.is_closed for arrow in arrows for _, time in arrow.target.position.ties):
         raise Unsolved("a deterministic clock has a fixed time left when these states are entered")
 
-    def goes_on(event: Event) -> bool:
-        return event not in entries if cycle else dynamics.is_up(event.after)
-
     def compute(grid: Grid) -> Array:
-        evolution = Evolution(grid, goes_on)
-        entering = Stationary(grid, events).entering(entries)
+        evolution, entering = Evolution(grid, goes_on), Stationary(grid, events).entering(entries)
         total = sum(grid.mass(tensor, axes) for _, tensor, axes in entering)
         for event, tensor, axes in entering:
             evolution.enter(event.after, tensor / total, axes, event.survivors)
         return _observed(evolution, times, lambda: [sum(evolution.masses().values())])
 
+    grid_of, scales = partial(Grid, dynamics, ties=kernel.race.has_ties), partial(np.full_like, fill_value=50)
     with limits.time_limit(limits.SOLVER_SECONDS, "solving the model"):
-        values, errors = refined(
-            partial(Grid, dynamics, ties=kernel.race.has_ties),
-            compute,
-            min(digits, _MOST_DIGITS_ON_A_MESH),
-            partial(np.full_like, fill_value=50),
-            absolute=True,
-        )
-    both = parse("mean_up_time + mean_down_time" if cycle else "mean_up_time")
-    timed = replace(system, measures={"mean": both}, measure_names=(*system.measure_names, "mean"))
-    return Stay(
-        shown, _estimates(values, errors, digits, "numerical")[0], evaluate_system(timed, digits, ["mean"])["mean"]
-    )
+        values, errors = refined(grid_of, compute, min(digits, _MOST_DIGITS_ON_A_MESH), scales, absolute=True)
+    return _estimates(values, errors, digits, "numerical")[0]
+
+
+def stay_in(model: Model, states: str, at: Iterable[Number] | Number, cycle: bool, digits: int) -> Stay:
+    check_digits(digits)
+    system = with_up(model, states)
+    system.require_laws()
+    (times, shown), dynamics = read_times(system, at), Dynamics(system)
+
+    def enters(event: Event) -> bool:
+        return dynamics.is_up(event.after) and not dynamics.is_up(event.before)
+
+    survival = passage(dynamics, enters, lambda e: not enters(e) if cycle else dynamics.is_up(e.after), times, digits)
+    mean = parse("mean_up_time + mean_down_time" if cycle else "mean_up_time")
+    timed = replace(system, measures={"mean": mean}, measure_names=(*system.measure_names, "mean"))
+    return Stay(shown, survival, evaluate_system(timed, digits, ["mean"])["mean"])

@@ -59,7 +59,7 @@ def derive_measures(
             result.missing.update(dict.fromkeys(needed.intersection(STATIONARY_MEASURES), reason))
         else:
             averages = Averages(system, result.parts)
-            result.definitions, special = averages.definitions, _averaging(averages)
+            result.definitions, special = averages.definitions, averaging(averages)
             if system.up is not None and needed.intersection(STATIONARY_MEASURES):
                 with located("system.up", system.source):
                     _add_system_measures(result, averages, system.up)
@@ -71,7 +71,7 @@ def derive_measures(
     return result
 
 
-def _averaging(averages: Averages) -> Special:
+def averaging(averages: Averages) -> Special:
     return {
         "rate": lambda call: averages.rate(call.args[0].name),
         "mean": lambda call: averages.mean(call.args[0]),

@@ -55,7 +55,8 @@ class _Simulation:
         warm_up = max(self.share // 5, 50 * clocks)
         skipped = 0 if to_failure else warm_up + int(random.integers(warm_up))  # so that no cycle is always cut alike
         overtime = _OVERTIME * self.share if to_failure else 0
-        status, place = loop.run(self.tables, random, skipped, self.share, overtime, self.times, totals, state)
+        room = np.zeros((7, max(loop.STACK, clocks, len(state), len(self.keys))))
+        status, place = loop.run(self.tables, random, skipped, self.share, overtime, self.times, totals, state, room)
         if status != loop.DONE:
             raise self._failure(status, place, state, to_failure)
         return totals

@@ -1,17 +1,13 @@
 """The event loop and its stack machine, compiled by numba once and cached on disk."""
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 
+from semimarkov.numeric.jit import compile_lazily
 from semimarkov.numeric.simulation import bytecode as op
 from semimarkov.numeric.simulation import tables as kind
 from semimarkov.numeric.simulation.tables import Floats, Integers, Tables
-
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 DONE, STUCK, ENDLESS, BAD_CONDITION, BAD_CHANCES, BAD_VALUE, BAD_AVERAGE, UNFINISHED = range(8)
 STACK = 1024
@@ -21,18 +17,7 @@ _SIMULTANEOUS = 1e-10  # of a deterministic clock's length
 _MOST_INSTANT_EVENTS = 100_000
 
 
-def _compiled(**options: object) -> Callable[[Function], Function]:
-    def compile_lazily(function: Function) -> Function:
-        options.update(nogil=True, error_model="numpy")
-        try:
-            return cast(Function, numba.njit(cache=True, **options)(function))
-        except RuntimeError:  # there is no directory in which to keep the cache
-            return cast(Function, numba.njit(**options)(function))
-
-    return compile_lazily
-
-
-@_compiled()
+@compile_lazily(forceinline=True)
 def _binary(operation: int, a: float, b: float) -> float:
     if a != a or b != b:
         return math.nan
@@ -55,7 +40,7 @@ def _binary(operation: int, a: float, b: float) -> float:
     return quotient if operation == op.FLOOR_DIVIDE else a - b * quotient
 
 
-@_compiled()
+@compile_lazily()
 def _unary(operation: int, a: float) -> float:
     if operation == op.NOT:
         return a if a != a else 0.0 if a else 1.0
@@ -70,7 +55,7 @@ def _unary(operation: int, a: float) -> float:
     return math.sqrt(a) if operation == op.SQRT else math.log(a) if a else math.nan
 
 
-@_compiled(_nrt=False)
+@compile_lazily(_nrt=False, forceinline=True)
 def execute(operations: Integers, operands: Floats, address: int, memory: Floats, stack: Floats) -> float:
     """The value of the expression at an address; NaN if it has none."""
     top = -1
@@ -97,7 +82,7 @@ def execute(operations: Integers, operands: Floats, address: int, memory: Floats
             stack[top] = _unary(operation, stack[top])
 
 
-@_compiled(_nrt=False)
+@compile_lazily(_nrt=False)
 def _phase_type(p: Floats, at: int, random: np.random.Generator) -> float:
     size, time, phase = int(p[at]), 0.0, 0
     left = random.random() - p[at + 1]
@@ -118,7 +103,7 @@ def _phase_type(p: Floats, at: int, random: np.random.Generator) -> float:
     return time
 
 
-@_compiled(_nrt=False)
+@compile_lazily(_nrt=False)
 def _draw(law: int, p: Floats, at: int, random: np.random.Generator) -> float:
     if law == kind.DETERMINISTIC:
         return float(p[at])
@@ -135,7 +120,7 @@ def _draw(law: int, p: Floats, at: int, random: np.random.Generator) -> float:
     return _phase_type(p, at, random)
 
 
-@_compiled()
+@compile_lazily(_nrt=False)
 def run(
     t: Tables,
     random: np.random.Generator,
@@ -145,6 +130,7 @@ def run(
     times: Floats,
     totals: Floats,
     state: Floats,
+    room: Floats,
 ) -> tuple[int, int]:
     """Add to `totals`: the time, the failures, each clock's firings and each observed expression's integral.
 
@@ -152,21 +138,24 @@ def run(
     run goes on for up to that many more events to end at one. With `times`, which must rise, it starts
     anew after the last of them; `totals` then has the number of such runs, and for each time the runs that
     have not failed, those that are up, and each clock's firings. Returns a status, and where it arose.
+
+    `room` is seven rows of zeros to work in: without allocations, numba counts no references in the loop.
     """
     ops, args, clocks = t.operations, t.operands, len(t.when)
-    stack, assigned, seen = np.empty(STACK), np.empty(len(state)), np.empty(len(t.observed))
-    left, status, slack = np.zeros(clocks), np.zeros(clocks, np.int64), np.zeros(clocks)
+    stack, assigned, seen = room[0], room[1], room[2, : len(t.observed)]
+    left, status, slack = room[3], room[4], room[5]
     for c in range(clocks):
         if t.kinds[c] == kind.DETERMINISTIC:
             slack[c] = _SIMULTANEOUS * t.parameters[t.parameters_starts[c]]
     fired, instant, was_up, event = -1, 0, False, -skipped
-    now, passed, whole, counts = 0.0, 0, True, np.zeros(clocks)
+    now, passed, whole, counts = 0.0, 0, True, room[6]
     while True:
         if fired < 0:
             now, passed, whole = 0.0, 0, True
-            counts[:] = 0
-            state[:] = t.initial
-            status[:] = _ABSENT
+            for c in range(clocks):
+                counts[c], status[c] = 0, _ABSENT
+            for k in range(len(state)):
+                state[k] = t.initial[k]
         for k in range(len(seen)):
             seen[k] = execute(ops, args, t.observed[k], state, stack)
             if not math.isfinite(seen[k]):
@@ -205,7 +194,8 @@ def run(
                 row = 1 + passed * (2 + clocks)
                 totals[row] += whole
                 totals[row + 1] += seen[0]
-                totals[row + 2 : row + 2 + clocks] += counts
+                for c in range(clocks):
+                    totals[row + 2 + c] += counts[c]
                 passed += 1
             if passed == len(times):
                 totals[0] += 1

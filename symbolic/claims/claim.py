@@ -17,6 +17,7 @@ class Claim:
     `formula` is an identity, "A == B". `density` gives the stationary density of each state code, up to a
     common constant. `product` gives a constant for each phase of a unit, and says that their product is ρ̃
     for any number of such units. `keep` names exponential clocks that have a coordinate,
+    `by` and `fast` are those of `merge`,
     `for_all` names free times, and `let` defines abbreviations. `source` and
     `key` name the claim in error messages.
     """
@@ -29,6 +30,8 @@ class Claim:
     general: bool = False
     coordinates: str = "residual"
     keep: Sequence[str] = ()
+    by: str | None = None
+    fast: Sequence[str] = ()
     for_all: Sequence[str] = ()
     let: Mapping[str, Number] = field(default_factory=dict)
     source: str = field(default="", compare=False, repr=False)
@@ -43,7 +46,7 @@ class Claim:
                 raise InputError(f"expected true or false, not {shorten(self.general)}", f"{self.key}.general")
             if self.coordinates not in COORDINATES:
                 raise unknown("kind of coordinates", self.coordinates, COORDINATES, f"{self.key}.coordinates")
-            for key, names in (("keep", self.keep), ("for_all", self.for_all)):
+            for key, names in (("keep", self.keep), ("fast", self.fast), ("for_all", self.for_all)):
                 if not isinstance(names, list | tuple) or not all(map(is_name, names)):
                     raise InputError('expected a list of names, such as ["x", "y"]', f"{self.key}.{key}")
             if self.for_all and self.formula is None:

@@ -28,12 +28,16 @@ from semimarkov.symbolic.functions import (
 )
 from semimarkov.symbolic.laplace import laplace_transform
 from semimarkov.symbolic.measures import derive_measures
-from semimarkov.symbolic.modelling.interpreter import Value, exact
+from semimarkov.symbolic.merging.asymptotic import Asymptotic
+from semimarkov.symbolic.merging.partition import Partition
+from semimarkov.symbolic.merging.stationary import Densities, MergedChain, merged_chain
+from semimarkov.symbolic.modelling.interpreter import Special, Value, exact
 from semimarkov.symbolic.modelling.syntax import Node, is_name
 from semimarkov.symbolic.process.chain import Chain
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.kernel import State
-from semimarkov.symbolic.process.regime import Regime
+from semimarkov.symbolic.process.regime import Coincidence, Regime
+from semimarkov.symbolic.solvers.ladder import solve_exactly
 
 Names = Mapping[str, Value]
 _LAW_FUNCTIONS = {"pdf": Pdf, "cdf": Cdf, "sf": Sf}
@@ -42,7 +46,8 @@ _LAW_FUNCTIONS = {"pdf": Pdf, "cdf": Cdf, "sf": Sf}
 class Reader:
     """Measures are read as symbols. `times` are the free times, and `support` is where the claim speaks of them."""
 
-    def __init__(self, claim: Claim, regime: Regime) -> None:
+    def __init__(self, claim: Claim, regime: Regime, averages: Special | None = None) -> None:
+        self._averages = averages or {}
         self.claim, self.regime, self.system = claim, regime, regime.system
         self.dynamics, self.reads_process = Dynamics(self.system, claim.keep), False
         for clock in set(claim.keep) - self.dynamics.clocks.keys():
@@ -104,10 +109,8 @@ class Reader:
         formulas = derive_measures(self.regime, names)
         for name in sorted(formulas.missing.keys() & set(names)):
             raise type(formulas.missing[name])(f"{name} has no formula: {formulas.missing[name]}")
-        written: dict[Expr, Expr] = {}
-        for symbol, value in formulas.definitions.items():
-            written[symbol] = value.xreplace(written)
-        return expression.xreplace({Auxiliary(name): formulas.values[name].xreplace(written) for name in names})
+        values = {Auxiliary(name): _written_out(formulas.values[name], formulas.definitions) for name in names}
+        return expression.xreplace(values)
 
     def _value(self, node: Node, names: Names) -> Expr:
         functions: dict[str, Callable[..., Expr]] = {
@@ -115,12 +118,16 @@ class Reader:
             **dict.fromkeys(_LAW_FUNCTIONS, self._law_function),
             **dict.fromkeys(("mean_sojourn", "sojourn_sf", "inflow", "rho", "reduced_rho"), self._of_state),
             "integral": self._integral,
+            **dict.fromkeys(("merged", "merged_sojourn", "merged_sf"), self._of_classes),
+            "asymptotic": self._approximate,
             "gamma": self._gamma,
             "renewal": self._renewal,
             **dict.fromkeys(("laplace_reliability", "laplace_availability"), self._laplace),
             "transition": self._transition,
         }
-        return exact(node, names, {name: partial(function, names=names) for name, function in functions.items()})
+        return exact(
+            node, names, {**self._averages, **{name: partial(f, names=names) for name, f in functions.items()}}
+        )
 
     def _gamma(self, call: Node, names: Names) -> Expr:
         _count(call, 1, "gamma(x)")
@@ -140,6 +147,46 @@ class Reader:
             raise InputError(f"{call.name}() needs an argument that is positive")
         self.reads_process, rate = True, time_symbol("<s>")
         return substitute(laplace_transform(self.regime, rate, call.name == "laplace_reliability"), {rate: s})
+
+    @cached_property
+    def _partition(self) -> Partition:
+        self.reads_process, partition = True, Partition.of(self.system, self.claim.by, f"{self.claim.key}.by")
+        if self.system.pinned(partition.pinned).symbols != self.system.symbols:
+            raise Coincidence(set(partition.pinned))
+        return partition
+
+    @cached_property
+    def _merged(self) -> MergedChain:
+        return merged_chain(self._partition, self.regime, solve_exactly)
+
+    @cached_property
+    def _asymptotic(self) -> Asymptotic:
+        self.reads_process = True
+        return Asymptotic(self.regime, self.claim.fast)
+
+    def _of_classes(self, call: Node, names: Names) -> Expr:
+        _count(
+            call,
+            1 if call.name == "merged_sojourn" else 2,
+            "merged('A', 'B'), merged_sojourn('A') or merged_sf('A', t)",
+        )
+        classes = call.args[: 2 if call.name == "merged" else 1]
+        for name in (name for name in classes if name.kind != "text" or name.name not in self._merged.visits):
+            raise unknown("class in quotes", name.name or name, self._merged.visits)
+        if call.name == "merged_sf":
+            law = Densities(self._partition, self.regime).survival(classes[0].name, t := time_symbol("<t>"))
+            return substitute(law, {t: self._value(call.args[1], names)})
+        value = (self._merged.transition if classes[1:] else self._merged.mean_sojourn)(
+            *(name.name for name in classes)
+        )
+        return _written_out(sympy.S(value), self._merged.definitions)
+
+    def _approximate(self, call: Node, names: Names) -> Expr:
+        _count(call, 2 if call.args[1:] else 1, "asymptotic(MEASURE) or asymptotic(MEASURE, LAST_CLOCK)")
+        measures = self._asymptotic.measures(call.args[1].name if call.args[1:] else None)
+        if call.args[0].name not in measures:
+            raise unknown("measure", call.args[0], measures)
+        return measures[call.args[0].name]
 
     def _mean(self, call: Node, names: Names) -> Expr:
         _count(call, 1, "E(alpha) or P(beta > tau)")
@@ -224,6 +271,13 @@ class Reader:
                     raise InputError(f"this transition happens only at {symbol} = {value}; give times that satisfy it")
             total += substitute(density, bound)
         return total
+
+
+def _written_out(expression: Expr, definitions: Mapping[Expr, Expr]) -> Expr:
+    written: dict[Expr, Expr] = {}
+    for symbol, value in definitions.items():
+        written[symbol] = value.xreplace(written)
+    return expression.xreplace(written)
 
 
 def _count(call: Node, arguments: int, usage: str) -> None:

@@ -23,6 +23,10 @@ class Vocabulary:
         self._decides(node)
         return node
 
+    def value(self, node: Node) -> None:
+        """Check an expression that may be a number or a named value."""
+        self._values(node)
+
     def number(self, node: Node) -> Node:
         if values := self._values(node):
             example = f"{node} == {min(values)}" if node.name in self.variables else "variable == value"

@@ -190,6 +190,9 @@ class Latex:
             codes = [self._code(code) for code in args[1]] or [""]
             theta = rf"\theta_{{{codes[0]}}}"
             heads = {
+                "merged": rf"\hat{{p}}_{{{codes[0]}}}^{{{codes[-1]}}}",
+                "merged_sojourn": rf"\hat{{m}}_{{{codes[0]}}}",
+                "merged_sf": rf"\bar{{\hat{{F}}}}_{{{codes[0]}}}",
                 "laplace_reliability": r"\tilde{R}",
                 "laplace_availability": r"\tilde{A}",
                 "sojourn": theta,

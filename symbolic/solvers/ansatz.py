@@ -30,25 +30,25 @@ def _survival(dynamics: Dynamics, clock: str) -> Sum:
 
 def product_form(kernel: Kernel) -> dict[State, Sum] | None:
     dynamics = kernel.race.dynamics
-    if any(len(s.position.fresh) > 1 or s.position.ties for s in kernel.recurrent):
+    instant = {clock for clock in dynamics.clocks if dynamics.duration(clock) == 0}
+    if any(len(s.position.fresh - instant) > 1 or s.position.ties for s in kernel.recurrent):
         return None
-    means = {clock: _mean(dynamics, clock) for clock in dynamics.clocks}
+    means = {clock: sympy.S.One if clock in instant else _mean(dynamics, clock) for clock in dynamics.clocks}
     discrete = list(dict.fromkeys(state.position.discrete for state in kernel.recurrent))
-    if any(means[clock] == 0 for state in discrete for clock in dynamics.live(state)):
-        return None
     # Both the balance of a state, under the key None, and that of each of its clocks, as {state: factor}.
     balances: dict[tuple[Discrete, str | None], dict[Discrete, Expr]] = defaultdict(lambda: defaultdict(int))
     arrivals: dict[tuple[str | None, Discrete, frozenset[str]], dict[Discrete, Expr]] = defaultdict(dict)
     for state in discrete:
-        lasting = set(dynamics.live(state)) - dynamics.memoryless
+        lasting = set(dynamics.live(state)) - dynamics.memoryless - instant
         scale = sympy.Mul(*(means[clock] for clock in lasting))
-        for clock in dynamics.running(state):
+        running = dynamics.running(state)
+        for clock in [clock for clock in running if clock in instant][:1] or running:
             for move in dynamics.moves(state, clock):
                 if lasting - move.survivors - {clock}:
                     return None
                 rate = scale * move.probability / means[clock]
                 drawn = frozenset(dynamics.live(move.target)) - move.survivors - dynamics.memoryless
-                for key in [None, *drawn]:
+                for key in [None, *(drawn - instant)]:
                     balances[move.target, key][state] += rate
                 for key in [None, *(lasting & {clock})]:
                     balances[state, key][state] -= rate

@@ -1,23 +1,27 @@
 """Time averages and rates of a system of independent solved parts, at a cost that grows with the parts."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import count
+from typing import TypeAlias
 
 import sympy
 
+from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import InputError
 from semimarkov.symbolic.functions import Auxiliary, Expr, Share
-from semimarkov.symbolic.modelling.interpreter import exact
+from semimarkov.symbolic.modelling.interpreter import Value, exact
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.modelling.system import System, truth
 from semimarkov.symbolic.process.codes import reserved_names
 from semimarkov.symbolic.process.dynamics import Discrete, Event
+from semimarkov.symbolic.process.kernel import TooLarge
 from semimarkov.symbolic.solvers.diagram import Diagram, Remainder
 from semimarkov.symbolic.solvers.exchangeable import Shuffled
 from semimarkov.symbolic.solvers.occupancy import Occupancy
 
 _MOST_PARTS_IN_ONE_FORMULA = 6
+_Wanted: TypeAlias = Callable[[tuple[Remainder, ...]], bool]
 
 
 class Averages:
@@ -65,15 +69,15 @@ class Averages:
             groups[tuple(after[state] for after in afters)].append(state)
         return ((key, self._weight(level, part.time_in(states))) for key, states in groups.items())
 
-    def _jump(self, term: Remainder, level: int) -> Iterable[tuple[tuple[Remainder, ...], Expr]]:
+    def _jump(self, term: Remainder, level: int, wanted: _Wanted) -> Iterable[tuple[tuple[Remainder, ...], Expr]]:
         part, after = self.parts[level], self._after(term, level)
         groups: dict[tuple[Remainder, ...], list[Event]] = defaultdict(list)
         for event in part.events:
             groups[after[event.before], after[event.after]].append(event)
-        failures = ((key, events) for key, events in groups.items() if _may_fall(key))
+        failures = ((key, events) for key, events in groups.items() if wanted(key))
         return ((key, self._weight(level, part.firings(events))) for key, events in failures)
 
-    def _sweep(self, node: Node, jumps: bool) -> Expr:
+    def _sweep(self, node: Node, jumps: bool, wanted: _Wanted) -> dict[tuple[Value, ...], Expr]:
         """Carry the weight of each remainder through the parts.
 
         With `jumps`, one part fires, and from there on a pair is carried: before that event and after it.
@@ -82,14 +86,27 @@ class Averages:
         for level in range(len(self.parts)):
             gathered: dict[tuple[Remainder, ...], list[Expr]] = defaultdict(list)
             for terms, weight in layer.items():
-                ways = [*self._stay(terms, level), *(self._jump(terms[0], level) if jumps and len(terms) == 1 else ())]
+                ways = [
+                    *self._stay(terms, level),
+                    *(self._jump(terms[0], level, wanted) if jumps and len(terms) == 1 else ()),
+                ]
                 for key, factor in ways:
-                    if _may_fall(key) if jumps else key[0].value != 0:
+                    if wanted(key):
                         gathered[key].append(weight * factor)
             layer = {key: self._named(total) for key, ws in gathered.items() if (total := sympy.Add(*ws)) != 0}
+            if len(layer) > limits.DIAGRAM_NODES // 20:
+                raise TooLarge("the expression takes too many different values")
         for term in (term for terms in layer for term in terms if not term.is_number):
             raise InputError(term.value.cause)
-        return sympy.Add(*(weight * terms[0].value for terms, weight in layer.items())) * self._scale
+        return {tuple(term.value for term in terms): weight for terms, weight in layer.items() if len(terms) > jumps}
+
+    def _total(self, node: Node, jumps: bool) -> Expr:
+        weights = self._sweep(node, jumps, _may_fall if jumps else lambda terms: terms[0].value != 0)
+        return sympy.Add(*(weight * values[0] for values, weight in weights.items())) * self._scale
+
+    def by_value(self, node: Node, jumps: bool) -> dict[tuple[Value, ...], Expr]:
+        """The time with each value of an expression, or the events between each two, up to one common factor."""
+        return self._sweep(node, jumps, lambda _: True)
 
     def mean(self, node: Node) -> Expr:
         """The time average of an expression of the state."""
@@ -99,14 +116,14 @@ class Averages:
         if node.kind == "*" and len(varying) == 1:
             factors = (exact(arg, self.system.constants) for arg in node.args if arg is not varying[0])
             return sympy.Mul(*factors, self.mean(varying[0]))
-        return self._sweep(node, jumps=False)
+        return self._total(node, jumps=False)
 
     def probability(self, condition: Node) -> Expr:
-        return self._sweep(truth(condition), jumps=False)
+        return self._total(truth(condition), jumps=False)
 
     def failure_rate(self, condition: Node) -> Expr:
         """How often the condition stops holding, per unit of time."""
-        return self._sweep(truth(condition), jumps=True)
+        return self._total(truth(condition), jumps=True)
 
     def rate(self, clock: str) -> Expr:
         level = next(k for k, part in enumerate(self.parts) if clock in part.dynamics.clocks)

@@ -47,7 +47,7 @@ class Diagram:
     def build(self, node: Node) -> Remainder:
         if node.kind == "name" and node.name in self.levels:
             return self._known.setdefault(("variable", node.name), Remainder(node, level=self.levels[node.name]))
-        if not node.args:
+        if not node.args and node.kind != "list":
             return self.constant(interpret(node, self.constants))
         args = [self.build(arg) for arg in node.args]
         if not _is_chain(node) or len(args) < 2:
@@ -83,7 +83,7 @@ class Diagram:
         if all(arg.node is None for arg in args):
             try:
                 failed = (arg for arg in args if not arg.is_number)
-                return next(failed, None) or self.constant(operate(node, [arg.value for arg in args]))
+                return next(failed, None) or self.constant(_combined(node, [arg.value for arg in args]))
             except InputError as error:
                 return Remainder(None, value=error)
         if _is_chain(node) and len(args) == 2:
@@ -123,6 +123,10 @@ class Diagram:
             if any(outcomes[kind]):
                 return self.constant(int(bool(outcomes[kind][0])))
         return None
+
+
+def _combined(node: Node, values: list[Value]) -> Value:
+    return tuple(values) if node.kind == "list" else operate(node, values)
 
 
 def _is_chain(node: Node) -> bool:

@@ -70,6 +70,11 @@ def solve_for_measures(dynamics: Dynamics, regime: Regime) -> Occupancy:
 solve_in_closed_form = first_that_applies(solve_for_measures, solve_phases)
 
 
+def solve_exactly(dynamics: Dynamics, regime: Regime) -> Occupancy:
+    """In closed form, with every clock and state kept apart."""
+    return first_that_applies(solve, solve_phases)(dynamics, regime)
+
+
 def checked_kernel(dynamics: Dynamics, regime: Regime, most_states: int = limits.STATE_CODES) -> Kernel:
     kernel = Kernel(Residual(dynamics, regime), prune=True, most_states=most_states)
     require_one_regime(kernel)

@@ -43,9 +43,14 @@ def tidy(kernel: Kernel, total: Sum) -> Sum:
     return simple
 
 
-def closed_form(kernel: Kernel, total: Sum) -> Expr:
-    """A sum without coordinates, as a formula in means, probabilities and integrals."""
+def closed_form(kernel: Kernel, total: Sum, free: Collection[Expr] = ()) -> Expr:
+    """A sum without coordinates, as a formula in means, probabilities and integrals.
+
+    It may depend on `free` times, whose ranges are then left split.
+    """
     regime = kernel.race.regime
+    if free:
+        return Writer(reserved={*reserved_names(regime.system), *(time.name for time in free)})(shortest(total))
     return Writer(reserved=reserved_names(regime.system))(regime.resolve(shortest(tidy(kernel, total))))
 
 

@@ -53,6 +53,20 @@ def test_a_fall_back_on_simulation_is_announced(run):
     assert run("evaluate", CELLS, "--method", "numerical", "--digits", 4)[0] == 0
 
 
+def test_merge_by_each_method(run):
+    for options in ([], ["--method", "constant-age"], ["--method", "asymptotic", "--fast", "beta1,beta2"]):
+        code, out, _ = run("merge", CELLS, "--json", *options)
+        assert (code, bool(json.loads(out)["transitions"]), bool(json.loads(out)["mean_sojourn"])) == (0, True, True)
+
+
+def test_hmm(run):
+    signal = "(d1 == working) + (d2 == working)"
+    out = run("hmm", "two-units-group-reserve", EXAMPLES / "signals.txt", "--signal", signal, "--fit", "--json")[1]
+    result = json.loads(out)
+    assert {"log_likelihood", "filtered", "smoothed", "next_state", "next_signal", "fitted"} <= result.keys()
+    assert result["viterbi"] == ["110", "010", "000", "010", "110", "010", "000"]
+
+
 def test_derive_in_each_format(run):
     assert {"states", "transitions", "sojourn_times", "equations"} <= json.loads(
         run("derive", CELLS, "--json")[1]
@@ -104,6 +118,9 @@ def test_reproduce(run):
         (["simulate", RESERVES, "--events", 5], "events: expected a whole number"),
         (["transient", CELLS], "at: expected one or more times"),
         (["transient", CELLS, "--at", 1, "--stay", "d3"], "states: unknown name 'd3'"),
+        (["merge", CELLS, "--by", "d3"], "by: unknown name 'd3'"),
+        (["merge", CELLS, "--method", "asymptotic"], "the clocks that are fast"),
+        (["hmm", CELLS, EXAMPLES / "signals.txt"], "signal: give either"),
         (["reproduce", "sidorov.tabel-2.1"], "did you mean 'sidorov.table-2.1'"),
     ],
 )

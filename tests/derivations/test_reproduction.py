@@ -19,6 +19,16 @@ ERRATA = {
     "sidorov.formulas-1.1": {"last formula"},
     "kopp2010.formulas": {"(14)", "(15)", "(16) + (17)"},
     "kopp2010.cycle-time": {"(11)"},
+    "sidorov.formulas-2.2": {"(2.32)"},
+    "sidorov.table-2.2": {"mean_up_time", "availability"},
+    "sidorov.formulas-2.3": {"(2.46)", "(2.47)"},
+    "sidorov.table-2.4": {"exact", "error"},
+    "sidorov.formulas-4.2": {"(4.20), row 000", "(4.20), row 001", "mean sojourn in 000", "mean sojourn in 001"},
+    "sidorov.hidden-4.2": {"matrix", "next state", "smoothed", "re-estimated", "Viterbi path"},
+    "sidorov.hidden-appendix": {"next state", "likelihood", "smoothed", "re-estimated"},
+    "kopp2020.lemma-beyond": {"gap in (2)", "gap in (3), (5)", "gap in (4)", "gap in (6), n = 2"},
+    "kopp2020.table-1": {"classical", "proposed"},
+    "kopp2020.ages": {"age"},
     "sidorov.formula-4.17": {"(4.17)"},
 }
 RIGHT_VALUES = {
@@ -38,7 +48,7 @@ def test_each_result_is_reproduced_or_a_known_erratum(key):
 
 
 def test_a_printed_value_may_be_one_off_in_its_last_digit_and_no_more():
-    computed = Estimate(Decimal("0.39244"), Decimal(0), "exact")
+    computed = Decimal("0.39244")
     assert [agrees(text, computed) for text in ("0.3925", "0.3926", "39.2e-2", "0.39240")] == [True, False, True, False]
 
 

@@ -6,7 +6,7 @@ import subprocess
 import pytest
 from support import EXAMPLES, alternating, example
 
-from semimarkov import Claim, Clock, Model, Unit, derive, evaluate, laplace, reproduce, transient, verify
+from semimarkov import Claim, Clock, Model, Unit, derive, evaluate, laplace, merge, reproduce, transient, verify
 from semimarkov.derivations.catalogue import MODELS
 from semimarkov.derivations.reserve_units import arbitrary_units, means
 from semimarkov.symbolic.modelling.model import system_of
@@ -48,6 +48,8 @@ def test_every_built_in_model_compiles_and_stays_on_the_page(name, coordinates, 
     "build",
     [
         lambda: derive(AWKWARD),
+        lambda: merge("two-units-own-reserves", at=[0.2]),
+        lambda: merge("two-units-one-reserve", method="asymptotic", fast=["beta1", "beta2"]),
         lambda: laplace(alternating(None, None)),
         lambda: transient("duplicated-system", [1, 2], digits=40),
         lambda: derive(arbitrary_units(2), coordinates="elapsed"),

@@ -1,0 +1,215 @@
+"""A hidden Markov chain, and what a sequence of signals says about it."""
+
+import decimal
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from fractions import Fraction
+from math import prod
+from typing import Any
+
+import numpy as np
+import sympy
+
+from semimarkov.numeric.chains.algebra import Array
+from semimarkov.numeric.estimate import rounding_to
+from semimarkov.numeric.hidden import passes
+from semimarkov.symbolic.errors import InputError, shorten, unknown
+
+_MOST_STEPS, _SETTLED = 1000, 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Decoding:
+    """`filtered` and `smoothed` have a row for each signal and a column for each state.
+
+    In symbols there is no `viterbi` path. In doubles `likelihood` may underflow; `log_likelihood` does not.
+    """
+
+    likelihood: Any
+    log_likelihood: Any
+    filtered: Array
+    smoothed: Array
+    next_state: Array
+    next_signal: Array
+    viterbi: Sequence[str] | None
+
+
+@dataclass(frozen=True, eq=False)
+class HiddenChain:
+    """Row i of `transitions` and of `emissions` belongs to state i. The first signal is emitted at the `start`.
+
+    The entries decide the arithmetic: floats, decimals (at `digits` digits), fractions or sympy expressions.
+    """
+
+    states: Sequence[str]
+    signals: Sequence[str]
+    start: Array
+    transitions: Array
+    emissions: Array
+    digits: int = 30
+
+    def __post_init__(self) -> None:
+        size = len(self.states)
+        shapes = {"start": (size,), "transitions": (size, size), "emissions": (size, len(self.signals))}
+        arrays = {key: np.array(getattr(self, key), dtype=object) for key in shapes}
+        kinds = {type(entry) for array in arrays.values() for entry in array.flat}
+        number: Callable[[Any], Any] = float
+        if any(issubclass(kind, sympy.Basic) for kind in kinds):
+            number = sympy.S
+        elif kinds <= {int, Fraction} or kinds <= {int, Decimal}:
+            number = Decimal if Decimal in kinds else Fraction
+        for key, shape in shapes.items():
+            if arrays[key].shape != shape:
+                raise InputError(f"expected {' rows of '.join(map(str, shape))} probabilities", key)
+            array = np.vectorize(number, otypes=[float if number is float else object])(arrays[key])
+            if number is not sympy.S and not (
+                (array >= 0).all() and (abs(array.astype(float).sum(axis=-1) - 1) < 1e-3).all()
+            ):
+                raise InputError("the probabilities of each row must not be negative, and must sum to 1", key)
+            object.__setattr__(self, key, array)
+
+    def _run(self, function: Callable[..., Any], *arrays: Array) -> Any:
+        return (passes.compiled(function) if self.start.dtype == float else function)(*arrays)
+
+    def _zeros(self, *shape: int) -> Array:
+        return np.zeros(shape) if self.start.dtype == float else np.full(shape, self.start[0] * 0)
+
+    def _indices(self, signals: Iterable[object]) -> Array:
+        values, places = np.unique(
+            np.asarray(signals if isinstance(signals, np.ndarray) else list(map(str, signals))), return_inverse=True
+        )
+        if not places.size:
+            raise InputError("there are none", "signals")
+        names = list(map(str, values))
+        for k, name in enumerate(names):
+            if name not in self.signals:
+                raise unknown("signal", name, self.signals, f"signal {int(np.argmax(places == k)) + 1}")
+        return np.array([list(self.signals).index(name) for name in names])[places.ravel()]
+
+    def _logarithms(self, array: Array) -> Array:
+        if array.dtype == float:
+            with np.errstate(divide="ignore"):
+                return np.asarray(np.log(array))
+        return np.asarray(np.vectorize(_logarithm, otypes=[object])(array))
+
+    def _viterbi(self, indices: Array) -> tuple[Array, Array]:
+        """The logarithm of the best path's chance to each state at each step, and the best path."""
+        logarithms = [self._logarithms(array) for array in (self.start, self.transitions, self.emissions)]
+        scores = np.zeros((len(indices), len(self.states)), dtype=self.start.dtype)
+        path = np.zeros(len(indices), dtype=np.int64)
+        self._run(passes.viterbi, *logarithms, indices, scores, np.zeros(scores.shape, dtype=np.int32), path)
+        return scores, path
+
+    def _filter(self, indices: Array) -> tuple[Array, Array]:
+        filtered, scales = self._zeros(len(indices), len(self.states)), self._zeros(len(indices))
+        possible = self._run(passes.forward, self.start, self.transitions, self.emissions, indices, filtered, scales)
+        if self.start.dtype == float and ((filtered > 0) & (filtered < 1e-290)).any():
+            scores = self._viterbi(indices)[0].max(axis=1)  # did a state underflow that mattered later?
+            if (np.cumsum(self._logarithms(scales)) < scores - 1e-6 * (1 + abs(scores))).any():
+                start, moves, emits = (
+                    np.vectorize(Decimal, otypes=[object])(a) for a in (self.start, self.transitions, self.emissions)
+                )
+                raise _Underflow(HiddenChain(self.states, self.signals, start, moves, emits, digits=18))
+        if possible < len(indices):
+            raise _impossible(self.signals[indices[possible]], possible + 1)
+        return filtered, scales
+
+    def _smooth(self, filtered: Array, counts: Array) -> Array:
+        smoothed = self._zeros(*filtered.shape)
+        self._run(passes.backward, self.transitions, filtered, smoothed, counts)
+        return smoothed
+
+    def check(self, signals: Iterable[object]) -> None:
+        """Raise `InputError` at the first signal that is unknown or impossible."""
+        edges, emits = self.transitions != 0, self.emissions != 0
+        possible, known = self.start != 0, dict[tuple[bytes, int], Array]()
+        for position, signal in enumerate(self._indices(signals).tolist(), 1):
+            if (key := (possible.tobytes(), signal)) not in known:
+                if not (now := possible & emits[:, signal]).any():
+                    raise _impossible(self.signals[signal], position)
+                known[key] = edges[now].any(axis=0)
+            possible = known[key]
+
+    def log_likelihood(self, signals: Iterable[object]) -> Any:
+        with decimal.localcontext(rounding_to(self.digits)):
+            try:
+                return self._logarithms(self._filter(self._indices(signals))[1]).sum()
+            except _Underflow as wider:
+                return float(wider.chain.log_likelihood(signals))
+
+    def decode(self, signals: Iterable[object]) -> Decoding:
+        """Raises `InputError`, with the position, at the first signal that is impossible."""
+        indices, symbols = self._indices(signals), isinstance(self.start[0], sympy.Basic)
+        with decimal.localcontext(rounding_to(self.digits)):
+            try:
+                filtered, scales = self._filter(indices)
+            except _Underflow as wider:
+                return wider.chain.decode(np.array(self.signals)[indices])
+            smoothed, following = (
+                self._smooth(filtered, self._zeros(*self.transitions.shape)),
+                filtered[-1] @ self.transitions,
+            )
+            path = None if symbols else np.array(self.states, dtype=object)[self._viterbi(indices)[1]].tolist()
+            likelihood = (
+                np.prod(scales) if scales.dtype == float else sympy.factor(prod(scales)) if symbols else prod(scales)
+            )
+            logarithm = self._logarithms(scales).sum() if scales.dtype == float else _logarithm(likelihood)
+            return Decoding(likelihood, logarithm, filtered, smoothed, following, following @ self.emissions, path)
+
+    def refit(self, sequences: Iterable[Iterable[object]], steps: int | None = None) -> "HiddenChain":
+        """Baum and Welch's re-estimation: so many steps, or until the likelihood settles.
+
+        A state that the signals never visit keeps its rows.
+        """
+        chain, previous = self, None
+        indices = [self._indices(signals) for signals in sequences]
+        if steps is None and not isinstance(self.start[0], float | Decimal):
+            raise InputError("exact numbers and symbols need a number of steps", "steps")
+        with decimal.localcontext(rounding_to(self.digits)):
+            for _ in range(_MOST_STEPS if steps is None else steps):
+                try:
+                    better, likelihood = chain._step(indices)
+                except _Underflow as wider:
+                    better, likelihood = wider.chain._step(indices)
+                if (
+                    steps is None
+                    and previous is not None
+                    and float(likelihood) - previous <= _SETTLED * (1 + abs(previous))
+                ):
+                    break
+                chain, previous = better, None if steps else float(likelihood)
+        return chain
+
+    def _step(self, sequences: Sequence[Array]) -> tuple["HiddenChain", Any]:
+        starts, moves, emits = (self._zeros(*array.shape) for array in (self.start, self.transitions, self.emissions))
+        likelihood = 0
+        for indices in sequences:
+            filtered, scales = self._filter(indices)
+            smoothed = self._smooth(filtered, moves)
+            starts, likelihood = starts + smoothed[0], likelihood + self._logarithms(scales).sum()
+            for signal in range(len(self.signals)):
+                emits[:, signal] += smoothed[indices == signal].sum(axis=0)
+        transitions, emissions = (
+            np.array([row / row.sum() if row.sum() != 0 else old for row, old in zip(counts, before, strict=True)])
+            for counts, before in ((moves, self.transitions), (emits, self.emissions))
+        )
+        return replace(self, start=starts / starts.sum(), transitions=transitions, emissions=emissions), likelihood
+
+
+class _Underflow(Exception):
+    """Doubles have lost a state that mattered. Decimals, whose exponents have no such limit, must take over."""
+
+    def __init__(self, chain: HiddenChain) -> None:
+        self.chain = chain
+
+
+def _impossible(signal: str, position: int) -> InputError:
+    place = "after those before it" if position > 1 else "at the start"
+    return InputError(f"{shorten(signal)} is impossible {place}", f"signal {position}")
+
+
+def _logarithm(value: Any) -> Any:
+    if isinstance(value, Fraction):
+        return (Decimal(value.numerator) / value.denominator).ln()
+    return value.ln() if isinstance(value, Decimal) else sympy.log(value)

@@ -1,0 +1,166 @@
+"""Stationary and asymptotic merging: the formulas, and their values by the best solver."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from decimal import Decimal
+from functools import partial
+from typing import Any
+
+import sympy
+
+from semimarkov.numeric.chains.stationary import solve_chain
+from semimarkov.numeric.estimate import Estimate
+from semimarkov.numeric.evaluation import evaluate_system
+from semimarkov.numeric.grid.stationary import solve_on_grid
+from semimarkov.numeric.merging.results import Merged
+from semimarkov.numeric.precision import Program
+from semimarkov.numeric.tabulation import NumericPart
+from semimarkov.numeric.transient import passage, read_times
+from semimarkov.symbolic.calculus.algebra import substitute
+from semimarkov.symbolic.calculus.writing import spare_names
+from semimarkov.symbolic.errors import Unsupported
+from semimarkov.symbolic.functions import Above, Auxiliary, Code, Density, Expr, time_symbol
+from semimarkov.symbolic.merging.asymptotic import Asymptotic
+from semimarkov.symbolic.merging.partition import Labelled, Partition
+from semimarkov.symbolic.merging.stationary import Densities, MergedChain, merged_chain
+from semimarkov.symbolic.modelling.declarations import Number
+from semimarkov.symbolic.modelling.system import System
+from semimarkov.symbolic.printing.text import to_text
+from semimarkov.symbolic.process.codes import reserved_names
+from semimarkov.symbolic.process.dynamics import Dynamics, Event
+from semimarkov.symbolic.process.kernel import Unsolved
+from semimarkov.symbolic.process.regime import Regime, within_regime
+from semimarkov.symbolic.results import RHO_0, Equation, named
+from semimarkov.symbolic.solvers.ladder import first_that_applies, solve, solve_exactly
+
+
+def has_numbers(system: System) -> bool:
+    return all(clock.law_name in system.laws for clock in system.clocks) and not system.general
+
+
+def estimated(
+    program: Program, expressions: Mapping[Any, Expr], digits: int, values: Any = None
+) -> dict[Any, Estimate]:
+    estimates = program.estimates(expressions, digits, values)
+    if None in estimates.values():
+        raise Unsupported("a formula of the merged chain has no value that can be told from infinity")
+    return {key: estimate for key, estimate in estimates.items() if estimate is not None}
+
+
+def numbers_of(system: System, chain: MergedChain, method: str, digits: int, values: Any = None) -> Merged:
+    program = Program(system.laws, chain.definitions, [part for part in chain.parts if isinstance(part, NumericPart)])
+    wanted: dict[Any, Expr] = {pair: chain.transition(*pair) for pair in chain.flows}
+    found = estimated(program, wanted | {name: chain.mean_sojourn(name) for name in chain.visits}, digits, values)
+    transitions = {source: {b: found[a, b] for a, b in chain.flows if a == source} for source in chain.visits}
+    return Merged(system, method, transitions, {name: found[name] for name in chain.visits})
+
+
+def stationary_numbers(partition: Partition, digits: int) -> Merged:
+    system = partition.system
+    in_numbers = [partial(solve_chain, digits=digits), partial(solve_on_grid, digits=digits)]
+    chain = merged_chain(partition, Regime(system), first_that_applies(solve, *in_numbers))
+    solvers = " and ".join(dict.fromkeys(part.method for part in chain.parts))
+    return replace(
+        numbers_of(system, chain, "stationary", digits), notes=[f"The stationary law is found by {solvers}."]
+    )
+
+
+def _conditions(regime: Regime) -> list[str]:
+    bounds = [to_text(Above(bound))[1:-1] for bound in regime.conditions()]
+    return [f"The formulas hold where {', '.join(bounds)}."] if bounds else []
+
+
+def _short(formula: Expr) -> Expr:
+    formula = sympy.S(formula)
+    return min(formula, sympy.factor(formula), key=sympy.count_ops) if sympy.count_ops(formula) < 100 else formula
+
+
+def _formulas(partition: Partition, regime: Regime) -> tuple[list[Equation], list[str]]:
+    system, partition = regime.system, replace(partition, system=regime.system)
+    chain = merged_chain(partition, regime, solve_exactly)
+    formulas = [Equation(system, symbol.name, symbol, value) for symbol, value in chain.definitions.items()]
+    formulas += [
+        Equation(system, f"{a} to {b}", named("merged", (a, b), ()), _short(chain.transition(a, b)))
+        for a, b in chain.flows
+    ]
+    formulas += [
+        Equation(system, n, named("merged_sojourn", [n], ()), _short(chain.mean_sojourn(n))) for n in chain.visits
+    ]
+    with suppress(Unsolved):
+        densities, t = Densities(partition, regime), time_symbol(next(spare_names(reserved_names(system))))
+        formulas += [
+            Equation(system, f"law of {n}", named("merged_sf", [n], [t]), densities.survival(n, t))
+            for n in chain.visits
+        ]
+    return formulas, _conditions(regime)
+
+
+def _survival(
+    partition: Partition, names: Iterable[str], times: Sequence[Expr], digits: int
+) -> dict[str, Sequence[Estimate]]:
+    system, t = partition.system, time_symbol("<t>")
+    with suppress(Unsolved):
+        densities = Densities(partition, Regime(system))
+        laws = {name: densities.survival(name, t) for name in names}
+        wanted = {(name, time): substitute(law, {t: time}) for name, law in laws.items() for time in times}
+        found = estimated(Program(system.laws), wanted, digits)
+        return {name: [found[name, time] for time in times] for name in laws}
+    dynamics = Labelled(system) if partition.node is None else Dynamics(system)
+
+    def enters(name: str, event: Event) -> bool:
+        return partition.class_of(dynamics, event.after) == name
+
+    return {name: passage(dynamics, partial(enters, name), lambda _: False, times, digits) for name in names}
+
+
+def merge_stationary(system: System, by: str | None, general: bool, at: Iterable[Number], digits: int) -> Merged:
+    partition, numeric = Partition.of(system, by), has_numbers(system) and not general
+    times, shown = read_times(system, at, may_be_empty=True)
+    result = stationary_numbers(partition, digits) if numeric else Merged(system, "stationary")
+    if numeric and times:
+        result = replace(result, times=shown, survival=_survival(partition, result.mean_sojourn, times, digits))
+    try:
+        symbolic = system.symbolic(general=general).pinned(partition.pinned)
+        formulas, notes = within_regime(symbolic, partial(_formulas, partition))
+    except Unsolved as reason:
+        if not numeric:
+            raise
+        return replace(result, notes=[*result.notes, f"There are no formulas: {reason}."])
+    return replace(result, _system=symbolic, formulas=formulas, notes=[*result.notes, *notes])
+
+
+def merge_asymptotic(system: System, fast: Collection[str], general: bool, digits: int) -> Merged:
+    def derived(regime: Regime) -> Merged:
+        method, own = Asymptotic(regime, fast), regime.system
+        chain = method.reference.chain
+        formulas = [
+            Equation(
+                own,
+                chain.codes[state],
+                Density(Code(chain.codes[state]), *chain.symbols(state).values()),
+                RHO_0 * chain.writer(state)(density),
+            )
+            for state, density in method.reference.densities.items()
+        ]
+        formulas += [Equation(own, name, Auxiliary(name), value) for name, value in method.measures().items()]
+        paths = "; ".join(", ".join(path) for path in method.paths)
+        notes = [
+            f"The density is the reference system's. r = {method.steps}, by these firings: {paths}.",
+            *_conditions(regime),
+        ]
+        return Merged(own, "asymptotic", formulas=formulas, steps=method.steps, notes=notes)
+
+    result = within_regime(system.symbolic(general=general), derived)
+    if general or not has_numbers(system):
+        return result
+    values = estimated(Program(system.laws), Asymptotic(Regime(system), fast).measures(), digits)
+    certain, deviations = Estimate(Decimal(1), Decimal(0), "exact"), {}
+    with suppress(Unsupported):
+        exact = evaluate_system(system, 10, list(values))
+        deviations = {
+            f"{name}, relative": float(values[name]) / float(exact[name]) - 1 for name in exact if exact[name].value
+        }
+    sojourns = {"up": values["mean_up_time"], "down": values["mean_down_time"]}
+    transitions = {"up": {"down": certain}, "down": {"up": certain}}
+    return replace(result, transitions=transitions, mean_sojourn=sojourns, measures=values, deviations=deviations)

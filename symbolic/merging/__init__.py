@@ -1,0 +1,1 @@
+"""Phase merging: a chain on classes of states, in formulas."""

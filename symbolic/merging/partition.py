@@ -1,0 +1,76 @@
+"""The classes into which states are merged."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+
+import sympy
+
+from semimarkov.symbolic.errors import located
+from semimarkov.symbolic.modelling.checks import Vocabulary
+from semimarkov.symbolic.modelling.declarations import declared_expression
+from semimarkov.symbolic.modelling.interpreter import Value
+from semimarkov.symbolic.modelling.syntax import Node
+from semimarkov.symbolic.modelling.system import System, Variable
+from semimarkov.symbolic.printing.text import to_text
+from semimarkov.symbolic.process.codes import START, labeller
+from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Move
+
+BY_CODE = "code"
+
+
+@dataclass(frozen=True)
+class Partition:
+    """A class for each value of a list of expressions of the state; without a `node`, one for each state code."""
+
+    system: System
+    node: Node | None
+    pinned: frozenset[str] = frozenset()  # the parameters that it reads
+
+    @staticmethod
+    def of(system: System, by: str | None, key: str = "by") -> "Partition":
+        """By default each value of the variables is a class."""
+        names = [variable.name for variable in system.variables]
+        if by == BY_CODE and by not in names:
+            return Partition(system, None)
+        with located(key):
+            node = (
+                Node("list", tuple(Node("name", name=name) for name in names))
+                if by is None
+                else declared_expression(by, "")
+            )
+            node = node if node.kind == "list" else Node("list", (node,))
+            words = Vocabulary(system.parameters, system.variables, ())
+            for part in node.args:
+                words.value(part)
+        return Partition(system, node, frozenset(node.names()).intersection(system.parameters))
+
+    def name(self, values: tuple[Value, ...]) -> str:
+        """The marks of variables and the values of other expressions, joined."""
+        assert self.node is not None
+        marks = {variable.name: variable.marks for variable in self.system.variables}
+        texts = [
+            marks.get(part.name if part.kind == "name" else "", {}).get(value, value)
+            if isinstance(value, str)
+            else to_text(sympy.S(value))
+            for part, value in zip(self.node.args, values, strict=True)
+        ]
+        long = any(len(text) > 1 for text, value in zip(texts, values, strict=True) if not isinstance(value, str))
+        return ("," if long else "").join(texts) or "all"
+
+    def class_of(self, dynamics: Dynamics, state: Discrete, label: Hashable = None) -> str:
+        if self.node is None:
+            return str(state[-1] if isinstance(dynamics, Labelled) else label)
+        return self.name(tuple(dynamics.value(part, state, "by") for part in self.node.args))
+
+
+class Labelled(Dynamics):
+    """The same system with one more variable, which holds the label of the state code."""
+
+    def __init__(self, system: System) -> None:
+        extended = replace(system, variables=(*system.variables, Variable("<code>", START, {START: START})))
+        super().__init__(extended)
+        self.base, self.label = Dynamics(system), labeller(system)
+
+    def _moves(self, state: Discrete, name: str) -> list[Move]:
+        moves = self.base.moves(state[:-1], name)
+        return [move._replace(target=(*move.target, self.label(name, move.target))) for move in moves]
