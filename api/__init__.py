@@ -8,13 +8,19 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from semimarkov.derivations.report import Report, Reproduction
+    from semimarkov.loading import load_claims, load_model
     from semimarkov.numeric.estimate import Estimate
     from semimarkov.numeric.hidden.analysis import Hidden
     from semimarkov.numeric.hidden.chain import HiddenChain
     from semimarkov.numeric.merging.results import Merged
+    from semimarkov.numeric.parametric.results import Optimum, Sensitivity, Sweep
     from semimarkov.numeric.results import Measures
     from semimarkov.numeric.transient import Stay, Transient
     from semimarkov.numeric.verdicts import Verdict, Verification
+    from semimarkov.papers import list_results, reproduce
+    from semimarkov.plotting import plot
+    from semimarkov.starting import new
+    from semimarkov.studies import evaluate_arrays, optimize, sensitivity, sweep
     from semimarkov.symbolic.claims.claim import Claim
     from semimarkov.symbolic.derivation import Derivation
     from semimarkov.symbolic.errors import InputError, Unsupported
@@ -24,15 +30,10 @@ if TYPE_CHECKING:
         derive,
         difference,
         evaluate,
-        evaluate_arrays,
         evaluate_density,
         hmm,
         laplace,
-        list_results,
-        load_claims,
-        load_model,
         merge,
-        reproduce,
         simulate,
         stay,
         transient,
@@ -51,9 +52,12 @@ __all__ = [
     "Measures",
     "Merged",
     "Model",
+    "Optimum",
     "Report",
     "Reproduction",
+    "Sensitivity",
     "Stay",
+    "Sweep",
     "Transient",
     "Unit",
     "Unsupported",
@@ -70,33 +74,49 @@ __all__ = [
     "load_claims",
     "load_model",
     "merge",
+    "new",
+    "optimize",
+    "plot",
     "reproduce",
+    "sensitivity",
     "simulate",
     "stay",
+    "sweep",
     "transient",
     "verify",
 ]
 
 # Each module is imported on first use, so that `semimarkov --help` does not wait for sympy.
-_MODULES = (
-    "symbolic.errors",
-    "symbolic.modelling.declarations",
-    "symbolic.modelling.model",
-    "numeric.estimate",
-    "numeric.verdicts",
-    "numeric.hidden.analysis",
-    "derivations.report",
-    "toolkit",
-)
+_HOMES = {
+    "derivations.report": "Report Reproduction",
+    "loading": "load_claims load_model",
+    "numeric.estimate": "Estimate",
+    "numeric.hidden.analysis": "Hidden",
+    "numeric.hidden.chain": "HiddenChain",
+    "numeric.merging.results": "Merged",
+    "numeric.parametric.results": "Optimum Sensitivity Sweep",
+    "numeric.results": "Measures",
+    "numeric.transient": "Stay Transient",
+    "numeric.verdicts": "Verdict Verification",
+    "papers": "list_results reproduce",
+    "plotting": "plot",
+    "starting": "new",
+    "studies": "evaluate_arrays optimize sensitivity sweep",
+    "symbolic.claims.claim": "Claim",
+    "symbolic.derivation": "Derivation",
+    "symbolic.errors": "InputError Unsupported",
+    "symbolic.modelling.declarations": "Branch Clock Unit",
+    "symbolic.modelling.model": "Model",
+    "toolkit": "derive difference evaluate evaluate_density hmm laplace merge simulate stay transient verify",
+}
 
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("semimarkov")
-    for module in _MODULES if name in __all__ else ():
-        if name in (members := vars(import_module(f"semimarkov.{module}"))):
-            globals()[name] = members[name]
-            return members[name]
+    for module in (module for module, names in _HOMES.items() if name in names.split()):
+        globals()[name] = getattr(import_module(f"semimarkov.{module}"), name)
+        return globals()[name]
     raise AttributeError(f"module 'semimarkov' has no attribute {name!r}")
 
 

@@ -1,19 +1,15 @@
 """The public functions. Each command of the command line is a thin call of one."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from concurrent.futures import Executor
 from os import PathLike, fspath
-from pathlib import Path
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
-from semimarkov.derivations.catalogue import MODELS, select
-from semimarkov.derivations.report import Report
-from semimarkov.files import read_claims, read_model
-from semimarkov.numeric.arrays import evaluate_over
+from semimarkov.files import read_claims
+from semimarkov.loading import Source, as_model
 from semimarkov.numeric.estimate import Estimate
-from semimarkov.numeric.evaluation import DEFAULT_EVENTS, check_digits, evaluate_system
+from semimarkov.numeric.evaluation import DEFAULT_EVENTS, check_digits, evaluate_system, simulated
 from semimarkov.numeric.grid.density import density_at
 from semimarkov.numeric.hidden.analysis import Emissions, Hidden, Observation, analyse, hidden_chain
 from semimarkov.numeric.merging.constant_age import difference_of, merge_constant_age
@@ -33,27 +29,6 @@ from semimarkov.symbolic.modelling.declarations import Number
 from semimarkov.symbolic.modelling.model import Model, system_of
 from semimarkov.symbolic.results import Equation, Listing
 
-Source: TypeAlias = str | PathLike[str]
-
-
-def load_model(source: Source) -> Model:
-    """Read a model file, or take the built-in model of that name if there is no such file."""
-    name = fspath(source)
-    if name in MODELS and not Path(name).is_file():
-        return MODELS[name]()
-    if name.replace("-", "").isalnum() and len(name) < 100 and not Path(name).exists():
-        raise InputError(f"no such file, and {unknown('built-in model', name, MODELS).cause}", source=name)
-    return read_model(source)
-
-
-def load_claims(path: Source) -> list[Claim]:
-    """Read a claims file."""
-    return read_claims(path)
-
-
-def _model(model: Model | Source) -> Model:
-    return load_model(model) if isinstance(model, str | PathLike) else model
-
 
 def derive(
     model: Model | Source,
@@ -69,7 +44,7 @@ def derive(
     or "elapsed" times. `keep` names exponential clocks that are to have a coordinate all the same.
     """
     kept = [keep] if isinstance(keep, str) else keep
-    return derive_system(system_of(_model(model)).symbolic(general=general), coordinates, kept, proof)
+    return derive_system(system_of(as_model(model)).symbolic(general=general), coordinates, kept, proof)
 
 
 def evaluate(
@@ -80,24 +55,14 @@ def evaluate(
     "auto" takes the best method that applies, and simulation last. Any other `method` is forced: "exact",
     "phase-type", "numerical" or "simulated"; `Unsupported` is raised if it does not apply.
     """
-    return evaluate_system(system_of(_model(model)), digits, measures, method)
-
-
-def evaluate_arrays(
-    model: Model | Source, parameters: Mapping[str, ArrayLike], *, measures: Collection[str] | None = None
-) -> dict[str, NDArray[np.float64]]:
-    """The measures in double precision, to ten digits or more, over arrays of parameters that broadcast together.
-
-    A measure is NaN at a point where it does not exist, and is left out if it has no formula.
-    """
-    return evaluate_over(_model(model), parameters, measures)
+    return evaluate_system(system_of(as_model(model)), digits, measures, method)
 
 
 def evaluate_density(
     model: Model | Source, state: str, at: Iterable[Number] | Number = (), *, digits: int = 6
 ) -> Estimate:
     """The stationary density of the embedded chain, of total mass 1, in a state at given residual times."""
-    system = system_of(_model(model))
+    system = system_of(as_model(model))
     check_digits(digits)
     system.require_laws()
     return density_at(system, state, read_times(system, at, may_be_empty=True)[0], digits)
@@ -110,7 +75,7 @@ def transient(
 
     `method` is "auto", or one of "exact", "numerical" and "simulated" to force it.
     """
-    return transient_system(system_of(_model(model)), at, digits, method)
+    return transient_system(system_of(as_model(model)), at, digits, method)
 
 
 def stay(
@@ -120,12 +85,12 @@ def stay(
 
     With `cycle` it is the time until they are next entered.
     """
-    return stay_in(_model(model), states, at, cycle, digits)
+    return stay_in(as_model(model), states, at, cycle, digits)
 
 
 def laplace(model: Model | Source, *, general: bool = False) -> Listing[Equation]:
     """The Laplace transforms of R(t) and A(t), named "reliability" and "availability", where they have closed forms."""
-    return laplace_transforms(system_of(_model(model)).symbolic(general=general))
+    return laplace_transforms(system_of(as_model(model)).symbolic(general=general))
 
 
 def merge(
@@ -141,16 +106,22 @@ def merge(
 ) -> Merged:
     """Phase merging into a class for each value of `by`: an expression, a list of them, or "code" for state codes.
 
-    "stationary" is exact, and gives the sojourn laws `at` some times. "asymptotic" merges into up and down, given
-    the `fast` clocks. "constant-age" takes one of the `invariants` for each inherited clock, or else the usual ones.
+    "stationary" is exact. "constant-age" takes one of the `invariants` for each inherited clock, or else the usual
+    ones. Both give the sojourn laws `at` some times. "asymptotic" merges into up and down, given the `fast` clocks.
     """
-    system = system_of(_model(model))
+    system = system_of(as_model(model))
     check_digits(digits)
-    given = {"by": by is not None, "fast": fast, "invariants": invariants, "at": (at := list(at)), "general": general}
+    given = {
+        "by": by is not None,
+        "fast": fast,
+        "invariants": invariants,
+        "at": (at := [at] if isinstance(at, str) else list(at)),
+        "general": general,
+    }
     takes = {
         "stationary": ("by", "at", "general"),
         "asymptotic": ("fast", "general"),
-        "constant-age": ("by", "invariants"),
+        "constant-age": ("by", "invariants", "at"),
     }
     if method not in takes:
         raise unknown("method", method, takes, "method")
@@ -160,7 +131,9 @@ def merge(
         if method == "asymptotic":
             return merge_asymptotic(system, [fast] if isinstance(fast, str) else fast, general, digits)
         if method == "constant-age":
-            return merge_constant_age(system, by, [invariants] if isinstance(invariants, str) else invariants, digits)
+            return merge_constant_age(
+                system, by, [invariants] if isinstance(invariants, str) else invariants, digits, at
+            )
         return merge_stationary(system, by, general, at, digits)
 
 
@@ -179,7 +152,7 @@ def difference(
     """
     check_digits(digits)
     with limits.time_limit(limits.SOLVER_SECONDS, "the search for an age"):
-        return difference_of(system_of(_model(model)), clock, minus, renewals, delay, digits)
+        return difference_of(system_of(as_model(model)), clock, minus, renewals, delay, digits)
 
 
 def hmm(
@@ -203,7 +176,7 @@ def hmm(
     of a parameter to fit. Both use the `more` sequences as well.
     """
     check_digits(digits)
-    checked = _model(model)
+    checked = as_model(model)
     seen = Observation(
         signal, read_emissions(emissions) if isinstance(emissions, str | PathLike) else emissions, noise, by
     )
@@ -226,11 +199,13 @@ def simulate(
     seed: int = 0,
     digits: int = 15,
     measures: Collection[str] | None = None,
+    executor: Executor | None = None,
 ) -> Measures:
-    """The measures by simulation, each with one standard error. The same seed gives the same result."""
-    from semimarkov.numeric.simulation.estimation import simulate_system  # numba takes a second to import
+    """The measures by simulation, each with one standard error.
 
-    return simulate_system(system_of(_model(model)), events, seed, digits, measures)
+    The runs go to all cores, or to the `executor`. The same seed gives the same result, however they are spread.
+    """
+    return simulated(system_of(as_model(model)), events, seed, digits, measures, executor)
 
 
 def verify(
@@ -242,25 +217,7 @@ def verify(
     proof: bool = True,
 ) -> Verification:
     """Prove or refute each claim. One that takes more than `time_limit` seconds is undecided."""
-    checked = _model(model)
+    checked = as_model(model)
     if isinstance(claims, str | PathLike):
         claims = read_claims(claims)
     return verify_claims(checked, [claims] if isinstance(claims, Claim) else claims, time_limit, digits, proof)
-
-
-def reproduce(*ids: str, progress: Callable[[str], None] | None = None) -> Report:
-    """The papers' results beside what the toolkit computes: all, or those whose ID starts with one of `ids`.
-
-    `progress` is called with each ID before its result is computed.
-    """
-    results = []
-    for entry in select(ids):
-        if progress is not None:
-            progress(entry.id)
-        results.append(entry.run())
-    return Report(tuple(results))
-
-
-def list_results(*ids: str) -> dict[str, str]:
-    """The IDs that `reproduce` takes, each with its title."""
-    return {entry.id: entry.title for entry in select(ids)}

@@ -82,29 +82,29 @@ def _formulas() -> Iterator[Printed]:
         yield Printed(label, "all paths of (2.34)", model(), next(claims), next(claims), _THIRD_PATH)
 
 
-def _approximate(case: Model, last: str = ", tau1") -> Mapping[str, Estimate]:
+def approximate(case: Model, last: str = ", tau1") -> Mapping[str, Estimate]:
     return evaluate_formulas(case, {name: f"asymptotic({name}{last})" for name in _MEASURES}, _CLAIM, DIGITS)
 
 
 def _table_2_3() -> Findings:
-    return compare_table(model(), TABLE_2_3, route=_approximate), ["Computed, as printed, from the text's two paths."]
+    return compare_table(model(), TABLE_2_3, route=approximate), ["Computed, as printed, from the text's two paths."]
 
 
 def _table_2_4() -> Findings:
     cells: list[Cell] = []
-    for h, exact, approximate, error in map(str.split, TABLE_2_4.strip().splitlines()):
+    for h, exact, asymptotic, error in map(str.split, TABLE_2_4.strip().splitlines()):
         case, row = model().with_parameters(h=h), f"h = {h}"
         true, two_paths, all_paths = (
             evaluate_system(system_of(case), DIGITS, _MEASURES),
-            _approximate(case),
-            _approximate(case, ""),
+            approximate(case),
+            approximate(case, ""),
         )
         slipped = two_units.worksheet(two_units.model().with_parameters(h1=h, h2=0))["availability"].value
         k, right = two_paths["availability"].value, true["availability"].value
         cells.append(
             compared(row, "exact", exact, right, slipped, simulated(case, ["availability"], 500_000)["availability"])
         )
-        cells += [compared(row, "approximate", approximate, k), compared(row, "error", error, k - right, k - slipped)]
+        cells += [compared(row, "approximate", asymptotic, k), compared(row, "error", error, k - right, k - slipped)]
         for name in ("mean_up_time", "unavailability"):
             first, second = (f"{float(way[name]) / float(true[name]) - 1:+.1%}" for way in (two_paths, all_paths))
             evidence = {"exact_value": decimal_text(true[name].value), "with_all_paths": second}

@@ -52,6 +52,12 @@ def working_model(laws: Sequence[str | None] = _ERLANG, reserve: str | None = "E
     return _cell("Cell that works on a random reserve", laws, "delta", reserve, None)
 
 
+def exponential_model() -> Model:
+    return replace(
+        working_model(_EXPONENTIAL, "Deterministic(tau)"), name="Cell with exponential clocks and a constant reserve"
+    )
+
+
 def _whole(body: str, variable: str = "t", low: str = "0") -> str:
     return f"integral({body}, {variable}, {low}, oo)"
 
@@ -236,7 +242,7 @@ def _exponential_cell() -> Iterator[Printed]:
 
 
 def _productivity() -> Findings:
-    cells = compare_table(working_model(_EXPONENTIAL, "Deterministic(tau)"), "tau productivity\n0 7.2")
+    cells = compare_table(exponential_model(), "tau productivity\n0 7.2")
     laws = ("Weibull(mean=1/12, cv=0.5)", "Weibull(mean=1/2, cv=0.8)", "Lognormal(mean=1/3, cv=0.5)")
     for section, model in (("1.1", stopping_model(laws)), ("1.2", working_model(laws, "Uniform(0, 2*tau)"))):
         value = evaluate_system(system_of(model), 4, ["productivity"], "numerical")["productivity"]

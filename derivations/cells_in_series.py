@@ -27,6 +27,11 @@ def model() -> Model:
 
 
 def _section_4() -> Iterator[Printed]:
+    for source, own, ends, other in (("100", "alpha1", "110", "201"), ("200", "alpha2", "201", "110")):
+        formula = f"transition('{source}', '{ends}', x, y) == pdf({own}, x - y)"
+        formula += f" and transition('{source}', '{other}', x, y) == pdf({own}, x + y)"
+        formula += f" and sojourn_sf('{source}', x, y) == sf({own}, y)*(y < x)"
+        yield Printed("(9)", f"state {source}", model(), Claim(formula=formula, for_all=["x", "y"], general=True))
     equations = {
         "110": "integral(pdf(alpha1, y - x)*rho('100', y), y, x, oo)"
         " + integral(pdf(alpha2, y + x)*rho('200', y), y, 0, oo)",
@@ -43,5 +48,5 @@ def _section_4() -> Iterator[Printed]:
 
 
 ENTRIES = (
-    Entry("kopp2020.equations", "Two cells in series: equations and density of section 4", lambda: judge(_section_4())),
+    Entry("kopp2020.equations", "Two cells in series: kernel (9), equations and density", lambda: judge(_section_4())),
 )

@@ -29,14 +29,15 @@ _TABLE_1_FORMULAS = {
     "ρ100": ("merged('200', '110')/(2*(merged('200', '110') + merged('100', '201')))", "0.1693548387096774193548387"),
     "ρ200": ("merged('100', '201')/(2*(merged('200', '110') + merged('100', '201')))", "0.3306451612903225806451613"),
     "K1": ("E(alpha1)/(E(alpha1) + E(beta1))", "0.7719665271966527196652719"),
+    "K2": ("E(alpha2)/(E(alpha2) + E(beta2))", "0.77777777777777777777777777"),
 }
 _WORKING_DECIMALS = 21  # of the paper's own computation, as its column of errors shows
 _BOTH = "(1 - E(beta1)/(E(alpha1) + E(beta1))*E(beta2)/(E(alpha2) + E(beta2)))"
-_INVARIANTS = [f"prob(d{k} == working)*{_BOTH} == E(alpha{k})/(E(alpha{k}) + E(beta{k}))" for k in (1, 2)]
+INVARIANTS = [f"prob(d{k} == working)*{_BOTH} == E(alpha{k})/(E(alpha{k}) + E(beta{k}))" for k in (1, 2)]
 
 
 def _ages() -> Findings:
-    found = merge_constant_age(system_of(model()), "code", _INVARIANTS, 50).ages
+    found = merge_constant_age(system_of(model()), "code", INVARIANTS, 50).ages
     logarithms = {"alpha1": "log(40)/1.95", "alpha2": "log(20)/1.9"}
     closed, cells = evaluate_formulas(model(), logarithms, Claim(formula="0 == 0"), 50), []
     for clock, printed in AGES.items():
@@ -53,7 +54,7 @@ def _table() -> Findings:
     system = system_of(model())
     methods = {
         "classical": merge_stationary(system, "code", False, (), 26),
-        "proposed": merge_constant_age(system, "code", _INVARIANTS, 26),
+        "proposed": merge_constant_age(system, "code", INVARIANTS, 26),
     }
     rows = [
         (f"from {a} to {b}", column, value, merged.transitions[a][b].value)
@@ -139,7 +140,11 @@ def _beyond_two_phases() -> Findings:
 
 ENTRIES = (
     Entry("kopp2020.formulas", "The lemma for two-phase laws; classical merging (10), (11)", lambda: judge(_lemma())),
-    Entry("kopp2020.lemma-beyond", "The lemma and (2)-(6) beyond two phases", _beyond_two_phases),
-    Entry("kopp2020.ages", "The constant ages", _ages),
+    Entry(
+        "kopp2020.lemma-beyond",
+        "The lemma, the theorem and its corollaries (2)-(6) beyond two phases",
+        _beyond_two_phases,
+    ),
+    Entry("kopp2020.ages", "The constant ages, as roots of (7), (8) and (12)", _ages),
     Entry("kopp2020.table-1", "Classical and constant-age merging", _table),
 )

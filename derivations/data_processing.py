@@ -83,7 +83,7 @@ def _formulas() -> Iterator[Printed]:
         yield replace(share, corrected=replace(claim, formula=f"prob(d == {phase}) == {right}/right"), cause=cause)
 
 
-def _printed_survival(t: float) -> float:
+def printed_survival(t: float) -> float:
     """Formula (11), in its form before the last change of variables, for the model's exponential laws."""
     from scipy import stats
 
@@ -100,7 +100,7 @@ def _printed_survival(t: float) -> float:
 def _printed_mean() -> float:
     nodes, weights = np.polynomial.legendre.leggauss(40)
     return float(
-        sum(25 * weight * _printed_survival(25 * (node + 1)) for node, weight in zip(nodes, weights, strict=True))
+        sum(25 * weight * printed_survival(25 * (node + 1)) for node, weight in zip(nodes, weights, strict=True))
     )
 
 
@@ -114,7 +114,7 @@ def _simulated_survival() -> Sequence[Estimate]:
 def _cycle_time() -> Findings:
     law = stay_in(model(), "d == collecting", _TIMES, True, 6)
     rows = [*(f"survival at t = {t}" for t in _TIMES), "mean"]
-    printed = [*map(_printed_survival, _TIMES), _printed_mean()]
+    printed = [*map(printed_survival, _TIMES), _printed_mean()]
     samples = [*_simulated_survival(), simulated(model(), ["cycle_time"])["cycle_time"]]
     cells = []
     for row, wrong, right, sample in zip(rows, printed, [*law.survival, law.mean], samples, strict=True):
@@ -132,10 +132,10 @@ def _example() -> Findings:
     return [Cell("mean cycle time", "Mθ", "20.485", "", "not-reproducible")], ["The paper gives no parameters for it."]
 
 
-_CODES = "The paper's states 20x, 30y and 31y are 10, 30 and 3r; its 21x and 1x together are 21."
+CODES = "The paper's states 20x, 30y and 31y are 10, 30 and 3r; its 21x and 1x together are 21."
 ENTRIES = (
     Entry(
-        "kopp2010.formulas", "Data processing: kernel, equations, (8) and (14)-(17)", lambda: judge(_formulas(), _CODES)
+        "kopp2010.formulas", "Data processing: kernel, equations, (8) and (14)-(17)", lambda: judge(_formulas(), CODES)
     ),
     Entry("kopp2010.cycle-time", "The law of the cycle time (11)", _cycle_time),
     Entry("kopp2010.example", "The mean cycle time in the text", _example),

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from semimarkov.derivations.formulas import Printed, judge
 from semimarkov.derivations.marked_process import Periods, algorithm_1
 from semimarkov.derivations.report import Cell, Entry, Findings, Status
-from semimarkov.derivations.tables import STANDARD_ERRORS, compare_table
+from semimarkov.derivations.tables import DIGITS, STANDARD_ERRORS, compared
 from semimarkov.numeric.estimate import Estimate, decimal_text
 from semimarkov.numeric.evaluation import evaluate_system
 from semimarkov.numeric.transient import stay_in
@@ -24,14 +24,14 @@ from semimarkov.symbolic.modelling.model import Model, system_of
 
 RUNS = HORIZON = 100_000  # of the paper's algorithm, and of its discrete-event simulation
 _UP = "a == working or b == working"
-_LAWS = {
+LAWS = {
     "Exp": "Exponential(mean=1)",
     "Γ, 0.5": "Gamma(4, mean=1)",
     "Γ, 5": "Gamma(mean=1, cv=5)",
     "GW, 0.5": "Weibull(mean=1, cv=0.5)",
     "GW, 5": "Weibull(mean=1, cv=5)",
 }
-_REPAIRS = ("Γ, 0.5", "Γ, 5", "GW, 0.5", "GW, 5")
+REPAIRS = ("Γ, 0.5", "Γ, 5", "GW, 0.5", "GW, 5")
 TABLE_1 = (("0.0034", "0.0070"), ("0.0006", "0.0007"), ("0.0014", "0.0024"), ("0.0023", "0.0031"))
 TABLE_2 = {"Exp": (("1.34619", "1.34457"), ("4.63125", "4.64059"), ("1.34111", "1.352305"), ("2.80304", "2.82017"))}
 TABLE_3 = {
@@ -44,7 +44,7 @@ _SAMPLING = (
 )
 
 
-def model(life: str = _LAWS["Γ, 0.5"], repair: str | None = _LAWS["Γ, 0.5"], counting: str = "") -> Model:
+def model(life: str = LAWS["Γ, 0.5"], repair: str | None = LAWS["Γ, 0.5"], counting: str = "") -> Model:
     """`counting` is a further assignment at the end of each repair."""
     lives, repairs = {}, {}
     for own, other in ("ab", "ba"):
@@ -63,9 +63,14 @@ def model(life: str = _LAWS["Γ, 0.5"], repair: str | None = _LAWS["Γ, 0.5"], c
     )
 
 
-def _periods(case: Model) -> Periods:
+def started(case: Model) -> Model:
+    """With one new unit, and one repair just begun."""
+    return replace(case, variables={**case.variables, "b": {"repair": "0", "working": "1", "waiting": "w"}})
+
+
+def periods_of(case: Model, count: int = 4 * RUNS) -> Periods:
     laws = system_of(case).laws
-    return algorithm_1(laws["life_a"], laws["repair_a"], 4 * RUNS)
+    return algorithm_1(laws["life_a"], laws["repair_a"], count)
 
 
 def _judged(row: str, column: str, printed: str, computed: Estimate, error: float) -> Cell:
@@ -78,9 +83,9 @@ def _judged(row: str, column: str, printed: str, computed: Estimate, error: floa
 def _mean_up_times(table: Mapping[str, tuple[tuple[str, str], ...]]) -> Findings:
     cells = []
     for life, rows in table.items():
-        for repair, printed in zip(_REPAIRS, rows, strict=True):
-            case = model(_LAWS[life], _LAWS[repair])
-            mean, periods = evaluate_system(system_of(case), 7, ["mean_up_time"])["mean_up_time"], _periods(case)
+        for repair, printed in zip(REPAIRS, rows, strict=True):
+            case = model(LAWS[life], LAWS[repair])
+            mean, periods = evaluate_system(system_of(case), 7, ["mean_up_time"])["mean_up_time"], periods_of(case)
             samples = {"discrete events": HORIZON / periods.length.mean(), "algorithm": RUNS}
             for value, (column, count) in zip(printed, samples.items(), strict=True):
                 cells.append(
@@ -89,26 +94,31 @@ def _mean_up_times(table: Mapping[str, tuple[tuple[str, str], ...]]) -> Findings
     return cells, [_SAMPLING]
 
 
+def noise(row: str, column: str, printed: str, error: float) -> Cell:
+    """A printed gap between estimates, beside the mean size of a gap with that standard error."""
+    status: Status = "reproduced" if float(printed) <= STANDARD_ERRORS * error else "failed"
+    evidence = {"standard_error": f"{error:.2g}", "errors_away": f"{float(printed) / error:+.1f}"}
+    return Cell(row, column, printed, f"{error * (2 / np.pi) ** 0.5:.4f}", status, evidence)
+
+
 def _table_1() -> Findings:
     """Each entry is the mean gap between two estimates of R(t), for t up to μ_R: it is sampling error itself."""
     cells = []
-    for repair, printed in zip(_REPAIRS, TABLE_1, strict=True):
-        periods = _periods(model(_LAWS["Exp"], _LAWS[repair]))
+    for repair, printed in zip(REPAIRS, TABLE_1, strict=True):
+        periods = periods_of(model(LAWS["Exp"], LAWS[repair]))
         chances = np.array([(periods.up_time > t).mean() for t in np.linspace(0, periods.up_time.mean(), 50)])
         errors = np.sqrt(chances * (1 - chances) * (1 / RUNS + periods.length.mean() / HORIZON))
         for column, value, error in zip(
             ("E[Δ]", "E[ε]"), printed, (errors.mean(), (errors / chances).mean()), strict=True
         ):
-            status: Status = "reproduced" if float(value) <= STANDARD_ERRORS * error else "failed"
-            evidence = {"standard_error": f"{error:.2g}", "errors_away": f"{float(value) / error:+.1f}"}
-            cells.append(Cell(f"repair {repair}", column, value, f"{error * (2 / np.pi) ** 0.5:.4f}", status, evidence))
+            cells.append(noise(f"repair {repair}", column, value, error))
     return cells, [
         f"Computed is the gap to expect from sampling alone. A gap within {STANDARD_ERRORS} standard errors passes."
     ]
 
 
 def _laws_of_a_period() -> Findings:
-    periods, times, cells = _periods(model()), (0.5, 1, 2, 4), []
+    periods, times, cells = periods_of(model()), (0.5, 1, 2, 4), []
 
     def add(row: str, column: str, sample: NDArray[np.bool_], computed: Estimate) -> None:
         cells.append(_judged(row, column, f"{sample.mean():.4f}", computed, sample.std() / sample.size**0.5))
@@ -127,15 +137,14 @@ def _laws_of_a_period() -> Findings:
     for name, sample, cycle in (("R", periods.up_time, False), ("Π", periods.length, True)):
         for t, chance in zip(times, stay_in(model(), _UP, times, cycle, 5).survival, strict=True):
             add(f"{name} > {t}", "probability", sample > t, chance)
-    return cells, ["The printed column is a run of the paper's Algorithm 1, for gamma laws with mean 1 and cv 0.5."]
+    return cells, [
+        "The printed column is a run of the paper's Algorithm 1, for gamma laws with mean 1 and cv 0.5. It follows the "
+        "marks by the steps of Lemma 1 and Theorem 1, so its agreement with the engine is a check of those, not a proof."
+    ]
 
 
 def _formulas() -> Iterator[Printed]:
-    def started(repair: str | None) -> Model:
-        case = model("Exponential(rate=alpha)", repair)
-        return replace(case, variables={**case.variables, "b": {"repair": "0", "working": "1", "waiting": "w"}})
-
-    markov, general = started("Exponential(rate=beta)"), started(None)
+    markov, general = (started(model("Exponential(rate=alpha)", law)) for law in ("Exponential(rate=beta)", None))
     let = {
         "r": "sqrt(alpha^2 + 6*alpha*beta + beta^2)",
         "later": "E(exp(-(s + alpha)*repair_a))",
@@ -154,11 +163,13 @@ def _formulas() -> Iterator[Printed]:
 
 
 def _in_the_text() -> Findings:
-    cases = {"Exp": "1.5", "Γ, 0.5": "1.3469"}
-    cells = (
-        compare_table(model(_LAWS["Exp"], _LAWS[law]), f"mean_up_time\n{value}")[0] for law, value in cases.items()
-    )
-    return [replace(cell, row=f"repair {law}") for cell, law in zip(cells, cases, strict=True)], []
+    cells = []
+    for law, exact, estimated in (("Exp", "1.5", "1.502127"), ("Γ, 0.5", "1.3469", "1.3478")):
+        case, row = model(LAWS["Exp"], LAWS[law]), f"repair {law}"
+        mean = evaluate_system(system_of(case), DIGITS, ["mean_up_time"])["mean_up_time"]
+        cells.append(compared(row, "by the formula", exact, mean.value))
+        cells.append(_judged(row, "by the algorithm", estimated, mean, periods_of(case).up_time.std() / RUNS**0.5))
+    return cells, [_SAMPLING]
 
 
 ENTRIES = (

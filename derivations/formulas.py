@@ -4,6 +4,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from semimarkov.derivations.report import Cell, Findings, Status
+from semimarkov.numeric.counterexamples import Counterexample
+from semimarkov.numeric.estimate import decimal_text
+from semimarkov.numeric.verdicts import Verdict
 from semimarkov.numeric.verification import verify_claims
 from semimarkov.symbolic.claims.claim import Claim
 from semimarkov.symbolic.modelling.model import Model
@@ -37,27 +40,36 @@ def edited(claim: Claim, *changes: tuple[str, str]) -> Claim:
 
 def _wording(claim: Claim) -> str:
     entries: Mapping[str, object] = claim.density or claim.product or {}
-    shown = [f"{key}: {value}" for key, value in entries.items()]
-    return claim.formula or "; ".join(shown[:20]) + "; …" * (len(shown) > 20)
+    return claim.formula or "; ".join(f"{key}: {value}" for key, value in entries.items())
+
+
+def _verdict(model: Model, claim: Claim) -> Verdict:
+    return verify_claims(model, [claim], _SECONDS, 6, False)[0]
+
+
+def _in_words(case: Counterexample) -> str:
+    choices = [f"{name} ~ {law}" for name, law in case.laws.items()] + [f"{n} = {v}" for n, v in case.values.items()]
+    sides = " and ".join(decimal_text(side.value) for side in (case.left, case.right))
+    return f"{', '.join(choice for choice in choices if not choice.startswith('rho['))}: the two sides are {sides}"
 
 
 def judge(formulas: Iterable[Printed], *notes: str) -> Findings:
     cells, causes = [], {}
     for formula in formulas:
-        name = f"{formula.label}, {formula.case}"
-        verdicts = [*verify_claims(formula.model, [replace(formula.claim, name=name)], _SECONDS, 15, True)]
-        status: Status = "reproduced" if verdicts[0].verdict == "proved" else "failed"
-        evidence = {}
-        if verdicts[0].counterexample and formula.corrected:
-            verdicts += verify_claims(
-                formula.model, [replace(formula.corrected, name=f"{name}, corrected")], _SECONDS, 15, True
-            )
-            evidence = {"corrected": verdicts[1].verdict}
-            if verdicts[1].verdict == "proved":
+        verdict, claims, evidence = _verdict(formula.model, formula.claim), [formula.claim], {}
+        status: Status = "reproduced" if verdict.verdict == "proved" else "failed"
+        if verdict.counterexample and formula.corrected:
+            claims.append(formula.corrected)
+            evidence = {
+                "counterexample": _in_words(verdict.counterexample),
+                "corrected": _verdict(formula.model, formula.corrected).verdict,
+                "correction": _wording(formula.corrected),
+            }
+            if evidence["corrected"] == "proved":
                 status, causes[formula.label] = "erratum", f"{formula.label}: {formula.cause}."
-        cell = Cell(
-            formula.label, formula.case, _wording(formula.claim), verdicts[0].verdict, status, evidence, tuple(verdicts)
+        stated = tuple((formula.model, claim) for claim in claims)
+        cells.append(
+            Cell(formula.label, formula.case, _wording(formula.claim), verdict.verdict, status, evidence, stated)
         )
-        cells.append(cell)
     copy = [IN_OUR_COPY] * any("in our copy" in cause for cause in causes.values())
     return cells, [*notes, *causes.values(), *copy]

@@ -39,6 +39,7 @@ _REFITTED_30 = """110 100 0.5065868265; 110 010 0.4934131735; 100 110 0.73554582
 010 110 0.6941695314; 010 000 0.3058304686; 000 100 0.2687941047; 000 010 0.3978725620; 000 001 0.3333333333;
 001 100 0.4276347234; 001 010 0.5723652766"""
 _DECIMALS_OF_THE_LISTING = 9  # it rounds every operation to ten digits
+SIGNALS_4_1 = "2211011"
 _SEVEN, _THIRTY = "2101210", "210121001212121212101212121210"
 _CLASSES = {
     "110": "d1 == working and d2 == working",
@@ -101,9 +102,16 @@ def _emitted(chain: HiddenChain, table: str, printed: Mapping[str, str]) -> list
     ]
 
 
+def nine_class_chain(h1: str = "0.5", h2: str = "0.4") -> HiddenChain:
+    return _chain(two_units.model().with_parameters(h1=h1, h2=h2), NOT_FAILED)
+
+
+def path_4_1(found: Decoding) -> Cell:
+    return _path("7 signals", " ".join(state for _, state, _ in _entries(TABLE_4_3)), found.viterbi or ())
+
+
 def _section_4_1() -> Findings:
-    signals, model = "2211011", two_units.model().with_parameters(h1="0.5", h2="0.4")
-    chain = _chain(model, NOT_FAILED)
+    signals, chain = SIGNALS_4_1, nine_class_chain()
     found, place = chain.decode(signals), chain.states.index
     cells = _emitted(chain, "table 4.1", {a + b: str(2 - [a, b].count(FAILED)) for a, b in product(PHASES, repeat=2)})
     cells += [
@@ -117,13 +125,13 @@ def _section_4_1() -> Findings:
         for s, value in _entries("2 0.5050; 1 0.1025; 0 0.3925")
     ]
     for h1, h2, value in _entries(TABLE_4_2):
-        likelihood = _chain(model.with_parameters(h1=h1, h2=h2), NOT_FAILED).decode(signals).likelihood
+        likelihood = nine_class_chain(h1, h2).decode(signals).likelihood
         cells.append(compared(f"table 4.2, h1 = {h1}, h2 = {h2}", "likelihood", value, likelihood))
     for step, state, value in _entries(TABLE_4_3):
         cells.append(
             compared(f"table 4.3, step {step}, {state}", "smoothed", value, found.smoothed[int(step) - 1, place(state)])
         )
-    cells.append(_path("7 signals", " ".join(state for _, state, _ in _entries(TABLE_4_3)), found.viterbi or ()))
+    cells.append(path_4_1(found))
     return cells, [
         "The bars over the states are lost in our copy, and are restored where only one reading is a possible step."
     ]
@@ -166,8 +174,8 @@ def _five_classes() -> Iterator[Printed]:
         )
     failing = {"001": "(spent1*late2 + spent2*late1)/(b1 + b2)"}
     exchanged = (
-        "the two terms with Ḡ(h) and the integral of the other Ḡ up to h are exchanged; the entries are illegible "
-        "in our copy, and this form gives the printed digits"
+        "the two terms with Ḡ(h) and the integral of the other Ḡ up to h are exchanged; the entries are "
+        "illegible in our copy, and this form gives the printed digits"
     )
     density = "it follows from (4.17), whose density needs Ḡ(h + x), not Ḡ(x)"
     errata = [
@@ -268,10 +276,10 @@ ENTRIES = (
     Entry("sidorov.formulas-4.1", "Merging into nine classes (4.4), (4.5)", lambda: judge(_nine_classes())),
     Entry("sidorov.hidden-4.1", "The hidden model on nine classes; tables 4.1-4.3", _section_4_1),
     Entry("sidorov.formulas-4.2", "Merging into five classes (4.20)", lambda: judge(_five_classes())),
-    Entry("sidorov.hidden-4.2", "The hidden model with a group reserve; tables 4.4-4.6", _section_4_2),
+    Entry("sidorov.hidden-4.2", "The hidden model with a group reserve; tables 4.4-4.6, figure 4.4", _section_4_2),
     Entry(
         "sidorov.hidden-appendix",
-        "The same for 30 signals; tables Ж.1, Ж.2",
+        "The same for 30 signals; tables Ж.1, Ж.2, figure Ж.1",
         lambda: (_decoded(_THIRTY, TABLE_ZH_1, TABLE_ZH_2, _REFITTED_30), [_TWICE]),
     ),
 )

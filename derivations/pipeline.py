@@ -30,6 +30,7 @@ h  availability mean_up_time mean_down_time profit cost
 14 0.782 87.320 24.295 102.049 69.558
 15 0.791 91.655 24.199 106.007 66.005
 """
+SCAN = {"h1": "0:15:1", "h2": "15 - h1", "h3": "h1 + 5", "h4": "20 - h1", "h5": "h1 + 3"}
 TABLE_3_3 = """
 h1 h2 h3 h4 h5 availability mean_up_time mean_down_time profit cost
 0  15 5  20 3  0.715 63.557 25.295 36.124 99.498

@@ -5,9 +5,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypeAlias
 
-from semimarkov.numeric.verdicts import Verdict
+from semimarkov.figures.subjects import Subject
+from semimarkov.symbolic.claims.claim import Claim
+from semimarkov.symbolic.modelling.model import Model
 from semimarkov.symbolic.printing.blocks import Block, Heading, Paragraph, Table
 from semimarkov.symbolic.printing.document import Printable
+
+_TOO_LONG = ("counterexample", "correction")  # for a table
 
 Status: TypeAlias = Literal["reproduced", "erratum", "not-reproducible", "failed"]
 
@@ -25,11 +29,17 @@ class Cell:
     computed: str
     status: Status
     evidence: Mapping[str, str] = field(default_factory=dict)
-    verdicts: tuple[Verdict, ...] = field(default=(), repr=False)
+    _claims: tuple[tuple[Model, Claim], ...] = field(default=(), repr=False, compare=False)  # printed, and corrected
 
     def as_dict(self) -> dict[str, str]:
         compared = {"printed": self.printed, "computed": self.computed, "status": self.status}
         return {"row": self.row, "column": self.column, **compared, **self.evidence}
+
+
+class Illustration(NamedTuple):
+    name: str
+    caption: str
+    subject: Subject
 
 
 @dataclass(frozen=True)
@@ -40,6 +50,7 @@ class Reproduction(Printable):
     title: str
     cells: tuple[Cell, ...]
     notes: tuple[str, ...] = ()
+    _figures: tuple[Illustration, ...] = field(default=(), repr=False, compare=False)
 
     @property
     def status(self) -> Status:
@@ -49,11 +60,18 @@ class Reproduction(Printable):
 
     def as_dict(self) -> dict[str, Any]:
         cells = [cell.as_dict() for cell in self.cells]
-        return {"id": self.id, "title": self.title, "status": self.status, "cells": cells, "notes": list(self.notes)}
+        return {
+            "id": self.id,
+            "title": self.title,
+            "status": self.status,
+            "cells": cells,
+            "notes": list(self.notes),
+            "figures": [figure.name for figure in self._figures],
+        }
 
     def _blocks(self) -> list[Block]:
-        keys = list(dict.fromkeys(key for cell in self.cells for key in cell.evidence))
-        printed = not any(cell.verdicts for cell in self.cells)  # a formula is too long for a table
+        keys = list(dict.fromkeys(key for cell in self.cells for key in cell.evidence if key not in _TOO_LONG))
+        printed = any(cell.printed and not cell._claims for cell in self.cells)  # a formula is too long for a table
         header = [
             "row",
             "column",
@@ -67,25 +85,30 @@ class Reproduction(Printable):
             for c in self.cells
         ]
         title = Heading(f"{self.id}: {self.status}")
-        return [title, Paragraph(self.title + "."), Table(header, rows), *map(Paragraph, self.notes)]
+        return [title, Paragraph(self.title + "."), *map(Paragraph, self.notes), Table(header, rows)]
 
 
 @dataclass(frozen=True)
 class Report(Printable):
+    """The results, in the order of the papers."""
+
     results: tuple[Reproduction, ...]
 
     def as_dict(self) -> dict[str, Any]:
         return {"results": [result.as_dict() for result in self.results]}
 
+    def _summary(self) -> Table:
+        return Table(("result", "status", "title"), [(r.id, r.status, r.title) for r in self.results])
+
     def _blocks(self) -> list[Block]:
         counts = ", ".join(f"{n} {status}" for status, n in Counter(result.status for result in self.results).items())
-        summary = Table(("result", "status", "title"), [(r.id, r.status, r.title) for r in self.results])
         details = (block for result in self.results for block in result._blocks())
-        return [*details, Heading("Summary"), summary, Paragraph(counts + ".")]
+        return [*details, Heading("Summary"), self._summary(), Paragraph(counts + ".")]
 
 
 Findings: TypeAlias = tuple[list[Cell], list[str]]
 """The cells of a result, and its notes."""
+Illustrated: TypeAlias = tuple[list[Cell], list[str], list[Illustration]]
 
 
 class Entry(NamedTuple):
@@ -93,8 +116,10 @@ class Entry(NamedTuple):
 
     id: str
     title: str
-    compute: Callable[[], Findings]
+    compute: Callable[[], Findings | Illustrated]
 
     def run(self) -> Reproduction:
-        cells, notes = self.compute()
-        return Reproduction(self.id, self.title, tuple(cells), tuple(notes))
+        found = self.compute()
+        return Reproduction(
+            self.id, self.title, tuple(found[0]), tuple(found[1]), tuple(found[2] if len(found) > 2 else ())
+        )

@@ -6,6 +6,7 @@ from decimal import Decimal
 from itertools import product
 
 from semimarkov.derivations.report import Cell, Status
+from semimarkov.numeric import evaluation
 from semimarkov.numeric.estimate import Estimate, decimal_text, rounding_to
 from semimarkov.numeric.evaluation import evaluate_system
 from semimarkov.symbolic.modelling.declarations import Clock
@@ -32,9 +33,7 @@ def consistent(value: Decimal, sample: Estimate) -> bool:
 
 
 def simulated(model: Model, measures: Sequence[str], events: int = _EVENTS) -> Mapping[str, Estimate]:
-    from semimarkov.numeric.simulation.estimation import simulate_system  # numba takes a second to import
-
-    return simulate_system(system_of(model), events, 0, DIGITS, measures)
+    return evaluation.simulated(system_of(model), events, 0, DIGITS, measures)
 
 
 def counted_transitions(

@@ -1,1 +1,1 @@
-"""The place for plotting code in the package's layout."""
+"""Figures: what they show, as plain data, and how matplotlib draws it."""

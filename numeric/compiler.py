@@ -9,14 +9,36 @@ import numpy as np
 import sympy
 
 from semimarkov.numeric.arithmetic import Arithmetic, Ball, Doubles, Precise
-from semimarkov.numeric.law_functions import POINT, Erfc, LogGamma, PhaseSum, UpperGamma, formula, is_written_out
+from semimarkov.numeric.law_functions import (
+    POINT,
+    Erfc,
+    LogGamma,
+    PhaseSum,
+    UpperGamma,
+    formula,
+    is_written_out,
+    level_of,
+)
 from semimarkov.symbolic.errors import Unsupported
-from semimarkov.symbolic.functions import Above, Cdf, Expr, Greatest, LawFunction, Least, Pdf, Sf, WeibullShape, Within
+from semimarkov.symbolic.functions import Above, Cdf, Expr, Greatest, LawFunction, Least, Sf, WeibullShape, Within
 from semimarkov.symbolic.modelling.laws import Law
 
 Values: TypeAlias = Mapping[Expr, Ball]
 Compiled: TypeAlias = Callable[[Values], Ball]
 IntegralCompiler: TypeAlias = Callable[["Compiler", Expr], Compiled]
+
+
+def _remembering(function: Compiled) -> Compiled:
+    """A part that stands in several places of a formula is computed once for each set of values."""
+    last: tuple[Values | None, Ball] = None, Ball(0, 0)
+
+    def remembered(values: Values) -> Ball:
+        nonlocal last
+        if values is not last[0]:
+            last = values, function(values)
+        return last[1]
+
+    return remembered
 
 
 class Compiler:
@@ -33,7 +55,7 @@ class Compiler:
                 constant = cache(lambda: function({}))
                 self._compiled[node] = lambda _: constant()
             else:
-                self._compiled[node] = function
+                self._compiled[node] = function if node.is_Atom else _remembering(function)
         return self._compiled[node]
 
     def symbols_of(self, node: Expr) -> set[Expr]:
@@ -110,7 +132,7 @@ class Compiler:
         a, law = self.arithmetic, self.laws[node.args[0].name]
         if isinstance(node, Cdf):
             return self(1 - Sf(*node.args))
-        level = -1 if isinstance(node, Pdf) else 0 if isinstance(node, Sf) else int(node.args[1])
+        level = level_of(node)
         inside, point = self(formula(law, level)), self(node.args[-1])
         before = self(law.moment(level) / math.factorial(level) if level > 0 else sympy.Integer(level + 1))
         if law.moment(1) == 0 and level == 0:

@@ -4,6 +4,7 @@ import decimal
 import math
 from dataclasses import dataclass
 from decimal import Decimal
+from fractions import Fraction
 from typing import Literal, TypeAlias
 
 Method: TypeAlias = Literal["exact", "numerical", "simulated"]
@@ -58,6 +59,26 @@ def rounded(value: Decimal, error: Decimal, digits: int, method: Method) -> Esti
         shown = rounding_to(digits + 1).quantize(shown, Decimal((0, (1,), shown.adjusted() + 1 - (known or 1))))
     upward = rounding_to(2, decimal.ROUND_UP)
     return Estimate(shown, upward.add(upward.subtract(shown, value).copy_abs(), error), method)
+
+
+def of_fraction(numerator: int, denominator: int, digits: int) -> Estimate:
+    value = rounding_to(digits).divide(numerator, denominator)
+    top, bottom = value.as_integer_ratio()
+    error = rounding_to(2, "ROUND_UP").divide(abs(top * denominator - numerator * bottom), bottom * denominator)
+    return Estimate(value, error, "exact")
+
+
+def to_digits(number: Fraction, digits: int) -> Decimal:
+    return rounding_to(digits).divide(number.numerator, number.denominator)
+
+
+def shows(estimate: Estimate, digits: int) -> bool:
+    """Whether it is exact, or has that many digits."""
+    return not estimate.error or (
+        bool(estimate.value)
+        and len(estimate.value.as_tuple().digits) >= digits
+        and estimate.error < estimate.value.copy_abs()
+    )
 
 
 def sampled(value: float, error: float, digits: int) -> Estimate:

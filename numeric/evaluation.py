@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
+from concurrent.futures import Executor
 from decimal import Decimal
 from functools import partial
 
@@ -34,6 +35,20 @@ def check_digits(digits: object) -> None:
         raise InputError(f"expected a whole number from 1 to {limits.DIGITS}, not {digits}", "digits")
 
 
+def check_method(method: str) -> None:
+    if method not in METHODS:
+        raise unknown("method", method, METHODS, "method")
+
+
+def simulated(
+    system: System, events: int, seed: int, digits: int, names: Collection[str] | None, executor: Executor | None = None
+) -> Measures:
+    from semimarkov.numeric.simulation.estimation import simulate_system  # numba takes a second to import
+
+    check_digits(digits)
+    return simulate_system(system, events, seed, digits, check_measures(system, names), executor)
+
+
 def check_measures(system: System, names: Collection[str] | None) -> tuple[str, ...]:
     """The measures that are asked for, all by default. Numbers need every law."""
     system.require_laws()
@@ -63,8 +78,7 @@ def evaluate_system(
     """Each measure comes from the first method that gives it. The way to the first failure is a problem of its own."""
     check_digits(digits)
     names = check_measures(system, names)
-    if method not in METHODS:
-        raise unknown("method", method, METHODS, "method")
+    check_method(method)
     chain, grid = partial(solve_chain, digits=digits), partial(solve_on_grid, digits=digits)
     small_chain = partial(solve_if_quicker, digits=digits)
     ladders: dict[str, list[list[Solver[Occupancy]]]] = {
@@ -125,10 +139,8 @@ class _Findings:
         return True
 
     def simulate(self, names: list[str]) -> None:
-        from semimarkov.numeric.simulation.estimation import simulate_system  # numba takes a second to import
-
         try:
-            result = simulate_system(self.system, DEFAULT_EVENTS, 0, self.digits, names)
+            result = simulated(self.system, DEFAULT_EVENTS, 0, self.digits, names)
         except Undefined as reason:
             self.reasons.update(dict.fromkeys(names, reason))
             return

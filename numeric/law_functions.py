@@ -5,7 +5,7 @@ from math import comb, factorial
 
 import sympy
 
-from semimarkov.symbolic.functions import Above, Expr, Greatest, time_symbol
+from semimarkov.symbolic.functions import Above, Expr, Greatest, Pdf, Sf, time_symbol
 from semimarkov.symbolic.modelling.laws import (
     Deterministic,
     Gamma,
@@ -35,6 +35,11 @@ class Erfc(sympy.Function):
 
 class PhaseSum(sympy.Function):
     """PhaseSum(row, matrix, column) is row·exp(matrix)·column; each argument is a tuple."""
+
+
+def level_of(function: Expr) -> int:
+    """Which of a law's formulas a density, a survival function or a tail is."""
+    return -1 if isinstance(function, Pdf) else 0 if isinstance(function, Sf) else int(function.args[1])
 
 
 def is_written_out(law: Law) -> bool:

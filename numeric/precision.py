@@ -3,15 +3,17 @@
 import decimal
 from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
+from fractions import Fraction
 from typing import TypeVar
 
 import sympy
 
 from semimarkov.numeric.arithmetic import Arithmetic, Ball, Precise
 from semimarkov.numeric.compiler import Compiler, Values
-from semimarkov.numeric.estimate import Estimate, Method, known_digits, rounded, rounding_to
+from semimarkov.numeric.estimate import Estimate, Method, known_digits, of_fraction, rounded
 from semimarkov.numeric.integrals import compile_integral, depth
 from semimarkov.numeric.tabulation import NumericPart
+from semimarkov.symbolic import limits
 from semimarkov.symbolic.calculus.lowering import Lowering
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.laws import Law
@@ -31,7 +33,9 @@ class Program:
         self.laws, self.lower = laws, Lowering(laws)
         self.definitions = {symbol: self.lower(value) for symbol, value in (definitions or {}).items()}
         self.parts = parts
-        self._compiler: Compiler | None = None  # the last one used
+        self._compilers: dict[Arithmetic, Compiler] = {}
+        self._arithmetics: dict[int, Precise] = {}
+        self._nestings: dict[Expr, int] = {}
         self._depths = {  # a part in numbers counts as a closed form, a single or a double integral
             symbol: 2 if not part.refinable else int(part.kind != "exact")
             for part in parts
@@ -40,19 +44,25 @@ class Program:
         for symbol, value in self.definitions.items():
             self._depths[symbol] = self._depth(value)
 
+    def __getstate__(self) -> dict[str, object]:
+        """A copy compiles anew, so it can go to another process or thread."""
+        return {**vars(self), "_compilers": {}, "_arithmetics": {}}
+
     def _depth(self, lowered: Expr) -> int:
         return max([depth(lowered), *(self._depths.get(symbol, 0) for symbol in lowered.free_symbols)])
 
     def nesting(self, expression: Expr) -> int:
         """How deep the integrals go that are left for quadrature."""
-        return self._depth(self.lower(expression))
+        if expression not in self._nestings:
+            self._nestings[expression] = self._depth(self.lower(expression))
+        return self._nestings[expression]
 
     def run(
         self, expressions: Mapping[Key, Expr], arithmetic: Arithmetic, values: Values, lowered: bool = False
     ) -> dict[Key, Ball]:
-        if self._compiler is None or self._compiler.arithmetic is not arithmetic:
-            self._compiler = Compiler(arithmetic, self.laws, compile_integral)
-        compiler, known = self._compiler, dict(values)
+        if arithmetic not in self._compilers:
+            self._compilers[arithmetic] = Compiler(arithmetic, self.laws, compile_integral)
+        compiler, known = self._compilers[arithmetic], dict(values)
         for symbol, value in self.definitions.items():
             known[symbol] = compiler(value)(known)
         return {key: compiler(e if lowered else self.lower(e))(known) for key, e in expressions.items()}
@@ -62,21 +72,31 @@ class Program:
         return {symbol: Ball(*(arithmetic.context.mpf(str(part)) for part in number)) for symbol, number in numbers}
 
     def estimates(
-        self, expressions: Mapping[Key, Expr], digits: int, given: Callable[[Precise], Values] | None = None
+        self,
+        expressions: Mapping[Key, Expr],
+        digits: int,
+        given: Callable[[Precise], Values] | None = None,
+        at: Mapping[Expr, Fraction] | None = None,
     ) -> dict[Key, Estimate | None]:
-        """The value of each expression, whose symbols must be `given`; None where it is not a finite number."""
+        """The value of each expression; None where it is not a finite number.
+
+        Its symbols are `given` with their errors, or are `at` exact numbers.
+        """
         results: dict[Key, Estimate | None] = dict.fromkeys(expressions)
         pending = {}
         for key, expression in expressions.items():
             if (lowered := self.lower(expression)).is_Rational:
-                results[key] = _of_rational(lowered.p, lowered.q, digits)
+                results[key] = of_fraction(lowered.p, lowered.q, digits)
             else:
                 pending[key] = expression
         for done, guard in enumerate(_GUARD_DIGITS, 1):
-            arithmetic = Precise(digits + guard)
-            for key, ball in (
-                self.run(pending, arithmetic, (given or self._tabulated)(arithmetic)) if pending else {}
-            ).items():
+            if not pending:
+                break
+            if digits + guard not in self._arithmetics:
+                self._arithmetics[digits + guard] = Precise(digits + guard)
+            arithmetic = self._arithmetics[digits + guard]
+            exact = {symbol: arithmetic.exact(*number.as_integer_ratio()) for symbol, number in (at or {}).items()}
+            for key, ball in self.run(pending, arithmetic, {**(given or self._tabulated)(arithmetic), **exact}).items():
                 nesting, (value, error) = self.nesting(pending[key]), to_decimals(ball, arithmetic)
                 finite = value.is_finite() and error.is_finite()
                 if finite:
@@ -90,7 +110,10 @@ class Program:
 
 
 def to_floats(expressions: Sequence[Expr]) -> list[float]:
-    balls = Program({}).run(dict(enumerate(map(sympy.S, expressions))), Precise(40), {})
+    numbers = list(map(sympy.S, expressions))
+    if all(number.is_Rational and abs(number.p) < 10**300 for number in numbers):
+        return [number.p / number.q for number in numbers]
+    balls = Program({}).run(dict(enumerate(numbers)), Precise(40), {})
     return [float(ball.value) for ball in balls.values()]
 
 
@@ -102,13 +125,11 @@ def to_decimal(expression: Expr) -> Decimal:
     return +to_decimals(Program({}).run({0: number}, arithmetic, {})[0], arithmetic)[0]
 
 
+def to_fraction(number: Expr) -> Fraction:
+    """A constant; an irrational one to more digits than can be asked for."""
+    return Fraction(number.p, number.q) if number.is_Rational else Fraction(str(number.evalf(limits.DIGITS + 50)))
+
+
 def to_decimals(ball: Ball, arithmetic: Precise) -> tuple[Decimal, Decimal]:
     value, error = (Decimal(arithmetic.context.nstr(part, arithmetic.digits + 5)) for part in ball)
     return value, error
-
-
-def _of_rational(numerator: int, denominator: int, digits: int) -> Estimate:
-    value = rounding_to(digits).divide(numerator, denominator)
-    top, bottom = value.as_integer_ratio()
-    error = rounding_to(2, "ROUND_UP").divide(abs(top * denominator - numerator * bottom), bottom * denominator)
-    return Estimate(value, error, "exact")

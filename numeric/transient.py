@@ -17,11 +17,12 @@ from semimarkov.numeric.grid.evolution import Evolution
 from semimarkov.numeric.grid.network import Grid
 from semimarkov.numeric.grid.refinement import refined
 from semimarkov.numeric.grid.stationary import Stationary, recurrent_events
+from semimarkov.numeric.parametric.ranges import stepped
 from semimarkov.numeric.precision import Program, to_floats
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import InputError, Undefined, Unsupported, located, unknown
 from semimarkov.symbolic.functions import Expr, sign_of
-from semimarkov.symbolic.modelling.declarations import Number, declared_expression
+from semimarkov.symbolic.modelling.declarations import Number, declared_expression, with_point
 from semimarkov.symbolic.modelling.interpreter import exact
 from semimarkov.symbolic.modelling.model import Model, with_up
 from semimarkov.symbolic.modelling.syntax import parse
@@ -110,7 +111,11 @@ def read_times(
     """The times as exact numbers, and as decimals."""
     with located("at"):
         given = at if isinstance(at, Iterable) and not isinstance(at, str) else [at]
-        times = [exact(declared_expression(time, "at"), system.numbers) for time in given]
+        numbers = [t for time in given for t in (stepped(time) if isinstance(time, str) and ":" in time else [time])]
+        if len(numbers) > limits.TIMES:
+            raise InputError(f"there are more than {limits.TIMES} times")
+        texts = (with_point(number) if isinstance(number, str) else number for number in numbers)
+        times = [exact(declared_expression(text, "at"), system.numbers) for text in texts]
         if not (times or may_be_empty) or any(sign_of(time) not in (0, 1) or time > 10**100 for time in times):
             raise InputError("expected one or more times, none of them negative")
     shown = Program({}).estimates(dict(enumerate(times)), 15).values()

@@ -114,7 +114,7 @@ def in_doubles(chain: HiddenChain) -> HiddenChain:
 
 @dataclass(frozen=True, eq=False)
 class Hidden(Printable):
-    """The `chain` and its `decoding` of the signals, good to `digits` digits.
+    """The `chain` and its `decoding` of the `signals`, good to `digits` digits.
 
     `fitted` is the chain after Baum and Welch's re-estimation. `parameter` holds the name of a fitted
     parameter, its value and its standard error; `chain` is then the one at that value.
@@ -123,6 +123,7 @@ class Hidden(Printable):
     chain: HiddenChain
     decoding: Decoding
     digits: int
+    signals: Sequence[object]
     fitted: HiddenChain | None = None
     parameter: tuple[str, float, float | None] | None = None
 
@@ -240,4 +241,4 @@ def analyse(
     )
     with located("signals"):
         fitted = chain.refit(lists, None if fit is True else fit) if fit else None
-        return Hidden(chain, chain.decode(lists[0]), known, fitted, parameter)
+        return Hidden(chain, chain.decode(lists[0]), known, list(lists[0]), fitted, parameter)

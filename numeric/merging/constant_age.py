@@ -1,6 +1,6 @@
 """The ages of the constant-age method, as roots of its invariants."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -15,6 +15,7 @@ from semimarkov.numeric.merging.results import Difference, Merged
 from semimarkov.numeric.merging.stationary import estimated, has_numbers, numbers_of, stationary_numbers
 from semimarkov.numeric.precision import Program, to_floats
 from semimarkov.numeric.roots import positive_roots
+from semimarkov.numeric.transient import read_times
 from semimarkov.symbolic.calculus.algebra import substitute
 from semimarkov.symbolic.claims.claim import Claim, statements
 from semimarkov.symbolic.claims.reader import Reader
@@ -24,6 +25,7 @@ from semimarkov.symbolic.measures import averaging
 from semimarkov.symbolic.merging.constant_age import ConstantAge, age_symbol, left_after
 from semimarkov.symbolic.merging.partition import Partition
 from semimarkov.symbolic.modelling.checks import Vocabulary
+from semimarkov.symbolic.modelling.declarations import Number
 from semimarkov.symbolic.modelling.syntax import parse
 from semimarkov.symbolic.modelling.system import AVERAGES, System
 from semimarkov.symbolic.process.dynamics import Dynamics
@@ -66,8 +68,11 @@ def _in(root: dict[Expr, Ball], arithmetic: Precise) -> dict[Expr, Ball]:
     return {symbol: Ball(*map(arithmetic.context.mpf, ball)) for symbol, ball in root.items()}
 
 
-def merge_constant_age(system: System, by: str | None, invariants: Sequence[str], digits: int) -> Merged:
+def merge_constant_age(
+    system: System, by: str | None, invariants: Sequence[str], digits: int, at: Iterable[Number] = ()
+) -> Merged:
     system.require_laws()
+    times, shown = read_times(system, at, may_be_empty=True)
     partition, method = Partition.of(system, by), ConstantAge(Regime(system))
     invariants = list(invariants) or [_usual_invariant(method, clock) for clock in method.ages]
     if len(errors := _relative_errors(method, invariants)) != len(method.ages):
@@ -92,6 +97,9 @@ def merge_constant_age(system: System, by: str | None, invariants: Sequence[str]
         return _in(roots[0], arithmetic)
 
     result = numbers_of(system, method.merged(partition), "constant-age", digits, values)
+    if laws := {(name, t): method.survival(partition, name, t) for name in result.mean_sojourn for t in times}:
+        chances = estimated(Program(system.laws, method.definitions), laws, digits, values)
+        result = replace(result, times=shown, survival={n: [chances[n, t] for t in times] for n in result.mean_sojourn})
     notes, deviations = [f"Invariant: {invariant}." for invariant in invariants], {}
     try:
         deviations = _deviations(result, stationary_numbers(partition, digits))

@@ -5,19 +5,21 @@ The measures are computed from the pooled totals, and their errors by leaving ou
 """
 
 import math
-from collections.abc import Collection, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
 from os import cpu_count
 
 import numpy as np
 
 from semimarkov.numeric.estimate import Estimate, sampled
-from semimarkov.numeric.evaluation import check_digits, check_measures
 from semimarkov.numeric.results import Measures
-from semimarkov.numeric.simulation import loop
 from semimarkov.numeric.simulation.bytecode import Assembler
+from semimarkov.numeric.simulation.machine import STACK, execute
+from semimarkov.numeric.simulation.memory import DONE
+from semimarkov.numeric.simulation.runs import Runner, check_seed, failure
 from semimarkov.numeric.simulation.tables import Floats, numbers_of, tabulate
+from semimarkov.numeric.spreading import spread
 from semimarkov.symbolic.errors import InputError, Undefined
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.modelling.system import STATIONARY_MEASURES, TIME_TO_FAILURE, System, averaged, formula_names
@@ -30,8 +32,13 @@ _ROUNDING = 1e-10  # what sums of doubles may lose, relative to their value
 
 
 class _Simulation:
-    def __init__(self, system: System, events: int, seed: int, times: Sequence[float] = ()) -> None:
-        self.times = np.array(times, dtype=float)
+    def __init__(
+        self, system: System, events: int, seed: int, executor: Executor | None = None, times: Sequence[float] = ()
+    ) -> None:
+        if not isinstance(events, int) or not _EVENTS[0] <= events <= _EVENTS[1]:
+            raise InputError(f"expected a whole number from {_EVENTS[0]} to {_EVENTS[1]}, not {events}", "events")
+        check_seed(seed)
+        self.times, self.executor = np.array(times, dtype=float), executor
         self.system, self.share, self.seed = system, events // _RUNS, seed
         self.keys = system.observed()
         self.keys.setdefault(down := Node("not", (next(iter(self.keys)),)), "system.up")
@@ -40,47 +47,17 @@ class _Simulation:
 
     def totals(self, to_failure: bool) -> Floats:
         """The totals of all runs, and then of all but each one in turn."""
-        streams = np.random.SeedSequence([self.seed, to_failure]).spawn(_RUNS)
-        first = self._run(streams[0], to_failure)
-        with ThreadPoolExecutor(cpu_count()) as pool:
-            runs = np.array([first, *pool.map(lambda stream: self._run(stream, to_failure), streams[1:])])
+        warm_up = 0 if to_failure else max(self.share // 5, 50 * len(self.system.clocks))
+        runner = Runner(self.tables, self.share, self.times, warm_up, _OVERTIME * self.share * to_failure)
+        streams, rows = np.random.SeedSequence([self.seed, to_failure]).spawn(_RUNS), []
+        with ThreadPoolExecutor(cpu_count()) as threads:  # the loop releases the interpreter's lock
+            for outcome in spread(runner, streams, self.executor or threads):
+                if outcome.status != DONE:
+                    threads.shutdown(cancel_futures=True)
+                    raise failure(self.system, runner, outcome, list(self.keys.values()))
+                rows.append(outcome.totals)
+        runs = np.array(rows)
         return np.array([runs.sum(axis=0), *(np.delete(runs, k, axis=0).sum(axis=0) for k in range(_RUNS))])
-
-    def _run(self, stream: np.random.SeedSequence, to_failure: bool) -> Floats:
-        random, clocks = np.random.default_rng(stream), len(self.system.clocks)
-        totals, state = (
-            np.zeros(2 + clocks + len(self.keys) + len(self.times) * (2 + clocks)),
-            self.tables.initial.copy(),
-        )
-        warm_up = max(self.share // 5, 50 * clocks)
-        skipped = 0 if to_failure else warm_up + int(random.integers(warm_up))  # so that no cycle is always cut alike
-        overtime = _OVERTIME * self.share if to_failure else 0
-        room = np.zeros((7, max(loop.STACK, clocks, len(state), len(self.keys))))
-        status, place = loop.run(self.tables, random, skipped, self.share, overtime, self.times, totals, state, room)
-        if status != loop.DONE:
-            raise self._failure(status, place, state, to_failure)
-        return totals
-
-    def _failure(self, status: int, place: int, state: Floats, to_failure: bool) -> Exception:
-        names = {number: name for name, number in numbers_of(self.system).items() if name not in self.system.numbers}
-        pairs = zip(self.system.variables, state, strict=True)
-        where = ", ".join(f"{v.name} = {names[x] if v.marks else int(x)}" for v, x in pairs) or "the model starts"
-        if status == loop.UNFINISHED:
-            return Undefined(
-                f"{'the time is too long' if len(self.times) else 'failures are too rare'} for this number of events"
-            )
-        if status == loop.STUCK:
-            outcome = "the system may never fail" if to_failure else "there is no stationary regime"
-            return Undefined(f"nothing can happen where {where}, so {outcome}")
-        if status == loop.BAD_AVERAGE:
-            return InputError(f"has no value where {where}", list(self.keys.values())[place], self.system.source)
-        cause, key = {
-            loop.ENDLESS: ("events that take no time follow each other for ever", ""),
-            loop.BAD_CONDITION: ("its condition has no value", ""),
-            loop.BAD_CHANCES: ("the probabilities are negative or do not sum to 1", ".then"),
-            loop.BAD_VALUE: ("a variable does not become a whole number", ".then"),
-        }[status]
-        return InputError(f"{cause} where {where}", f"clocks.{self.system.clocks[place].name}{key}", self.system.source)
 
     def averages(self, totals: Floats) -> dict[Node | str, Floats]:
         """Each rate(), mean() and prob() of the measures, and the measures that `up` gives."""
@@ -106,19 +83,21 @@ class _Simulation:
         code.add(node)
         operations, operands = np.array(code.operations, dtype=np.int64), np.array(code.operands, dtype=float)
         memories = np.array([*values.values(), np.zeros(_RUNS + 1)]).T.copy()
-        return np.array([loop.execute(operations, operands, 0, memory, np.empty(loop.STACK)) for memory in memories])
+        return np.array([execute(operations, operands, 0, memory, np.empty(STACK)) for memory in memories])
 
 
 def _estimate(values: Floats, samples: float, digits: int) -> Estimate:
     """From the pooled value and those with one run left out. What was never seen has the error of one sample."""
-    value, spread = float(values[0]), math.sqrt(_RUNS - 1) * float(values[1:].std())
-    return sampled(value, max(spread, _ROUNDING * abs(value)) or 1 / samples, digits)
+    value, error = float(values[0]), math.sqrt(_RUNS - 1) * float(values[1:].std())
+    return sampled(value, max(error, _ROUNDING * abs(value)) or 1 / samples, digits)
 
 
-def simulate_at_times(system: System, times: Sequence[float], events: int, digits: int) -> list[tuple[Estimate, ...]]:
+def simulate_at_times(
+    system: System, times: Sequence[float], events: int, digits: int, seed: int = 0
+) -> list[tuple[Estimate, ...]]:
     """The curves of R, of A and of each clock's mean number of firings."""
     rising, width = sorted(set(times)), 2 + len(system.clocks)
-    totals = _Simulation(system, events, 0, rising).totals(to_failure=True).T
+    totals = _Simulation(system, events, seed, times=rising).totals(to_failure=True).T
     runs = float(totals[0, 0])
 
     def at(time: float, column: int) -> Estimate:
@@ -128,14 +107,10 @@ def simulate_at_times(system: System, times: Sequence[float], events: int, digit
     return [tuple(at(time, column) for time in times) for column in range(width)]
 
 
-def simulate_system(system: System, events: int, seed: int, digits: int, names: Collection[str] | None) -> Measures:
-    check_digits(digits)
-    names = check_measures(system, names)
-    if not isinstance(events, int) or not _EVENTS[0] <= events <= _EVENTS[1]:
-        raise InputError(f"expected a whole number from {_EVENTS[0]} to {_EVENTS[1]}, not {events}", "events")
-    if not isinstance(seed, int) or seed < 0:
-        raise InputError(f"expected a whole number that is not negative, not {seed}", "seed")
-    simulation, reasons = _Simulation(system, events, seed), dict[str, str]()
+def simulate_system(
+    system: System, events: int, seed: int, digits: int, names: Sequence[str], executor: Executor | None
+) -> Measures:
+    simulation, reasons = _Simulation(system, events, seed, executor), dict[str, str]()
     values: dict[Node | str, Floats] = {}
     stuck = ""
     with np.errstate(all="ignore"):

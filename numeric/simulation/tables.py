@@ -45,11 +45,22 @@ class Tables(NamedTuple):
     targets: Integers  # of each outcome's assignments
     sources: Integers
     targets_starts: Integers
-    renewed: Integers  # the clocks that each firing discards: itself and those it restarts
-    renewed_starts: Integers
     affected: Integers  # the clocks that each firing may start, stop or pause
+    renewed: NDArray[np.bool_]  # which of those it discards: itself and those it restarts
     affected_starts: Integers
     observed: Integers  # the expressions whose time averages are wanted
+
+
+class Stage(NamedTuple):
+    """The time between two events of a run. It is endless if no clock `fires`."""
+
+    start: float
+    length: float
+    values: tuple[int | str, ...]
+    up: bool
+    left: dict[str, float]  # the time that each live clock has at the start
+    paused: frozenset[str]
+    fires: str | None
 
 
 def _law_row(law: Law) -> tuple[int, list[Expr]]:
@@ -121,8 +132,7 @@ def tabulate(system: System, observed: Sequence[Node]) -> Tables:
         targets=_integers(slots[name] for outcome in outcomes for name, _ in outcome.assignments),
         sources=sources,
         targets_starts=_starts(outcome.assignments for outcome in outcomes),
-        renewed=_integers(k for row in renewed for k in row),
-        renewed_starts=_starts(renewed),
+        renewed=np.array([k in own for own, row in zip(renewed, affected, strict=True) for k in row]),
         affected=_integers(k for row in affected for k in row),
         affected_starts=_starts(affected),
         observed=watched,

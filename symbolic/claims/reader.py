@@ -1,7 +1,7 @@
 """From the language of claims to sympy expressions."""
 
 import unicodedata
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from itertools import chain, count
 
@@ -56,6 +56,7 @@ class Reader:
         self.support = sympy.S.One
         self.variates = {name: self._variate(name) for name in self.dynamics.clocks}
         self.measures = {name: Auxiliary(name) for name in self.system.measure_names}
+        self.names = {"oo": sympy.oo, "pi": sympy.pi, **self.variates, **self.system.values, **self.measures}
         self._abbreviations = abbreviations(claim)
         for key, names in (("for_all", claim.for_all), ("let", self._abbreviations)):
             for name in names:
@@ -85,16 +86,19 @@ class Reader:
         options = chain([wanted], (f"{wanted}_{k}" for k in count(1)))
         return next(name for name in options if name not in taken and name not in self.system.parameters)
 
-    def read(self, node: Node, times: Sequence[Expr]) -> Expr:
-        """An expression in the given free times."""
-        names = {"oo": sympy.oo, "pi": sympy.pi, **self.variates, **self.system.values, **self.measures}
-        names |= {time.name: time for time in times}
-        needed = set(node.names())
+    def needed_by(self, nodes: Iterable[Node]) -> dict[str, Node]:
+        """The abbreviations that these expressions need, each after those that it reads."""
+        needed = {name for node in nodes for name in node.names()}
         for name, definition in reversed(self._abbreviations.items()):
             needed.update(definition.names() if name in needed else ())
-        for name in (name for name in self._abbreviations if name in needed):
+        return {name: definition for name, definition in self._abbreviations.items() if name in needed}
+
+    def read(self, node: Node, times: Sequence[Expr]) -> Expr:
+        """An expression in the given free times."""
+        names = self.names | {time.name: time for time in times}
+        for name, definition in self.needed_by([node]).items():
             with located(f"{self.claim.key}.let.{name}"):
-                names[name] = self._value(self._abbreviations[name], names)
+                names[name] = self._value(definition, names)
         value = self._value(node, names)
         for variate in (symbol for symbol in value.free_symbols if isinstance(symbol, Variate)):
             raise InputError(f"{variate.name.rpartition(':')[2]} is a random variable: put it inside E() or P()")

@@ -103,8 +103,19 @@ class ConstantAge:
             counts[arrow.step.event] += self.visits[arrow.source] * chance
         return Tabulated(self.race.dynamics, times, counts, "the constant-age method")
 
+    def _classes(self, partition: Partition) -> dict[State, str]:
+        return {s: partition.class_of(self.race.dynamics, s.position.discrete, s.label) for s in self.visits}
+
+    def survival(self, partition: Partition, name: str, time: Expr) -> Expr:
+        """The chance that a sojourn in a class is longer than a time. It adds to the `definitions`."""
+        members = {state: self.visits[state] for state, own in self._classes(partition).items() if own == name}
+        lasting = (
+            v * self._averaged(s, self.race.survival(s.position, to_affine(time)), ()) for s, v in members.items()
+        )
+        return sympy.Add(*lasting) / sympy.Add(*members.values())
+
     def merged(self, partition: Partition) -> MergedChain:
-        classes = {s: partition.class_of(self.race.dynamics, s.position.discrete, s.label) for s in self.visits}
+        classes = self._classes(partition)
         flows: dict[tuple[str, str], Expr] = defaultdict(int)
         times: dict[str, Expr] = defaultdict(int)
         for arrow, chance in self.chances.items():

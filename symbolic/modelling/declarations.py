@@ -1,5 +1,6 @@
 """The pieces of a model as a user declares them. Each field is the key of the same name in a model file."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from decimal import Decimal
@@ -50,6 +51,11 @@ class Unit:
     repair: str | None = None
     reserve: str | None = None
     count: int | str | None = None
+
+
+def with_point(number: str) -> str:
+    """A number with a decimal comma; anything else as it is."""
+    return re.sub(r"^(\s*[-−]?\d+),(\d+(?:[eE][-+]?\d+)?\s*)$", r"\1.\2", number)
 
 
 def declared_text(value: object, key: str) -> str:

@@ -159,6 +159,18 @@ def make_law(node: Node, parameters: Mapping[str, Value]) -> Law:
     raise InputError(f"write {family.usage}")
 
 
+def law_bounds(node: Node, parameters: Mapping[str, Value]) -> list[Expr]:
+    """Where all of these that hold a symbol are positive, the arguments are valid and the law keeps its form."""
+    arguments = ((key, part) for key, part in _bind(node)[1].items() if key not in _ANY_SIGN)
+    bounds = [
+        exact(entry, parameters) for _, part in arguments for entry in (part.args if part.kind == "list" else [part])
+    ]
+    law = make_law(node, parameters)
+    if isinstance(law, PhaseType):
+        bounds += [sympy.expand(sympy.Add(*law.initial) - 1), *(rate for row in law.phases.steps for _, rate in row)]
+    return [*bounds, law.high - law.low] if isinstance(law, Uniform) else bounds
+
+
 def order_names(node: Node) -> list[str]:
     """The parameters in an Erlang order: they never stay symbols."""
     order = _bind(node)[1].get("k")

@@ -1,7 +1,7 @@
 """A model as the user describes it, and its translation into a checked `System`."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
@@ -46,11 +46,15 @@ class Model:
     def with_parameters(self, values: Mapping[str, Number] | None = None, /, **named: Number) -> "Model":
         """The same model with other values for some parameters."""
         changes = {**(values or {}), **named}
-        for name in changes:
-            if name not in self.parameters:
-                with located("parameters", self.source):
-                    raise unknown("parameter", name, self.parameters)
+        check_parameters(self, changes)
         return replace(self, parameters={**self.parameters, **changes})
+
+
+def check_parameters(model: Model, names: Iterable[str]) -> None:
+    for name in names:
+        if name not in model.parameters:
+            with located("parameters", model.source):
+                raise unknown("parameter", name, model.parameters)
 
 
 def system_of(model: Model) -> System:

@@ -1,8 +1,9 @@
 """A model after parsing and checking: what the derivation and the simulation both start from."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import sympy
 
@@ -135,6 +136,11 @@ class System:
                 with located(f"clocks.{clock.law_name}.law", self.source):
                     laws[clock.law_name] = make_law(clock.law_node, self.values)
         return {name: law for name, law in laws.items() if not self.general or isinstance(law, Deterministic)}
+
+    @cached_property
+    def derived(self) -> dict[Hashable, Any]:
+        """A place for what is costly to derive from this system, and is asked for again and again."""
+        return {}
 
     def require_laws(self) -> None:
         for clock in self.clocks:

@@ -38,8 +38,15 @@ class Cases(NamedTuple):
 class Table(NamedTuple):
     """A cell is one inline part, or a tuple of them."""
 
-    header: Sequence[str]
+    header: Sequence[Inline]
     rows: Sequence[Sequence[Inline | tuple[Inline, ...]]]
+
+
+class Picture(NamedTuple):
+    """A figure that is saved as figures/NAME.pdf and figures/NAME.png."""
+
+    name: str
+    caption: str
 
 
 class Typeset(NamedTuple):
@@ -48,7 +55,7 @@ class Typeset(NamedTuple):
     blocks: Sequence["Block"]
 
 
-Block: TypeAlias = Heading | Paragraph | Display | Cases | Table | Typeset
+Block: TypeAlias = Heading | Paragraph | Display | Cases | Table | Picture | Typeset
 
 
 def parts_of(cell: Inline | tuple[Inline, ...]) -> tuple[Inline, ...]:

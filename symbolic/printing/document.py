@@ -5,10 +5,17 @@ from typing import Any
 
 from semimarkov.symbolic.errors import unknown
 from semimarkov.symbolic.modelling.system import System
-from semimarkov.symbolic.printing.blocks import Block, Cases, Display
-from semimarkov.symbolic.printing.formats import LatexSource, Markdown, PlainText
+from semimarkov.symbolic.printing.blocks import Block, Cases, Display, Heading
+from semimarkov.symbolic.printing.formats import LatexSource, Markdown, PlainText, latex_document
 from semimarkov.symbolic.printing.latex import Latex
 from semimarkov.symbolic.printing.notation import Notation
+from semimarkov.symbolic.printing.web import Html, html_page
+
+
+def printer(system: System | None, expectation: str) -> Latex:
+    if expectation not in ("E", "M"):
+        raise unknown("letter of the mean", expectation, ("E", "M"), "expectation")
+    return Latex(Notation(system), expectation)
 
 
 class Printable(ABC):
@@ -26,20 +33,23 @@ class Printable(ABC):
         return None
 
     def _printer(self, expectation: str) -> Latex:
-        if expectation not in ("E", "M"):
-            raise unknown("letter of the mean", expectation, ("E", "M"), "expectation")
-        return Latex(Notation(self._model()), expectation)
+        return printer(self._model(), expectation)
 
     def __str__(self) -> str:
         return PlainText().render(self._blocks())
 
     def latex(self, *, document: bool = False, expectation: str = "E") -> str:
         """A fragment that needs amsmath, array, booktabs and longtable; or a whole `document`."""
-        source = LatexSource(self._printer(expectation))
-        return (source.document if document else source.render)(self._blocks())
+        body = LatexSource(self._printer(expectation)).render(self._blocks())
+        return latex_document(body) if document else body
 
     def markdown(self, *, expectation: str = "E") -> str:
         return Markdown(self._printer(expectation)).render(self._blocks())
+
+    def html(self, *, expectation: str = "E") -> str:
+        """A whole page, with its formulas in MathML."""
+        title = next((block.text for block in self._blocks() if isinstance(block, Heading)), "semimarkov")
+        return html_page(title, Html(self._printer(expectation)).render(self._blocks()))
 
     def _repr_markdown_(self) -> str:
         return self.markdown()
@@ -47,5 +57,5 @@ class Printable(ABC):
     def _repr_latex_(self) -> str | None:
         return self.markdown() if all(isinstance(block, Display | Cases) for block in self._blocks()) else None
 
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(str(self))
+    def _repr_pretty_(self, pretty: Any, cycle: bool) -> None:
+        pretty.text(str(self))

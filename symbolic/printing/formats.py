@@ -1,5 +1,8 @@
 """Documents as plain text, Markdown and LaTeX."""
 
+import csv
+import io
+import re
 import textwrap
 import unicodedata
 from abc import ABC, abstractmethod
@@ -13,6 +16,7 @@ from semimarkov.symbolic.printing.blocks import (
     Heading,
     Inline,
     Paragraph,
+    Picture,
     Table,
     Typeset,
     parts_of,
@@ -23,6 +27,7 @@ from semimarkov.symbolic.printing.lines import Break, Pieces, break_lines, flat,
 from semimarkov.symbolic.printing.text import to_text
 
 _LINES_IN_A_BRACE = 10  # a brace cannot break across pages
+_FORMULA = re.compile(r"(?![-+]?[\d.]+(e[-+]?\d+)?%?\Z)(\s*[-+=@]|[\t\r])")
 _TABLE_WIDTH = 470.0
 _PREAMBLE = r"""\documentclass[a4paper]{article}
 \usepackage[margin=2cm]{geometry}
@@ -32,6 +37,14 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
 \raggedright
 \setlength{\parskip}{0.6em}
 """
+
+
+def to_csv(rows: Iterable[Sequence[str | None]]) -> str:
+    """A cell that a spreadsheet would take for a formula gets an apostrophe in front."""
+    text = io.StringIO()
+    cells = (("'" * bool(_FORMULA.match(cell or "")) + (cell or "") for cell in row) for row in rows)
+    csv.writer(text, lineterminator="\n").writerows(cells)
+    return text.getvalue()
 
 
 class Format(ABC):
@@ -57,6 +70,8 @@ class Format(ABC):
                 return self.cases(block)
             case Table():
                 return self.table(block) if block.rows else ""
+            case Picture():
+                return self.picture(block)
             case Typeset():
                 return self.render(block.blocks)
 
@@ -68,6 +83,9 @@ class Format(ABC):
 
     def paragraph(self, text: str) -> str:
         return text
+
+    def picture(self, picture: Picture) -> str:
+        return self.paragraph(self.words(picture.caption))
 
     @abstractmethod
     def words(self, text: str) -> str: ...
@@ -126,7 +144,7 @@ class PlainText(Format):
         return "\n".join("  ".join(row).rstrip() for row in padded)
 
 
-class _Typesetting(Format):
+class Typesetting(Format):
     def __init__(self, latex: Latex) -> None:
         self.latex = latex
 
@@ -155,7 +173,7 @@ class _Typesetting(Format):
         return ["\\begin{cases}\n" + " \\\\[2.2ex]\n".join(group) + "\n\\end{cases}" for group in groups if group]
 
 
-class Markdown(_Typesetting):
+class Markdown(Typesetting):
     def words(self, text: str) -> str:
         return in_markdown(text)
 
@@ -176,15 +194,10 @@ class Markdown(_Typesetting):
         return "\n".join("| " + " | ".join(row) + " |" for row in (header, ["---"] * len(header), *rows))
 
 
-class LatexSource(_Typesetting):
+class LatexSource(Typesetting):
     def render(self, blocks: Iterable[Block]) -> str:
         joined = super().render(blocks).replace("\n\\end{flalign*}\n\n\\begin{flalign*}\n", " \\\\[1ex]\n")
         return joined.replace("\n\n\\begin{flalign*}", "\n\\begin{flalign*}")
-
-    def document(self, blocks: Iterable[Block]) -> str:
-        body = self.render(blocks)
-        fonts = "\\usepackage[T2A]{fontenc}\n" * has_cyrillic(body)
-        return f"{_PREAMBLE}{fonts}\\begin{{document}}\n\n{body}\n\n\\end{{document}}"
 
     def words(self, text: str) -> str:
         return in_text(text)
@@ -200,6 +213,14 @@ class LatexSource(_Typesetting):
 
     def cases(self, cases: Cases) -> str:
         return "\n\n".join(f"\\begin{{flalign*}}\n& {brace} &\n\\end{{flalign*}}" for brace in self.braces(cases))
+
+    def picture(self, picture: Picture) -> str:
+        size = r"width=\linewidth,height=0.8\textheight,keepaspectratio"
+        lines = (
+            rf"\includegraphics[{size}]{{{{figures/{picture.name}}}.pdf}}\par",
+            rf"\small {self.words(picture.caption)}",
+        )
+        return "\n".join([r"\begin{minipage}{\linewidth}", *lines, r"\end{minipage}"])
 
     def table(self, table: Table) -> str:
         natural = [max(map(self._cell_width, column)) for column in zip(table.header, *table.rows, strict=True)]
@@ -219,3 +240,10 @@ class LatexSource(_Typesetting):
         words = "".join(part for part in parts if isinstance(part, str))
         letters = sum(7.8 if c.isupper() or c in "mw<>=+%&#@" or not c.isascii() else 5.3 for c in words)
         return letters + sum(width(flat(self.pieces(part))) for part in parts if not isinstance(part, str))
+
+
+def latex_document(body: str) -> str:
+    packages = "\\usepackage[T2A]{fontenc}\n" * has_cyrillic(body) + "\\usepackage{graphicx}\n" * (
+        "\\includegraphics" in body
+    )
+    return f"{_PREAMBLE}{packages}\\begin{{document}}\n\n{body}\n\n\\end{{document}}"

@@ -7,7 +7,7 @@ from support import EXAMPLES, example
 
 import semimarkov
 from semimarkov import cli, load_model
-from semimarkov.derivations.catalogue import MODELS
+from semimarkov.derivations.models import MODELS
 
 CELLS, RESERVES = str(EXAMPLES / "two-cells-in-series.toml"), str(EXAMPLES / "two-units-own-reserves.toml")
 

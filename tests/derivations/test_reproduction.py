@@ -42,7 +42,7 @@ RIGHT_VALUES = {
 def test_each_result_is_reproduced_or_a_known_erratum(key):
     result = reproduce(key).results[0]
     assert [cell for cell in result.cells if cell.status == "failed"] == []
-    assert {c.row if c.verdicts else c.column for c in result.cells if c.status == "erratum"} == ERRATA.get(key, set())
+    assert {c.row if c._claims else c.column for c in result.cells if c.status == "erratum"} == ERRATA.get(key, set())
     assert RIGHT_VALUES.get(key, set()) <= {cell.computed for cell in result.cells}
     assert key != "rykov.table-3" or all(len(cell.computed) > 6 for cell in result.cells)  # six digits and the point
 

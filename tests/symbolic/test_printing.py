@@ -7,7 +7,7 @@ import pytest
 from support import EXAMPLES, alternating, example
 
 from semimarkov import Claim, Clock, Model, Unit, derive, evaluate, laplace, merge, reproduce, transient, verify
-from semimarkov.derivations.catalogue import MODELS
+from semimarkov.derivations.models import MODELS
 from semimarkov.derivations.reserve_units import arbitrary_units, means
 from semimarkov.symbolic.modelling.model import system_of
 from semimarkov.symbolic.printing.notation import Notation

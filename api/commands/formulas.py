@@ -1,0 +1,62 @@
+"""The commands that give formulas: derive and verify."""
+
+from typing import Annotated
+
+import typer
+
+import semimarkov
+from semimarkov.commands.options import (
+    REFUTED,
+    UNDECIDED,
+    Coordinates,
+    Digits,
+    Expectation,
+    Format,
+    General,
+    Json,
+    Letter,
+    ModelArgument,
+    Output,
+    Settings,
+    Steps,
+    load,
+    show,
+)
+
+
+def derive(
+    model: ModelArgument,
+    general: General = False,
+    coordinates: Annotated[Coordinates, typer.Option(help="The times that a state carries.")] = Coordinates.RESIDUAL,
+    keep: Annotated[
+        list[str] | None, typer.Option(metavar="CLOCK", help="Give an exponential clock a coordinate.")
+    ] = None,
+    proof: Steps = True,
+    output: Output = Format.TEXT,
+    expectation: Expectation = Letter.E,
+    settings: Settings = None,
+    digits: Annotated[int, typer.Option(help="Has no effect here: formulas are exact.")] = 15,
+    as_json: Json = False,
+) -> None:
+    """Build the states, kernel, equations, solution and formulas."""
+    loaded = load(model, settings)
+    result = semimarkov.derive(loaded, general=general, coordinates=coordinates.value, keep=keep or (), proof=proof)
+    show(result, as_json, output, expectation)
+
+
+def verify(
+    model: ModelArgument,
+    claims: Annotated[str, typer.Argument(metavar="CLAIMS", help="A claims file.")],
+    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For each claim.")] = 60,
+    proof: Steps = True,
+    output: Output = Format.TEXT,
+    expectation: Expectation = Letter.E,
+    settings: Settings = None,
+    digits: Digits = 15,
+    as_json: Json = False,
+) -> None:
+    """Prove or refute formulas and stationary densities."""
+    result = semimarkov.verify(load(model, settings), claims, time_limit=time_limit, digits=digits, proof=proof)
+    show(result, as_json, output, expectation)
+    verdicts = {claim.verdict for claim in result}
+    raise typer.Exit(REFUTED if "refuted" in verdicts else UNDECIDED if "undecided" in verdicts else 0)

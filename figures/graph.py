@@ -1,0 +1,98 @@
+"""State graphs."""
+
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import FancyArrowPatch
+
+from semimarkov.figures.style import INK, SHADE, WIDTH, chart, plain
+from semimarkov.figures.subjects import Graph
+from semimarkov.numeric.chains.algebra import Array
+
+_BEND, _EDGE, _MARGIN = 0.16, 1.75, 0.75  # the last two in inches
+
+
+_ARROW: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 11, "color": INK, "linewidth": 0.9, "zorder": 3}
+
+
+def _places(subject: Graph) -> Array:
+    """In inches, with the long side across."""
+    graph = nx.Graph()
+    graph.add_nodes_from(subject.states)
+    graph.add_edges_from(pair for pair in subject.edges if pair[0] != pair[1])
+    if len(graph) == 1:
+        return np.zeros((1, 2))
+    starts = [nx.circular_layout(graph), *(nx.spring_layout(graph, seed=seed) for seed in range(6))]
+    layouts = [np.array(list(nx.kamada_kawai_layout(graph, pos=start).values())) for start in starts]
+    ends = np.array([[subject.states.index(state) for state in edge] for edge in graph.edges]).reshape(-1, 2)
+
+    def lengths(places: Array) -> Array:
+        return np.asarray(np.linalg.norm(places[ends[:, 0]] - places[ends[:, 1]], axis=1))
+
+    def clearance(places: Array) -> float:
+        """The least distance between two states or middles of edges."""
+        points = np.vstack([places, places[ends].mean(axis=1)])
+        gaps = np.linalg.norm(points[:, None] - points, axis=-1)[np.triu_indices(len(points), 1)]
+        return float(np.sort(gaps)[:3].sum() / np.ptp(places, axis=0).max())
+
+    places = max(layouts, key=clearance)
+    places = (places - places.mean(axis=0)) @ np.linalg.svd(places - places.mean(axis=0))[2].T
+    return np.asarray(places * _EDGE / np.median(lengths(places)))
+
+
+def draw_graph(subject: Graph) -> Figure:
+    places = _places(subject)
+    spans = np.ptp(places, axis=0)
+    places[:, 0] *= np.clip((WIDTH - 2 * _MARGIN) / max(spans[0], 1), 1, 1.6)
+    loops = any(a == b for a, b in subject.edges)
+    half = np.ptp(places, axis=0) / 2 + (_MARGIN, _MARGIN if loops else 0.55)
+    middle, half[0] = (places.max(axis=0) + places.min(axis=0)) / 2, max(half[0], WIDTH / 2)
+    figure = chart(2 * half[1], 2 * half[0])
+    axes = figure.add_axes(
+        (0, 0, 1, 1), xlim=middle[0] + half[0] * np.array([-1, 1]), ylim=middle[1] + half[1] * np.array([-1, 1])
+    )
+    figure.set_layout_engine("none")
+    axes.axis("off")
+    at, boxes = dict(zip(subject.states, places, strict=True)), {}
+    for state, (x, y) in at.items():
+        box = {"boxstyle": "round,pad=0.55", "facecolor": SHADE if state in subject.down else "white", "edgecolor": INK}
+        boxes[state] = axes.text(
+            x, y, plain(state), ha="center", va="center", size=10, bbox=box, zorder=2
+        ).get_bbox_patch()
+    for (source, target), label in subject.edges.items():
+        a, b = at[source], at[target]
+        if source == target:
+            place = _loop(axes, a, 1 if a[1] >= middle[1] - 0.01 else -1)
+        else:
+            bend = _BEND * ((target, source) in subject.edges)
+            axes.add_patch(
+                FancyArrowPatch(
+                    a, b, connectionstyle=f"arc3,rad={bend}", patchA=boxes[source], patchB=boxes[target], **_ARROW
+                )
+            )
+            control = (a + b) / 2 + bend * np.array([b[1] - a[1], a[0] - b[0]])
+            place = 0.36 * a + 0.48 * control + 0.16 * b
+        axes.text(
+            place[0],
+            place[1],
+            plain(label),
+            ha="center",
+            va="center",
+            size=8,
+            zorder=4,
+            bbox={"color": "white", "pad": 0.8},
+        )
+    if subject.down:
+        figure.text(0.99, 0.01, "shaded: the system is down", ha="right", va="bottom", size=8)
+    return figure
+
+
+def _loop(axes: Axes, place: Array, side: int) -> Array:
+    """Returns where its label goes."""
+    start, end = (place + np.array([shift, 0.15 * side]) for shift in (-0.09, 0.09))
+    arc = f"arc3,rad={-3 * side}"
+    axes.add_patch(FancyArrowPatch(start, end, connectionstyle=arc, **_ARROW))
+    return np.asarray(place + np.array([0, 0.53 * side]))

@@ -1,0 +1,109 @@
+"""The figures of a model: its state graph, a simulated run, its laws, and the error of a simulation."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from semimarkov.figures.subjects import Curves, Graph, Line, Panel, Timing
+from semimarkov.numeric.arithmetic import Ball, Doubles
+from semimarkov.numeric.chains.algebra import Array
+from semimarkov.numeric.estimate import Estimate
+from semimarkov.numeric.evaluation import evaluate_system
+from semimarkov.numeric.precision import Program, to_floats
+from semimarkov.numeric.transient import transient_system
+from semimarkov.symbolic.errors import InputError, Unsupported
+from semimarkov.symbolic.functions import Pdf, Sf, Variate, time_symbol
+from semimarkov.symbolic.merging.partition import Partition
+from semimarkov.symbolic.modelling.laws import Deterministic
+from semimarkov.symbolic.modelling.system import TIME_TO_FAILURE, System
+from semimarkov.symbolic.process.codes import labeller
+from semimarkov.symbolic.process.dynamics import Dynamics
+from semimarkov.symbolic.process.kernel import Kernel
+from semimarkov.symbolic.process.regime import Regime
+from semimarkov.symbolic.process.residual import Residual
+
+MOST_STATES, _MOST_LANES, _MOST_LAWS = 64, 60, 10
+
+
+def too_many(what: str, most: int) -> Unsupported:
+    return Unsupported(f"a figure holds at most {most} {what}")
+
+
+def floats(estimates: Iterable[Estimate]) -> Array:
+    return np.array(list(map(float, estimates)))
+
+
+def state_graph(system: System, by: str | None = None) -> Graph:
+    """The steps of the embedded chain between classes, each with the clocks that make it."""
+    partition, dynamics = Partition.of(system, by), Dynamics(system)
+    if by is None and dynamics.reachable(10 * MOST_STATES) is None:
+        raise too_many("states; merge them by an expression", MOST_STATES)
+    kernel = Kernel(Residual(dynamics, Regime(system)), labeller(system), prune=True)
+    names = {state: partition.class_of(dynamics, state.position.discrete, state.label) for state in kernel.states}
+    if len(states := list(dict.fromkeys(names.values()))) > MOST_STATES:
+        raise too_many("states; merge them by an expression", MOST_STATES)
+    clocks: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
+    for arrow in (arrow for state in kernel.states for arrow in kernel.leaving[state]):
+        clocks[names[arrow.source], names[arrow.target]][arrow.step.clock] = None
+    up = {name for state, name in names.items() if dynamics.is_up(state.position.discrete)}
+    labels = {pair: ", ".join([*list(found)[:3], *["…"] * (len(found) > 3)]) for pair, found in clocks.items()}
+    return Graph(states, labels, set(states) - up)
+
+
+def timing_diagram(system: System, events: int = 14, seed: int = 0) -> Timing:
+    from semimarkov.numeric.simulation.trace import trace  # numba takes a second to import
+
+    if len(system.clocks) + len(system.variables) > _MOST_LANES:
+        raise too_many("clocks and variables", _MOST_LANES)
+    clocks = [clock.name for clock in system.clocks]
+    return Timing(system.variables, clocks, trace(system, events, seed), system.up is not None)
+
+
+def law_curves(system: System) -> Curves:
+    """The density and the survival function of each law that is not deterministic."""
+    system.require_laws()
+    names: dict[object, list[str]] = defaultdict(list)
+    for name, law in system.laws.items():
+        if not isinstance(law, Deterministic):
+            names[law].append(name)
+    if not 0 < len(names) <= _MOST_LAWS:
+        raise too_many("laws", _MOST_LAWS) if names else Unsupported("every clock is deterministic")
+    t, panels = time_symbol("<t>"), []
+    for group in names.values():
+        mean, square = to_floats([system.laws[group[0]].moment(order) for order in (1, 2)])
+        times = np.linspace(0, mean + 4 * min(max(square - mean**2, 0) ** 0.5, mean), 301)[1:]
+        functions = {"density": Pdf(Variate(group[0]), t), "survival": Sf(Variate(group[0]), t)}
+        with np.errstate(all="ignore"):
+            balls = Program(system.laws).run(functions, Doubles(), {t: Ball(times, 0 * times)})
+        label = ", ".join(group[:2]) + ", …" * (len(group) > 2)
+        panels += [Panel(f"time of {label}", name, [Line("", times, ball.value)]) for name, ball in balls.items()]
+    return Curves(panels)
+
+
+def error_panels(times: Array, truth: Array, samples: Sequence[tuple[str, Array]], error: Array | None) -> list[Panel]:
+    """The absolute and the relative error of estimates of R(t). `error` is their standard error."""
+    panels = []
+    for name, scale in (("error", 1), ("relative error", np.where(truth > 0, truth, np.nan))):
+        lines = [Line(label, times, (sample - truth) / scale) for label, sample in samples]
+        band = [] if error is None else [Line("two standard errors", times, 2 * error / scale, "band")]
+        panels.append(Panel("t", f"{name} in R(t)", [*lines, *band]))
+    return panels
+
+
+def simulation_errors(system: System, events: int = 100_000, seed: int = 0) -> Curves:
+    """R(t) up to twice the mean time to failure, and how far a simulation is from it."""
+    from semimarkov.numeric.simulation.estimation import simulate_at_times  # numba takes a second to import
+
+    if system.up is None:
+        raise InputError("is missing, and R(t) needs it", "system.up", system.source)
+    mean = float(evaluate_system(system, 3, [TIME_TO_FAILURE])[TIME_TO_FAILURE])
+    times = float(f"{mean / 15:.1g}") * np.arange(31)
+    computed = transient_system(system, [f"{time:.6g}" for time in times], 5, "auto", mean=False).reliability
+    if computed[0].method == "simulated":
+        raise Unsupported("only simulation gives R(t) for this model, so there is nothing to set it against")
+    sample = simulate_at_times(system, times.tolist(), events, 10, seed)[0]
+    lines = [Line("computed", times, floats(computed)), Line("simulated", times, floats(sample), "points")]
+    error = np.array([float(estimate.error) for estimate in sample])
+    errors = error_panels(times, floats(computed), [("simulated", floats(sample))], error)
+    return Curves([Panel("t", "R(t)", lines), *errors])

@@ -1,0 +1,108 @@
+"""The figure that goes with each kind of result."""
+
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from functools import singledispatch
+
+import numpy as np
+
+from semimarkov.figures.of_models import MOST_STATES, too_many
+from semimarkov.figures.subjects import Contours, Curves, Graph, Line, Panel, Subject, Trellis
+from semimarkov.numeric.chains.algebra import Array
+from semimarkov.numeric.estimate import Estimate, decimal_text
+from semimarkov.numeric.hidden.analysis import Hidden
+from semimarkov.numeric.hidden.chain import Decoding, HiddenChain
+from semimarkov.numeric.merging.results import Merged
+from semimarkov.numeric.parametric.results import Sweep
+from semimarkov.numeric.transient import Stay, Transient
+from semimarkov.symbolic.errors import InputError, Unsupported
+
+_MOST_LINES, _MOST_PANELS, _MOST_SIGNALS = 6, 16, 30
+
+
+def line(label: str, x: Iterable[Decimal | float], estimates: Sequence[Estimate | None]) -> Line:
+    """Simulated values are points, with two standard errors."""
+    places = np.array(list(map(float, x)))
+    order = np.argsort(places, kind="stable")
+    values, errors = np.array([(float(e), 2 * float(e.error)) if e else (np.nan, 0) for e in estimates])[order].T
+    if any(e and e.method == "simulated" for e in estimates):
+        return Line(label, places[order], values, "points", errors)
+    return Line(label, places[order], values)
+
+
+@singledispatch
+def subject_of(result: object) -> Subject:
+    raise InputError(f"expected a model, or a result that has a figure, not {type(result).__name__}", "plot")
+
+
+@subject_of.register
+def _(result: Transient) -> Subject:
+    curves = {"reliability R(t)": result.reliability, "availability A(t)": result.availability}
+    return Curves([Panel("t", name, [line("", result.times, curve)]) for name, curve in curves.items()])
+
+
+@subject_of.register
+def _(result: Stay) -> Subject:
+    return Curves([Panel("t", "chance of lasting longer than t", [line("", result.times, result.survival)])])
+
+
+@subject_of.register
+def _(result: Merged) -> Subject:
+    if len(result.transitions) > MOST_STATES:
+        raise too_many("classes", MOST_STATES)
+    if result.survival:
+        lines = [line(name, result.times, curve) for name, curve in result.survival.items()]
+        groups = (lines[k : k + _MOST_LINES] for k in range(0, len(lines), _MOST_LINES))
+        return Curves([Panel("t", "chance of a sojourn longer than t", group) for group in groups])
+    if not result.transitions:
+        raise Unsupported("a figure of the merged chain needs numbers, and so every law")
+    edges = {(a, b): f"{float(p):.4g}" for a, row in result.transitions.items() for b, p in row.items() if p.value}
+    return Graph(list(result.transitions), edges)
+
+
+def trellis(chain: HiddenChain, found: Decoding, signals: Sequence[object]) -> Trellis:
+    if len(chain.states) > MOST_STATES:
+        raise too_many("states", MOST_STATES)
+    shown, path = list(map(str, signals[:_MOST_SIGNALS])), (found.viterbi or ())[:_MOST_SIGNALS]
+    return Trellis(
+        chain.states, shown, found.smoothed[: len(shown)].astype(float), chain.transitions != 0, path, len(signals)
+    )
+
+
+@subject_of.register
+def _(result: Hidden) -> Subject:
+    return trellis(result.chain, result.decoding, result.signals)
+
+
+@subject_of.register
+def _(result: Sweep) -> Subject:
+    """The first parameter that varies is on the axis. A second gives lines, or contours if it has many values."""
+    if len(result.measures) > _MOST_PANELS:
+        raise too_many("measures", _MOST_PANELS)
+    free = [name for name in result.parameters if name not in result.tied]
+    first, *others = [name for name in free if len(set(result.parameters[name])) > 1] or free[:1]
+    rows: dict[str, list[int]] = {}
+    for k in range(len(x := result[first])):
+        rows.setdefault(", ".join(f"{n} = {decimal_text(result.parameters[n][k])}" for n in others), []).append(k)
+    if len(others) == 1 and len(rows) > _MOST_LINES:
+        return Curves([_contours(name, first, others[0], result) for name in result.measures])
+    labels = [list(rows)[k] for k in np.unique(np.linspace(0, len(rows) - 1, _MOST_LINES).round().astype(int))]
+    return Curves(
+        [
+            Panel(
+                first,
+                name,
+                [line(label, x[rows[label]], [column[k] for k in rows[label]]) for label in labels],
+                None,
+                True,
+            )
+            for name, column in result.measures.items()
+        ]
+    )
+
+
+def _contours(name: str, across: str, up: str, result: Sweep) -> Panel:
+    (x, columns), (y, rows) = (np.unique(result[axis], return_inverse=True) for axis in (across, up))
+    z: Array = np.full((len(y), len(x)), np.nan)
+    z[rows, columns] = result[name]
+    return Panel(across, up, contours=Contours(name, x, y, z))

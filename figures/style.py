@@ -1,0 +1,71 @@
+"""One style for every figure. Lines differ in their dashes and markers, so that grey print loses nothing."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from semimarkov.symbolic.printing.escaping import in_terminal
+
+WIDTH = 6.7  # inches: the text width of the LaTeX exports
+INK, SHADE = "#1a1a1a", "#d9d9d9"
+_COLOURS = (INK, "#0072b2", "#d55e00", "#009e73", "#8b3d88", "#7a6000")
+_DASHES = ("-", "--", "-.", ":", (0, (7, 2, 1, 2, 1, 2)), (0, (10, 3)))
+_MARKERS = "os^vDP"
+_SETTINGS: Any = {
+    "font.family": "DejaVu Sans",
+    "font.size": 9,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "legend.handlelength": 3,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 6),
+    "axes.titlesize": 9,
+    "grid.color": "#e3e3e3",
+    "lines.linewidth": 1.3,
+    "lines.markersize": 3.5,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "semimarkov",
+    "text.usetex": False,
+}
+_NO_DATES: dict[str, dict[str, None]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+
+
+class Chart(Figure):
+    """A figure that shows itself in Jupyter without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        return rendered(self, "png", dpi=110)
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
+        yield
+
+
+def chart(height: float, width: float = WIDTH) -> Figure:
+    return Chart((width, height), layout="constrained")
+
+
+def pen(number: int, marked: bool = True) -> dict[str, Any]:
+    k = number % len(_COLOURS)
+    return {"color": _COLOURS[k], "linestyle": _DASHES[k], "marker": _MARKERS[k] * marked}
+
+
+def plain(text: str) -> str:
+    """A user's text, which matplotlib must not read as mathematics."""
+    return in_terminal(text if len(text) <= 60 else text[:59] + "…").replace("$", r"\$")
+
+
+def rendered(figure: Figure, kind: str, dpi: int = 200) -> bytes:
+    with styled():
+        figure.savefig(data := io.BytesIO(), format=kind, dpi=dpi, metadata=_NO_DATES.get(kind))
+    return data.getvalue()

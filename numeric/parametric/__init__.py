@@ -1,0 +1,1 @@
+"""Measures as functions of the parameters: arrays, sweeps, derivatives and optima."""

@@ -1,0 +1,91 @@
+"""Derivatives of formulas by a parameter, in symbols. Whatever might hide a jump is refused."""
+
+from collections.abc import Mapping
+from functools import cache
+
+import sympy
+
+from semimarkov.numeric.law_functions import POINT, Erfc, LogGamma, UpperGamma, formula, level_of
+from semimarkov.numeric.precision import Program
+from semimarkov.symbolic.functions import Above, Cdf, Expr, Greatest, LawFunction, Least, Pdf, Sf, Tail, Within
+
+
+class NoDerivative(Exception):
+    """These rules do not give the derivative."""
+
+
+class Derivative:
+    """`program` evaluates the `formulas` of the derivatives. They hold where none of the `kinks` is zero."""
+
+    def __init__(self, program: Program, formulas: Mapping[str, Expr], parameter: Expr) -> None:
+        self.laws, self.kinks = program.laws, set[Expr]()
+        self._known, self._of = {parameter: sympy.S.One}, cache(self._rule)
+        definitions = dict(program.definitions)
+        for symbol, value in program.definitions.items():
+            if (slope := self._of(value, False)) != 0:
+                self._known[symbol] = sympy.Dummy()
+                definitions[self._known[symbol]] = slope
+        self.formulas = {name: self._of(program.lower(value), False) for name, value in formulas.items()}
+        self.program = Program(self.laws, definitions)
+
+    def _rule(self, node: Expr, inside: bool) -> Expr:
+        """`inside` an integral, a step would add a point mass."""
+        if node.is_Atom:
+            return self._known.get(node, sympy.S.Zero)
+        if isinstance(node, LawFunction):
+            return self._of_law(node, inside)
+        if isinstance(node, sympy.Integral):
+            return self._of_integral(node, inside)
+        args = node.args
+        if not any(slopes := [self._of(arg, inside) for arg in args]):
+            return sympy.S.Zero
+        if node.is_Add:
+            return sympy.Add(*slopes)
+        if node.is_Mul:
+            return sympy.Add(*(sympy.Mul(*args[:k], slope, *args[k + 1 :]) for k, slope in enumerate(slopes)))
+        if node.is_Pow:
+            by_base = args[1] * sympy.Pow(args[0], args[1] - 1) * slopes[0]
+            return by_base + (node * sympy.log(args[0]) * slopes[1] if slopes[1] != 0 else 0)
+        if isinstance(node, sympy.exp | sympy.log):
+            return slopes[0] * (node if isinstance(node, sympy.exp) else 1 / args[0])
+        if isinstance(node, Erfc):
+            return -2 * slopes[0] * sympy.exp(-(args[0] ** 2)) / sympy.sqrt(sympy.pi)
+        if isinstance(node, UpperGamma) and slopes[0] == 0:
+            return -slopes[1] * sympy.exp((args[0] - 1) * sympy.log(args[1]) - args[1] - LogGamma(args[0]))
+        if isinstance(node, Above | Within) and not inside:
+            self.kinks.add(args[0])
+            return sympy.S.Zero
+        if isinstance(node, Least | Greatest) and len(args) == 2 and not inside:
+            self.kinks.add(args[0] - args[1])
+            first = Above(args[0] - args[1] if isinstance(node, Greatest) else args[1] - args[0])
+            return first * slopes[0] + (1 - first) * slopes[1]
+        raise NoDerivative
+
+    def _of_law(self, node: Expr, inside: bool) -> Expr:
+        if isinstance(node, Cdf):
+            return -self._of(Sf(*node.args), inside)
+        variate, level, point = node.args[0], level_of(node), node.args[-1]
+        written, moves = formula(self.laws[variate.name], level), self._of(point, inside)
+        if level < 0 and moves != 0:
+            raise NoDerivative
+        if inside and not point.is_nonnegative and self._of(written, True) != 0:
+            raise NoDerivative
+        lower = Tail(variate, level - 1, point) if level > 1 else (Sf if level else Pdf)(variate, point)
+        if not inside:
+            if (by_law := self._of(written.xreplace({POINT: point}), False)) != 0:
+                self.kinks.add(Greatest(point, 0))
+            return by_law
+        # The law's own function stays a factor, so that the quadrature still finds its mass.
+        return (self._of(written, True) / written).xreplace({POINT: point}) * node - moves * lower
+
+    def _of_integral(self, node: Expr, inside: bool) -> Expr:
+        """Leibniz's rule."""
+        variable, low, high = node.limits[-1]
+        body = sympy.Integral(node.function, *node.limits[:-1]) if node.limits[1:] else node.function
+        total = sympy.Integral(slope, node.limits[-1]) if (slope := self._of(body, True)) != 0 else sympy.S.Zero
+        for end, sign in ((high, 1), (low, -1)):
+            if (moves := self._of(end, inside)) != 0:
+                if body.has(Pdf, Above, Within):
+                    raise NoDerivative
+                total += sign * moves * body.xreplace({variable: end})
+        return total

@@ -1,0 +1,167 @@
+"""Formulas that are derived once, with the range of the parameters in which they hold."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
+from copy import copy
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+import sympy
+
+from semimarkov.numeric.arithmetic import Ball, Doubles
+from semimarkov.numeric.chains.algebra import Array
+from semimarkov.numeric.estimate import Estimate
+from semimarkov.numeric.evaluation import solved_formulas
+from semimarkov.numeric.parametric.recipe import NotElementary, Recipe
+from semimarkov.numeric.precision import Program
+from semimarkov.symbolic import limits
+from semimarkov.symbolic.errors import InputError, Unsupported
+from semimarkov.symbolic.functions import Expr, sign_of
+from semimarkov.symbolic.modelling.law_syntax import law_bounds
+from semimarkov.symbolic.modelling.model import Model, system_of
+from semimarkov.symbolic.modelling.system import System
+from semimarkov.symbolic.process.dynamics import Dynamics
+from semimarkov.symbolic.process.parts import independent_parts
+from semimarkov.symbolic.process.regime import Coincidence, Regime, within_regime
+from semimarkov.symbolic.solvers.ladder import solve_in_closed_form
+
+Point: TypeAlias = Mapping[str, Fraction]
+Columns: TypeAlias = Mapping[str, Array]
+
+_MOST_REMEMBERED = 200
+
+
+def describe(point: Point) -> str:
+    return ", ".join(f"{name} = {float(value):.12g}" for name, value in point.items())
+
+
+def system_at(model: Model, point: Point) -> System:
+    try:
+        return system_of(model.with_parameters(point))
+    except InputError as error:
+        raise InputError(f"{error.cause} (at {describe(point)})", error.key, error.source) from None
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """The `formulas` hold where each of the `bounds` is positive and the `fixed` parameters have their values.
+
+    `missing` says why a measure has no formula there. A family can be sent to another process.
+    """
+
+    symbols: Mapping[str, Expr]
+    fixed: Point
+    bounds: Sequence[Expr]
+    program: Program
+    formulas: Mapping[str, Expr] = field(default_factory=dict)
+    missing: Mapping[str, Unsupported] = field(default_factory=dict)
+    solver: str = ""
+
+    def _balls(self, columns: Columns) -> dict[Expr, Ball]:
+        return {symbol: Ball(columns[n], abs(columns[n]) * Doubles.epsilon) for n, symbol in self.symbols.items()}
+
+    def covers(self, columns: Columns, size: int) -> Array:
+        """Which points certainly lie in the range."""
+        covered = np.ones(size, dtype=bool)
+        for name, value in self.fixed.items():
+            covered &= columns[name] == float(value)
+        for name, symbol in self.symbols.items():
+            covered &= columns[name] > 0 if symbol.is_positive else columns[name] < 0
+        if self.bounds:
+            with np.errstate(all="ignore"):
+                balls = Program({}).run(dict(enumerate(self.bounds)), Doubles(), self._balls(columns))
+            for value, error in balls.values():
+                covered &= value > error
+        return covered
+
+    def holds_at(self, point: Point) -> bool:
+        at = {symbol: sympy.Rational(point[name]) for name, symbol in self.symbols.items()}
+        signs = (value > 0 if symbol.is_positive else value < 0 for symbol, value in at.items())
+        same = all(point[name] == value for name, value in self.fixed.items())
+        return same and all(signs) and all(sign_of(sympy.S(bound.xreplace(at))) == 1 for bound in self.bounds)
+
+    @cached_property
+    def recipe(self) -> Recipe | None:
+        with suppress(NotElementary, RecursionError):
+            return Recipe(self.program, self.formulas, self.symbols)
+        return None
+
+    def in_doubles(self, columns: Columns) -> dict[str, Ball]:
+        """The formulas over arrays, each value with its own bound."""
+        with np.errstate(all="ignore"):
+            try:
+                return copy(self.program).run(self.formulas, Doubles(), self._balls(columns))
+            except OverflowError:
+                return dict.fromkeys(self.formulas, Ball(np.nan, np.nan))
+
+    def estimates(self, formulas: Mapping[Any, Expr], point: Point, digits: int) -> dict[Any, Estimate | None]:
+        return self.program.estimates(formulas, digits, at={s: point[name] for name, s in self.symbols.items()})
+
+
+def _chances(system: System) -> Iterator[Expr]:
+    """The probabilities of branches, in every state, that may hold a symbol."""
+    for part in independent_parts(system):
+        read = {name for clock in part.clocks for outcome in clock.outcomes for name in outcome.probability.names()}
+        values = sympy.Tuple(*(system.values[name] for name in read.intersection(system.parameters)))
+        if values.free_symbols:
+            if (states := (dynamics := Dynamics(part)).reachable(limits.STATE_CODES)) is None:
+                raise Coincidence({symbol.name for symbol in values.free_symbols})
+            for state in states:
+                for clock in map(dynamics.clocks.__getitem__, dynamics.running(state)):
+                    yield from (dynamics.value(outcome.probability, state, "") for outcome in clock.outcomes)
+
+
+def _valid_range(regime: Regime) -> tuple[System, set[Expr]]:
+    """The bounds within which the laws and probabilities are valid. A parameter on an edge becomes a number."""
+    system = regime.system
+    nodes = dict.fromkeys(clock.law_node for clock in system.clocks if clock.law_node is not None)
+    found = [*(bound for node in nodes for bound in law_bounds(node, system.values)), *_chances(system)]
+    bounds = {bound for bound in map(sympy.S, found) if bound.free_symbols and not bound.is_positive}
+    if edges := [bound for bound in bounds if sign_of(sympy.S(bound.xreplace(system.substitution))) != 1]:
+        raise Coincidence({symbol.name for bound in edges for symbol in bound.free_symbols})
+    return system, bounds
+
+
+def _derive(model: Model, point: Point, names: Collection[str]) -> Family:
+    exact = system_at(model, point)
+    system = replace(exact, symbols=frozenset(name for name, value in point.items() if value)).pinned(exact.structural)
+    try:
+        system, bounds = within_regime(system, _valid_range)
+        formulas = solved_formulas(system, names, solve_in_closed_form)
+    except (Unsupported, InputError) as reason:  # each point will tell whether it is valid, and what exists there
+        return _family(system, point, (), Program({}), missing=dict.fromkeys(names, Unsupported(str(reason))))
+    regime = formulas.regime
+    gone = {symbol: value for symbol, value in system.substitution.items() if symbol.name not in regime.system.symbols}
+    left = (sympy.S(bound.xreplace(gone)) for bound in (*bounds, *regime.conditions()))
+    return _family(
+        regime.system,
+        point,
+        [bound for bound in left if bound.free_symbols],
+        Program(regime.system.laws, formulas.definitions),
+        formulas={name: formulas.values[name] for name in names if name in formulas.values},
+        missing={name: formulas.missing[name] for name in names if name in formulas.missing},
+        solver=formulas.solver or "its definition",
+    )
+
+
+def _family(system: System, point: Point, bounds: Sequence[Expr], program: Program, **found: Any) -> Family:
+    symbols = {name: system.values[name] for name in point if name in system.symbols}
+    return Family(
+        symbols, {name: value for name, value in point.items() if name not in symbols}, bounds, program, **found
+    )
+
+
+def known_families(model: Model, varied: Collection[str], names: Collection[str]) -> list[Family]:
+    """Those derived so far. They stay with the model, so that a later call need not derive them again."""
+    known: list[Family] = system_of(model).derived.setdefault((frozenset(varied), tuple(names)), [])
+    return known
+
+
+def family_at(model: Model, point: Point, names: Collection[str]) -> Family:
+    known = known_families(model, point, names)
+    if (family := next((family for family in known if family.holds_at(point)), None)) is None:
+        known[:] = [*known[-_MOST_REMEMBERED:], family := _derive(model, point, names)]
+    return family

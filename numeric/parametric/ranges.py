@@ -1,0 +1,106 @@
+"""The values that parameters are to take, as users write them."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import product
+from typing import TypeAlias
+
+from semimarkov.numeric.parametric.family import Point
+from semimarkov.numeric.precision import to_fraction
+from semimarkov.symbolic import limits
+from semimarkov.symbolic.errors import InputError, located, shorten
+from semimarkov.symbolic.modelling.declarations import Number, declared_expression, with_point
+from semimarkov.symbolic.modelling.interpreter import exact
+from semimarkov.symbolic.modelling.model import Model, check_parameters, system_of
+from semimarkov.symbolic.modelling.syntax import constant
+
+Values: TypeAlias = Number | Iterable[Number]
+"""Numbers; or a text: "START:STOP:STEP", "LOW:HIGH", a list "1,2,5", or an expression of other parameters."""
+
+
+def _fraction(value: object) -> Fraction:
+    number = exact(declared_expression(with_point(value) if isinstance(value, str) else value, ""), {})
+    if not number.is_Rational or (number and not 1e-300 < abs(number) < 1e300):
+        raise InputError(f"expected a decimal or a fraction of ordinary size, not {shorten(value)}")
+    return Fraction(number.p, number.q)
+
+
+def stepped(text: str) -> list[Fraction]:
+    """The steps are exact, so STOP is among them if a whole number of steps leads there.
+
+    >>> [str(value) for value in stepped("0:0.3:0.1")]
+    ['0', '1/10', '1/5', '3/10']
+    """
+    if text.count(":") != 2:
+        raise InputError(f"expected START:STOP:STEP, not {shorten(text)}")
+    start, stop, step = map(_fraction, text.split(":"))
+    if not step or (stop - start) / step < 0:
+        raise InputError(f"the step of {shorten(text)} does not lead from the start to the stop")
+    if (count := math.floor((stop - start) / step) + 1) > limits.POINTS:
+        raise InputError(f"{shorten(text)} has more than {limits.POINTS} points")
+    return [start + k * step for k in range(count)]
+
+
+@dataclass(frozen=True)
+class Ranges:
+    """Parameters that take listed `values`, those that lie within `intervals`, and those `tied` to others.
+
+    The `model` has the ties.
+    """
+
+    model: Model
+    values: Mapping[str, Sequence[Fraction]]
+    intervals: Mapping[str, tuple[Fraction, Fraction]]
+    tied: Sequence[str]
+
+    @staticmethod
+    def of(model: Model, vary: Mapping[str, Values], continuous: bool = False, most: int = limits.POINTS) -> "Ranges":
+        """Only if the ranges may be `continuous` is a tuple of two numbers an interval."""
+        if not isinstance(vary, Mapping):
+            raise InputError('expected a table such as {"h": "0:1:0.1"}', "vary")
+        check_parameters(model, vary)
+        values, intervals, ties = dict[str, list[Fraction]](), dict[str, tuple[Fraction, Fraction]](), dict[str, str]()
+        for name, given in vary.items():
+            with located(f"vary {name}"):
+                ends = given.split(":") if isinstance(given, str) else given
+                if continuous and isinstance(given, str | tuple) and isinstance(ends, Sequence) and len(ends) == 2:
+                    intervals[name] = _fraction(ends[0]), _fraction(ends[1])
+                    if intervals[name][0] >= intervals[name][1]:
+                        raise InputError("expected LOW:HIGH with LOW < HIGH")
+                elif isinstance(given, str) and ":" in given:
+                    values[name] = stepped(given)
+                elif isinstance(given, str) and re.search(r"(?<![\w.])[^\W\d]", given):
+                    ties[name] = given
+                else:
+                    values[name] = _listed(given)
+        if not values and not intervals:
+            raise InputError(
+                "give the range of at least one parameter, such as h=0:1" + ":0.1" * (not continuous), "vary"
+            )
+        if math.prod(map(len, values.values())) > most:
+            raise InputError(f"there are more than {most} points", "vary")
+        first = {n: numbers[0] for n, numbers in values.items()} | {n: (a + b) / 2 for n, (a, b) in intervals.items()}
+        return Ranges(model.with_parameters({**first, **ties}) if ties else model, values, intervals, list(ties))
+
+    def points(self) -> Iterator[Point]:
+        """Every combination of the listed values; the last parameter changes fastest."""
+        return (dict(zip(self.values, numbers, strict=True)) for numbers in product(*self.values.values()))
+
+    def with_tied(self, point: Point) -> dict[str, Fraction]:
+        if not self.tied:
+            return dict(point)
+        system = system_of(self.model)
+        moved = replace(system, parameters={**system.parameters, **{n: constant(v) for n, v in point.items()}})
+        numbers = {name: moved.numbers[name] for name in self.tied}
+        return {**point, **{name: to_fraction(number) for name, number in numbers.items()}}
+
+
+def _listed(given: Values) -> list[Fraction]:
+    if isinstance(given, str):
+        given = given.strip("[] ").split(";" if ";" in given else ",")
+    if not (numbers := list(map(_fraction, given if isinstance(given, Iterable) else [given]))):
+        raise InputError("there are no values")
+    return numbers

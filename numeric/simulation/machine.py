@@ -1,0 +1,77 @@
+"""The stack machine that runs the bytecode."""
+
+import math
+
+import numpy as np
+
+from semimarkov.numeric.jit import compile_lazily
+from semimarkov.numeric.simulation import bytecode as op
+from semimarkov.numeric.simulation.tables import Floats, Integers
+
+STACK = 1024
+CLOSE = 1e-12  # numbers that differ by less are equal, as 0.1 + 0.2 and 0.3 are in the model
+
+
+@compile_lazily(forceinline=True)
+def _binary(operation: int, a: float, b: float) -> float:
+    if a != a or b != b:
+        return math.nan
+    if operation == op.ADD:
+        return a + b
+    if operation == op.MULTIPLY:
+        return a * b
+    if operation >= op.EQUAL:
+        same = a == b or abs(a - b) <= CLOSE * min(abs(a), abs(b), 1e11)
+        if operation <= op.UNEQUAL:
+            return 1.0 if same == (operation == op.EQUAL) else 0.0
+        if same:
+            return 1.0 if operation in (op.AT_MOST, op.AT_LEAST) else 0.0
+        return 1.0 if (a < b) == (operation <= op.AT_MOST) else 0.0
+    if operation == op.POWER:
+        return float(a**b)
+    if operation >= op.MIN:
+        return min(a, b) if operation == op.MIN else max(a, b)
+    quotient = float(np.floor(a / b + CLOSE)) if b else math.nan
+    return quotient if operation == op.FLOOR_DIVIDE else a - b * quotient
+
+
+@compile_lazily()
+def _unary(operation: int, a: float) -> float:
+    if operation == op.NOT:
+        return a if a != a else 0.0 if a else 1.0
+    if operation == op.NEGATE:
+        return -a
+    if operation == op.INVERT:
+        return 1 / a if a else math.nan
+    if operation == op.ABS:
+        return abs(a)
+    if operation == op.EXP:
+        return math.exp(a)
+    return math.sqrt(a) if operation == op.SQRT else math.log(a) if a else math.nan
+
+
+@compile_lazily(_nrt=False, forceinline=True)
+def execute(operations: Integers, operands: Floats, address: int, memory: Floats, stack: Floats) -> float:
+    """The value of the expression at an address; NaN if it has none."""
+    top = -1
+    while True:
+        operation, operand = operations[address], operands[address]
+        address += 1
+        if operation == op.END:
+            return float(stack[0])
+        if operation <= op.LOAD:
+            top += 1
+            stack[top] = operand if operation == op.NUMBER else memory[int(operand)]
+        elif operation >= op.ADD:
+            top -= 1
+            stack[top] = _binary(operation, stack[top], stack[top + 1])
+        elif operation == op.JUMP:
+            address = int(operand)
+        elif operation == op.JUMP_UNLESS:
+            if stack[top] != stack[top]:
+                return math.nan
+            if stack[top] == 0:
+                address = int(operand)
+            top -= 1
+        else:
+            stack[top] = _unary(operation, stack[top])

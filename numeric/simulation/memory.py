@@ -1,0 +1,139 @@
+"""What a run has found out about each discrete state, so that the bytecode runs only at the first visit.
+
+A state is a row. Once the rows are used up, further states take turns in rows 0 and 1, and are forgotten.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from semimarkov.numeric.jit import compile_lazily
+from semimarkov.numeric.simulation.machine import CLOSE, STACK, execute
+from semimarkov.numeric.simulation.tables import Floats, Integers, Tables
+
+DONE, STUCK, ENDLESS, BAD_CONDITION, BAD_CHANCES, BAD_VALUE, BAD_AVERAGE, UNFINISHED = range(8)
+ABSENT, RUNNING, PAUSED = range(3)
+FIRST_ROW, UNKNOWN = 2, -1
+_MOST_ROWS, _MOST_ENTRIES = 16_384, 1_000_000
+
+
+class Memory(NamedTuple):
+    states: Floats  # the variables
+    seen: Floats  # the observed expressions
+    status: NDArray[np.int8]  # of each clock
+    chances: Floats  # of each outcome, summed within its clock; negative until they are first needed
+    following: NDArray[np.int32]  # the row that each outcome leads to
+    spent: Floats  # the time in each row that is not yet in the totals
+    slots: NDArray[np.int32]  # a hash table of the rows
+    notes: Integers  # the number of rows; and the status and the place of a failure
+    state: Floats  # the one that is being looked up, or in which the run failed
+    stack: Floats
+    left: Floats  # each clock's remaining time
+    slack: Floats  # within which two deterministic clocks are due together
+    counts: Floats  # each clock's firings since the last new start
+
+
+def new_memory(t: Tables) -> Memory:
+    variables, clocks, outcomes = len(t.initial), len(t.when), len(t.chances)
+    rows = FIRST_ROW + max(1, min(_MOST_ROWS, _MOST_ENTRIES // (variables + clocks + 2 * outcomes) // 4))
+    return Memory(
+        np.empty((rows, variables)),
+        np.zeros((rows, len(t.observed))),
+        np.empty((rows, clocks), np.int8),
+        np.empty((rows, outcomes)),
+        np.empty((rows, outcomes), np.int32),
+        np.zeros(rows),
+        np.zeros(4 << rows.bit_length(), np.int32),
+        np.array([FIRST_ROW, DONE, 0]),
+        t.initial.copy(),
+        np.empty(STACK),
+        *np.zeros((3, clocks)),
+    )
+
+
+@compile_lazily(_nrt=False)
+def _failed(m: Memory, status: int, place: int) -> int:
+    m.notes[1], m.notes[2] = status, place
+    return UNKNOWN
+
+
+@compile_lazily(_nrt=False)
+def _is_in(m: Memory, row: int) -> bool:
+    k = 0
+    while k < len(m.state) and m.states[row, k] == m.state[k]:
+        k += 1
+    return k == len(m.state)
+
+
+@compile_lazily(_nrt=False)
+def row_of(t: Tables, m: Memory, previous: int, fired: int) -> int:
+    """The row of `m.state`, which the clock `fired` led to from the row `previous`; UNKNOWN on a failure."""
+    key, mask = 0, len(m.slots) - 1
+    for k in range(len(m.state)):
+        key = (key * 1_000_003 + int(m.state[k])) & 0xFFFFFFFFFF
+    while m.slots[key & mask]:
+        if _is_in(m, m.slots[key & mask]):
+            return int(m.slots[key & mask])
+        key += 1
+    row = int(m.notes[0])
+    if row < len(m.spent):
+        m.notes[0], m.slots[key & mask] = row + 1, row
+    else:
+        row = 1 if previous == 0 else 0
+    for k in range(len(m.state)):
+        m.states[row, k] = m.state[k]
+    for k in range(len(t.chances) if row >= FIRST_ROW else 0):
+        m.chances[row, k], m.following[row, k] = -1, UNKNOWN
+    for k in range(len(t.observed)):
+        m.seen[row, k] = execute(t.operations, t.operands, t.observed[k], m.state, m.stack)
+        if not math.isfinite(m.seen[row, k]):
+            return _failed(m, BAD_AVERAGE, k)
+    for c in range(len(t.when) if fired >= 0 else 0):
+        m.status[row, c] = m.status[previous, c]
+    first, last = (0, len(t.when)) if fired < 0 else (t.affected_starts[fired], t.affected_starts[fired + 1])
+    for k in range(first, last):
+        c = k if fired < 0 else t.affected[k]
+        exists = execute(t.operations, t.operands, t.when[c], m.state, m.stack)
+        waits = execute(t.operations, t.operands, t.paused[c], m.state, m.stack) if exists else 0.0
+        if exists != exists or waits != waits:
+            return _failed(m, BAD_CONDITION, c)
+        m.status[row, c] = ABSENT if not exists else PAUSED if waits else RUNNING
+    return row
+
+
+@compile_lazily(_nrt=False)
+def recall(m: Memory, row: int) -> None:
+    for k in range(len(m.state)):
+        m.state[k] = m.states[row, k]
+
+
+@compile_lazily(_nrt=False)
+def weigh(t: Tables, m: Memory, row: int, fired: int) -> int:
+    """Note the chances of a clock's outcomes. Returns the row, or UNKNOWN on a failure."""
+    recall(m, row)
+    reached = 0.0
+    for k in range(t.outcomes_starts[fired], t.outcomes_starts[fired + 1]):
+        chance = execute(t.operations, t.operands, t.chances[k], m.state, m.stack)
+        if not chance >= -CLOSE:
+            return _failed(m, BAD_CHANCES, fired)
+        reached += max(chance, 0.0)
+        m.chances[row, k] = reached
+    return row if abs(reached - 1) <= CLOSE else _failed(m, BAD_CHANCES, fired)
+
+
+@compile_lazily(_nrt=False)
+def follow(t: Tables, m: Memory, row: int, fired: int, outcome: int) -> int:
+    """The row that an outcome leads to; UNKNOWN on a failure."""
+    recall(m, row)
+    for k in range(t.targets_starts[outcome], t.targets_starts[outcome + 1]):
+        value = execute(t.operations, t.operands, t.sources[k], m.states[row], m.stack)
+        m.state[t.targets[k]] = np.rint(value)
+        if not abs(value - np.rint(value)) < 1e-9:
+            recall(m, row)
+            return _failed(m, BAD_VALUE, fired)
+    target = row_of(t, m, row, fired)
+    if target >= FIRST_ROW:
+        m.following[row, outcome] = target
+    return target

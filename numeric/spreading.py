@@ -1,0 +1,57 @@
+"""Spreading independent tasks over cores, or over an executor's workers."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from typing import TypeVar
+
+from semimarkov.symbolic.errors import InputError
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+_WORTH_PROCESSES = 5.0  # seconds of work that are left; a process needs one or two to start
+
+
+def cores() -> int:
+    import loky
+
+    return int(loky.cpu_count())
+
+
+@contextmanager
+def processes(count: int) -> Iterator[Executor]:
+    """loky's pool, which needs neither fork nor a guard in the user's script."""
+    import loky
+
+    pool = loky.ProcessPoolExecutor(count, env=dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1"))
+    try:
+        yield pool
+    except BaseException:
+        pool.shutdown(kill_workers=True)
+        raise
+    pool.shutdown()
+
+
+def spread(function: Callable[[Task], Result], tasks: Sequence[Task], executor: Executor | None) -> Iterator[Result]:
+    """The results in the order of the tasks. Without an executor, all cores join in once that proves worth it."""
+    if executor is not None:
+        if not hasattr(executor, "submit"):
+            raise InputError(f"expected a concurrent.futures executor, not {type(executor).__name__}", "executor")
+        futures = [executor.submit(function, task) for task in tasks]
+        try:
+            yield from (future.result() for future in futures)
+        finally:
+            for future in futures:
+                future.cancel()
+        return
+    start = time.monotonic()
+    for done, task in enumerate(tasks, 1):
+        yield function(task)
+        left = len(tasks) - done
+        if left > 1 and (time.monotonic() - start) / done * left > _WORTH_PROCESSES and cores() > 1:
+            with processes(min(cores(), left)) as pool:
+                futures = [pool.submit(function, task) for task in tasks[done:]]
+                yield from (future.result() for future in futures)
+            return

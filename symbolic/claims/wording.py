@@ -1,0 +1,54 @@
+"""A claim as it is stated, for printing: nothing is derived, and abbreviations stay names."""
+
+from collections.abc import Iterator
+
+import sympy
+
+from semimarkov.symbolic.claims.claim import Claim, abbreviations, statements
+from semimarkov.symbolic.claims.reader import Names, Reader
+from semimarkov.symbolic.functions import Auxiliary, Code, Density, Expr, ReducedDensity, time_symbol, words
+from semimarkov.symbolic.modelling.syntax import Node
+from semimarkov.symbolic.modelling.system import AVERAGES, System
+from semimarkov.symbolic.printing.escaping import in_math
+from semimarkov.symbolic.process.regime import Regime
+from semimarkov.symbolic.results import named
+
+
+def _verbatim(call: Node) -> Expr:
+    text = str(call).replace("((", "(", 1).replace("))", ")", 1) if call.args[0].args else str(call)
+    return words(text, in_math(text))
+
+
+class Wording(Reader):
+    def __init__(self, claim: Claim, system: System) -> None:
+        regime = Regime(system.symbolic(general=claim.general))
+        super().__init__(claim, regime, dict.fromkeys(AVERAGES, _verbatim))
+        self._known = {**self.names, **{name: Auxiliary(name) for name in abbreviations(claim)}}
+
+    def _read(self, node: Node) -> Expr:
+        return self._value(node, {**{name: time_symbol(name) for name in node.names()}, **self._known})
+
+    def equalities(self) -> Iterator[tuple[Expr, Expr]]:
+        for code, node in statements(self.claim).items():
+            if self.claim.formula is not None:
+                yield self._read(node.args[0]), self._read(node.args[1])
+            else:
+                times = sorted(set(node.names()) & {"x", *(f"x{k}" for k in range(10))})
+                yield Density(Code(code), *map(time_symbol, times)), self._read(node)
+
+    def definitions(self) -> Iterator[tuple[Expr, Expr]]:
+        """The abbreviations that the claim needs."""
+        needed = self.needed_by(statements(self.claim).values())
+        return ((Auxiliary(name), self._read(node)) for name, node in needed.items())
+
+    def _of_process(self, call: Node, names: Names) -> Expr:
+        codes = [arg.name for arg in call.args if arg.kind == "text"]
+        times = [self._value(arg, names) for arg in call.args[len(codes) :]]
+        if call.name not in ("inflow", "rho", "reduced_rho"):
+            return named(call.name, codes, times)
+        return (ReducedDensity if self.claim.coordinates == "elapsed" else Density)(Code(codes[0]), *times)
+
+    _of_state = _transition = _of_classes = _laplace = _of_process
+
+    def _approximate(self, call: Node, names: Names) -> Expr:
+        return sympy.S(names[call.args[0].name])

@@ -1,0 +1,89 @@
+"""Documents as HTML with MathML, which needs no script, font or other file."""
+
+import base64
+import html
+import re
+from collections.abc import Collection, Mapping
+
+from latex2mathml.converter import convert
+
+from semimarkov.symbolic.functions import Expr
+from semimarkov.symbolic.printing.blocks import Cases, Display, Heading, Picture, Table
+from semimarkov.symbolic.printing.escaping import in_terminal
+from semimarkov.symbolic.printing.formats import Typesetting
+from semimarkov.symbolic.printing.latex import Latex
+from semimarkov.symbolic.printing.lines import flat
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 62rem; margin: 2rem auto;
+  padding: 0 1rem }
+h2 { border-top: 1px solid #bbb; padding-top: 1.2rem; margin-top: 2.5rem }
+.wide { overflow-x: auto; margin: 0.6rem 0 }
+table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums; border-block: 2px solid }
+th { border-bottom: 1px solid }
+th, td { padding: 0.15rem 0.6rem; text-align: left; vertical-align: top }
+tbody tr:nth-child(even) { background: #f4f4f4 }
+.erratum { color: #8a4b00; font-weight: 600 } .failed { color: #b00020; font-weight: 700 }
+math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", math; font-size: 1.1em }
+.line { padding: 0.3rem 0 0.3rem 1.5rem } .line + .line { padding-left: 3rem } .line math { math-style: normal }
+figure { margin: 1rem 0 } img { max-width: 100%; width: 44rem } figcaption { font-size: 14px }
+"""
+_MARKED = ("erratum", "failed")
+
+
+def _anchor(text: str) -> str:
+    return re.sub(r"[^\w.-]+", "-", text.partition(":")[0])
+
+
+def html_page(title: str, body: str) -> str:
+    head = '<meta charset="utf-8">\n<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+    head += f"<title>{html.escape(in_terminal(title))}</title>\n<style>{_STYLE}</style>"
+    return f'<!DOCTYPE html>\n<html lang="en">\n<head>\n{head}\n</head>\n<body>\n{body}\n</body>\n</html>'
+
+
+class Html(Typesetting):
+    """`images` holds the PNG of each picture. A cell that is one of the `anchors` links to the heading that starts so."""
+
+    def __init__(self, latex: Latex, images: Mapping[str, bytes] | None = None, anchors: Collection[str] = ()) -> None:
+        super().__init__(latex)
+        self.images, self.anchors = images or {}, anchors
+
+    def words(self, text: str) -> str:
+        return html.escape(in_terminal(text))
+
+    def _mathml(self, tex: str) -> str:
+        return convert(tex).replace(' xmlns="http://www.w3.org/1998/Math/MathML"', "")
+
+    def math(self, formula: Expr) -> str:
+        return self._mathml(flat(self.pieces(formula)))
+
+    def paragraph(self, text: str) -> str:
+        return text and f"<p>{text}</p>"
+
+    def heading(self, heading: Heading) -> str:
+        anchor = f' id="{_anchor(heading.text)}"' * (heading.text.partition(":")[0] in self.anchors)
+        return f"<h{heading.level}{anchor}>{self.words(heading.text)}</h{heading.level}>"
+
+    def display(self, display: Display) -> str:
+        unindented = (line.removeprefix(r"\quad ") for line in self.lines(display))
+        lines = (f'<div class="line">{self._mathml(line)}</div>' for line in unindented)
+        return f'<div class="wide">{"".join(lines)}</div>'
+
+    def cases(self, cases: Cases) -> str:
+        return "\n".join(map(self.display, cases.equations))
+
+    def picture(self, picture: Picture) -> str:
+        data, caption = base64.b64encode(self.images[picture.name]).decode(), self.words(picture.caption)
+        image = f'<img alt="{caption}" src="data:image/png;base64,{data}">'
+        return f"<figure>{image}<figcaption>{caption}</figcaption></figure>"
+
+    def _cell(self, text: str) -> str:
+        if text in self.anchors:
+            return f'<td><a href="#{_anchor(text)}">{text}</a></td>'
+        return f'<td class="{text}">{text}</td>' if text in _MARKED else f"<td>{text}</td>"
+
+    def table(self, table: Table) -> str:
+        header, *rows = self.cells(table)
+        head = "".join(f"<th>{cell}</th>" for cell in header)
+        body = "\n".join(f"<tr>{''.join(map(self._cell, row))}</tr>" for row in rows)
+        return f'<div class="wide"><table>\n<thead><tr>{head}</tr></thead>\n<tbody>\n{body}\n</tbody></table></div>'
