@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import as_completed
 from pathlib import Path
 
-from semimarkov.derivations.catalogue import run, select
+from semimarkov.derivations.catalogue import batches, run, select
 from semimarkov.derivations.report import Report, Reproduction
 from semimarkov.loading import Source
 from semimarkov.numeric.spreading import cores, processes
@@ -16,10 +16,14 @@ _FEW_RESULTS, _MOST_PROCESSES = 6, 2  # each process takes about 400 MB
 
 def _computed(keys: Sequence[str]) -> Iterator[Reproduction]:
     if len(keys) <= _FEW_RESULTS or cores() < 2:
-        yield from map(run, keys)
+        yield from (result for key in keys for result in run([key]))
         return
     with processes(_MOST_PROCESSES) as pool:
-        yield from (future.result() for future in as_completed([pool.submit(run, key) for key in keys]))
+        yield from (
+            result
+            for future in as_completed([pool.submit(run, batch) for batch in batches(keys)])
+            for result in future.result()
+        )
 
 
 def reproduce(

@@ -6,6 +6,8 @@ from semimarkov.derivations.account import TITLE, sections
 from semimarkov.derivations.report import Report
 from semimarkov.figures.drawing import draw
 from semimarkov.figures.style import rendered
+from semimarkov.figures.subjects import Subject
+from semimarkov.numeric.spreading import spread
 from semimarkov.symbolic.printing.document import printer
 from semimarkov.symbolic.printing.formats import LatexSource, latex_document, to_csv
 from semimarkov.symbolic.printing.web import Html, html_page
@@ -13,6 +15,11 @@ from semimarkov.symbolic.printing.web import Html, html_page
 
 def _json(value: object) -> str:
     return json.dumps(value, indent=2, ensure_ascii=False) + "\n"
+
+
+def _drawn(subject: Subject) -> tuple[bytes, bytes]:
+    figure = draw(subject)
+    return rendered(figure, "pdf"), rendered(figure, "png", dpi=160)
 
 
 def files_of(report: Report, expectation: str) -> dict[str, bytes]:
@@ -24,10 +31,9 @@ def files_of(report: Report, expectation: str) -> dict[str, bytes]:
         table = to_csv([keys, *([cell.get(key) for key in keys] for cell in cells)])
         files[f"tables/{result.id}.csv"] = table.encode("utf-8-sig")
         files[f"tables/{result.id}.json"] = _json(result.as_dict()).encode()
-        for name, _, subject in result._figures:
-            figure = draw(subject)
-            files[f"figures/{name}.pdf"] = rendered(figure, "pdf")
-            files[f"figures/{name}.png"] = images[name] = rendered(figure, "png", dpi=160)
+    subjects = {name: subject for result in report.results for name, _, subject in result._figures}
+    for name, (pdf, png) in zip(subjects, spread(_drawn, list(subjects.values()), None), strict=True):
+        files[f"figures/{name}.pdf"], files[f"figures/{name}.png"], images[name] = pdf, png, png
     summary = [("id", "status", "title"), *((result.id, result.status, result.title) for result in report.results)]
     parts, anchors = sections(report), [result.id for result in report.results]
     page = (Html(printer(None, expectation), images, anchors).render(blocks) for blocks in parts)

@@ -2,15 +2,21 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import cache
 
 from semimarkov.derivations import two_units
 from semimarkov.derivations.formulas import Printed, judge
 from semimarkov.derivations.report import Cell, Entry, Findings
 from semimarkov.derivations.tables import DIGITS, compare_table, compared, simulated
 from semimarkov.numeric.estimate import Estimate, decimal_text
-from semimarkov.numeric.evaluation import evaluate_formulas, evaluate_system
+from semimarkov.numeric.evaluation import evaluate_system
+from semimarkov.numeric.precision import Program, to_fraction
 from semimarkov.symbolic.claims.claim import Claim
+from semimarkov.symbolic.claims.reader import Reader
+from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.model import Model, system_of
+from semimarkov.symbolic.modelling.syntax import parse
+from semimarkov.symbolic.process.regime import Regime
 
 TABLE_2_3 = """
 h   mean_up_time mean_down_time availability
@@ -82,8 +88,19 @@ def _formulas() -> Iterator[Printed]:
         yield Printed(label, "all paths of (2.34)", model(), next(claims), next(claims), _THIRD_PATH)
 
 
-def approximate(case: Model, last: str = ", tau1") -> Mapping[str, Estimate]:
-    return evaluate_formulas(case, {name: f"asymptotic({name}{last})" for name in _MEASURES}, _CLAIM, DIGITS)
+@cache
+def _derived(last: str) -> tuple[Program, dict[str, Expr], Expr]:
+    """Once, with the reserve as a symbol."""
+    reader = Reader(_CLAIM, Regime(system := system_of(model()).symbolic()))
+    formulas = {name: reader.read(parse(f"asymptotic({name}{last})"), ()) for name in _MEASURES}
+    return Program(system.laws), formulas, system.values["h"]
+
+
+def approximate(case: Model, last: str = ", tau1", digits: int = DIGITS) -> Mapping[str, Estimate]:
+    """By the paths on which the clock `last` fires last, or by all."""
+    program, formulas, h = _derived(last)
+    found = program.estimates(formulas, digits, at={h: to_fraction(system_of(case).numbers["h"])})
+    return {name: estimate for name, estimate in found.items() if estimate}
 
 
 def _table_2_3() -> Findings:

@@ -57,6 +57,14 @@ def select(prefixes: Sequence[str]) -> list[Entry]:
     return [entry for entry in ENTRIES if not prefixes or entry.id.startswith(tuple(prefixes))]
 
 
-def run(key: str) -> Reproduction:
-    """By its ID, which can be sent to another process."""
-    return next(entry for entry in ENTRIES if entry.id == key).run()
+def batches(keys: Sequence[str]) -> list[list[str]]:
+    """The IDs for one process each: a paper's figures share their curves. The last papers take longest."""
+    groups: dict[str, list[str]] = {}
+    for key in reversed(keys):
+        groups.setdefault(key.partition(".figure-")[0], []).append(key)
+    return list(groups.values())
+
+
+def run(keys: Sequence[str]) -> list[Reproduction]:
+    """By their IDs, which can be sent to another process."""
+    return [entry.run() for entry in ENTRIES if entry.id in keys]

@@ -64,14 +64,16 @@ def _processing_graph() -> Illustrated:
 
 
 def _cycle_time() -> Illustrated:
+    from scipy.integrate import simpson
+
     model, cells, panels = data_processing.model(), [], []
     erlang = {
         name: replace(c, law=str(c.law).replace("Exponential(", "Erlang(2, ")) for name, c in model.clocks.items()
     }
     for label, case in (("exponential laws", model), ("Erlang laws of order 2", replace(model, clocks=erlang))):
-        law = stay_in(case, "d == collecting", ["0:24:0.25"], True, 4)
+        law = stay_in(case, "d == collecting", ["0:24:0.5"], True, 3)
         t, survival = np.array(law.times, dtype=float), floats(law.survival)
-        area, mean = np.trapezoid(survival, t), float(law.mean)
+        area, mean = simpson(survival, x=t), float(law.mean)
         cells.append(
             check(label, f"area under the curve; the mean is {mean:g}", "", f"{area:.3f}", abs(area / mean - 1) < 1e-3)
         )

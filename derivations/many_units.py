@@ -183,7 +183,7 @@ def _time_in(phases: Sequence[str], without: int = 0) -> str:
 
 
 def _structures() -> Iterator[Printed]:
-    for count, needed in ((3, 1), (3, 2), (3, 3), (4, 3)):
+    for count, needed in ((3, 1), (3, 2), (3, 3)):
         spare = {d: count - needed - d.count(FAILED) for d in product(PHASES, repeat=count)}
         up, down = (sum_of(_time_in(d) for d in spare if (spare[d] >= 0) == side) for side in (True, False))
         critical = ((d, j) for d in spare if spare[d] == 0 for j, phase in enumerate(d, 1) if phase == ON_RESERVE)

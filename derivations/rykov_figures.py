@@ -11,10 +11,10 @@ from semimarkov.derivations.duplicated import HORIZON, LAWS, REPAIRS, RUNS
 from semimarkov.derivations.illustrations import check, counted_states
 from semimarkov.derivations.report import Cell, Entry, Illustrated, Illustration
 from semimarkov.derivations.tables import STANDARD_ERRORS
-from semimarkov.figures.of_models import error_panels, floats, state_graph
+from semimarkov.figures.of_models import error_panels, state_graph
 from semimarkov.figures.subjects import Curves, Line, Panel
 from semimarkov.numeric.chains.algebra import Array
-from semimarkov.numeric.transient import transient_system
+from semimarkov.numeric.transient import reliability_curve
 from semimarkov.symbolic.modelling.model import system_of
 
 _NOISE = (
@@ -43,12 +43,11 @@ class _Case(NamedTuple):
 @cache
 def _case(life: str, repair: str) -> _Case:
     model = duplicated.started(duplicated.model(LAWS[life], LAWS[repair]))
-    periods = duplicated.periods_of(model, RUNS)
-    times = np.arange(49) / 8
-    curve = transient_system(system_of(model), times.tolist(), 4, "auto", mean=False).reliability
+    periods = duplicated.periods_of(model)
+    times = np.concatenate([np.arange(12) / 8, np.arange(3, 11) / 2])
+    reliability, error = reliability_curve(system_of(model), times.tolist(), 2)
     sample = 1 - np.searchsorted(np.sort(periods.up_time), times, side="right") / RUNS
-    uncertainty = np.array([float(estimate.error) for estimate in curve])
-    return _Case(times, floats(curve), uncertainty, sample, periods.up_time.mean(), HORIZON / periods.length.mean())
+    return _Case(times, reliability, error, sample, periods.up_time.mean(), HORIZON / periods.length.mean())
 
 
 def _agreement(life: str, repair: str) -> Cell:

@@ -11,7 +11,7 @@ from semimarkov.numeric.chains.algebra import Array
 from semimarkov.numeric.estimate import Estimate
 from semimarkov.numeric.evaluation import evaluate_system
 from semimarkov.numeric.precision import Program, to_floats
-from semimarkov.numeric.transient import transient_system
+from semimarkov.numeric.transient import reliability_curve
 from semimarkov.symbolic.errors import InputError, Unsupported
 from semimarkov.symbolic.functions import Pdf, Sf, Variate, time_symbol
 from semimarkov.symbolic.merging.partition import Partition
@@ -99,11 +99,9 @@ def simulation_errors(system: System, events: int = 100_000, seed: int = 0) -> C
         raise InputError("is missing, and R(t) needs it", "system.up", system.source)
     mean = float(evaluate_system(system, 3, [TIME_TO_FAILURE])[TIME_TO_FAILURE])
     times = float(f"{mean / 15:.1g}") * np.arange(31)
-    computed = transient_system(system, [f"{time:.6g}" for time in times], 5, "auto", mean=False).reliability
-    if computed[0].method == "simulated":
-        raise Unsupported("only simulation gives R(t) for this model, so there is nothing to set it against")
+    computed = reliability_curve(system, [f"{time:.6g}" for time in times], 3)[0]
     sample = simulate_at_times(system, times.tolist(), events, 10, seed)[0]
-    lines = [Line("computed", times, floats(computed)), Line("simulated", times, floats(sample), "points")]
+    lines = [Line("computed", times, computed), Line("simulated", times, floats(sample), "points")]
     error = np.array([float(estimate.error) for estimate in sample])
-    errors = error_panels(times, floats(computed), [("simulated", floats(sample))], error)
+    errors = error_panels(times, computed, [("simulated", floats(sample))], error)
     return Curves([Panel("t", "R(t)", lines), *errors])

@@ -4,6 +4,7 @@ import decimal
 from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 from typing import TypeVar
 
 import sympy
@@ -110,11 +111,14 @@ class Program:
 
 
 def to_floats(expressions: Sequence[Expr]) -> list[float]:
-    numbers = list(map(sympy.S, expressions))
-    if all(number.is_Rational and abs(number.p) < 10**300 for number in numbers):
-        return [number.p / number.q for number in numbers]
-    balls = Program({}).run(dict(enumerate(numbers)), Precise(40), {})
-    return [float(ball.value) for ball in balls.values()]
+    return [_to_float(sympy.S(expression)) for expression in expressions]
+
+
+@lru_cache(maxsize=4096)
+def _to_float(number: Expr) -> float:
+    if number.is_Rational and abs(number.p) < 10**300:
+        return float(number.p / number.q)
+    return float(Program({}).run({0: number}, Precise(40), {})[0].value)
 
 
 def to_decimal(expression: Expr) -> Decimal:

@@ -1,5 +1,6 @@
 """Spreading independent tasks over cores, or over an executor's workers."""
 
+import gc
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
@@ -14,6 +15,15 @@ Result = TypeVar("Result")
 _WORTH_PROCESSES = 5.0  # seconds of work that are left; a process needs one or two to start
 
 
+_ALLOCATIONS = 100_000  # between two collections; sympy makes many small objects and few cycles
+_ENVIRONMENT = {
+    "OPENBLAS_NUM_THREADS": "1",
+    "OMP_NUM_THREADS": "1",
+    "SYMPY_CACHE_SIZE": "20000",
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e12",  # what a worker keeps are caches
+}
+
+
 def cores() -> int:
     import loky
 
@@ -25,7 +35,7 @@ def processes(count: int) -> Iterator[Executor]:
     """loky's pool, which needs neither fork nor a guard in the user's script."""
     import loky
 
-    pool = loky.ProcessPoolExecutor(count, env=dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1"))
+    pool = loky.ProcessPoolExecutor(count, initializer=gc.set_threshold, initargs=(_ALLOCATIONS,), env=_ENVIRONMENT)
     try:
         yield pool
     except BaseException:

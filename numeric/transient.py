@@ -138,7 +138,9 @@ def _observed(evolution: Evolution, times: Sequence[Expr], observe: Callable[[],
     return np.array([rows[time] for time in times])
 
 
-def _on_grid(dynamics: Dynamics, times: Sequence[Expr], digits: int) -> tuple[Array, Array]:
+def _on_grid(
+    dynamics: Dynamics, times: Sequence[Expr], digits: int, only_reliability: bool = False
+) -> tuple[Array, Array]:
     ties = sum(dynamics.duration(clock) is not None for clock in dynamics.clocks) > 1
     with suppress(TooLarge):
         ties = ties and Kernel(Residual(dynamics, Regime(dynamics.system))).race.has_ties
@@ -155,12 +157,27 @@ def _on_grid(dynamics: Dynamics, times: Sequence[Expr], digits: int) -> tuple[Ar
             return [sum(mass for state, mass in free.masses().items() if dynamics.is_up(state)), *free.counts.real]
 
         reliability = _observed(stopped, times, lambda: [sum(stopped.masses().values())])
-        return np.hstack([reliability, _observed(free, times, availability_and_counts)])
+        return (
+            reliability
+            if only_reliability
+            else np.hstack([reliability, _observed(free, times, availability_and_counts)])
+        )
 
     grid_of = partial(Grid, dynamics, ties=ties, horizon=max(to_floats(times)) or 1)
     return refined(
         grid_of, compute, min(digits, _MOST_DIGITS_ON_A_MESH), lambda values: 50 * np.maximum(values, 1), absolute=True
     )
+
+
+def reliability_curve(system: System, times: Sequence[Number], digits: int) -> tuple[Array, Array]:
+    """R(t) alone, to at least so many decimals, and its errors; without simulation."""
+    dynamics, exact_times = Dynamics(system), read_times(system, times)[0]
+    try:
+        values, errors = at_times(dynamics, exact_times, digits)
+    except Unsolved:
+        with limits.time_limit(limits.SOLVER_SECONDS, "solving the model"):
+            values, errors = _on_grid(dynamics, exact_times, digits, only_reliability=True)
+    return values[:, 0].astype(float).clip(0, 1), errors[:, 0].astype(float)
 
 
 def transient_system(

@@ -158,6 +158,8 @@ class Named(sympy.Function):
     The kind is a symbol with the name of a function of claims, such as "transition"; the other two are tuples.
     """
 
+    is_real = True
+
 
 class Dirac(sympy.Function):
     """δ, the point mass at zero."""

@@ -7,11 +7,11 @@ Those densities are the unknowns; between two events the tensors follow from one
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, reduce
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, gmres, splu
+from scipy.sparse.linalg import LinearOperator, gmres
 
 from semimarkov.numeric.chains.algebra import Array
 from semimarkov.numeric.grid.clocks import LinearClock, from_mesh, from_phases, has_mesh, mesh
@@ -22,7 +22,7 @@ from semimarkov.symbolic.modelling.laws import Law
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Event
 from semimarkov.symbolic.process.kernel import TooLarge, Unsolved
 
-_MOST_NODES, _MOST_FACTORS, _MOST_WORK = 600, 3_000_000, 3e8
+_MOST_NODES, _MOST_WORK = 600, 3e8
 
 
 class Node(NamedTuple):
@@ -33,6 +33,11 @@ class Node(NamedTuple):
 
 
 Field: TypeAlias = dict[Node, Array]
+
+
+def _along(tensor: Array, axis: int, vector: Array) -> Array:
+    before, after = tensor.shape[:axis], tensor.shape[axis + 1 :]
+    return np.asarray(vector @ tensor.reshape(math.prod(before), len(vector), -1)).reshape(before + after)
 
 
 class Grid:
@@ -57,7 +62,7 @@ class Grid:
         }
         self.clocks = {clock: linear[law] for clock, law in laws.items()}
         self.axes, self.racing = cache(self._axes), cache(self._racing)
-        self._factors: dict[tuple[tuple[LinearClock, ...], complex], Any] = {}
+        self._generators = cache(_compressed)
 
     def _axes(self, node: Node) -> list[str]:
         """The running clocks come first."""
@@ -73,7 +78,7 @@ class Grid:
     def contracted(self, tensor: Array, vectors: Sequence[Array | None]) -> Array:
         for axis in reversed(range(len(vectors))):
             if (vector := vectors[axis]) is not None:
-                tensor = np.moveaxis(tensor, axis, -1) @ vector if axis < tensor.ndim - 1 else tensor @ vector
+                tensor = tensor @ vector if axis == tensor.ndim - 1 else _along(tensor, axis, vector)
         return np.asarray(tensor)
 
     def product(self, vectors: Iterable[Array]) -> Array:
@@ -93,20 +98,26 @@ class Grid:
 
     def time_spent(self, node: Node, inflow: Array, shift: complex) -> Array:
         """x, where x·(shift − generator) = inflow."""
-        key = tuple(self.clocks[clock] for clock in self.racing(node)), shift
-        self.work += inflow.size * (1 if key in self._factors else 30) + 1500
+        from semimarkov.numeric.grid.substitution import substitute  # numba takes a second to import
+
+        self.work += inflow.size + 1500
         if self.work > _MOST_WORK:
             raise TooLarge("the numerical solver needs too many steps")
-        if not key[0]:
+        if not (clocks := tuple(self.clocks[clock] for clock in self.racing(node))):
             return inflow / shift
-        if key not in self._factors:
-            if sum(factor.shape[0] for factor in self._factors.values()) > _MOST_FACTORS:
-                self._factors.clear()
-            generator = reduce(lambda a, b: sparse.kronsum(b, a), (clock.generator for clock in key[0]))
-            matrix = (shift * sparse.eye_array(generator.shape[0]) - generator).T.astype(complex)
-            self._factors[key] = splu(matrix.tocsc(), "NATURAL", 0.0, options={"Equil": False, "SymmetricMode": True})
-        factor = self._factors[key]
-        return np.asarray(factor.solve(inflow.reshape(factor.shape[0], -1))).reshape(inflow.shape)
+        generators = self._generators(clocks)
+        x = np.array(inflow, complex, order="C").reshape(generators[0].prod(), -1)
+        substitute(x, complex(shift), *generators)
+        return x.reshape(inflow.shape)
+
+
+def _compressed(clocks: tuple[LinearClock, ...]) -> tuple[Array, ...]:
+    whole = sparse.block_diag([clock.generator for clock in clocks], format="csc").astype(complex)
+    above = sparse.triu(whole, 1, format="csc")
+    above.eliminate_zeros()
+    distances = np.repeat(np.arange(whole.shape[0]), np.diff(above.indptr)) - above.indices
+    sizes = np.array([len(clock.start) for clock in clocks], dtype=np.int64)
+    return sizes, above.indptr.astype(np.int64), distances.astype(np.int64), above.data, whole.diagonal()
 
 
 class Outlet(NamedTuple):

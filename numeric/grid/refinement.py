@@ -9,7 +9,7 @@ from semimarkov.numeric.grid.network import Grid
 from semimarkov.symbolic.process.kernel import Unsolved
 
 RESOLUTIONS = (0.9, 1.35, 2.0, 3.0, 4.5, 6.75, 10.0, 15.0, 22.5)
-_MOST_DIGITS, _ENOUGH_WORK = 8, 1.2e7
+_MOST_DIGITS, _ENOUGH_WORK = 8, 8e6
 _ROUNDING = 2e-12  # of the largest value
 
 

@@ -20,7 +20,7 @@ from semimarkov.numeric.parametric.response import Response
 from semimarkov.symbolic.errors import InputError, Unsupported
 
 _DIGITS, _DIGITS_WITHOUT_FORMULAS = 25, 16
-_ON_A_BOUND, _FEASIBLE = 1e-8, 1e-7
+_INSIDE, _ON_A_BOUND, _FEASIBLE = 1e-13, 1e-8, 1e-7
 
 
 @dataclass
@@ -71,6 +71,7 @@ class Search:
         return np.asarray(np.where(self.wide, self.low * ratio**u, self.low + u * (self.high - self.low)))
 
     def point(self, u: Array) -> dict[str, Fraction]:
+        """What is next to a bound is put on it."""
         point = dict(self.chosen)
         for (name, (low, high)), share, number in zip(self.box.items(), u, self.numbers(u), strict=True):
             inside = min(max(Fraction(f"{number:.15g}"), low), high)
@@ -84,7 +85,10 @@ class Search:
         )
 
     def scaled(self, u: Array) -> Array:
-        return self.scaled_at(self.point(u), self.digits)
+        """Just inside the box, since a parameter on an edge needs formulas of its own."""
+        numbers = self.numbers(np.clip(u, _INSIDE, 1 - _INSIDE))
+        inside = {name: Fraction(repr(number)) for name, number in zip(self.box, numbers.tolist(), strict=True)}
+        return self.scaled_at({**self.chosen, **inside}, self.digits)
 
     def violation(self, u: Array) -> float:
         pairs = zip(self.scaled(u)[1:], self.relations, strict=True)
@@ -101,7 +105,7 @@ class Search:
         """None if no point was found that meets the constraints."""
 
         def row(k: int, function: Callable[[Array], Array], u: Array) -> Array:
-            return np.asarray(function(u)[k])
+            return np.array(function(u)[k])  # a copy: SLSQP misreads a view with strides
 
         constraints = [
             {
@@ -112,7 +116,7 @@ class Search:
             for k, relation in enumerate(self.relations, 1)
         ]
         starts = sorted(self.scan, key=lambda u: self.scaled(u)[0] + 10 * self.violation(u))
-        found, options = starts[:1], {"ftol": max(self.noise, 1e-15), "maxiter": 100 if self.quick else 25}
+        found, options = starts[:1], {"ftol": max(self.noise, 1e-13), "maxiter": 100 if self.quick else 25}
         for start in starts[: 4 + 2 * len(self.box) if self.quick else 2]:
             with warnings.catch_warnings(action="ignore"):  # of steps that are clipped to the box
                 fit = minimize(
@@ -125,5 +129,7 @@ class Search:
                     options=options,
                 )
             found.append(np.clip(fit.x, 0, 1))
+            if len(found) > 3 and np.ptp(found[1:], axis=0).max() < 1e-4:  # three starts, and one end
+                break
         feasible = (u for u in found if self.violation(u) <= _FEASIBLE + 10 * self.noise)
         return min(feasible, key=lambda u: self.scaled(u)[0], default=None)
