@@ -9,7 +9,8 @@ from semimarkov.figures.style import rendered
 from semimarkov.figures.subjects import Subject
 from semimarkov.numeric.spreading import spread
 from semimarkov.symbolic.printing.document import printer
-from semimarkov.symbolic.printing.formats import LatexSource, latex_document, to_csv
+from semimarkov.symbolic.printing.formats import to_csv
+from semimarkov.symbolic.printing.latex_source import LatexSource, latex_document
 from semimarkov.symbolic.printing.web import Html, html_page
 
 

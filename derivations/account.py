@@ -15,15 +15,15 @@ TITLE = "Five papers on semi-Markov reliability, recomputed"
 _MOST_EQUALITIES, _MOST_OPERATIONS = 6, 220
 _OPENING = (
     "Each system of the papers is described once, as a model. Its equations, numbers and figures are derived from that "
-    "description by semimarkov; what the papers print is only compared against them. The papers' methods stand. Most "
+    "description by semimarkov; what the papers print is only compared against them. Most "
     "errata are slips of the kind that any long calculation by hand collects, and our copies are machine-recognised "
-    "text, so one that is marked 'in our copy' may well be right in print."
+    "text, so one that is marked ‘in our copy’ may well be right in print."
 )
 _MEANINGS = {
     "reproduced": "The printed number is at most one off in its last digit, or within its sampling error; the formula "
     "is proved. Our copies have no pictures, so a figure is redrawn from its caption, with the checks that are listed.",
-    "erratum": "The print differs, and the cause is known. For a number, 'with slip' is the value with that cause put "
-    "in, and 'simulated' is an independent estimate with its standard error. A formula has a counterexample, and its "
+    "erratum": "The print differs, and the cause is known. For a number, ‘with slip’ is the value with that cause put "
+    "in, and ‘simulated’ is an independent estimate with its standard error. A formula has a counterexample, and its "
     "correction is proved.",
     "not-reproducible": "The paper does not give the inputs.",
     "failed": "The print differs, and no cause is established.",
@@ -82,17 +82,17 @@ def _stated(wording: Wording, unless: Wording | None = None) -> list[Block]:
 
 def _formula(cell: Cell, defined: set[tuple[Expr, Expr]]) -> Iterator[Block]:
     printed, *corrected = (Wording(claim, system_of(model)) for model, claim in cell._claims)
-    case = f"{cell.row}, {cell.column}"
+    case = f"{cell.row[0].upper() if cell.row[0].isascii() else cell.row[0]}{cell.row[1:]}, {cell.column}"
     yield Paragraph(f"{case}, as printed:" if corrected else f"{case}:")
     yield from _stated(printed, *corrected)
     for wording in corrected:
-        yield Paragraph(f"It fails for {cell.evidence['counterexample']}. This form is {cell.evidence['corrected']}:")
+        yield Paragraph(f"{cell.evidence['counterexample']}. This form is {cell.evidence['corrected']}:")
         yield from _stated(wording, printed)
     needed = (pair for wording in (printed, *corrected) for pair in wording.definitions())
     if new := [pair for pair in dict.fromkeys(needed) if pair not in defined]:
         defined.update(new)
-        yield Paragraph("where")
-        yield from (Display(*pair) for pair in new)
+        parts = (part for name, value in new for part in (", ", name, " = ", value))
+        yield Paragraph("Here ", *list(parts)[1:], ".")
 
 
 def _section(result: Reproduction) -> list[Block]:
@@ -102,7 +102,8 @@ def _section(result: Reproduction) -> list[Block]:
     for status, title in (("erratum", "Errata"), ("failed", "Not settled"), ("reproduced", "Proved")):
         if cells := [cell for cell in firsts.values() if cell.status == status]:
             blocks += [Heading(title, 3), *(block for cell in cells for block in _formula(cell, defined))]
-    return [*blocks, *(Picture(name, caption) for name, caption, _ in result._figures)]
+    pictures = [Picture(name, caption) for name, caption, _ in result._figures]
+    return [blocks[0], *pictures, *blocks[2:]] if ".figure-" in result.id else [*blocks, *pictures]
 
 
 def sections(report: Report) -> list[list[Block]]:

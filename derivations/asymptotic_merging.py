@@ -8,7 +8,7 @@ from semimarkov.derivations import two_units
 from semimarkov.derivations.formulas import Printed, judge
 from semimarkov.derivations.report import Cell, Entry, Findings
 from semimarkov.derivations.tables import DIGITS, compare_table, compared, simulated
-from semimarkov.numeric.estimate import Estimate, decimal_text
+from semimarkov.numeric.estimate import Estimate
 from semimarkov.numeric.evaluation import evaluate_system
 from semimarkov.numeric.precision import Program, to_fraction
 from semimarkov.symbolic.claims.claim import Claim
@@ -122,14 +122,14 @@ def _table_2_4() -> Findings:
             compared(row, "exact", exact, right, slipped, simulated(case, ["availability"], 500_000)["availability"])
         )
         cells += [compared(row, "approximate", asymptotic, k), compared(row, "error", error, k - right, k - slipped)]
-        for name in ("mean_up_time", "unavailability"):
+        for name, symbol in (("mean_up_time", "T₊"), ("unavailability", "1 − K")):
             first, second = (f"{float(way[name]) / float(true[name]) - 1:+.1%}" for way in (two_paths, all_paths))
-            evidence = {"exact_value": decimal_text(true[name].value), "with_all_paths": second}
-            cells.append(Cell(row, f"error in {name}", "", first, "reproduced", evidence))
+            evidence = {"exact": f"{float(true[name]):#.5g}", "with_all_paths": second}
+            cells.append(Cell(row, f"error in {symbol}", "", first, "reproduced", evidence))
     return cells, [
         f"Cause: {two_units.SLIP}.",
         "The rows without a printed value give the true relative errors, which K hides. "
-        f"They are large because {_THIRD_PATH}.",
+        f"They are large for this reason: {_THIRD_PATH}.",
     ]
 
 

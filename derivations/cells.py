@@ -151,7 +151,7 @@ def _series_steps() -> Iterator[Printed]:
 _SERIES = (
     "Each loop of one clock is summed by its renewal density, and is checked by substitution for any inflow. The "
     "series (1.3), (1.4) and (1.12) are the successive approximations of the equations that remain; their nested "
-    "kernels are not entered as claims. `derive` prints the series of each model."
+    "kernels are not entered as claims. The derive command prints the series of each model."
 )
 
 
@@ -210,7 +210,7 @@ def _exponential_cell() -> Iterator[Printed]:
     for state, inflow in equations.items():
         yield _formula(general, "(1.17)", f"state {state.split(_QUOTE)[1]}", f"inflow({state}) == {inflow}")
     convolution = f"integral(lambda1*{both('t')}*{renewals('(x - t)')}, t, 0, x)"
-    yield _formula(general, "(1.18)", "h of g̃", f"{renewals('x')} == lambda1*{both('x')} + {convolution}")
+    yield _formula(general, "(1.18)", "the renewal density", f"{renewals('x')} == lambda1*{both('x')} + {convolution}")
     let = {"used": _whole(f"sf(delta, t)*{renewals('t')}"), "faults": "lambda1/(lambda1 - mu*used)"}
     density = {"delta:ω": "1", "11": "lambda1/lambda2*faults", "22": "faults", "beta:1": "1 + mu*used*faults/lambda1"}
     density["12"] = "faults*" + _whole(f"pdf(delta, x + t)*{renewals('t')}")

@@ -68,9 +68,9 @@ def started(case: Model) -> Model:
     return replace(case, variables={**case.variables, "b": {"repair": "0", "working": "1", "waiting": "w"}})
 
 
-def periods_of(case: Model) -> Periods:
+def periods_of(case: Model, seed: int = 0) -> Periods:
     laws = system_of(case).laws
-    return algorithm_1(laws["life_a"], laws["repair_a"], RUNS)
+    return algorithm_1(laws["life_a"], laws["repair_a"], RUNS, seed)
 
 
 def _judged(row: str, column: str, printed: str, computed: Estimate, error: float) -> Cell:

@@ -265,10 +265,11 @@ def _section_4_2() -> Findings:
     cells += _decoded(_SEVEN, TABLE_4_5, TABLE_4_6, _REFITTED_7)
     best = [chain.refit([_SEVEN], 1).decode(_SEVEN).viterbi or () for chain in chains]
     path = _path("after one re-estimation", "110 100 000 010 110 100 000", best[0], _step_by_step(chains[1], _SEVEN))
-    cells.append(replace(path, evidence={**path.evidence, "from_printed_matrix": " ".join(best[1])}))
+    cells.append(path)
     return cells, [
         _TWICE,
-        "The listing's Viterbi takes each step's maximum and never goes back, which gives the printed path.",
+        "The listing's Viterbi takes each step's maximum and never goes back, which gives the printed path. "
+        f"With the way back, the printed matrix gives {' '.join(best[1])}.",
     ]
 
 

@@ -24,7 +24,9 @@ def timing(name: str, caption: str, model: Model, events: int = 14, seed: int = 
         and set(after.left) == set(dynamics.live(after.values))
         for before, after in pairwise(diagram.stages)
     ]
-    cell = check("simulated steps", "that the derived chain has", "", f"{sum(steps)} of {len(steps)}", all(steps))
+    cell = check(
+        "simulated run", "steps that the derived chain has too", "", f"{sum(steps)} of {len(steps)}", all(steps)
+    )
     return [cell], [], [Illustration(name, caption, diagram)]
 
 

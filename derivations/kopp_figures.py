@@ -82,7 +82,7 @@ def _cycle_time() -> Illustrated:
             lines.append(
                 Line("formula (11)", t[t <= 12], np.array(list(map(data_processing.printed_survival, t[t <= 12]))))
             )
-        panels.append(Panel(f"t, with {label}", "chance of a cycle longer than t", lines))
+        panels.append(Panel(f"t, with {label}", "P(cycle > t)", lines))
     caption = "Figure 3. The law of the cycle time. The paper gives no parameters; the means here are 1, 2, 10 and 1."
     return cells, [], [Illustration("kopp2010.figure-3", caption, Curves(panels))]
 

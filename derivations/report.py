@@ -71,12 +71,12 @@ class Reproduction(Printable):
 
     def _blocks(self) -> list[Block]:
         keys = list(dict.fromkeys(key for cell in self.cells for key in cell.evidence if key not in _TOO_LONG))
-        printed = any(cell.printed and not cell._claims for cell in self.cells)  # a formula is too long for a table
+        formulas = any(cell._claims for cell in self.cells)
+        printed = not formulas and any(cell.printed for cell in self.cells)  # a formula is too long for a table
         header = [
-            "row",
-            "column",
+            *(("formula", "case") if formulas else ("row", "column")),
             *["printed"] * printed,
-            "computed",
+            "verdict" if formulas else "computed",
             *(key.replace("_", " ") for key in keys),
             "status",
         ]

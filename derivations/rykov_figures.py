@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cache, partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from semimarkov.numeric.chains.algebra import Array
 from semimarkov.numeric.transient import reliability_curve
 from semimarkov.symbolic.modelling.model import system_of
 
+_FAMILIES = {"Exp": "exponential repair", "Γ": "gamma repair", "GW": "Weibull repair"}
 _NOISE = (
     "The error is that of a new run of Algorithm 1 against the computed R(t). A printed error is itself noise, and counts "
     f"as reproduced if it is within {STANDARD_ERRORS} standard errors of the paper's samples."
@@ -43,7 +45,7 @@ class _Case(NamedTuple):
 @cache
 def _case(life: str, repair: str) -> _Case:
     model = duplicated.started(duplicated.model(LAWS[life], LAWS[repair]))
-    periods = duplicated.periods_of(model)
+    periods = duplicated.periods_of(model, seed=list(product(LAWS, LAWS)).index((life, repair)))
     times = np.concatenate([np.arange(12) / 8, np.arange(3, 11) / 2])
     reliability, error = reliability_curve(system_of(model), times.tolist(), 2)
     sample = 1 - np.searchsorted(np.sort(periods.up_time), times, side="right") / RUNS
@@ -67,12 +69,17 @@ def _errors(number: int, life: str, repairs: Sequence[str], printed: Mapping[str
     for cv in dict.fromkeys(repair.rpartition(" ")[2] for repair in repairs):
         group = {repair: case for repair, case in cases.items() if repair.rpartition(" ")[2] == cv}
         parts = [
-            error_panels(c.times, c.reliability, [(f"repair {r}", c.sample)], c.standard_error())
+            error_panels(c.times, c.reliability, [(_FAMILIES[r.partition(",")[0]], c.sample)], c.standard_error())
             for r, c in group.items()
         ]
         for sides in zip(*parts, strict=True):
             widest = max((panel.lines[1] for panel in sides), key=lambda band: len(band.x))
-            panels.append(sides[0]._replace(lines=[*(panel.lines[0] for panel in sides), widest]))
+            panels.append(
+                sides[0]._replace(
+                    x_label="t" if cv == "Exp" else f"t, for repairs with cv {cv}",
+                    lines=[*(panel.lines[0] for panel in sides), widest],
+                )
+            )
     caption = f"Figure {number}. The error of Algorithm 1 in R(t) up to the mean up time, with the life {life}."
     return cells, [_NOISE], [Illustration(f"rykov.figure-{number}", caption, Curves(panels))]
 

@@ -23,6 +23,12 @@ def _with_laws(model: Model, **laws: str) -> Model:
     return replace(model, clocks={n: replace(c, law=laws.get(n, c.law)) for n, c in model.clocks.items()})
 
 
+def _stretched(model: Model) -> Model:
+    """With repairs and reserves that are long enough to be seen."""
+    slow = _with_laws(model, **{f"beta{k}": f"Erlang(5, mean={mean})" for k, mean in ((1, 3), (2, 2.5))})
+    return slow.with_parameters(dict.fromkeys(model.parameters, "1.5"))
+
+
 def _run(number: str, title: str, model: Model, events: int = 14, seed: int = 0) -> Entry:
     key, caption = f"sidorov.figure-{number}", f"Figure {number}. A simulated run: {title}."
     return Entry(key, f"Timing diagram: {title}", lambda: timing(key, caption, model, events, seed))
@@ -76,7 +82,7 @@ def _pipeline(number: str, caption: str, sweep: Sweep, table: str) -> Illustrate
         for name, column in sweep.measures.items()
         for row, estimate in zip(rows, column, strict=True)
     ]
-    cell = check("points", f"that agree with table {number}", "", f"{sum(found)} of {len(found)}", all(found))
+    cell = check("curves", f"points that agree with table {number}", "", f"{sum(found)} of {len(found)}", all(found))
     return [cell], [], [Illustration(f"sidorov.figure-{number}", f"Figure {number}. {caption}.", subject_of(sweep))]
 
 
@@ -117,8 +123,8 @@ ENTRIES = (
     _run("1.1", "a cell that stops during repair", cells.stopping_model(), 22),
     _run("1.2", "a cell that works on its reserve", cells.working_model(), 22),
     Entry("sidorov.figure-1.3", "Productivity against the reserve", _productivity),
-    _run("2.1", "two units with their own reserves", two_units.model()),
-    _run("2.2", "two units, one with a reserve", asymptotic_merging.model()),
+    _run("2.1", "two units with their own reserves, and slow repairs", _stretched(two_units.model())),
+    _run("2.2", "two units, one with a reserve, and slow repairs", _stretched(asymptotic_merging.model()), 12),
     _run(
         "2.3",
         "the reference system, whose repairs take no time",
@@ -128,6 +134,11 @@ ENTRIES = (
     Entry("sidorov.figure-3.2", "Oil pipeline, equal reserves", _equal_reserves),
     Entry("sidorov.figure-3.3", "Oil pipeline, unequal reserves; the best rows", _unequal_reserves),
     Entry("sidorov.figure-4.1", "The Viterbi trellis", _trellis),
-    _run("4.2", "two units with a group reserve", group_reserve.model(), 9),
+    _run(
+        "4.2",
+        "two units with a group reserve, and short lives",
+        _with_laws(group_reserve.model(), alpha1="Erlang(4, mean=6)", alpha2="Erlang(4, mean=5)"),
+        12,
+    ),
     Entry("sidorov.figure-4.3", "The graph of the five classes", _merged_graph),
 )

@@ -15,9 +15,9 @@ NOT_FAILED = "(d1 != failed) + (d2 != failed)"
 _MERGED = {
     **{f"q{a}{b}": f"merged('{a}', '{b}')" for a, b in ("01", "10", "11", "12", "21", "22")},
     "total": "q21 + q10*q21 + q12",
-    "rho0": "q10*q21/total",
-    "rho1": "q21/total",
-    "rho2": "q12/total",
+    "w0": "q10*q21/total",
+    "w1": "q21/total",
+    "w2": "q12/total",
 }
 _MEASURES = {  # (2.33), with (2.32) put in
     "mean_up_time": "merged_sojourn('1')/q10 + merged_sojourn('2')*q12/(q10*q21)",
@@ -39,7 +39,7 @@ def _formulas() -> Iterator[Printed]:
         (
             "(2.31)",
             "balance",
-        ): "rho1 == q01*rho0 + q11*rho1 + q21*rho2 and rho0 == q10*rho1 and rho2 == q12*rho1 + q22*rho2",
+        ): "w1 == q01*w0 + q11*w1 + q21*w2 and w0 == q10*w1 and w2 == q12*w1 + q22*w2",
         **{("(2.33)", f"keeps {name}"): f"{name} == {formula}" for name, formula in _MEASURES.items()},
     }
     for (label, case), formula in formulas.items():

@@ -16,17 +16,16 @@ _MOST_MARKERS, _DECADES = 17, 1e3
 def draw_curves(subject: Curves) -> Figure:
     """Panels with the same lines share one legend."""
     panels = subject.panels
-    rows, columns = math.ceil(len(panels) / 2), min(len(panels), 2)
+    columns = min(len(panels), 3 if len(panels) in (3, 5, 6, 9) else 2)
+    rows = math.ceil(len(panels) / columns)
     labels = [tuple(line.label for line in panel.lines) for panel in panels]
     shared = len(set(labels)) == 1 and any(labels[0])
-    figure = chart((3.2 if columns == 1 else 2.35 * rows) + 0.35 * shared)
+    figure = chart((3.2 if columns == 1 else (2.35 if columns == 2 else 2.0) * rows) + 0.35 * shared)
     for number, panel in enumerate(panels, 1):
         handles = _draw_panel(axes := figure.add_subplot(rows, columns, number), panel)
         texts = list(map(plain, labels[number - 1]))
         if shared and number == 1:
-            figure.legend(
-                handles, texts, loc="outside lower center", ncols=min(len(texts), 3 if max(map(len, texts)) > 18 else 4)
-            )
+            figure.legend(handles, texts, loc="outside lower center", ncols=max(1, 105 // (max(map(len, texts)) + 9)))
         elif not shared and any(texts):
             axes.legend(handles, texts)
     return figure

@@ -1,5 +1,6 @@
 """State graphs."""
 
+from functools import partial
 from typing import Any
 
 import networkx as nx
@@ -56,7 +57,7 @@ def draw_graph(subject: Graph) -> Figure:
     )
     figure.set_layout_engine("none")
     axes.axis("off")
-    at, boxes = dict(zip(subject.states, places, strict=True)), {}
+    at, boxes, taken = dict(zip(subject.states, places, strict=True)), {}, places
     for state, (x, y) in at.items():
         box = {"boxstyle": "round,pad=0.55", "facecolor": SHADE if state in subject.down else "white", "edgecolor": INK}
         boxes[state] = axes.text(
@@ -74,7 +75,9 @@ def draw_graph(subject: Graph) -> Figure:
                 )
             )
             control = (a + b) / 2 + bend * np.array([b[1] - a[1], a[0] - b[0]])
-            place = 0.36 * a + 0.48 * control + 0.16 * b
+            spots = ((1 - t) ** 2 * a + 2 * t * (1 - t) * control + t**2 * b for t in (0.45, 0.36, 0.55, 0.28, 0.64))
+            place = max(spots, key=partial(_room, taken))
+        taken = np.vstack([taken, place])
         axes.text(
             place[0],
             place[1],
@@ -88,6 +91,11 @@ def draw_graph(subject: Graph) -> Figure:
     if subject.down:
         figure.text(0.99, 0.01, "shaded: the system is down", ha="right", va="bottom", size=8)
     return figure
+
+
+def _room(taken: Array, spot: Array) -> float:
+    """For a label, which is wider than it is high; up to as much as it needs."""
+    return min(float(np.linalg.norm((spot - taken) * (1, 2.2), axis=1).min()), 0.75)
 
 
 def _loop(axes: Axes, place: Array, side: int) -> Array:

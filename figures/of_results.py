@@ -43,7 +43,7 @@ def _(result: Transient) -> Subject:
 
 @subject_of.register
 def _(result: Stay) -> Subject:
-    return Curves([Panel("t", "chance of lasting longer than t", [line("", result.times, result.survival)])])
+    return Curves([Panel("t", "P(length > t)", [line("", result.times, result.survival)])])
 
 
 @subject_of.register
@@ -53,10 +53,10 @@ def _(result: Merged) -> Subject:
     if result.survival:
         lines = [line(name, result.times, curve) for name, curve in result.survival.items()]
         groups = (lines[k : k + _MOST_LINES] for k in range(0, len(lines), _MOST_LINES))
-        return Curves([Panel("t", "chance of a sojourn longer than t", group) for group in groups])
+        return Curves([Panel("t", "P(sojourn > t)", group) for group in groups])
     if not result.transitions:
         raise Unsupported("a figure of the merged chain needs numbers, and so every law")
-    edges = {(a, b): f"{float(p):.4g}" for a, row in result.transitions.items() for b, p in row.items() if p.value}
+    edges = {(a, b): f"{float(p):#.4g}" for a, row in result.transitions.items() for b, p in row.items() if p.value}
     return Graph(list(result.transitions), edges)
 
 

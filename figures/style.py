@@ -1,6 +1,7 @@
 """One style for every figure. Lines differ in their dashes and markers, so that grey print loses nothing."""
 
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -61,8 +62,9 @@ def pen(number: int, marked: bool = True) -> dict[str, Any]:
 
 
 def plain(text: str) -> str:
-    """A user's text, which matplotlib must not read as mathematics."""
-    return in_terminal(text if len(text) <= 60 else text[:59] + "…").replace("$", r"\$")
+    """A user's text, which matplotlib must not read as mathematics. Only a bar is, since the font's is too low."""
+    escaped = in_terminal(text if len(text) <= 60 else text[:59] + "…").replace("$", r"\$")
+    return escaped if "\\" in escaped else re.sub("([0-9A-Za-z])[\u0304\u0305]", r"$\\overline{\\mathrm{\1}}$", escaped)
 
 
 def rendered(figure: Figure, kind: str, dpi: int = 200) -> bytes:

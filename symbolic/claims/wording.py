@@ -19,6 +19,12 @@ def _verbatim(call: Node) -> Expr:
     return words(text, in_math(text))
 
 
+def _free_names(node: Node) -> set[str]:
+    if node.kind == "call" and node.name == "integral":
+        return (_free_names(node.args[0]) - {node.args[1].name}).union(*map(_free_names, node.args[2:]))
+    return {node.name} if node.kind == "name" else set().union(*map(_free_names, node.args))
+
+
 class Wording(Reader):
     def __init__(self, claim: Claim, system: System) -> None:
         regime = Regime(system.symbolic(general=claim.general))
@@ -26,7 +32,7 @@ class Wording(Reader):
         self._known = {**self.names, **{name: Auxiliary(name) for name in abbreviations(claim)}}
 
     def _read(self, node: Node) -> Expr:
-        return self._value(node, {**{name: time_symbol(name) for name in node.names()}, **self._known})
+        return self._value(node, {**{name: time_symbol(name) for name in _free_names(node)}, **self._known})
 
     def equalities(self) -> Iterator[tuple[Expr, Expr]]:
         for code, node in statements(self.claim).items():

@@ -6,8 +6,9 @@ from typing import Any
 from semimarkov.symbolic.errors import unknown
 from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.printing.blocks import Block, Cases, Display, Heading
-from semimarkov.symbolic.printing.formats import LatexSource, Markdown, PlainText, latex_document
+from semimarkov.symbolic.printing.formats import Markdown, PlainText
 from semimarkov.symbolic.printing.latex import Latex
+from semimarkov.symbolic.printing.latex_source import LatexSource, latex_document
 from semimarkov.symbolic.printing.notation import Notation
 from semimarkov.symbolic.printing.web import Html, html_page
 

@@ -53,7 +53,7 @@ _IN_TEXT = {
 }
 _CLUSTER = re.compile(r".[\u0304\u0305]*", re.DOTALL)
 _ACCENTS = "\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327"
-_LONGEST_WORD = 14
+LONGEST_WORD = 14
 
 
 def has_cyrillic(text: str) -> bool:
@@ -64,6 +64,12 @@ def _is_letter_of_a_font(character: str) -> bool:
     base, *marks = list(unicodedata.normalize("NFD", character))
     accented = base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS
     return accented or character in "ßæÆøØłŁ" or (has_cyrillic(character) and character not in "ЀЍѐѝ")
+
+
+def _clusters(text: str) -> list[str]:
+    """Each character with its bar, if it has one."""
+    split = (parts if (parts := unicodedata.normalize("NFD", c))[1:] == "\u0304" else c for c in text)
+    return _CLUSTER.findall("".join(split))
 
 
 def greek_letter(text: str) -> str | None:
@@ -86,7 +92,7 @@ def in_math(text: str) -> str:
     >>> print(in_math("11\u03040_a%"))
     1\bar{1}0\_\mathrm{a}\%
     """
-    clusters = ((_math_character(cluster[0]), len(cluster) > 1) for cluster in _CLUSTER.findall(text))
+    clusters = ((_math_character(cluster[0]), len(cluster) > 1) for cluster in _clusters(text))
     written = "".join(rf"\bar{{{tex}}}" if barred else tex for tex, barred in clusters)
     for command in ("mathrm", "text"):
         runs = re.compile(rf"(?:\\{command}\{{\w\}}){{2,}}")
@@ -94,12 +100,12 @@ def in_math(text: str) -> str:
     return written
 
 
-def in_text(text: str) -> str:
-    """Text in a LaTeX paragraph or table. A long word may break anywhere."""
+def in_text(text: str, longest_word: int = LONGEST_WORD) -> str:
+    """Text in a LaTeX paragraph or table. A name may break after _, and a long word anywhere."""
     pieces, length = [], 0
-    for cluster in _CLUSTER.findall(" ".join(text.split("\n"))):
+    for cluster in _clusters(" ".join(text.split("\n"))):
         length = 0 if cluster == " " else length + 1
-        if length > _LONGEST_WORD:
+        if length > longest_word or (length > 2 and pieces[-1] == r"\_"):
             pieces.append(r"\allowbreak{}")
         if cluster in _IN_TEXT:
             pieces.append(_IN_TEXT[cluster])

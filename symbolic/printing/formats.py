@@ -1,4 +1,4 @@
-"""Documents as plain text, Markdown and LaTeX."""
+"""What every format shares; and documents as plain text and Markdown, and tables as CSV."""
 
 import csv
 import io
@@ -21,22 +21,13 @@ from semimarkov.symbolic.printing.blocks import (
     Typeset,
     parts_of,
 )
-from semimarkov.symbolic.printing.escaping import has_cyrillic, in_markdown, in_terminal, in_text
+from semimarkov.symbolic.printing.escaping import in_markdown, in_terminal
 from semimarkov.symbolic.printing.latex import Latex
-from semimarkov.symbolic.printing.lines import Break, Pieces, break_lines, flat, width
+from semimarkov.symbolic.printing.lines import Break, Pieces, break_lines, flat
 from semimarkov.symbolic.printing.text import to_text
 
 _LINES_IN_A_BRACE = 10  # a brace cannot break across pages
 _FORMULA = re.compile(r"(?![-+]?[\d.]+(e[-+]?\d+)?%?\Z)(\s*[-+=@]|[\t\r])")
-_TABLE_WIDTH = 470.0
-_PREAMBLE = r"""\documentclass[a4paper]{article}
-\usepackage[margin=2cm]{geometry}
-\usepackage{amsmath,array,booktabs,longtable}
-\allowdisplaybreaks
-\setcounter{LTchunksize}{500}
-\raggedright
-\setlength{\parskip}{0.6em}
-"""
 
 
 def to_csv(rows: Iterable[Sequence[str | None]]) -> str:
@@ -192,58 +183,3 @@ class Markdown(Typesetting):
     def table(self, table: Table) -> str:
         header, *rows = self.cells(table)
         return "\n".join("| " + " | ".join(row) + " |" for row in (header, ["---"] * len(header), *rows))
-
-
-class LatexSource(Typesetting):
-    def render(self, blocks: Iterable[Block]) -> str:
-        joined = super().render(blocks).replace("\n\\end{flalign*}\n\n\\begin{flalign*}\n", " \\\\[1ex]\n")
-        return joined.replace("\n\n\\begin{flalign*}", "\n\\begin{flalign*}")
-
-    def words(self, text: str) -> str:
-        return in_text(text)
-
-    def math(self, formula: Expr) -> str:
-        return rf"\({flat(self.pieces(formula), breakable=True)}\)"
-
-    def heading(self, heading: Heading) -> str:
-        return f"\\{'sub' * (heading.level - 1)}section*{{\\raggedright {self.words(heading.text)}}}"
-
-    def display(self, display: Display) -> str:
-        return f"\\begin{{flalign*}}\n{self.aligned(display)} &\n\\end{{flalign*}}"
-
-    def cases(self, cases: Cases) -> str:
-        return "\n\n".join(f"\\begin{{flalign*}}\n& {brace} &\n\\end{{flalign*}}" for brace in self.braces(cases))
-
-    def picture(self, picture: Picture) -> str:
-        size = r"width=\linewidth,height=0.8\textheight,keepaspectratio"
-        lines = (
-            rf"\includegraphics[{size}]{{{{figures/{picture.name}}}.pdf}}\par",
-            rf"\small {self.words(picture.caption)}",
-        )
-        return "\n".join([r"\begin{minipage}{\linewidth}", *lines, r"\end{minipage}"])
-
-    def table(self, table: Table) -> str:
-        natural = [max(map(self._cell_width, column)) for column in zip(table.header, *table.rows, strict=True)]
-        room = _TABLE_WIDTH - 12 * len(natural)
-        cap = max(natural)
-        while sum(min(size, cap) for size in natural) > room:
-            cap *= 0.97
-        columns = "".join(
-            "l" if size <= cap else rf">{{\raggedright\arraybackslash}}p{{{cap:.0f}pt}}" for size in natural
-        )
-        header, *rows = ("{}" * row[0].startswith("(") + " & ".join(row) + r" \\" for row in self.cells(table))
-        body = "\n".join([r"\toprule", header, r"\midrule", *rows, r"\bottomrule"])
-        return f"\\begin{{longtable}}[l]{{{columns}}}\n{body}\n\\end{{longtable}}"
-
-    def _cell_width(self, cell: Inline | tuple[Inline, ...]) -> float:
-        parts: Sequence[Inline] = parts_of(cell)
-        words = "".join(part for part in parts if isinstance(part, str))
-        letters = sum(7.8 if c.isupper() or c in "mw<>=+%&#@" or not c.isascii() else 5.3 for c in words)
-        return letters + sum(width(flat(self.pieces(part))) for part in parts if not isinstance(part, str))
-
-
-def latex_document(body: str) -> str:
-    packages = "\\usepackage[T2A]{fontenc}\n" * has_cyrillic(body) + "\\usepackage{graphicx}\n" * (
-        "\\includegraphics" in body
-    )
-    return f"{_PREAMBLE}{packages}\\begin{{document}}\n\n{body}\n\n\\end{{document}}"

@@ -22,12 +22,15 @@ h2 { border-top: 1px solid #bbb; padding-top: 1.2rem; margin-top: 2.5rem }
 table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums; border-block: 2px solid }
 th { border-bottom: 1px solid }
 th, td { padding: 0.15rem 0.6rem; text-align: left; vertical-align: top }
+td { white-space: nowrap } td.long { white-space: normal; overflow-wrap: anywhere; min-width: 12rem }
 tbody tr:nth-child(even) { background: #f4f4f4 }
 .erratum { color: #8a4b00; font-weight: 600 } .failed { color: #b00020; font-weight: 700 }
 math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", math; font-size: 1.1em }
 .line { padding: 0.3rem 0 0.3rem 1.5rem } .line + .line { padding-left: 3rem } .line math { math-style: normal }
+.bar { border-top: 0.075em solid; padding-top: 0.1em; margin-inline: 0.03em }
 figure { margin: 1rem 0 } img { max-width: 100%; width: 44rem } figcaption { font-size: 14px }
 """
+_BARRED = re.compile(r"<mover><mrow>(<(m\w+)>[^<]*</\2>)</mrow><mo[^>]*>&#x000AF;</mo></mover>")
 _MARKED = ("erratum", "failed")
 
 
@@ -52,7 +55,10 @@ class Html(Typesetting):
         return html.escape(in_terminal(text))
 
     def _mathml(self, tex: str) -> str:
-        return convert(tex).replace(' xmlns="http://www.w3.org/1998/Math/MathML"', "")
+        """A bar becomes a border, since the accent of most fonts is too faint to tell F̄ from F."""
+        upright = re.sub(r"\\mathrm(\{\w+\})", r"\\text\1", tex).replace(r"\mathbf{1}", r"\text{𝟏}")
+        markup = convert(upright).replace(' xmlns="http://www.w3.org/1998/Math/MathML"', "")
+        return _BARRED.sub(r'<mrow class="bar">\1</mrow>', markup)
 
     def math(self, formula: Expr) -> str:
         return self._mathml(flat(self.pieces(formula)))
@@ -80,7 +86,7 @@ class Html(Typesetting):
     def _cell(self, text: str) -> str:
         if text in self.anchors:
             return f'<td><a href="#{_anchor(text)}">{text}</a></td>'
-        return f'<td class="{text}">{text}</td>' if text in _MARKED else f"<td>{text}</td>"
+        return f'<td class="{text}">{text}</td>' if text in _MARKED else f'<td class="long">{text}</td>' if len(text) > 26 else f"<td>{text}</td>"
 
     def table(self, table: Table) -> str:
         header, *rows = self.cells(table)
