@@ -18,7 +18,8 @@ lint: $(VENV)/.installed-dev typing
 	$(BIN)/mypy -p semimarkov
 
 bench: $(VENV)/.installed
-	$(BIN)/python benchmarks/timings.py
+	$(BIN)/python -m pip install --quiet --editable '.[peers]'
+	$(BIN)/python benchmarks/run.py $(JOBS)
 
 # mypy and editors know nothing of setuptools' package-dir, so they get the installed layout as links.
 typing:

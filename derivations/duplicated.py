@@ -139,7 +139,7 @@ def _laws_of_a_period() -> Findings:
             add(f"{name} > {t}", "probability", sample > t, chance)
     return cells, [
         "The printed column is a run of the paper's Algorithm 1, for gamma laws with mean 1 and cv 0.5. It follows the "
-        "marks by the steps of Lemma 1 and Theorem 1, so its agreement with the engine is a check of those, not a proof."
+        "marks by the steps of Lemma 1 and Theorem 1, so its agreement with the engine checks those, but is no proof."
     ]
 
 

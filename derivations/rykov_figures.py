@@ -20,8 +20,8 @@ from semimarkov.symbolic.modelling.model import system_of
 
 _FAMILIES = {"Exp": "exponential repair", "Γ": "gamma repair", "GW": "Weibull repair"}
 _NOISE = (
-    "The error is that of a new run of Algorithm 1 against the computed R(t). A printed error is itself noise, and counts "
-    f"as reproduced if it is within {STANDARD_ERRORS} standard errors of the paper's samples."
+    "The error is that of a new run of Algorithm 1 against the computed R(t). A printed error is itself noise, and "
+    f"counts as reproduced if it is within {STANDARD_ERRORS} standard errors of the paper's samples."
 )
 
 

@@ -60,6 +60,10 @@ class Compiler:
 
     def symbols_of(self, node: Expr) -> set[Expr]:
         """The symbols on which a value depends, those in its laws' parameters included."""
+        if node.is_Atom:
+            return {node} if node.is_Symbol else set()
+        if node.is_Add or node.is_Mul:
+            return set().union(*map(self.symbols_of, node.args))
         laws = (self.laws[function.args[0].name] for function in node.atoms(LawFunction))
         return set(node.free_symbols).union(*(formula(law, 0).free_symbols - {POINT} for law in laws))
 

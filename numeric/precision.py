@@ -50,6 +50,10 @@ class Program:
         return {**vars(self), "_compilers": {}, "_arithmetics": {}}
 
     def _depth(self, lowered: Expr) -> int:
+        if lowered.is_Add or lowered.is_Mul:
+            return max(map(self._depth, lowered.args))
+        if lowered.is_Atom:
+            return self._depths.get(lowered, 0)
         return max([depth(lowered), *(self._depths.get(symbol, 0) for symbol in lowered.free_symbols)])
 
     def nesting(self, expression: Expr) -> int:

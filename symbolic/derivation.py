@@ -39,6 +39,7 @@ from semimarkov.symbolic.results import (
 )
 from semimarkov.symbolic.solvers.exchangeable import Shuffled
 from semimarkov.symbolic.solvers.ladder import solve, solve_parts
+from semimarkov.symbolic.solvers.occupancy import Twin
 from semimarkov.symbolic.solvers.phases import elapsed_race
 from semimarkov.symbolic.solvers.series import neumann_series
 from semimarkov.symbolic.solvers.solution import Solution
@@ -165,7 +166,7 @@ class _Builder:
 
     def _parts(self, formulas: Formulas) -> list[Solution]:
         """The parts as densities, where that is how they were solved."""
-        if self.keep and formulas.parts:
+        if formulas.parts and (self.keep or any(isinstance(part, Twin) for part in formulas.parts)):
             with suppress(Unsupported):
                 return solve_parts(self.system, self.regime, solve, self.keep)
         parts = [p for p in formulas.parts if isinstance(p, Solution) and not isinstance(p.dynamics, Shuffled)]

@@ -16,6 +16,7 @@ from semimarkov.symbolic.process.regime import Coincidence, Regime, within_regim
 from semimarkov.symbolic.solvers.averages import Averages
 from semimarkov.symbolic.solvers.ladder import Solver, solve_in_closed_form, solve_parts
 from semimarkov.symbolic.solvers.occupancy import Occupancy
+from semimarkov.symbolic.solvers.twins import once_for_like_parts
 
 _MOST_CLOCKS_TO_FAILURE = 30
 
@@ -53,7 +54,7 @@ def derive_measures(
     special: Special = {}
     if names is None or needed - {TIME_TO_FAILURE}:
         try:
-            result.parts = solve_parts(system, regime, solver)
+            result.parts = solve_parts(system, regime, once_for_like_parts(solver))
         except Unsupported as reason:
             result.unsolved = reason
             result.missing.update(dict.fromkeys(needed.intersection(STATIONARY_MEASURES), reason))
@@ -62,7 +63,7 @@ def derive_measures(
             result.definitions, special = averages.definitions, averaging(averages)
             if system.up is not None and needed.intersection(STATIONARY_MEASURES):
                 with located("system.up", system.source):
-                    _add_system_measures(result, averages, system.up)
+                    _add_system_measures(result, averages, system.up, needed)
     for name, node in system.measures.items():
         if name in needed:
             with located(f"measures.{name}", system.source):
@@ -79,16 +80,19 @@ def averaging(averages: Averages) -> Special:
     }
 
 
-def _add_system_measures(result: Formulas, averages: Averages, up: Node) -> None:
+def _add_system_measures(result: Formulas, averages: Averages, up: Node, needed: set[str]) -> None:
     """K, T₊ and T₋ of the papers: shares of time, and these over the frequency of failures."""
-    working, failed = averages.probability(up), averages.probability(Node("not", (up,)))
-    frequency = averages.failure_rate(up)
-    result.values.update(availability=working, unavailability=failed, failure_frequency=frequency)
-    if frequency == 0:
-        reason = Undefined("in the long run the system never goes from up to down")
-        result.missing.update(mean_up_time=reason, mean_down_time=reason)
-    else:
-        result.values.update(mean_up_time=working / frequency, mean_down_time=failed / frequency)
+    shares = {"mean_up_time": ("availability", up), "mean_down_time": ("unavailability", Node("not", (up,)))}
+    for time, (share, condition) in shares.items():
+        if needed & {time, share}:
+            result.values[share] = averages.probability(condition)
+    if needed & {"failure_frequency", *shares}:
+        frequency = result.values["failure_frequency"] = averages.failure_rate(up)
+        for time in needed.intersection(shares):
+            if frequency == 0:
+                result.missing[time] = Undefined("in the long run the system never goes from up to down")
+            else:
+                result.values[time] = result.values[shares[time][0]] / frequency
 
 
 def _add_measure(result: Formulas, name: str, node: Node, special: Special) -> None:

@@ -103,16 +103,18 @@ class _Run:
         raise Unsolved("too many phases pass during one run of the other clock")
 
 
+def _solved_in_decimals(dynamics: Dynamics, digits: int, most_states: int) -> NumericPart:
+    closed = all(map(has_closed_form, dynamics.system.laws.values()))
+    compute = partial(_in_decimals, dynamics, most_states)
+    return numeric_part(dynamics, compute, digits + 8, METHOD, "exact" if closed else "numerical", True)
+
+
 def solve_chain(dynamics: Dynamics, regime: Regime, digits: int) -> NumericPart:
     """The error is ten times the change between two runs at different precisions."""
+    with suppress(Unsolved):
+        return _solved_in_decimals(dynamics, digits, _MOST_STATES_IN_DECIMALS)
     with decimal.localcontext(rounding_to(30)):
         rough = MarkovChain(dynamics, lambda value: float(to_decimal(value)), limits.MARKOV_STATES)
-    small = len(rough.states) <= _MOST_STATES_IN_DECIMALS
-    if small:
-        with suppress(Unsolved):
-            closed = all(map(has_closed_form, dynamics.system.laws.values()))
-            compute = partial(_in_decimals, dynamics)
-            return numeric_part(dynamics, compute, digits + 8, METHOD, "exact" if closed else "numerical", True)
     return numeric_part(
         dynamics, lambda _: _in_doubles(rough), digits, f"{METHOD} in double precision", "numerical", False
     )
@@ -121,8 +123,8 @@ def solve_chain(dynamics: Dynamics, regime: Regime, digits: int) -> NumericPart:
 def solve_if_quicker(dynamics: Dynamics, regime: Regime, digits: int) -> NumericPart:
     """With many discrete states and few phases, the chain gives the digits sooner than a formula does."""
     with suppress(Unsolved):
-        if dynamics.reachable(_FEW_STATES) is None and MarkovChain(dynamics, lambda _: 1, _FEW_PHASES):
-            return solve_chain(dynamics, regime, digits)
+        if dynamics.reachable(_FEW_STATES) is None:
+            return _solved_in_decimals(dynamics, digits, _FEW_PHASES)
     raise Unsolved
 
 
@@ -131,11 +133,12 @@ def _compared(first: dict[Key, Decimal], second: dict[Key, Decimal], floor: Deci
         return {key: (value, 10 * abs(value - first.get(key, 0)) + floor * value) for key, value in second.items()}
 
 
-def _in_decimals(dynamics: Dynamics, digits: int) -> Table:
-    tables = []
+def _in_decimals(dynamics: Dynamics, most_states: int, digits: int) -> Table:
+    """Both runs start from the same rates, which have ten more digits than either."""
+    with decimal.localcontext(rounding_to(digits + 32)):
+        chain, tables = MarkovChain(dynamics, to_decimal, most_states), []
     for precision in (digits + 12, digits + 22):
         with decimal.localcontext(rounding_to(precision)):
-            chain = MarkovChain(dynamics, to_decimal, limits.MARKOV_STATES)
             tables.append(_Run(chain, object, Decimal(10) ** (10 - precision)).table())
     return _compared(tables[0], tables[1], Decimal(f"1e-{digits + 8}"))
 

@@ -1,11 +1,11 @@
 """A hidden Markov chain, and what a sequence of signals says about it."""
 
 import decimal
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
-from math import prod
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from semimarkov.numeric.estimate import rounding_to
 from semimarkov.numeric.hidden import passes
 from semimarkov.symbolic.errors import InputError, shorten, unknown
 
-_MOST_STEPS, _SETTLED = 1000, 1e-10
+_MOST_STEPS, _SETTLED, _TABLE = 1000, 1e-10, 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,23 +69,25 @@ class HiddenChain:
                 raise InputError("the probabilities of each row must not be negative, and must sum to 1", key)
             object.__setattr__(self, key, array)
 
-    def _run(self, function: Callable[..., Any], *arrays: Array) -> Any:
+    def _run(self, function: Callable[..., Any], *arrays: object) -> Any:
         return (passes.compiled(function) if self.start.dtype == float else function)(*arrays)
 
     def _zeros(self, *shape: int) -> Array:
         return np.zeros(shape) if self.start.dtype == float else np.full(shape, self.start[0] * 0)
 
     def _indices(self, signals: Iterable[object]) -> Array:
-        values, places = np.unique(
-            np.asarray(signals if isinstance(signals, np.ndarray) else list(map(str, signals))), return_inverse=True
-        )
-        if not places.size:
+        """Whole numbers in an array are looked up in a table, and anything else by its text."""
+        place = {name: k for k, name in enumerate(self.signals)}
+        given = signals.ravel() if isinstance(signals, np.ndarray) else list(signals)
+        if not len(given):
             raise InputError("there are none", "signals")
-        names = list(map(str, values))
-        for k, name in enumerate(names):
-            if name not in self.signals:
-                raise unknown("signal", name, self.signals, f"signal {int(np.argmax(places == k)) + 1}")
-        return np.array([list(self.signals).index(name) for name in names])[places.ravel()]
+        if isinstance(given, np.ndarray) and given.dtype.kind in "iu" and 0 <= given.min() <= given.max() < _TABLE:
+            indices = np.array([place.get(str(k), -1) for k in range(int(given.max()) + 1)])[given]
+        else:
+            indices = np.fromiter((place.get(str(signal), -1) for signal in given), np.int64, len(given))
+        if indices[first := int(indices.argmin())] < 0:
+            raise unknown("signal", given[first], self.signals, f"signal {first + 1}")
+        return np.asarray(indices)
 
     def _logarithms(self, array: Array) -> Array:
         if array.dtype == float:
@@ -94,18 +96,24 @@ class HiddenChain:
         return np.asarray(np.vectorize(_logarithm, otypes=[object])(array))
 
     def _viterbi(self, indices: Array) -> tuple[Array, Array]:
-        """The logarithm of the best path's chance to each state at each step, and the best path."""
-        logarithms = [self._logarithms(array) for array in (self.start, self.transitions, self.emissions)]
-        scores = np.zeros((len(indices), len(self.states)), dtype=self.start.dtype)
+        """The logarithm of the best path's chance up to each step, and the best path."""
+        arrays, size = (self.start, self.transitions.T.copy(), self.emissions.T.copy()), len(self.states)
+        scores, best = (np.zeros(shape, dtype=self.start.dtype) for shape in ((2, size), len(indices)))
+        sources = np.zeros((len(indices), size), dtype=np.min_scalar_type(max(size, 256)))
         path = np.zeros(len(indices), dtype=np.int64)
-        self._run(passes.viterbi, *logarithms, indices, scores, np.zeros(scores.shape, dtype=np.int32), path)
-        return scores, path
+        self._run(passes.viterbi, *map(self._logarithms, arrays), indices, scores, sources, best, path)
+        return best, path
 
-    def _filter(self, indices: Array) -> tuple[Array, Array]:
-        filtered, scales = self._zeros(len(indices), len(self.states)), self._zeros(len(indices))
-        possible = self._run(passes.forward, self.start, self.transitions, self.emissions, indices, filtered, scales)
-        if self.start.dtype == float and ((filtered > 0) & (filtered < 1e-290)).any():
-            scores = self._viterbi(indices)[0].max(axis=1)  # did a state underflow that mattered later?
+    def _names(self, path: Array) -> list[str]:
+        return list(np.array(self.states, dtype=object)[path].tolist())
+
+    def _filter(self, indices: Array, keep: bool = True) -> tuple[Array, Array]:
+        """Without `keep`, only the last two rows are."""
+        filtered, scales = self._zeros(len(indices) if keep else 2, len(self.states)), self._zeros(len(indices))
+        arrays = self.start, self.transitions.T.copy(), self.emissions.T.copy(), indices, filtered, scales
+        possible, faint = self._run(passes.forward, *arrays, 1e-290 if self.start.dtype == float else None)
+        if faint:
+            scores = self._viterbi(indices)[0]  # did a state underflow that mattered later?
             if (np.cumsum(self._logarithms(scales)) < scores - 1e-6 * (1 + abs(scores))).any():
                 start, moves, emits = (
                     np.vectorize(Decimal, otypes=[object])(a) for a in (self.start, self.transitions, self.emissions)
@@ -134,9 +142,19 @@ class HiddenChain:
     def log_likelihood(self, signals: Iterable[object]) -> Any:
         with decimal.localcontext(rounding_to(self.digits)):
             try:
-                return self._logarithms(self._filter(self._indices(signals))[1]).sum()
+                return self._logarithms(self._filter(indices := self._indices(signals), keep=False)[1]).sum()
             except _Underflow as wider:
-                return float(wider.chain.log_likelihood(signals))
+                return float(wider.chain.log_likelihood(np.array(self.signals)[indices]))
+
+    def viterbi(self, signals: Iterable[object]) -> list[str]:
+        """The likeliest path alone, which is quicker than `decode`."""
+        if isinstance(self.start[0], sympy.Basic):
+            raise InputError("there is no likeliest path in symbols")
+        with decimal.localcontext(rounding_to(self.digits)):
+            best, path = self._viterbi(indices := self._indices(signals))
+        if best[-1] == -math.inf:
+            raise _impossible(self.signals[indices[first := int(np.argmax(best == best[-1]))]], first + 1)
+        return self._names(path)
 
     def decode(self, signals: Iterable[object]) -> Decoding:
         """Raises `InputError`, with the position, at the first signal that is impossible."""
@@ -150,9 +168,13 @@ class HiddenChain:
                 self._smooth(filtered, self._zeros(*self.transitions.shape)),
                 filtered[-1] @ self.transitions,
             )
-            path = None if symbols else np.array(self.states, dtype=object)[self._viterbi(indices)[1]].tolist()
+            path = None if symbols else self._names(self._viterbi(indices)[1])
             likelihood = (
-                np.prod(scales) if scales.dtype == float else sympy.factor(prod(scales)) if symbols else prod(scales)
+                np.prod(scales)
+                if scales.dtype == float
+                else sympy.factor(math.prod(scales))
+                if symbols
+                else math.prod(scales)
             )
             logarithm = self._logarithms(scales).sum() if scales.dtype == float else _logarithm(likelihood)
             return Decoding(likelihood, logarithm, filtered, smoothed, following, following @ self.emissions, path)

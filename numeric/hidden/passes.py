@@ -11,22 +11,35 @@ from typing import Any
 from semimarkov.numeric.chains.algebra import Array
 
 
-def forward(start: Array, moves: Array, emits: Array, signals: Array, filtered: Array, scales: Array) -> int:
-    """Fill `filtered` and `scales`, the chance of each signal given the earlier. Returns how many were possible."""
-    size = len(start)
+def forward(
+    start: Array, arrivals: Array, emitted: Array, signals: Array, filtered: Array, scales: Array, tiny: float | None
+) -> tuple[int, bool]:
+    """Fill the rows of `filtered` in turn, and `scales`, the chance of each signal given the earlier.
+
+    `arrivals` and `emitted` are the transposed matrices. Returns how many signals were possible, and whether a
+    state's chance fell below `tiny`.
+    """
+    size, row, faint = len(start), -1, False
     for t in range(len(signals)):
+        before, row = row, row + 1 if row + 1 < len(filtered) else 0
+        total = scales[t]
         for j in range(size):
-            if emits[j, signals[t]] != 0:
-                chance = start[j] if t == 0 else filtered[t - 1, 0] * moves[0, j]
+            chance = emitted[signals[t], j]
+            if chance != 0:
+                arriving = start[j] if t == 0 else filtered[before, 0] * arrivals[j, 0]
                 for i in range(1, size if t else 0):
-                    chance += filtered[t - 1, i] * moves[i, j]
-                filtered[t, j] = chance * emits[j, signals[t]]
-                scales[t] += filtered[t, j]
-        if scales[t] == 0:
-            return t
+                    arriving += filtered[before, i] * arrivals[j, i]
+                chance *= arriving
+                total += chance
+            filtered[row, j] = chance
+        if total == 0:
+            return t, faint
+        scales[t] = total
         for j in range(size):
-            filtered[t, j] /= scales[t]
-    return len(signals)
+            filtered[row, j] /= total
+            if tiny is not None:
+                faint |= 0 < filtered[row, j] < tiny
+    return len(signals), faint
 
 
 def backward(moves: Array, filtered: Array, smoothed: Array, counts: Array) -> None:
@@ -47,23 +60,32 @@ def backward(moves: Array, filtered: Array, smoothed: Array, counts: Array) -> N
 
 
 def viterbi(
-    start: Array, moves: Array, emits: Array, signals: Array, scores: Array, sources: Array, path: Array
-) -> Any:
-    """In logarithms. Fill `scores` and the best `path`; of equally good ones, that through the earlier states."""
-    length, size = scores.shape
+    start: Array,
+    arrivals: Array,
+    emitted: Array,
+    signals: Array,
+    scores: Array,
+    sources: Array,
+    best: Array,
+    path: Array,
+) -> None:
+    """In logarithms. Fill the `best` score of each step, and the best `path`; of equal ones, the earlier states'."""
+    length, size = sources.shape
     for t in range(length):
+        now, before = t % 2, 1 - t % 2
         for j in range(size):
-            best = start[j] if t == 0 else scores[t - 1, 0] + moves[0, j]
+            score, source = start[j] if t == 0 else scores[before, 0] + arrivals[j, 0], 0
             for i in range(1, size if t else 0):
-                if scores[t - 1, i] + moves[i, j] > best:
-                    best, sources[t, j] = scores[t - 1, i] + moves[i, j], i
-            scores[t, j] = best + emits[j, signals[t]]
-    for j in range(size):
-        if scores[length - 1, j] > scores[length - 1, path[length - 1]]:
-            path[length - 1] = j
+                other = scores[before, i] + arrivals[j, i]
+                source += (other > score) * (i - source)  # no branch to mispredict
+                score = max(score, other)
+            scores[now, j], sources[t, j] = score + emitted[signals[t], j], source
+        last = 0
+        for j in range(1, size):
+            last = j if scores[now, j] > scores[now, last] else last
+        best[t], path[length - 1] = scores[now, last], last
     for t in range(length - 1, 0, -1):
         path[t - 1] = sources[t, path[t]]
-    return scores[length - 1, path[length - 1]]
 
 
 @cache

@@ -32,6 +32,9 @@ class Bounded(NamedTuple):
     error: float
 
 
+_SPENT = Bounded(math.nan, math.nan, math.nan)
+
+
 def _add(a: Bounded, b: Bounded) -> Bounded:
     size = a.size + b.size
     return Bounded(a.value + b.value, size, a.error + b.error + size * _EPSILON)
@@ -70,13 +73,18 @@ class Recipe:
             self.places[symbol] = self._place(value)
             self.varying.add(symbol)
         self.outputs = {name: self._place(program.lower(value)) for name, value in formulas.items()}
+        self.last_use = {place: step for step, (_, places) in enumerate(self.steps) for place in places}
+        self.last_use |= dict.fromkeys(self.outputs.values(), -1)
 
     def __call__(self, columns: Mapping[str, Array]) -> dict[str, Bounded]:
         """Use it under `numpy.errstate(all="ignore")`."""
         sizes = {name: max(float(columns[name].max()), -float(columns[name].min())) for name in self.names}
         results = [Bounded(columns[name], size, size * _EPSILON) for name, size in sizes.items()]
-        for operation, places in self.steps:
+        for step, (operation, places) in enumerate(self.steps):
             results.append(operation if isinstance(operation, Bounded) else operation(*[results[k] for k in places]))
+            for place in places:  # memory that is used again is still in the cache
+                if self.last_use[place] == step:
+                    results[place] = _SPENT
         return {name: results[place] for name, place in self.outputs.items()}
 
     def _step(self, operation: Callable[..., Bounded] | Bounded, *operands: Expr) -> int:

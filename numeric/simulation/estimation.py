@@ -47,7 +47,9 @@ class _Simulation:
 
     def totals(self, to_failure: bool) -> Floats:
         """The totals of all runs, and then of all but each one in turn."""
-        warm_up = 0 if to_failure else max(self.share // 5, 50 * len(self.system.clocks))
+        clocks = len(self.system.clocks)
+        settling = max(min(self.share // 5, 10_000 + self.share // 100), min(50 * clocks, 5000 + 10 * clocks))
+        warm_up = 0 if to_failure else settling
         runner = Runner(self.tables, self.share, self.times, warm_up, _OVERTIME * self.share * to_failure)
         streams, rows = np.random.SeedSequence([self.seed, to_failure]).spawn(_RUNS), []
         with ThreadPoolExecutor(cpu_count()) as threads:  # the loop releases the interpreter's lock

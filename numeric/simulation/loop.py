@@ -88,7 +88,8 @@ def run(
                 fired, was_up = -1, False
                 continue
         if event >= events + overtime:
-            return _stop(m, row, UNFINISHED if overtime else DONE, 0)
+            _stop(m, row, UNFINISHED if overtime else DONE, 0)
+            return
         was_up = up
         first, last = (0, clocks) if fired < 0 else (t.affected_starts[fired], t.affected_starts[fired + 1])
         for k in range(first, last):
@@ -121,10 +122,12 @@ def run(
                 continue
             m.counts[fired] += 1
         if fired < 0:
-            return _stop(m, row, STUCK, 0)
+            _stop(m, row, STUCK, 0)
+            return
         instant = 0 if wait else instant + 1
         if instant > _MOST_INSTANT_EVENTS or (instant >= skipped + events and not overtime):
-            return _stop(m, row, ENDLESS, fired)
+            _stop(m, row, ENDLESS, fired)
+            return
         for c in range(clocks):
             rest = left[c] - wait
             left[c] = left[c] if status[row, c] != RUNNING else rest if rest > slack[c] else 0.0

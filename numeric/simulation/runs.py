@@ -47,7 +47,7 @@ class Runner:
 
 def values_of(system: System, state: Floats) -> list[int | str]:
     names = {number: name for name, number in numbers_of(system).items() if name not in system.numbers}
-    return [names[x] if variable.marks else int(x) for variable, x in zip(system.variables, state, strict=True)]
+    return [names[x] if variable.marks else int(x) for variable, x in zip(system.variables, state, strict=False)]
 
 
 def failure(system: System, runner: Runner, outcome: Outcome, keys: list[str]) -> Exception:

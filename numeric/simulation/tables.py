@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from semimarkov.numeric.precision import to_floats
 from semimarkov.numeric.simulation.bytecode import Assembler
+from semimarkov.numeric.simulation.tallies import with_tallies
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.laws import (
     Deterministic,
@@ -94,6 +95,7 @@ def numbers_of(system: System) -> dict[str, float]:
 
 
 def tabulate(system: System, observed: Sequence[Node]) -> Tables:
+    system, observed = with_tallies(system, observed)
     slots = {variable.name: k for k, variable in enumerate(system.variables)}
     numbers = numbers_of(system)
     code = Assembler(numbers, lambda node: slots.get(node.name) if node.kind == "name" else None)

@@ -104,9 +104,8 @@ def _structure(structure: object, names: list[str], numbers: Mapping[str, Value]
                 raise InputError(f"{shorten(text)} does not fit a system of {len(names)} units")
             text = f"{' + '.join(names)} >= {match[1]}"
         node = parse(text)
-        for name in node.names():
-            if name not in names and name not in numbers:
-                raise unknown("unit or structure", name, [*names, "series", "parallel"])
+        for name in sorted(set(node.names()).difference(names, numbers)):
+            raise unknown("unit or structure", name, [*names, "series", "parallel"])
     return node.replace({name: parse(f"{name} != failed") for name in names})
 
 

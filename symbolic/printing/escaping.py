@@ -102,7 +102,7 @@ def in_math(text: str) -> str:
 
 def in_text(text: str, longest_word: int = LONGEST_WORD) -> str:
     """Text in a LaTeX paragraph or table. A name may break after _, and a long word anywhere."""
-    pieces, length = [], 0
+    pieces, length = list[str](), 0
     for cluster in _clusters(" ".join(text.split("\n"))):
         length = 0 if cluster == " " else length + 1
         if length > longest_word or (length > 2 and pieces[-1] == r"\_"):

@@ -45,7 +45,7 @@ def html_page(title: str, body: str) -> str:
 
 
 class Html(Typesetting):
-    """`images` holds the PNG of each picture. A cell that is one of the `anchors` links to the heading that starts so."""
+    """`images` holds the PNG of each picture. A cell among the `anchors` links to the heading that starts so."""
 
     def __init__(self, latex: Latex, images: Mapping[str, bytes] | None = None, anchors: Collection[str] = ()) -> None:
         super().__init__(latex)
@@ -86,7 +86,13 @@ class Html(Typesetting):
     def _cell(self, text: str) -> str:
         if text in self.anchors:
             return f'<td><a href="#{_anchor(text)}">{text}</a></td>'
-        return f'<td class="{text}">{text}</td>' if text in _MARKED else f'<td class="long">{text}</td>' if len(text) > 26 else f"<td>{text}</td>"
+        return (
+            f'<td class="{text}">{text}</td>'
+            if text in _MARKED
+            else f'<td class="long">{text}</td>'
+            if len(text) > 26
+            else f"<td>{text}</td>"
+        )
 
     def table(self, table: Table) -> str:
         header, *rows = self.cells(table)

@@ -40,6 +40,9 @@ class MarkovChain:
     def __init__(self, dynamics: Dynamics, number: Callable[[Expr], Number], most_states: int) -> None:
         self.dynamics, self.number = dynamics, cache(number)
         self._phases = {c: law.phases for c in dynamics.clocks if (law := dynamics.law(c)) and law.phases}
+        self._steps = {
+            c: [[(k, self.number(rate)) for k, rate in row] for row in p.steps] for c, p in self._phases.items()
+        }
         self._index: dict[tuple[Discrete, tuple[int, ...]], int] = {}
         self._most, self._split = most_states, cache(self._live)
         self.states: list[tuple[Discrete, tuple[int, ...]]] = []
@@ -78,12 +81,12 @@ class MarkovChain:
         (clocks, other), running = self._split(state), self.dynamics.running(state)
         named, jumps = dict(zip(clocks, phases, strict=True)), list[Jump]()
         for k, clock in enumerate(clocks):
-            for following, rate in self._phases[clock].steps[phases[k]] if clock in running else ():
+            for following, rate in self._steps[clock][phases[k]] if clock in running else ():
                 if following is None:
-                    jumps += self._fired(state, named, clock, self.number(rate))
+                    jumps += self._fired(state, named, clock, rate)
                 else:
                     target = self._place((state, (*phases[:k], following, *phases[k + 1 :])))
-                    jumps.append(Jump(target, self.number(rate), None, other is not None))
+                    jumps.append(Jump(target, rate, None, other is not None))
         self.other.append(other)
         self.jumps.append(jumps)
         self.endings.append(

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from itertools import count
 from typing import TypeAlias
 
@@ -16,6 +17,7 @@ from semimarkov.symbolic.modelling.system import System, truth
 from semimarkov.symbolic.process.codes import reserved_names
 from semimarkov.symbolic.process.dynamics import Discrete, Event
 from semimarkov.symbolic.process.kernel import TooLarge
+from semimarkov.symbolic.solvers.counting import as_count
 from semimarkov.symbolic.solvers.diagram import Diagram, Remainder
 from semimarkov.symbolic.solvers.exchangeable import Shuffled
 from semimarkov.symbolic.solvers.occupancy import Occupancy
@@ -31,12 +33,14 @@ class Averages:
         self.system, self.parts = system, parts
         self.definitions: dict[Expr, Expr] = {}
         self._symbols: dict[Expr, Expr] = {}
+        self._weights: dict[tuple[Expr, Expr], Expr] = {}
         self._stepwise = len(parts) > _MOST_PARTS_IN_ONE_FORMULA
         taken = reserved_names(system)
         self._names = (f"w{k}" for k in count(1) if f"w{k}" not in taken)
         self._totals = [part.time_in(part.discrete_states) for part in parts]
         levels = {v.name: k for k, part in enumerate(parts) for v in part.dynamics.system.variables}
         self._diagram = Diagram(levels, system.constants)
+        self._states = cache(lambda level: _variables_by_state(parts[level]))
         self._children: dict[tuple[Remainder, int], dict[Discrete, Remainder]] = {}
         self._scale = sympy.S.One if self._stepwise else 1 / sympy.Mul(*self._totals)
 
@@ -49,17 +53,21 @@ class Averages:
         return self._symbols[value]
 
     def _weight(self, level: int, amount: Expr) -> Expr:
-        return self._named(amount / self._totals[level]) if self._stepwise else amount
+        if self._stepwise and (key := (amount, self._totals[level])) not in self._weights:
+            self._weights[key] = self._named(amount / self._totals[level])
+        return self._weights[amount, self._totals[level]] if self._stepwise else amount
+
+    def _gathered(self, products: Sequence[tuple[Expr, Expr]]) -> Expr:
+        """Steps are many, and are sums of products of names, which sympy need not try to simplify."""
+        if not self._stepwise or not all(a.is_Symbol and b.is_Symbol for a, b in products):
+            return self._named(sympy.Add(*(a * b for a, b in products)))
+        return self._named(sympy.Add._from_args([sympy.Mul._from_args(pair, True) for pair in products], True))
 
     def _after(self, term: Remainder, level: int) -> dict[Discrete, Remainder]:
         """What is left of a term in each state of a part."""
         if (term, level) not in self._children:
-            part = self.parts[level]
-            names = [variable.name for variable in part.dynamics.system.variables]
-            self._children[term, level] = {
-                state: self._diagram.restrict(term, level, dict(zip(names, state, strict=True)))
-                for state in {*part.discrete_states, *(event.after for event in part.events)}
-            }
+            states = self._states(level).items()
+            self._children[term, level] = {s: self._diagram.restrict(term, level, values) for s, values in states}
         return self._children[term, level]
 
     def _stay(self, terms: tuple[Remainder, ...], level: int) -> Iterable[tuple[tuple[Remainder, ...], Expr]]:
@@ -84,7 +92,7 @@ class Averages:
         """
         layer: dict[tuple[Remainder, ...], Expr] = {(self._diagram.build(node),): sympy.S.One}
         for level in range(len(self.parts)):
-            gathered: dict[tuple[Remainder, ...], list[Expr]] = defaultdict(list)
+            gathered: dict[tuple[Remainder, ...], list[tuple[Expr, Expr]]] = defaultdict(list)
             for terms, weight in layer.items():
                 ways = [
                     *self._stay(terms, level),
@@ -92,8 +100,8 @@ class Averages:
                 ]
                 for key, factor in ways:
                     if wanted(key):
-                        gathered[key].append(weight * factor)
-            layer = {key: self._named(total) for key, ws in gathered.items() if (total := sympy.Add(*ws)) != 0}
+                        gathered[key].append((weight, factor))
+            layer = {key: total for key, products in gathered.items() if (total := self._gathered(products)) != 0}
             if len(layer) > limits.DIAGRAM_NODES // 20:
                 raise TooLarge("the expression takes too many different values")
         for term in (term for terms in layer for term in terms if not term.is_number):
@@ -101,6 +109,8 @@ class Averages:
         return {tuple(term.value for term in terms): weight for terms, weight in layer.items() if len(terms) > jumps}
 
     def _total(self, node: Node, jumps: bool) -> Expr:
+        if count := as_count(node, self.parts, self._diagram.levels, self.system.constants):
+            return count.failure_rate(self._named) if jumps else count.mean(self._named)
         weights = self._sweep(node, jumps, _may_fall if jumps else lambda terms: terms[0].value != 0)
         return sympy.Add(*(weight * values[0] for values, weight in weights.items())) * self._scale
 
@@ -133,6 +143,12 @@ class Averages:
             shares = [Share(name) for name in group[1:]]
             share = Share(clock) if clock != group[0] else 1 - sympy.Add(*shares)
         return share * part.firings(event for event in part.events if event.clock in group) / self._totals[level]
+
+
+def _variables_by_state(part: Occupancy) -> dict[Discrete, dict[str, Value]]:
+    names = [variable.name for variable in part.dynamics.system.variables]
+    states = {*part.discrete_states, *(event.after for event in part.events)}
+    return {state: dict(zip(names, state, strict=True)) for state in states}
 
 
 def _may_fall(terms: tuple[Remainder, ...]) -> bool:

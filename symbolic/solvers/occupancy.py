@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import sympy
 
@@ -36,7 +37,7 @@ class Occupancy(ABC):
     def happens(self, event: Event) -> bool:
         return True
 
-    @property
+    @cached_property
     def may_be_periodic(self) -> bool:
         """False if some random event leaves no deterministic clock running on, and so breaks any rhythm."""
         dynamics = self.dynamics
@@ -72,3 +73,40 @@ class Tabulated(Occupancy):
 
     def firings(self, events: Iterable[Event]) -> Expr:
         return sympy.Add(*(self.counts[event] for event in events))
+
+
+class Twin(Occupancy):
+    """A part that differs from a solved one only in the names of its variables and clocks."""
+
+    def __init__(self, dynamics: Dynamics, original: Occupancy) -> None:
+        self._dynamics, self.original, self.method = dynamics, original, original.method
+
+    @property
+    def dynamics(self) -> Dynamics:
+        return self._dynamics
+
+    @property
+    def discrete_states(self) -> Sequence[Discrete]:
+        return self.original.discrete_states
+
+    @cached_property
+    def _events(self) -> dict[Event, Event]:
+        own = dict(zip(self.original.dynamics.clocks, self.dynamics.clocks, strict=True))
+        return {
+            e._replace(clock=own[e.clock], survivors=frozenset(own[c] for c in e.survivors)): e
+            for e in self.original.events
+        }
+
+    @property
+    def events(self) -> Sequence[Event]:
+        return list(self._events)
+
+    def time_in(self, states: Collection[Discrete]) -> Expr:
+        return self.original.time_in(states)
+
+    def firings(self, events: Iterable[Event]) -> Expr:
+        return self.original.firings(self._events[event] for event in events)
+
+    @cached_property
+    def may_be_periodic(self) -> bool:
+        return self.original.may_be_periodic

@@ -27,6 +27,7 @@ class Solution(Occupancy):
     method: str
     proof: Mapping[State, Reduction]
     _times: dict[frozenset[Discrete], Expr] = field(default_factory=dict, repr=False)
+    _counts: dict[frozenset[Event], Expr] = field(default_factory=dict, repr=False)
 
     @property
     def dynamics(self) -> Dynamics:
@@ -88,7 +89,9 @@ class Solution(Occupancy):
 
     def firings(self, events: Iterable[Event]) -> Expr:
         """∫ P dρ over some events."""
-        return closed_form(self.kernel, self._mass(events))
+        if (key := frozenset(events)) not in self._counts:
+            self._counts[key] = closed_form(self.kernel, self._mass(event for event in self._arrows if event in key))
+        return self._counts[key]
 
     def happens(self, event: Event) -> bool:
         return not is_impossible(self.kernel, self._mass([event]))

@@ -102,7 +102,7 @@ def test_reproduce(run):
     assert "sidorov.table-2.1" in run("reproduce", "--list")[1]
     code, out, err = run("reproduce", "kopp2020.eq", "--json")
     (result,) = json.loads(out)["results"]
-    assert (code, result["status"], err) == (0, "reproduced", "kopp2020.equations ...\n")
+    assert (code, result["status"], err) == (0, "reproduced", "[1/1] kopp2020.equations: reproduced\n")
     assert {"row", "column", "printed", "computed"} <= result["cells"][0].keys()
 
 

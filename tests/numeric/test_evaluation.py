@@ -45,7 +45,7 @@ def test_a_loss_system_with_two_kinds_of_calls():
     model = Model(variables=dict.fromkeys(["a1", "a2", "b1", "b2"], 0), clocks=clocks, up="a1 + a2 + b1 + b2 < 2")
     load = mp.gamma(1 + mp.mpf(2) / 3) + mp.exp(0.5) / 2
     result = evaluate(model, digits=25)
-    assert result.solver == "the product ansatz"
+    assert result.solver.startswith("the product ansatz")
     assert_digits(result["unavailability"], load**2 / 2 / (1 + load + load**2 / 2), 25)
 
 

@@ -16,7 +16,7 @@ from semimarkov.symbolic.calculus.algebra import is_zero, substitute
 from semimarkov.symbolic.calculus.normal_form import vanishes
 from semimarkov.symbolic.calculus.reading import read_node
 from semimarkov.symbolic.calculus.regions import cones, region
-from semimarkov.symbolic.calculus.terms import Sum, components
+from semimarkov.symbolic.calculus.terms import RenewalOf, Sum, components, renewal_of
 from semimarkov.symbolic.functions import Above, Expectation, Pdf, Sf, Variate, time_symbol
 
 A, B = Variate("a"), Variate("b")
@@ -35,6 +35,13 @@ def atom_values(law, level, points):
         int(sympy.binomial(level, j)) * (-points) ** (level - j) * moments[j] * shares[j] for j in range(level + 1)
     )
     return sum(terms) / int(sympy.factorial(level))
+
+
+def factor_values(atom, erlangs, points):
+    if not isinstance(atom.law, RenewalOf):
+        return atom_values(erlangs[atom.law], atom.level, points)
+    (shape, rate), chance = erlangs[atom.law.law], float(atom.law.chance)
+    return sum(chance**n * atom_values((n * shape, rate), -1, points) for n in range(1, 22))
 
 
 def value_of_term(term, erlangs):
@@ -60,7 +67,7 @@ def value_of_term(term, erlangs):
 
     inside = np.all([np.ones(len(weights), bool), *(form(limit) > 0 for limit in term.region)], axis=0)
     at, weights = {v: column[inside] for v, column in at.items()}, weights[inside]
-    factors = [atom_values(erlangs[a.law], a.level, form(a.argument)) for a in term.atoms]
+    factors = [factor_values(a, erlangs, form(a.argument)) for a in term.atoms]
     factors += [at[v] ** k for v, k in term.powers] + [np.exp(float(r) * form(f)) for r, f in term.exponent]
     return float(np.prod([weights, *factors], axis=0).sum())
 
@@ -99,6 +106,15 @@ def random_sum(rng):
     return total + Sum.atom("a", Affine(), rng.randint(0, 2)) if rng.random() < 0.3 else total
 
 
+def random_convolution(rng):
+    """A renewal density and a density under one integral: the renewal equation, or a near miss."""
+    variable, end = running("s"), Affine((), rng.randint(1, 4))
+    s = Affine.of(variable)
+    renewal = Sum.atom(renewal_of("a", sympy.Rational(1, rng.randint(3, 5))), end - s, -1)
+    extra = rng.choice([Sum.constant(1), Sum.constant(1), Sum.power(s), Sum.where(s - Affine((), 1))])
+    return (renewal * Sum.atom(rng.choice("aab"), s, -1) * extra * Sum.where(s, end - s)).integral([variable])
+
+
 REWRITES = {
     **rules.RULES,
     "unfold tails": normal_form.unfold_tails,
@@ -116,7 +132,7 @@ def test_each_rule_keeps_the_value_on_random_laws(name):
     for _ in range(200):
         erlangs = {law: (rng.randint(1, 3), rng.choice([1.5, 2, 3])) for law in "ab"}
         given = laws(**{law: f"Erlang({k}, rate={rate})" for law, (k, rate) in erlangs.items()})
-        before = random_sum(rng)
+        before = random_convolution(rng) if "renewal" in name else random_sum(rng)
         if name == "cancel":
             before += Sum.constant((x + 1) ** 2 - x**2 - 2 * x - 1)
         after = REWRITES[name](before) if REWRITES[name] else rules.simplify(rules.insert_laws(before, given))

@@ -1,0 +1,36 @@
+"""What both sides of a job are given, and how their results are compared."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+LIFE, REPAIR = "0.6", "7"  # the rates of the Erlang phases
+RESERVES = [f"0.{k}" for k in range(8)]
+EVENTS = 20_000_000
+
+
+def reserves():
+    h1 = np.linspace(0.001, 0.699, 100_000)
+    return {"h1": h1, "h2": 0.7 - h1}
+
+
+def hidden_model():
+    """Nine states and three signals, as in the dissertation."""
+    random = np.random.default_rng(0)
+    start, moves, emits = (random.dirichlet(np.ones(size), rows) for size, rows in ((9, None), (9, 9), (3, 9)))
+    return start, moves, emits, random.integers(3, size=1_000_000)
+
+
+class Formula(NamedTuple):
+    expression: Any
+    symbols: Any
+
+    def __float__(self):
+        return float(self.expression.xreplace(dict(zip(self.symbols, (2, 3, 5, 1), strict=True))))
+
+
+class Path(NamedTuple):
+    states: Any
+
+    def __float__(self):
+        return float(np.mean(np.array(self.states, dtype=int)))

@@ -1,0 +1,38 @@
+"""Like parts of a system are solved once."""
+
+from collections.abc import Hashable
+
+from semimarkov.symbolic.modelling.syntax import Node
+from semimarkov.symbolic.modelling.system import System
+from semimarkov.symbolic.process.dynamics import Dynamics
+from semimarkov.symbolic.process.regime import Regime
+from semimarkov.symbolic.solvers.ladder import Solver
+from semimarkov.symbolic.solvers.occupancy import Occupancy, Twin
+
+
+def _shape(system: System) -> Hashable:
+    """All that a part does, with numbers in place of its names."""
+    names = {v.name: Node("name", name=str(k)) for k, v in enumerate(system.variables)}
+    places = {clock.name: k for k, clock in enumerate(system.clocks)}
+    clocks = (
+        (
+            clock.law_name,
+            *(node.replace(names) for node in clock.conditions()),
+            *(tuple((names[name], node.replace(names)) for name, node in o.assignments) for o in clock.outcomes),
+            tuple(places[name] for name in clock.restart),
+        )
+        for clock in system.clocks
+    )
+    return tuple((v.initial, *v.marks) for v in system.variables), tuple(clocks)
+
+
+def once_for_like_parts(solver: Solver[Occupancy]) -> Solver[Occupancy]:
+    solved: dict[Hashable, Occupancy] = {}
+
+    def solve(dynamics: Dynamics, regime: Regime) -> Occupancy:
+        if (original := solved.get(shape := _shape(dynamics.system))) and type(original.dynamics) is Dynamics:
+            return Twin(dynamics, original)
+        solved[shape] = solver(dynamics, regime)
+        return solved[shape]
+
+    return solve
