@@ -1,5 +1,6 @@
 """Timing a job in processes of its own, so that no cache of an earlier job helps it."""
 
+import gc
 import multiprocessing
 import resource
 import time
@@ -16,6 +17,7 @@ class Timing(NamedTuple):
 
 def _child(prepare, arguments, pipe):
     job = prepare(*arguments)
+    gc.collect()
     pipe.send(None)
     start = time.perf_counter()
     result = job()

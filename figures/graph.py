@@ -8,13 +8,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
+from scipy.spatial.distance import pdist
 
 from semimarkov.figures.style import INK, SHADE, WIDTH, chart, plain
 from semimarkov.figures.subjects import Graph
 from semimarkov.numeric.chains.algebra import Array
 
 _BEND, _EDGE, _MARGIN = 0.16, 1.75, 0.75  # the last two in inches
-
+_MOST_LABELS, _LEAST_GAP = 45, 0.8  # between two states, in inches
 
 _ARROW: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 11, "color": INK, "linewidth": 0.9, "zorder": 3}
 
@@ -28,20 +29,24 @@ def _places(subject: Graph) -> Array:
         return np.zeros((1, 2))
     starts = [nx.circular_layout(graph), *(nx.spring_layout(graph, seed=seed) for seed in range(6))]
     layouts = [np.array(list(nx.kamada_kawai_layout(graph, pos=start).values())) for start in starts]
+    layouts += [np.array(list(nx.spring_layout(graph, seed=seed).values())) for seed in range(20) if len(graph) > 5]
     ends = np.array([[subject.states.index(state) for state in edge] for edge in graph.edges]).reshape(-1, 2)
 
     def lengths(places: Array) -> Array:
         return np.asarray(np.linalg.norm(places[ends[:, 0]] - places[ends[:, 1]], axis=1))
 
     def clearance(places: Array) -> float:
-        """The least distance between two states or middles of edges."""
-        points = np.vstack([places, places[ends].mean(axis=1)])
-        gaps = np.linalg.norm(points[:, None] - points, axis=-1)[np.triu_indices(len(points), 1)]
+        """The least distances between two states or middles of edges, and from a state to an edge that passes it."""
+        start, along = places[ends[:, 0]], places[ends[:, 1]] - places[ends[:, 0]]
+        share = ((places[:, None] - start) * along).sum(axis=-1) / (along**2).sum(axis=-1)
+        passing = np.linalg.norm(places[:, None] - start - share[..., None] * along, axis=-1)
+        gaps = [*pdist(np.vstack([places, start + along / 2])), *passing[(share > 0.01) & (share < 0.99)]]
         return float(np.sort(gaps)[:3].sum() / np.ptp(places, axis=0).max())
 
     places = max(layouts, key=clearance)
     places = (places - places.mean(axis=0)) @ np.linalg.svd(places - places.mean(axis=0))[2].T
-    return np.asarray(places * _EDGE / np.median(lengths(places)))
+    scale = _EDGE / np.median(lengths(places))
+    return np.asarray(places * np.clip(_LEAST_GAP / max(pdist(places).min(), 1e-9), scale, 2 * scale))
 
 
 def draw_graph(subject: Graph) -> Figure:
@@ -63,20 +68,25 @@ def draw_graph(subject: Graph) -> Figure:
         boxes[state] = axes.text(
             x, y, plain(state), ha="center", va="center", size=10, bbox=box, zorder=2
         ).get_bbox_patch()
+    labelled = len(subject.edges) <= _MOST_LABELS
+    arrow = _ARROW if labelled else _ARROW | {"zorder": 1, "linewidth": 0.5}
     for (source, target), label in subject.edges.items():
         a, b = at[source], at[target]
         if source == target:
-            place = _loop(axes, a, 1 if a[1] >= middle[1] - 0.01 else -1)
+            rises = [at[end][1] - a[1] for edge in subject.edges if source in edge for end in edge]
+            place = _loop(axes, a, 1 if max(rises) <= 0.3 - min(rises) else -1)
         else:
             bend = _BEND * ((target, source) in subject.edges)
             axes.add_patch(
                 FancyArrowPatch(
-                    a, b, connectionstyle=f"arc3,rad={bend}", patchA=boxes[source], patchB=boxes[target], **_ARROW
+                    a, b, connectionstyle=f"arc3,rad={bend}", patchA=boxes[source], patchB=boxes[target], **arrow
                 )
             )
             control = (a + b) / 2 + bend * np.array([b[1] - a[1], a[0] - b[0]])
             spots = ((1 - t) ** 2 * a + 2 * t * (1 - t) * control + t**2 * b for t in (0.45, 0.36, 0.55, 0.28, 0.64))
             place = max(spots, key=partial(_room, taken))
+        if not labelled:
+            continue
         taken = np.vstack([taken, place])
         axes.text(
             place[0],
@@ -88,8 +98,8 @@ def draw_graph(subject: Graph) -> Figure:
             zorder=4,
             bbox={"color": "white", "pad": 0.8},
         )
-    if subject.down:
-        figure.text(0.99, 0.01, "shaded: the system is down", ha="right", va="bottom", size=8)
+    notes = ["shaded: the system is down"] * bool(subject.down) + ["too many arrows to label"] * (not labelled)
+    figure.text(0.99, 0.01, "; ".join(notes), ha="right", va="bottom", size=8)
     return figure
 
 

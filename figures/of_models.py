@@ -101,7 +101,5 @@ def simulation_errors(system: System, events: int = 100_000, seed: int = 0) -> C
     times = float(f"{mean / 15:.1g}") * np.arange(31)
     computed = reliability_curve(system, [f"{time:.6g}" for time in times], 3)[0]
     sample = simulate_at_times(system, times.tolist(), events, 10, seed)[0]
-    lines = [Line("computed", times, computed), Line("simulated", times, floats(sample), "points")]
     error = np.array([float(estimate.error) for estimate in sample])
-    errors = error_panels(times, computed, [("simulated", floats(sample))], error)
-    return Curves([Panel("t", "R(t)", lines), *errors])
+    return Curves(error_panels(times, computed, [("simulated less computed", floats(sample))], error))

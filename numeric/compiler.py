@@ -47,6 +47,7 @@ class Compiler:
     def __init__(self, arithmetic: Arithmetic, laws: Mapping[str, Law], integral: IntegralCompiler) -> None:
         self.arithmetic, self.laws, self.integral = arithmetic, laws, integral
         self._compiled: dict[Expr, Compiled] = {}
+        self.symbols_of = cache(self._symbols_of)
 
     def __call__(self, node: Expr) -> Compiled:
         if node not in self._compiled:
@@ -58,11 +59,11 @@ class Compiler:
                 self._compiled[node] = function if node.is_Atom else _remembering(function)
         return self._compiled[node]
 
-    def symbols_of(self, node: Expr) -> set[Expr]:
+    def _symbols_of(self, node: Expr) -> set[Expr]:
         """The symbols on which a value depends, those in its laws' parameters included."""
         if node.is_Atom:
             return {node} if node.is_Symbol else set()
-        if node.is_Add or node.is_Mul:
+        if node.is_Add or node.is_Mul or node.is_Pow:
             return set().union(*map(self.symbols_of, node.args))
         laws = (self.laws[function.args[0].name] for function in node.atoms(LawFunction))
         return set(node.free_symbols).union(*(formula(law, 0).free_symbols - {POINT} for law in laws))

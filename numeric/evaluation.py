@@ -8,6 +8,7 @@ from functools import partial
 
 from semimarkov.numeric.chains.stationary import solve_chain, solve_if_quicker
 from semimarkov.numeric.estimate import Estimate
+from semimarkov.numeric.grid.network import ROOM
 from semimarkov.numeric.grid.stationary import solve_on_grid
 from semimarkov.numeric.precision import Program
 from semimarkov.numeric.results import Measures
@@ -27,6 +28,7 @@ from semimarkov.symbolic.solvers.occupancy import Occupancy
 
 DEFAULT_EVENTS = 1_000_000
 METHODS = ("auto", "exact", "phase-type", "numerical", "simulated")
+_ROOM_IN_PASSING = 250_000  # a mean time to failure that nobody named does not hold up the other measures
 _LARGEST_ERROR = Decimal("0.003")  # relative; a simulation may well do better
 
 
@@ -72,14 +74,9 @@ def solved_formulas(system: System, names: Collection[str], solver: Solver[Occup
     return formulas
 
 
-def evaluate_system(
-    system: System, digits: int, names: Collection[str] | None = None, method: str = "auto"
-) -> Measures:
-    """Each measure comes from the first method that gives it. The way to the first failure is a problem of its own."""
-    check_digits(digits)
-    names = check_measures(system, names)
-    check_method(method)
-    chain, grid = partial(solve_chain, digits=digits), partial(solve_on_grid, digits=digits)
+def _ladders(method: str, digits: int, room: int) -> list[list[Solver[Occupancy]]]:
+    """The solvers to try, and those to try next if a closed form is found but cannot be computed."""
+    chain, grid = partial(solve_chain, digits=digits), partial(solve_on_grid, digits=digits, room=room)
     small_chain = partial(solve_if_quicker, digits=digits)
     ladders: dict[str, list[list[Solver[Occupancy]]]] = {
         "auto": [[small_chain, solve_for_measures, chain, grid], [chain, grid]],
@@ -87,10 +84,21 @@ def evaluate_system(
         "phase-type": [[chain]],
         "numerical": [[grid]],
     }
+    return ladders.get(method, [])
+
+
+def evaluate_system(
+    system: System, digits: int, names: Collection[str] | None = None, method: str = "auto"
+) -> Measures:
+    """Each measure comes from the first method that gives it. The way to the first failure is a problem of its own."""
+    check_digits(digits)
+    in_passing, names = names is None and method == "auto", check_measures(system, names)
+    check_method(method)
     found = _Findings(system, digits)
     to_failure = [name for name in names if TIME_TO_FAILURE in system.needed_for([name])]
-    for group in ([name for name in names if name not in to_failure], to_failure):
-        for ladder in ladders.get(method, []):
+    in_the_long_run = [name for name in names if name not in to_failure]
+    for group, room in ((in_the_long_run, ROOM), (to_failure, _ROOM_IN_PASSING if in_passing else ROOM)):
+        for ladder in _ladders(method, digits, room):
             if (open_names := found.lacking(group)) and not found.solve(open_names, first_that_applies(*ladder)):
                 break
     vague = [name for name, e in found.values.items() if e.error > _LARGEST_ERROR * e.value.copy_abs() > 0]

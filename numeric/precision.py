@@ -50,7 +50,7 @@ class Program:
         return {**vars(self), "_compilers": {}, "_arithmetics": {}}
 
     def _depth(self, lowered: Expr) -> int:
-        if lowered.is_Add or lowered.is_Mul:
+        if lowered.is_Add or lowered.is_Mul or (lowered.is_Pow and lowered.exp.is_Integer):
             return max(map(self._depth, lowered.args))
         if lowered.is_Atom:
             return self._depths.get(lowered, 0)

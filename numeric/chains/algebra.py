@@ -31,7 +31,7 @@ class Flows(NamedTuple):
     @staticmethod
     def of(size: int, entries: list[tuple[int, int, Any]], kind: type) -> "Flows":
         sources, targets, rates = zip(*entries, strict=True) if entries else ((), (), ())
-        return Flows(size, np.array(sources, dtype=int), np.array(targets, dtype=int), np.array(rates, dtype=kind))
+        return Flows(size, np.array(sources, dtype=int), np.array(targets, dtype=int), np.fromiter(rates, kind))
 
     def carry(self, vectors: Array) -> Array:
         """The inflow into each state. States run along the first axis."""
@@ -72,7 +72,7 @@ def stationary(rows: Mapping[int, Row], kind: type, tolerance: Any) -> Row:
     if len(closed) > 1:
         raise Undefined("the long run depends on chance: there is more than one set of states that is never left")
     members = [index for index, label in zip(rows, labels, strict=True) if label in closed]
-    flows, weights = _among(rows, members, kind), None
+    flows, weights = flows if len(members) == len(rows) else _among(rows, members, kind), None
     if flows.size > _ALWAYS_ELIMINATE:
         with suppress(RuntimeError), np.errstate(all="ignore"):  # the matrix is singular in double precision
             weights = (_refined if kind is object else _swept)(flows, tolerance)
@@ -110,8 +110,9 @@ def _eliminated(flows: Flows) -> Array:
 
 
 def _balance_matrix(flows: Flows) -> Any:
-    inflow = sparse.coo_array((flows.rates.astype(float), (flows.targets, flows.sources)), (flows.size, flows.size))
-    return (sparse.diags_array(flows.outflow().astype(float)) - inflow).tocsc()
+    rough = flows._replace(rates=flows.rates.astype(float))
+    inflow = sparse.coo_array((rough.rates, (flows.targets, flows.sources)), (flows.size, flows.size))
+    return (sparse.diags_array(rough.outflow()) - inflow).tocsc()
 
 
 def _refined(flows: Flows, tolerance: Decimal) -> Array | None:
@@ -120,13 +121,14 @@ def _refined(flows: Flows, tolerance: Decimal) -> Array | None:
     rough = _sweeps(matrix, 30, 0.0)[0]
     free = np.arange(flows.size) != np.argmax(rough * matrix.diagonal())
     solve = splu(matrix[free][:, free].tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).solve
-    weights = np.array([Decimal(int(not value)) for value in free])
+    weights = np.where(free, np.array(Decimal(0)), np.array(Decimal(1)))
     for _ in range(8 + decimal.getcontext().prec // 4):
         residual = (flows.carry(weights) - outflow * weights)[free]
-        scale = abs(residual).max() or 1
-        change = np.array(list(map(Decimal, solve((residual / scale).astype(float))))) * scale
-        if not all(entry.is_finite() for entry in change):
+        scale = Decimal(1).scaleb(abs(residual).max().adjusted()) if residual.any() else Decimal(1)
+        change = solve((residual * (1 / scale)).astype(float))
+        if not np.isfinite(change).all():
             return None
+        change = np.fromiter(map(Decimal, map(repr, change.tolist())), object) * scale
         weights[free] += change
         if (abs(change) < tolerance * weights[free]).all():
             return weights

@@ -134,13 +134,16 @@ def _compared(first: dict[Key, Decimal], second: dict[Key, Decimal], floor: Deci
 
 
 def _in_decimals(dynamics: Dynamics, most_states: int, digits: int) -> Table:
-    """Both runs start from the same rates, which have ten more digits than either."""
+    """Both runs start from the same rates, which have ten more digits than either.
+
+    Without another clock no series is cut short, and the balance settles its own digits, so one run does.
+    """
     with decimal.localcontext(rounding_to(digits + 32)):
         chain, tables = MarkovChain(dynamics, to_decimal, most_states), []
-    for precision in (digits + 12, digits + 22):
+    for precision in (digits + 12, digits + 22) if any(chain.other) else (digits + 22,):
         with decimal.localcontext(rounding_to(precision)):
             tables.append(_Run(chain, object, Decimal(10) ** (10 - precision)).table())
-    return _compared(tables[0], tables[1], Decimal(f"1e-{digits + 8}"))
+    return _compared(tables[0], tables[-1], Decimal(f"1e-{digits + 8}"))
 
 
 def _in_doubles(chain: MarkovChain) -> Table:

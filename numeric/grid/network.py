@@ -22,7 +22,8 @@ from semimarkov.symbolic.modelling.laws import Law
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Event
 from semimarkov.symbolic.process.kernel import TooLarge, Unsolved
 
-_MOST_NODES, _MOST_WORK = 600, 3e8
+ROOM = 3 * limits.GRID_UNKNOWNS
+_MOST_NODES, _MOST_WORK, _MOST_STORED = 600, 3e8, 25_000_000
 
 
 class Node(NamedTuple):
@@ -41,10 +42,15 @@ def _along(tensor: Array, axis: int, vector: Array) -> Array:
 
 
 class Grid:
-    """The clocks of a system at one resolution. With `ties`, two deterministic clocks may be due together."""
+    """The clocks of a system at one resolution. With `ties`, two deterministic clocks may be due together.
 
-    def __init__(self, dynamics: Dynamics, resolution: float, ties: bool, horizon: float = math.inf) -> None:
-        self.dynamics, self.ties, self.resolution = dynamics, ties, resolution
+    `room` is the most unknowns in all discrete states.
+    """
+
+    def __init__(
+        self, dynamics: Dynamics, resolution: float, ties: bool, horizon: float = math.inf, room: int = ROOM
+    ) -> None:
+        self.dynamics, self.ties, self.resolution, self.room = dynamics, ties, resolution, room
         self.drift = 0.0  # the sum of the errors of the steps in time
         self.work = 0  # in tenths of a microsecond, roughly; it decides how far refinement goes
         if (states := dynamics.reachable(_MOST_NODES)) is None:
@@ -147,7 +153,7 @@ class Network:
                         target = Node(move.target, frozenset(due for due in node.due if due[0] in move.survivors))
                         self.nodes += [target] * (target not in self.inlets)
                         self.inlets.setdefault(target, []).append((outlet, event, to_floats([move.probability])[0]))
-        if sum(map(grid.size, self.nodes)) > 3 * limits.GRID_UNKNOWNS or len(self.nodes) > _MOST_NODES:
+        if sum(map(grid.size, self.nodes)) > grid.room or len(self.nodes) > _MOST_NODES:
             raise TooLarge("the mesh is too large")
 
     def _check(self, node: Node) -> None:
@@ -188,7 +194,9 @@ class Network:
         if not right.any():
             return right
         linear = LinearOperator((self.size, self.size), operator, dtype=complex)
-        result, failed = gmres(linear, right, rtol=tolerance, restart=min(self.size, 150), maxiter=2)
+        tolerance = max(tolerance, 5e-16 * math.sqrt(self.size))  # below this, rounding stalls the iteration
+        restart = min(self.size, 150, _MOST_STORED // self.size)
+        result, failed = gmres(linear, right, rtol=tolerance, restart=restart, maxiter=2)
         if failed and not np.linalg.norm(operator(result) - right) < 20 * tolerance * np.linalg.norm(result):
             raise Unsolved("the iteration on the discretised equations does not converge")
         return np.asarray(result)

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from semimarkov.numeric.chains.algebra import Array
-from semimarkov.numeric.grid.network import Grid, Network, Node
+from semimarkov.numeric.grid.network import ROOM, Grid, Network, Node
 from semimarkov.numeric.grid.refinement import refined
 from semimarkov.numeric.tabulation import Key, NumericPart, numeric_part
 from semimarkov.symbolic.process.dynamics import Dynamics, Event
@@ -52,13 +52,13 @@ class Stationary:
         return np.array([(values[key] / total).real for key in keys])
 
 
-def solve_on_grid(dynamics: Dynamics, regime: Regime, digits: int) -> NumericPart:
+def solve_on_grid(dynamics: Dynamics, regime: Regime, digits: int, room: int = ROOM) -> NumericPart:
     kernel = checked_kernel(dynamics, regime)
     events = recurrent_events(kernel)
     lasting = (e.before for e in events if all(dynamics.duration(c) != 0 for c in dynamics.running(e.before)))
     keys: list[Key] = [*dict.fromkeys(lasting), *events]
     values, errors = refined(
-        partial(Grid, dynamics, ties=kernel.race.has_ties),
+        partial(Grid, dynamics, ties=kernel.race.has_ties, room=room),
         lambda grid: Stationary(grid, events).table(keys),
         digits,
         lambda table: np.where([isinstance(key, Event) for key in keys], table[-len(events) :].max(), 1),

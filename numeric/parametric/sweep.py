@@ -114,6 +114,7 @@ def sweep_model(
         notes += [f"Left out, since it has no formula: {name}. Ask for it by name." for name in slow]
         names = tuple(name for name in names if name not in slow)
     size = max(_FEWEST_IN_A_TASK if families else 1, math.ceil(len(points) / _MOST_TASKS))
+    groups = [(f if f and f.symbols else None, indices) for f, indices in groups]  # one point needs no formula
     tasks = [(family, indices[k : k + size]) for family, indices in groups for k in range(0, len(indices), size)]
     job = Job(model, names, digits, method, events, seed)
     found = spread(job.rows, [(family, [points[k] for k in indices]) for family, indices in tasks], executor)

@@ -107,13 +107,15 @@ class MarkovChain:
         members: dict[str | None, list[int]] = defaultdict(list)
         for index, clock in enumerate(self.other):
             members[clock].append(index)
-        visits: dict[int, Passage] = {index: ({index: self.number(1)}, {}) for index in members.pop(None, [])}
+        plain = set(members.pop(None, []))
+        visits: dict[int, Passage] = {index: ({index: self.number(1)}, {}) for index in sorted(plain)}
         for clock, states in members.items():
             entries = [index for index in states if index in fresh]
             visits.update(zip(entries, passages(str(clock), states, entries), strict=True))
         rows: dict[int, dict[int, Number]] = {index: defaultdict(int) for index in visits}
-        for index, passage in visits.items():
-            for jump, amount in self._flows(passage):
+        flows = {i: [(j, j.rate) for j in self.jumps[i]] if i in plain else self._flows(p) for i, p in visits.items()}
+        for index in visits:
+            for jump, amount in flows[index]:
                 if not jump.keeps and jump.target != index:
                     rows[index][jump.target] += amount
         times: dict[Discrete, Number] = defaultdict(int)
@@ -121,7 +123,7 @@ class MarkovChain:
         for index, weight in stationary(rows).items():
             for state, time in visits[index][0].items():
                 times[self.states[state][0]] += weight * time
-            for jump, amount in self._flows(visits[index]):
+            for jump, amount in flows[index]:
                 if jump.event is not None:
                     counts[jump.event] += weight * amount
         if not any(count != 0 for count in counts.values()):
@@ -129,6 +131,10 @@ class MarkovChain:
             raise Undefined(f"nothing can happen where {where}, so there is no stationary regime")
         return {s: time for s, time in times.items() if time != 0}, {e: n for e, n in counts.items() if n != 0}
 
-    def _flows(self, passage: Passage) -> Iterator[tuple[Jump, Number]]:
-        for amounts, ways in zip(passage, (self.jumps, self.endings), strict=True):
-            yield from ((jump, amount * jump.rate) for state, amount in amounts.items() for jump in ways[state])
+    def _flows(self, passage: Passage) -> list[tuple[Jump, Number]]:
+        return [
+            (jump, amount * jump.rate)
+            for amounts, ways in zip(passage, (self.jumps, self.endings), strict=True)
+            for state, amount in amounts.items()
+            for jump in ways[state]
+        ]
