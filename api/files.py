@@ -1,65 +1,25 @@
 """Reading model and claims files."""
 
-import codecs
-import tomllib
 from collections.abc import Collection, Mapping
 from dataclasses import fields
-from decimal import Decimal
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from semimarkov.symbolic import limits
 from semimarkov.symbolic.claims.claim import Claim
 from semimarkov.symbolic.errors import InputError, located, shorten, unknown
 from semimarkov.symbolic.modelling.declarations import Branch, Clock, Unit
 from semimarkov.symbolic.modelling.model import Model
+from semimarkov.text_files import read_tables
 
 FORMAT = 1
 _MODEL_KEYS = ("format", "name", "code", "parameters", "variables", "clocks", "units", "system", "measures")
 _SYSTEM_KEYS = ("up", "structure", "repairers", "group_reserve")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-
-
-def _decode(data: bytes) -> str:
-    """UTF-8; UTF-16 or UTF-32 by their mark; and otherwise Windows-1251."""
-    encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1] or ["utf-8-sig", "cp1251"]
-    if len(encodings) > 1 and b"\0" in data[:200]:
-        encodings = ["utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"]
-    for encoding in encodings:
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    raise InputError("is not a text file; save it as UTF-8")
-
-
-def read_text(path: Path, most_bytes: int = limits.FILE_BYTES) -> str:
-    try:
-        with path.open("rb") as file:
-            data = file.read(most_bytes + 1)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
-    if len(data) > most_bytes:
-        raise InputError(f"is larger than {most_bytes} bytes")
-    return _decode(data).replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """The tables of a file of a known format, with decimals kept exact."""
-    text = read_text(path)
-    try:
-        table = tomllib.loads(text, parse_float=Decimal)
-    except RecursionError:
-        raise InputError("is nested too deeply") from None
-    except (ValueError, ArithmeticError) as error:
-        cause = error if isinstance(error, tomllib.TOMLDecodeError) else "a number is too long"
-        raise InputError(f"is not valid TOML: {cause}") from None
+    """The tables of a file of a known format."""
+    table = read_tables(path)
     version = table.get("format", FORMAT)
     if type(version) is not int or version < 1:
         raise InputError(f"expected a version such as {FORMAT}, not {shorten(version)}", "format")

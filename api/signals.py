@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
-from semimarkov.files import read_text
 from semimarkov.symbolic.errors import InputError, located, unknown
+from semimarkov.text_files import read_text
 
 _MOST_BYTES = 100_000_000
 _SIGNAL_HEADINGS = ("signal", "signals", "s", "сигнал", "сигналы")

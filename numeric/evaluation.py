@@ -7,7 +7,7 @@ from decimal import Decimal
 from functools import partial
 
 from semimarkov.numeric.chains.stationary import solve_chain, solve_if_quicker
-from semimarkov.numeric.estimate import Estimate
+from semimarkov.numeric.estimate import Estimate, rounding_to
 from semimarkov.numeric.grid.network import ROOM
 from semimarkov.numeric.grid.stationary import solve_on_grid
 from semimarkov.numeric.precision import Program
@@ -16,18 +16,18 @@ from semimarkov.numeric.tabulation import NumericPart
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.claims.claim import Claim
 from semimarkov.symbolic.claims.reader import Reader
-from semimarkov.symbolic.errors import InputError, Undefined, Unsupported, located, unknown
+from semimarkov.symbolic.errors import InputError, Undefined, Unsolved, Unsupported, located, unknown
 from semimarkov.symbolic.measures import Formulas, derive_measures
 from semimarkov.symbolic.modelling.model import Model, system_of
 from semimarkov.symbolic.modelling.syntax import parse
 from semimarkov.symbolic.modelling.system import TIME_TO_FAILURE, System
-from semimarkov.symbolic.process.kernel import Unsolved
 from semimarkov.symbolic.process.regime import Regime, within_regime
 from semimarkov.symbolic.solvers.ladder import Solver, first_that_applies, solve_for_measures
 from semimarkov.symbolic.solvers.occupancy import Occupancy
 
 DEFAULT_EVENTS = 1_000_000
 METHODS = ("auto", "exact", "phase-type", "numerical", "simulated")
+_FEW_CLOCKS = 100  # with more, an event costs more, and a fall back on simulation takes fewer
 _ROOM_IN_PASSING = 250_000  # a mean time to failure that nobody named does not hold up the other measures
 _LARGEST_ERROR = Decimal("0.003")  # relative; a simulation may well do better
 
@@ -76,7 +76,8 @@ def solved_formulas(system: System, names: Collection[str], solver: Solver[Occup
 
 def _ladders(method: str, digits: int, room: int) -> list[list[Solver[Occupancy]]]:
     """The solvers to try, and those to try next if a closed form is found but cannot be computed."""
-    chain, grid = partial(solve_chain, digits=digits), partial(solve_on_grid, digits=digits, room=room)
+    chain = partial(solve_chain, digits=digits, for_measures=True)
+    grid = partial(solve_on_grid, digits=digits, room=room)
     small_chain = partial(solve_if_quicker, digits=digits)
     ladders: dict[str, list[list[Solver[Occupancy]]]] = {
         "auto": [[small_chain, solve_for_measures, chain, grid], [chain, grid]],
@@ -101,7 +102,8 @@ def evaluate_system(
         for ladder in _ladders(method, digits, room):
             if (open_names := found.lacking(group)) and not found.solve(open_names, first_that_applies(*ladder)):
                 break
-    vague = [name for name, e in found.values.items() if e.error > _LARGEST_ERROR * e.value.copy_abs() > 0]
+    times = rounding_to(5).multiply
+    vague = [name for name, e in found.values.items() if e.error > times(_LARGEST_ERROR, e.value.copy_abs()) > 0]
     if method in ("auto", "simulated") and (open_names := [*found.lacking(names), *vague]):
         found.simulate(open_names)
     stationary = [name for name in found.lacking(names) if name not in to_failure]
@@ -148,7 +150,8 @@ class _Findings:
 
     def simulate(self, names: list[str]) -> None:
         try:
-            result = simulated(self.system, DEFAULT_EVENTS, 0, self.digits, names)
+            events = DEFAULT_EVENTS * _FEW_CLOCKS // max(len(self.system.clocks), _FEW_CLOCKS)
+            result = simulated(self.system, events, 0, self.digits, names)
         except Undefined as reason:
             self.reasons.update(dict.fromkeys(names, reason))
             return

@@ -1,7 +1,7 @@
 """A part that is solved in numbers. Formulas hold a symbol for each of its times and counts."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cache
 from typing import TypeAlias
@@ -25,6 +25,10 @@ class NumericPart(Tabulated):
     values: Callable[[int], Mapping[Expr, tuple[Decimal, Decimal]]]
     kind: Method
     refinable: bool
+    pooled: Mapping[str, Sequence[str]] = field(default_factory=dict)
+
+    def pooled_with(self, clock: str) -> Sequence[str]:
+        return self.pooled.get(clock, [clock])
 
 
 def numeric_part(

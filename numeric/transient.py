@@ -20,7 +20,7 @@ from semimarkov.numeric.grid.stationary import Stationary, recurrent_events
 from semimarkov.numeric.parametric.ranges import stepped
 from semimarkov.numeric.precision import Program, to_floats
 from semimarkov.symbolic import limits
-from semimarkov.symbolic.errors import InputError, Undefined, Unsupported, located, unknown
+from semimarkov.symbolic.errors import InputError, TooLarge, Undefined, Unsolved, Unsupported, located, unknown
 from semimarkov.symbolic.functions import Expr, sign_of
 from semimarkov.symbolic.modelling.declarations import Number, declared_expression, with_point
 from semimarkov.symbolic.modelling.interpreter import exact
@@ -30,7 +30,7 @@ from semimarkov.symbolic.modelling.system import TIME_TO_FAILURE, System
 from semimarkov.symbolic.printing.blocks import Block, Paragraph, Table
 from semimarkov.symbolic.printing.document import Printable
 from semimarkov.symbolic.process.dynamics import Dynamics, Event
-from semimarkov.symbolic.process.kernel import Kernel, TooLarge, Unsolved
+from semimarkov.symbolic.process.kernel import Kernel
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.process.residual import Residual
 from semimarkov.symbolic.solvers.ladder import checked_kernel

@@ -20,12 +20,11 @@ from semimarkov.symbolic.claims.claim import Claim, abbreviations, statements
 from semimarkov.symbolic.claims.density import DensityProblem
 from semimarkov.symbolic.claims.identity import Identity
 from semimarkov.symbolic.claims.problems import FormulaProblem, Problem, ProductProblem, Proved
-from semimarkov.symbolic.errors import InputError, Unsupported, located
+from semimarkov.symbolic.errors import InputError, Unsolved, Unsupported, located
 from semimarkov.symbolic.functions import words
 from semimarkov.symbolic.modelling.model import Model, system_of
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.modelling.system import AVERAGES, System
-from semimarkov.symbolic.process.kernel import Unsolved
 from semimarkov.symbolic.process.regime import Regime, within_regime
 from semimarkov.symbolic.results import Equation
 

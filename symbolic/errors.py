@@ -1,5 +1,6 @@
 """The two ways in which a request can fail: bad input, or a problem beyond the toolkit's methods."""
 
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -13,7 +14,8 @@ class InputError(ValueError):
         self.cause, self.key, self.source = cause, key, source
 
     def __str__(self) -> str:
-        return ": ".join(part for part in (self.source, self.key, self.cause) if part)
+        cause = re.sub(r"(\d{20})\d{20,}", r"\1…", self.cause)
+        return ": ".join(part for part in (self.source, self.key, cause) if part)
 
 
 class Unsupported(Exception):
@@ -22,6 +24,14 @@ class Unsupported(Exception):
 
 class Undefined(Unsupported):
     """The quantity asked for does not exist for this model."""
+
+
+class Unsolved(Unsupported):
+    """The equations are known, but no solver finds their solution."""
+
+
+class TooLarge(Unsolved):
+    """The process has more states or coordinates than can be listed."""
 
 
 @contextmanager

@@ -8,13 +8,12 @@ import sympy
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.calculus.lowering import Lowering, explicit
 from semimarkov.symbolic.calculus.writing import spare_names
-from semimarkov.symbolic.errors import InputError
+from semimarkov.symbolic.errors import InputError, Unsolved
 from semimarkov.symbolic.functions import Expectation, Expr, Pdf, Sf, time_symbol
 from semimarkov.symbolic.modelling.syntax import Node, constant
 from semimarkov.symbolic.modelling.system import Outcome, Rule, System
 from semimarkov.symbolic.process.codes import reserved_names
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Move
-from semimarkov.symbolic.process.kernel import Unsolved
 from semimarkov.symbolic.process.regime import Coincidence, Regime, within_regime
 from semimarkov.symbolic.results import Equation, Listing, named
 from semimarkov.symbolic.solvers.ladder import solve_in_closed_form

@@ -5,13 +5,12 @@ from dataclasses import dataclass, field
 
 import sympy
 
-from semimarkov.symbolic.errors import InputError, Undefined, Unsupported, located
+from semimarkov.symbolic.errors import InputError, Undefined, Unsolved, Unsupported, located
 from semimarkov.symbolic.functions import Expr, Share
 from semimarkov.symbolic.modelling.interpreter import Special, exact
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.modelling.system import STATIONARY_MEASURES, TIME_TO_FAILURE, formula_names
 from semimarkov.symbolic.process.dynamics import UntilFailure
-from semimarkov.symbolic.process.kernel import Unsolved
 from semimarkov.symbolic.process.regime import Coincidence, Regime, within_regime
 from semimarkov.symbolic.solvers.averages import Averages
 from semimarkov.symbolic.solvers.ladder import Solver, solve_in_closed_form, solve_parts
@@ -105,7 +104,7 @@ def _add_measure(result: Formulas, name: str, node: Node, special: Special) -> N
     try:
         value = exact(node, {**result.regime.system.values, **result.values}, special)
     except InputError as error:
-        result.missing[name] = Undefined(error.cause)
+        result.missing[name] = Undefined(f"{error.cause} in measures.{name}")
         return
     if value.has(Share) and (value := sympy.cancel(value)).has(Share):
         result.missing[name] = Unsolved("only the total rate of the exchangeable clocks is known")

@@ -1,11 +1,16 @@
 """Models and comparisons that several test modules share."""
 
+import os
 import random
+import re
+import shutil
+import subprocess
 from pathlib import Path
 
 import mpmath
+import pytest
 
-from semimarkov import Branch, Claim, Clock, Model, load_model, verify
+from semimarkov import Branch, Claim, Clock, Model, load_model, new, verify
 from semimarkov.symbolic.modelling.law_syntax import make_law
 from semimarkov.symbolic.modelling.syntax import parse
 
@@ -13,10 +18,28 @@ ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
 mp = mpmath.MPContext()
 mp.dps = 130
+needs_tex = pytest.mark.skipif(
+    not shutil.which("pdflatex") and not os.environ.get("REQUIRE_TEX"), reason="pdflatex is not installed"
+)
+AWKWARD = Model(
+    r"100% of <b>R&D</b> #1 \input{x} $ ^ ~ _ — насос λ é 中",
+    parameters={"E": 1, "rho": 2, "alpha_1": 3, "α1": 4, "x": 5, "F1": 6},
+    variables={"насос": {"on": r"\&_", "off": "%<#"}},
+    clocks={
+        "alpha1": Clock(when="насос == on", then="насос = off"),
+        "ремонт_2": Clock("Deterministic(E + rho + alpha_1 + α1 + x + F1)", when="насос == off", then="насос = on"),
+    },
+    up="насос == on",
+)
 
 
 def example(name):
     return load_model(EXAMPLES / f"{name}.toml")
+
+
+def starter(name, folder):
+    (path := folder / f"{name}.toml").write_text(new(name), encoding="utf-8")
+    return load_model(path)
 
 
 def laws(**texts):
@@ -49,6 +72,14 @@ def assert_agree(first, second, spread=4.5):
         a, b = first[name], second[name]
         allowed = sum(float(e.error) * (spread if e.method == "simulated" else 1) for e in (a, b))
         assert abs(float(a.value - b.value)) <= allowed, (name, a, b)
+
+
+def assert_compiles(source, folder):
+    (folder / "d.tex").write_text(source, encoding="utf-8")
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "d.tex"]
+    log = subprocess.run(command, cwd=folder, capture_output=True, encoding="latin-1").stdout
+    assert "Output written" in log, log[-1500:]
+    assert not re.findall(r"Overfull \\[hv]box.*", log)
 
 
 def random_model(seed, families=("Exponential", "Erlang", "Deterministic", "Uniform", "Weibull")):

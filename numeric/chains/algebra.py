@@ -12,8 +12,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from semimarkov.symbolic.errors import Undefined
-from semimarkov.symbolic.process.kernel import Unsolved
+from semimarkov.symbolic.errors import Undefined, Unsolved
 from semimarkov.symbolic.process.markov import Row
 
 Array: TypeAlias = NDArray[Any]

@@ -2,6 +2,7 @@
 
 import decimal
 from contextlib import suppress
+from dataclasses import replace
 from decimal import Decimal
 from functools import partial
 from itertools import accumulate
@@ -15,12 +16,13 @@ from semimarkov.numeric.estimate import rounding_to
 from semimarkov.numeric.precision import to_decimal
 from semimarkov.numeric.tabulation import Key, NumericPart, Table, numeric_part
 from semimarkov.symbolic import limits
-from semimarkov.symbolic.errors import InputError
+from semimarkov.symbolic.errors import InputError, Unsolved
 from semimarkov.symbolic.modelling.laws import Law
+from semimarkov.symbolic.process.bounds import require_bounds
 from semimarkov.symbolic.process.dynamics import Dynamics
-from semimarkov.symbolic.process.kernel import Unsolved
 from semimarkov.symbolic.process.markov import MarkovChain, Passage
 from semimarkov.symbolic.process.regime import Regime
+from semimarkov.symbolic.process.symmetry import Symmetry
 from semimarkov.symbolic.solvers.phase_type import METHOD
 
 _MOST_STATES_IN_DECIMALS, _MOST_PAUSED = 6000, 500
@@ -103,28 +105,37 @@ class _Run:
         raise Unsolved("too many phases pass during one run of the other clock")
 
 
-def _solved_in_decimals(dynamics: Dynamics, digits: int, most_states: int) -> NumericPart:
+def _solved_in_decimals(dynamics: Dynamics, symmetry: Symmetry, digits: int, most_states: int) -> NumericPart:
     closed = all(map(has_closed_form, dynamics.system.laws.values()))
-    compute = partial(_in_decimals, dynamics, most_states)
-    return numeric_part(dynamics, compute, digits + 8, METHOD, "exact" if closed else "numerical", True)
+    compute = partial(_in_decimals, dynamics, symmetry, most_states)
+    part = numeric_part(dynamics, compute, digits + 8, METHOD, "exact" if closed else "numerical", True)
+    return replace(part, pooled=symmetry.pooled)
 
 
-def solve_chain(dynamics: Dynamics, regime: Regime, digits: int) -> NumericPart:
-    """The error is ten times the change between two runs at different precisions."""
+def solve_chain(dynamics: Dynamics, regime: Regime, digits: int, for_measures: bool = False) -> NumericPart:
+    """The error is ten times the change between two runs at different precisions.
+
+    `for_measures` allows states that the system's own measures cannot tell apart to be taken as one.
+    """
+    symmetry = Symmetry(dynamics.system if for_measures else None)
+    if not symmetry.pooled:
+        require_bounds(dynamics)
     with suppress(Unsolved):
-        return _solved_in_decimals(dynamics, digits, _MOST_STATES_IN_DECIMALS)
+        return _solved_in_decimals(dynamics, symmetry, digits, _MOST_STATES_IN_DECIMALS)
     with decimal.localcontext(rounding_to(30)):
-        rough = MarkovChain(dynamics, lambda value: float(to_decimal(value)), limits.MARKOV_STATES)
-    return numeric_part(
-        dynamics, lambda _: _in_doubles(rough), digits, f"{METHOD} in double precision", "numerical", False
-    )
+        rough = MarkovChain(dynamics, lambda value: float(to_decimal(value)), limits.MARKOV_STATES, symmetry)
+    method = f"{METHOD} in double precision"
+    part = numeric_part(dynamics, lambda _: _in_doubles(rough), digits, method, "numerical", False)
+    return replace(part, pooled=symmetry.pooled)
 
 
 def solve_if_quicker(dynamics: Dynamics, regime: Regime, digits: int) -> NumericPart:
-    """With many discrete states and few phases, the chain gives the digits sooner than a formula does."""
+    """With many discrete states and few phases, the chain gives the measures' digits sooner than a formula does."""
     with suppress(Unsolved):
         if dynamics.reachable(_FEW_STATES) is None:
-            return _solved_in_decimals(dynamics, digits, _FEW_PHASES)
+            symmetry = Symmetry(dynamics.system)
+            most = _MOST_STATES_IN_DECIMALS if symmetry.pooled else _FEW_PHASES
+            return _solved_in_decimals(dynamics, symmetry, digits, most)
     raise Unsolved
 
 
@@ -133,13 +144,13 @@ def _compared(first: dict[Key, Decimal], second: dict[Key, Decimal], floor: Deci
         return {key: (value, 10 * abs(value - first.get(key, 0)) + floor * value) for key, value in second.items()}
 
 
-def _in_decimals(dynamics: Dynamics, most_states: int, digits: int) -> Table:
+def _in_decimals(dynamics: Dynamics, symmetry: Symmetry, most_states: int, digits: int) -> Table:
     """Both runs start from the same rates, which have ten more digits than either.
 
     Without another clock no series is cut short, and the balance settles its own digits, so one run does.
     """
     with decimal.localcontext(rounding_to(digits + 32)):
-        chain, tables = MarkovChain(dynamics, to_decimal, most_states), []
+        chain, tables = MarkovChain(dynamics, to_decimal, most_states, symmetry), []
     for precision in (digits + 12, digits + 22) if any(chain.other) else (digits + 22,):
         with decimal.localcontext(rounding_to(precision)):
             tables.append(_Run(chain, object, Decimal(10) ** (10 - precision)).table())

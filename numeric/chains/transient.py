@@ -10,9 +10,9 @@ import numpy as np
 from semimarkov.numeric.chains.algebra import Array, Flows
 from semimarkov.numeric.estimate import rounding_to
 from semimarkov.numeric.precision import to_decimal
+from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.process.dynamics import Dynamics
-from semimarkov.symbolic.process.kernel import Unsolved
 from semimarkov.symbolic.process.markov import MarkovChain
 
 _MOST_STATES, _MOST_WORK = 6000, 3e7

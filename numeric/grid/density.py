@@ -12,12 +12,11 @@ from semimarkov.numeric.grid.network import Grid
 from semimarkov.numeric.grid.refinement import refined
 from semimarkov.numeric.grid.stationary import Stationary, recurrent_events
 from semimarkov.numeric.precision import to_floats
-from semimarkov.symbolic.errors import InputError, unknown
+from semimarkov.symbolic.errors import InputError, Unsolved, unknown
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.process.chain import Chain
 from semimarkov.symbolic.process.dynamics import Dynamics
-from semimarkov.symbolic.process.kernel import Unsolved
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.process.residual import Residual
 from semimarkov.symbolic.solvers.ladder import checked_kernel

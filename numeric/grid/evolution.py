@@ -17,9 +17,9 @@ import sympy
 from semimarkov.numeric.chains.algebra import Array
 from semimarkov.numeric.grid.network import Field, Grid, Network, Node
 from semimarkov.numeric.precision import to_floats
+from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.process.dynamics import Discrete, Event
-from semimarkov.symbolic.process.kernel import Unsolved
 
 _ORDER = 4  # poles; the method is of order 7, and damps what it cannot resolve
 _MOST_STEPS, _MOST_FIRINGS, _MOST_HALVINGS = 2500, 20_000, 8

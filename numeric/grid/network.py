@@ -17,10 +17,10 @@ from semimarkov.numeric.chains.algebra import Array
 from semimarkov.numeric.grid.clocks import LinearClock, from_mesh, from_phases, has_mesh, mesh
 from semimarkov.numeric.precision import to_floats
 from semimarkov.symbolic import limits
+from semimarkov.symbolic.errors import TooLarge, Unsolved
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.laws import Law
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Event
-from semimarkov.symbolic.process.kernel import TooLarge, Unsolved
 
 ROOM = 3 * limits.GRID_UNKNOWNS
 _MOST_NODES, _MOST_WORK, _MOST_STORED = 600, 3e8, 25_000_000

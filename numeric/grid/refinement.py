@@ -6,7 +6,7 @@ import numpy as np
 
 from semimarkov.numeric.chains.algebra import Array
 from semimarkov.numeric.grid.network import Grid
-from semimarkov.symbolic.process.kernel import Unsolved
+from semimarkov.symbolic.errors import Unsolved
 
 RESOLUTIONS = (0.9, 1.35, 2.0, 3.0, 4.5, 6.75, 10.0, 15.0, 22.5)
 _MOST_DIGITS, _ENOUGH_WORK = 8, 8e6

@@ -16,7 +16,7 @@ from semimarkov.numeric.hidden.chain import Decoding, HiddenChain
 from semimarkov.numeric.merging.stationary import stationary_numbers
 from semimarkov.numeric.transient import read_times
 from semimarkov.symbolic import limits
-from semimarkov.symbolic.errors import InputError, Undefined, located, unknown
+from semimarkov.symbolic.errors import InputError, TooLarge, Undefined, located, unknown
 from semimarkov.symbolic.merging.partition import Partition
 from semimarkov.symbolic.modelling.declarations import Number
 from semimarkov.symbolic.modelling.model import Model, system_of
@@ -24,7 +24,6 @@ from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.printing.blocks import Block, Paragraph, Table
 from semimarkov.symbolic.printing.document import Printable
 from semimarkov.symbolic.process.dynamics import Dynamics
-from semimarkov.symbolic.process.kernel import TooLarge
 
 Emissions = Mapping[str, Mapping[str, Number]]
 _GUARD_DIGITS, _DIGITS_OF_DOUBLES = 12, 10

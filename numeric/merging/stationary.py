@@ -19,7 +19,7 @@ from semimarkov.numeric.tabulation import NumericPart
 from semimarkov.numeric.transient import passage, read_times
 from semimarkov.symbolic.calculus.algebra import substitute
 from semimarkov.symbolic.calculus.writing import spare_names
-from semimarkov.symbolic.errors import Unsupported
+from semimarkov.symbolic.errors import Unsolved, Unsupported
 from semimarkov.symbolic.functions import Above, Auxiliary, Code, Density, Expr, time_symbol
 from semimarkov.symbolic.merging.asymptotic import Asymptotic
 from semimarkov.symbolic.merging.partition import Labelled, Partition
@@ -29,7 +29,6 @@ from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.printing.text import to_text
 from semimarkov.symbolic.process.codes import reserved_names
 from semimarkov.symbolic.process.dynamics import Dynamics, Event
-from semimarkov.symbolic.process.kernel import Unsolved
 from semimarkov.symbolic.process.regime import Regime, within_regime
 from semimarkov.symbolic.results import RHO_0, Equation, named
 from semimarkov.symbolic.solvers.ladder import first_that_applies, solve, solve_exactly

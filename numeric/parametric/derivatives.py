@@ -42,9 +42,10 @@ class Derivative:
         if node.is_Add:
             return sympy.Add(*slopes)
         if node.is_Mul:
-            return sympy.Add(*(sympy.Mul(*args[:k], slope, *args[k + 1 :]) for k, slope in enumerate(slopes)))
+            # To multiply by zero, sympy would first prove the other factors finite, which can take minutes.
+            return sympy.Add(*(sympy.Mul(*args[:k], d, *args[k + 1 :]) for k, d in enumerate(slopes) if d != 0))
         if node.is_Pow:
-            by_base = args[1] * sympy.Pow(args[0], args[1] - 1) * slopes[0]
+            by_base = args[1] * sympy.Pow(args[0], args[1] - 1) * slopes[0] if slopes[0] != 0 else 0
             return by_base + (node * sympy.log(args[0]) * slopes[1] if slopes[1] != 0 else 0)
         if isinstance(node, sympy.exp | sympy.log):
             return slopes[0] * (node if isinstance(node, sympy.exp) else 1 / args[0])

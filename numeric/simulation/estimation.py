@@ -28,6 +28,7 @@ _RUNS = 32
 _EVENTS = (1_000, 10**12)
 _OVERTIME = 20  # a run to failure may take this many times its share of the events
 _FEWEST_FAILURES = 10
+_FAR = 30  # from a variable's initial value
 _ROUNDING = 1e-10  # what sums of doubles may lose, relative to their value
 
 
@@ -51,15 +52,33 @@ class _Simulation:
         settling = max(min(self.share // 5, 10_000 + self.share // 100), min(50 * clocks, 5000 + 10 * clocks))
         warm_up = 0 if to_failure else settling
         runner = Runner(self.tables, self.share, self.times, warm_up, _OVERTIME * self.share * to_failure)
-        streams, rows = np.random.SeedSequence([self.seed, to_failure]).spawn(_RUNS), []
+        streams, outcomes = np.random.SeedSequence([self.seed, to_failure]).spawn(_RUNS), []
         with ThreadPoolExecutor(cpu_count()) as threads:  # the loop releases the interpreter's lock
             for outcome in spread(runner, streams, self.executor or threads):
                 if outcome.status != DONE:
                     threads.shutdown(cancel_futures=True)
                     raise failure(self.system, runner, outcome, list(self.keys.values()))
-                rows.append(outcome.totals)
-        runs = np.array(rows)
+                outcomes.append(outcome)
+        if not to_failure:
+            self._require_settled(runner, np.array([outcome.state for outcome in outcomes]))
+        runs = np.array([outcome.totals for outcome in outcomes])
         return np.array([runs.sum(axis=0), *(np.delete(runs, k, axis=0).sum(axis=0) for k in range(_RUNS))])
+
+    def _require_settled(self, runner: Runner, ends: Floats) -> None:
+        """A variable that something reads must not end every run twice as far out as in much shorter ones."""
+        distances = abs(ends - self.tables.initial).min(axis=0)
+        read = {name for node in self.keys for name in node.names()}
+        for clock in self.system.clocks:
+            read.update(name for node in clock.conditions() for name in node.names())
+            read.update(name for target, node in clock.assignments() for name in node.names() if name != target)
+        far = {k: v.name for k, v in enumerate(self.system.variables) if distances[k] > _FAR and not v.marks}
+        if not read.intersection(far.values()):
+            return
+        short = replace(runner, events=(runner.events + runner.warm_up) // 8, warm_up=0)
+        early = np.array([short(stream).state for stream in np.random.SeedSequence([self.seed, 2]).spawn(4)])
+        for k, name in far.items():
+            if name in read and distances[k] > 2 * abs(early[:, k] - self.tables.initial[k]).max():
+                raise Undefined(f"{name} keeps growing: there is no stationary regime, or it needs more events")
 
     def averages(self, totals: Floats) -> dict[Node | str, Floats]:
         """Each rate(), mean() and prob() of the measures, and the measures that `up` gives."""
@@ -91,7 +110,9 @@ class _Simulation:
 def _estimate(values: Floats, samples: float, digits: int) -> Estimate:
     """From the pooled value and those with one run left out. What was never seen has the error of one sample."""
     value, error = float(values[0]), math.sqrt(_RUNS - 1) * float(values[1:].std())
-    return sampled(value, max(error, _ROUNDING * abs(value)) or 1 / samples, digits)
+    if max(error, min(abs(value), abs(value - 1))) <= _ROUNDING * abs(value):
+        return sampled(value, 1 / samples, digits)
+    return sampled(value, max(error, _ROUNDING * abs(value)), digits)
 
 
 def simulate_at_times(
@@ -117,7 +138,8 @@ def simulate_system(
     stuck = ""
     with np.errstate(all="ignore"):
         try:
-            values = simulation.averages(simulation.totals(to_failure=False))
+            if system.needed_for(names) != {TIME_TO_FAILURE}:
+                values = simulation.averages(simulation.totals(to_failure=False))
             reasons = dict.fromkeys(STATIONARY_MEASURES, f"fewer than {_FEWEST_FAILURES} failures were seen")
         except Undefined as reason:
             reasons = dict.fromkeys(STATIONARY_MEASURES, stuck := str(reason))
@@ -127,7 +149,8 @@ def simulate_system(
                 values[TIME_TO_FAILURE] = time / np.maximum(failures, 1)
             except Undefined as reason:
                 reasons[TIME_TO_FAILURE] = str(reason)
-    for name, node in system.measures.items():
+    needed = system.needed_for(names)
+    for name, node in ((name, node) for name, node in system.measures.items() if name in needed):
         lacking = [reasons[other] for other in sorted(formula_names(node)) if other in reasons and other not in values]
         if lacking or (stuck and system.is_average(name)):
             reasons[name] = lacking[0] if lacking else stuck

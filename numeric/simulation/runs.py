@@ -52,8 +52,7 @@ def values_of(system: System, state: Floats) -> list[int | str]:
 
 def failure(system: System, runner: Runner, outcome: Outcome, keys: list[str]) -> Exception:
     """`keys` are the places of the observed expressions in the file."""
-    pairs = zip(system.variables, values_of(system, outcome.state), strict=True)
-    where = ", ".join(f"{variable.name} = {value}" for variable, value in pairs) or "the model starts"
+    where = system.describe(values_of(system, outcome.state))
     if outcome.status == memory.UNFINISHED:
         cause = "the time is too long" if len(runner.times) else "failures are too rare"
         return Undefined(f"{cause} for this number of events")

@@ -12,14 +12,14 @@ from dataclasses import replace
 from semimarkov.symbolic.calculus.affine import Affine
 from semimarkov.symbolic.calculus.rules import simplify
 from semimarkov.symbolic.calculus.terms import Sum
-from semimarkov.symbolic.errors import InputError, unknown
+from semimarkov.symbolic.errors import InputError, Unsolved, unknown
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.merging.partition import Partition
 from semimarkov.symbolic.merging.stationary import Densities
 from semimarkov.symbolic.modelling.syntax import parse
 from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.process.dynamics import Dynamics
-from semimarkov.symbolic.process.kernel import Inflow, Unsolved
+from semimarkov.symbolic.process.kernel import Inflow
 from semimarkov.symbolic.process.race import WAIT, Position
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.process.residual import Residual

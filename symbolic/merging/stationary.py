@@ -10,12 +10,12 @@ import sympy
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.calculus.affine import Affine, to_affine
 from semimarkov.symbolic.calculus.terms import Sum
-from semimarkov.symbolic.errors import Undefined
+from semimarkov.symbolic.errors import TooLarge, Undefined, Unsolved
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.merging.partition import Labelled, Partition
 from semimarkov.symbolic.process.chain import Chain
 from semimarkov.symbolic.process.dynamics import Dynamics
-from semimarkov.symbolic.process.kernel import State, TooLarge, Unsolved
+from semimarkov.symbolic.process.kernel import State
 from semimarkov.symbolic.process.race import WAIT
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.process.residual import Residual

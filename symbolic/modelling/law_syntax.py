@@ -1,12 +1,13 @@
 """Laws as users write them, such as `Erlang(5, mean=4)`, and the checks on their arguments."""
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import sympy
 
 from semimarkov.symbolic import limits
-from semimarkov.symbolic.errors import InputError, unknown
+from semimarkov.symbolic.errors import InputError, shorten, unknown
 from semimarkov.symbolic.functions import Expr, WeibullShape, sign_of
 from semimarkov.symbolic.modelling.interpreter import Value, exact
 from semimarkov.symbolic.modelling.laws import (
@@ -19,7 +20,7 @@ from semimarkov.symbolic.modelling.laws import (
     Uniform,
     Weibull,
 )
-from semimarkov.symbolic.modelling.syntax import Node
+from semimarkov.symbolic.modelling.syntax import Node, parse
 
 _MOST_PHASES = 200
 
@@ -29,11 +30,12 @@ def _gamma(shape: Expr, rate: Expr) -> Law:
 
 
 def _weibull(shape: Expr, scale: Expr) -> Law:
+    _require_size("shape", shape, *limits.WEIBULL_SHAPES)
     return _gamma(1, 1 / scale) if shape == 1 else Weibull(shape, scale)
 
 
 def _weibull_by_mean(shape: Expr, mean: Expr) -> Law:
-    return _gamma(1, 1 / mean) if shape == 1 else Weibull(shape, mean / Weibull(shape, 1).moment(1))
+    return _weibull(shape, mean / _weibull(shape, sympy.S.One).moment(1))
 
 
 def _lognormal_by_cv(mean: Expr, cv: Expr) -> Law:
@@ -145,8 +147,19 @@ _FAMILIES = {
     ),
 }
 _LIST_DEPTH = {"rates": 1, "means": 1, "probabilities": 1, "initial": 1, "generator": 2}
+_WITH_A_COMMA = r"(?<![\w.])(\d{1,99},\d{1,99})(?![\w.])"
+_DECIMAL_COMMA = re.compile(rf"{_WITH_A_COMMA}[,;]\s|[,;]\s{_WITH_A_COMMA}")
 _ANY_SIGN = ("mu", "generator")
 _MAY_BE_ZERO = ("a", "h", "probabilities", "initial")
+
+
+def parse_law(text: str) -> Node:
+    """Commas of which only some have a space after them, as in (1,5, 2,5), may be decimal ones."""
+    if match := _DECIMAL_COMMA.search(text):
+        raise InputError(
+            f"{shorten(match[1] or match[2])} may hold a decimal comma: write a point, or a space after the comma"
+        )
+    return parse(text)
 
 
 def make_law(node: Node, parameters: Mapping[str, Value]) -> Law:
@@ -196,11 +209,11 @@ def _bind(node: Node) -> tuple[_Family, dict[str, Node]]:
     arguments = dict(zip(family.positional, positional, strict=False))
     keys = dict.fromkeys(key for form in family.forms for key in form.split())
     for arg in named:
-        if arg.name not in keys:
+        if (key := arg.name.lower()) not in keys:
             raise unknown(f"argument of {name}", arg.name, keys)
-        if arg.name in arguments:
-            raise InputError(f"{arg.name} is given twice")
-        arguments[arg.name] = arg.args[0]
+        if key in arguments:
+            raise InputError(f"{key} is given twice")
+        arguments[key] = arg.args[0]
     return family, arguments
 
 
@@ -216,7 +229,14 @@ def _argument(key: str, node: Node, depth: int, parameters: Mapping[str, Value])
         _require(value, (0, 1), f"{key} must not be negative, but is {value}")
     elif key not in _ANY_SIGN:
         _require(value, (1,), f"{key} must be positive, but is {value}")
+    if value.is_number:
+        _require_size(key, value, *limits.LAW_SHAPES.get(key, limits.LAW_SCALES))
     return value
+
+
+def _require_size(key: str, value: Expr, least: float, most: float) -> None:
+    if (size := value.evalf(15)).is_Float and not least * (1 - 1e-9) <= abs(size) <= most * (1 + 1e-9):
+        raise InputError(f"{key} must be from {least:g} to {most:g} in size, but is {value.evalf(3)}")
 
 
 def _require(value: Expr, signs: tuple[int, ...], cause: str) -> None:

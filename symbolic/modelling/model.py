@@ -9,8 +9,8 @@ from semimarkov.symbolic.errors import InputError, located, shorten, unknown
 from semimarkov.symbolic.modelling.checks import Vocabulary, in_dependency_order
 from semimarkov.symbolic.modelling.declarations import Branch, Clock, Number, Unit, declared_expression, declared_text
 from semimarkov.symbolic.modelling.interpreter import exact
-from semimarkov.symbolic.modelling.law_syntax import order_names
-from semimarkov.symbolic.modelling.syntax import Node, constant, is_name, parse, parse_assignments
+from semimarkov.symbolic.modelling.law_syntax import order_names, parse_law
+from semimarkov.symbolic.modelling.syntax import Node, constant, is_name, parse_assignments
 from semimarkov.symbolic.modelling.system import SYSTEM_MEASURES, Outcome, Rule, System, Variable
 from semimarkov.symbolic.modelling.units import Expansion, expand
 
@@ -101,8 +101,9 @@ def _resolve(model: Model) -> System:
         measures=in_dependency_order(measures, "measures"),
         measure_names=(*(SYSTEM_MEASURES if up else ()), *measures),
         code=_code(model.code, words),
+        alike=() if model.clocks else short.alike,
     )
-    _ = system.laws  # building the laws checks their arguments
+    _ = system.numbers, system.laws  # building them checks them
     return system
 
 
@@ -179,7 +180,7 @@ def _rule(name: str, clocks: Mapping[str, Clock], words: Vocabulary) -> Rule:
     law, node = clocks[owner].law, None
     if law is not None:
         with located(f"clocks.{owner}.law"):
-            node = parse(declared_text(law, ""))
+            node = parse_law(declared_text(law, ""))
             words.structural.update(order_names(node))
     restart = [clock.restart] if isinstance(clock.restart, str) else clock.restart
     if not isinstance(restart, list | tuple):

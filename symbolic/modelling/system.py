@@ -18,6 +18,7 @@ STATIONARY_MEASURES = ("availability", "unavailability", "mean_up_time", "mean_d
 TIME_TO_FAILURE = "mean_time_to_failure"
 SYSTEM_MEASURES = (*STATIONARY_MEASURES, TIME_TO_FAILURE)
 AVERAGES = ("rate", "mean", "prob")
+_LONGEST_STATE = 120
 
 
 def truth(condition: Node) -> Node:
@@ -74,12 +75,21 @@ class Rule:
 
 
 @dataclass(frozen=True)
+class Member:
+    """The names that belong to one unit."""
+
+    variables: tuple[str, ...]
+    clocks: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class System:
     """Variables, clocks and measures, with each parameter either a number or a symbol.
 
     `parameters` and `measures` are in an order in which each reads only earlier ones. `structural` holds
     the parameters that shape the state space. `symbols` holds those that are symbols now. `general` replaces
-    every law but the deterministic ones by an unspecified law.
+    every law but the deterministic ones by an unspecified law. `alike` holds groups of units that share repairers,
+    and whose own clocks treat them all the same.
     """
 
     name: str
@@ -94,6 +104,7 @@ class System:
     code: str | None
     symbols: frozenset[str] = frozenset()
     general: bool = False
+    alike: tuple[tuple[Member, ...], ...] = ()
 
     @cached_property
     def numbers(self) -> dict[str, Expr]:
@@ -141,6 +152,12 @@ class System:
     def derived(self) -> dict[Hashable, Any]:
         """A place for what is costly to derive from this system, and is asked for again and again."""
         return {}
+
+    def describe(self, state: Iterable[Value]) -> str:
+        """The values of the variables, short enough for a message."""
+        pairs = zip(self.variables, state, strict=True)
+        text = ", ".join(f"{variable.name} = {value}" for variable, value in pairs) or "the only state"
+        return text if len(text) <= _LONGEST_STATE else text[:_LONGEST_STATE] + "…"
 
     def require_laws(self) -> None:
         for clock in self.clocks:
@@ -198,6 +215,7 @@ class System:
             measures={},
             measure_names=(),
             code=None,
+            alike=(),
         )
         vars(part).update(numbers=self.numbers, values=self.values, constants=self.constants)
         return part

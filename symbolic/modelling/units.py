@@ -6,6 +6,7 @@ free. With too few repairers, queue_u is the unit's place in the queue, and 0 ou
 """
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -13,8 +14,9 @@ from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import InputError, located, shorten, unknown
 from semimarkov.symbolic.modelling.declarations import Clock, Unit, declared_expression, declared_text
 from semimarkov.symbolic.modelling.interpreter import Value, exact
-from semimarkov.symbolic.modelling.law_syntax import make_law
+from semimarkov.symbolic.modelling.law_syntax import make_law, parse_law
 from semimarkov.symbolic.modelling.syntax import Node, is_name, parse
+from semimarkov.symbolic.modelling.system import Member
 
 _MOST_UNITS_IN_A_QUEUE = 200
 _UNSPECIFIED = "general"
@@ -26,6 +28,7 @@ class Expansion:
     clocks: dict[str, Clock] = field(default_factory=dict)
     up: str | None = None
     structural: set[str] = field(default_factory=set)
+    alike: tuple[tuple[Member, ...], ...] = ()
 
 
 def expand(
@@ -69,6 +72,11 @@ def expand(
         _add_unit(result, name, members, crew, works if group_reserve is not None else None)
     if crew < len(members):
         result.variables.update({f"queue_{name}": 0 for name in members})
+        groups: dict[str, list[Member]] = defaultdict(list)
+        for name, (unit, first) in members.items():
+            roles = ("life", "repair") if unit.reserve is None else ("life", "repair", "reserve")
+            groups[first].append(Member((name, f"queue_{name}"), tuple(f"{role}_{name}" for role in roles)))
+        result.alike = tuple(tuple(group) for group in groups.values() if group[1:])
     result.up = None if works is None else str(works)
     if group_reserve is not None:
         result.variables["reserve_spent"] = 0
@@ -86,7 +94,7 @@ def _law(text: object, key: str, numbers: Mapping[str, Value]) -> str | None:
     if text is None or (law := declared_text(text, key)).strip().lower() == _UNSPECIFIED:
         return None
     with located(key):
-        make_law(parse(law), numbers)
+        make_law(parse_law(law), numbers)
     return law
 
 

@@ -6,7 +6,8 @@ from typing import NamedTuple, TypeAlias
 
 import sympy
 
-from semimarkov.symbolic.errors import InputError, located
+from semimarkov.symbolic import limits
+from semimarkov.symbolic.errors import InputError, TooLarge, located
 from semimarkov.symbolic.functions import Expr, sign_of
 from semimarkov.symbolic.modelling.interpreter import Value, interpret
 from semimarkov.symbolic.modelling.laws import Deterministic, Exponential, Law
@@ -53,6 +54,7 @@ class Dynamics:
         self.memoryless = frozenset(
             name for name in self.clocks if isinstance(self.law(name), Exponential) and name not in keep
         )
+        self._rules_read = 0
         self.live = cache(self._live)
         self.running = cache(self._running)
         self.moves = cache(self._moves)
@@ -74,8 +76,7 @@ class Dynamics:
         return {self.law_name(name): self.system.laws[self.law_name(name)] for name in self.memoryless}
 
     def describe(self, state: Discrete) -> str:
-        pairs = zip(self.system.variables, state, strict=True)
-        return ", ".join(f"{variable.name} = {value}" for variable, value in pairs) or "the only state"
+        return self.system.describe(state)
 
     def value(self, node: Node, state: Discrete, key: str) -> Value:
         with located(key, self.system.source):
@@ -92,14 +93,18 @@ class Dynamics:
 
     def reachable(self, most: int) -> list[Discrete] | None:
         """The discrete states to which some order of firings leads; None if there are more than `most`."""
+        return states if len(states := self.first_states(most)) <= most else None
+
+    def first_states(self, most: int) -> list[Discrete]:
+        """The nearest of those: all, or else one more than `most`."""
         states, known = [self.initial], {self.initial}
         for state in states:
             for move in (move for clock in self.running(state) for move in self.moves(state, clock)):
                 if move.target not in known:
                     known.add(move.target)
                     states.append(move.target)
-            if len(states) > most:
-                return None
+                if len(states) > most:
+                    return states
         return states
 
     def _environment(self, state: Discrete) -> dict[str, Value]:
@@ -114,6 +119,9 @@ class Dynamics:
         return tuple(n for n in live if not self.holds(self.clocks[n].paused, state, f"clocks.{n}.paused"))
 
     def _moves(self, state: Discrete, name: str) -> list[Move]:
+        self._rules_read += len(self.clocks) + len(state)
+        if self._rules_read > limits.RULES_READ:
+            raise TooLarge("the discrete states are too many to list")
         clock, key = self.clocks[name], f"clocks.{name}.then"
         chances = [sympy.S(self.value(outcome.probability, state, key)) for outcome in clock.outcomes]
         self._check_chances(chances, state, key)

@@ -12,21 +12,13 @@ from sympy.utilities.iterables import strongly_connected_components
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.calculus.affine import Affine, Var
 from semimarkov.symbolic.calculus.terms import Sum
-from semimarkov.symbolic.errors import Unsupported
+from semimarkov.symbolic.errors import TooLarge
 from semimarkov.symbolic.process.dynamics import Discrete
 from semimarkov.symbolic.process.race import Position, Race, Step, earlier
 from semimarkov.symbolic.process.residual import Residual
 
 Labeller: TypeAlias = Callable[[str, Discrete], str]
 _MOST_TIES = 200  # for one label and one discrete state
-
-
-class Unsolved(Unsupported):
-    """The equations are known, but no solver finds their solution."""
-
-
-class TooLarge(Unsolved):
-    """The embedded chain has more states or coordinates than can be listed."""
 
 
 class EndlessTies(TooLarge):

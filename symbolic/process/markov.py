@@ -10,10 +10,10 @@ from itertools import product
 from math import prod
 from typing import Any, NamedTuple, TypeAlias
 
-from semimarkov.symbolic.errors import Undefined
+from semimarkov.symbolic.errors import TooLarge, Undefined, Unsolved
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Event
-from semimarkov.symbolic.process.kernel import TooLarge, Unsolved
+from semimarkov.symbolic.process.symmetry import Symmetry
 
 Number: TypeAlias = Any
 Row: TypeAlias = Mapping[int, Number]
@@ -34,11 +34,13 @@ class MarkovChain:
     """A state is a discrete state and the phases of its phase-type clocks; it is known by its index.
 
     `other` is its live clock that is not phase-type, if any. `jumps` happen at their rates, and `endings`,
-    whose rates are chances, when that clock fires.
+    whose rates are chances, when that clock fires. Under a `symmetry`, a state stands for all its permutations.
     """
 
-    def __init__(self, dynamics: Dynamics, number: Callable[[Expr], Number], most_states: int) -> None:
-        self.dynamics, self.number = dynamics, cache(number)
+    def __init__(
+        self, dynamics: Dynamics, number: Callable[[Expr], Number], most_states: int, symmetry: Symmetry | None = None
+    ) -> None:
+        self.dynamics, self.number, self._symmetry = dynamics, cache(number), symmetry or Symmetry()
         self._phases = {c: law.phases for c in dynamics.clocks if (law := dynamics.law(c)) and law.phases}
         self._steps = {
             c: [[(k, self.number(rate)) for k, rate in row] for row in p.steps] for c, p in self._phases.items()
@@ -60,6 +62,11 @@ class MarkovChain:
         return [clock for clock in self.dynamics.live(state) if clock in self._phases], next(iter(others), None)
 
     def _place(self, state: tuple[Discrete, tuple[int, ...]]) -> int:
+        if self._symmetry.pooled:
+            discrete, phases = self._symmetry.ordered(
+                state[0], dict(zip(self._split(state[0])[0], state[1], strict=True))
+            )
+            state = discrete, tuple(phases[clock] for clock in self._split(discrete)[0])
         if (index := self._index.setdefault(state, len(self.states))) == len(self.states):
             if index >= self._most:
                 raise TooLarge(f"the phases make a Markov chain of more than {self._most} states")
@@ -80,14 +87,17 @@ class MarkovChain:
     def _leave(self, state: Discrete, phases: tuple[int, ...]) -> None:
         (clocks, other), running = self._split(state), self.dynamics.running(state)
         named, jumps = dict(zip(clocks, phases, strict=True)), list[Jump]()
+        shares = self._symmetry.shares(state, named)
         for k, clock in enumerate(clocks):
-            for following, rate in self._steps[clock][phases[k]] if clock in running else ():
+            share = shares.get(clock, 1)
+            for following, own in self._steps[clock][phases[k]] if share and clock in running else ():
+                rate = own * share
                 if following is None:
                     jumps += self._fired(state, named, clock, rate)
                 else:
                     target = self._place((state, (*phases[:k], following, *phases[k + 1 :])))
                     jumps.append(Jump(target, rate, None, other is not None))
-        self.other.append(other)
+        self.other.append(other and self._symmetry.pooled.get(other, [other])[0])
         self.jumps.append(jumps)
         self.endings.append(
             list(self._fired(state, named, other, self.number(1))) if other in running and other else []

@@ -9,14 +9,13 @@ from typing import TypeAlias
 import sympy
 
 from semimarkov.symbolic import limits
-from semimarkov.symbolic.errors import InputError
+from semimarkov.symbolic.errors import InputError, TooLarge
 from semimarkov.symbolic.functions import Auxiliary, Expr, Share
 from semimarkov.symbolic.modelling.interpreter import Value, exact
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.modelling.system import System, truth
 from semimarkov.symbolic.process.codes import reserved_names
 from semimarkov.symbolic.process.dynamics import Discrete, Event
-from semimarkov.symbolic.process.kernel import TooLarge
 from semimarkov.symbolic.solvers.counting import as_count
 from semimarkov.symbolic.solvers.diagram import Diagram, Remainder
 from semimarkov.symbolic.solvers.exchangeable import Shuffled
@@ -139,7 +138,9 @@ class Averages:
         level = next(k for k, part in enumerate(self.parts) if clock in part.dynamics.clocks)
         part, share = self.parts[level], sympy.S.One
         group = part.dynamics.group_of.get(clock, [clock]) if isinstance(part.dynamics, Shuffled) else [clock]
-        if len(group) > 1:
+        if len(pooled := part.pooled_with(clock)) > 1:
+            group, share = list(pooled), share / len(pooled)
+        elif len(group) > 1:
             shares = [Share(name) for name in group[1:]]
             share = Share(clock) if clock != group[0] else 1 - sympy.Add(*shares)
         return share * part.firings(event for event in part.events if event.clock in group) / self._totals[level]

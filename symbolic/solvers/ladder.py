@@ -9,11 +9,11 @@ from semimarkov.symbolic import limits
 from semimarkov.symbolic.calculus.affine import ZERO
 from semimarkov.symbolic.calculus.terms import Sum
 from semimarkov.symbolic.checker import check_equations
-from semimarkov.symbolic.errors import InputError, Undefined
+from semimarkov.symbolic.errors import InputError, Undefined, Unsolved
 from semimarkov.symbolic.modelling.laws import Deterministic, Uniform
 from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.process.dynamics import Dynamics, UntilFailure
-from semimarkov.symbolic.process.kernel import Kernel, State, Unsolved
+from semimarkov.symbolic.process.kernel import Kernel, State
 from semimarkov.symbolic.process.parts import driver, independent_parts, joined
 from semimarkov.symbolic.process.race import Position
 from semimarkov.symbolic.process.regime import Regime

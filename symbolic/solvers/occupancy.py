@@ -34,6 +34,10 @@ class Occupancy(ABC):
     @abstractmethod
     def firings(self, events: Iterable[Event]) -> Expr: ...
 
+    def pooled_with(self, clock: str) -> Sequence[str]:
+        """The clocks, this one included, that have the same rate, and whose firings are not told apart."""
+        return [clock]
+
     def happens(self, event: Event) -> bool:
         return True
 

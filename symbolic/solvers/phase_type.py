@@ -12,11 +12,11 @@ from semimarkov.symbolic.calculus.algebra import is_zero
 from semimarkov.symbolic.calculus.rules import simplify
 from semimarkov.symbolic.calculus.terms import DENSITY, SURVIVAL, Sum
 from semimarkov.symbolic.calculus.writing import Writer
+from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.laws import Series, combine, convolve
 from semimarkov.symbolic.process.codes import reserved_names
 from semimarkov.symbolic.process.dynamics import Dynamics
-from semimarkov.symbolic.process.kernel import Unsolved
 from semimarkov.symbolic.process.markov import MarkovChain, Passage, Row
 from semimarkov.symbolic.process.race import WAIT
 from semimarkov.symbolic.process.regime import Regime

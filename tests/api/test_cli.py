@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -6,21 +7,10 @@ import pytest
 from support import EXAMPLES, example
 
 import semimarkov
-from semimarkov import cli, load_model
+from semimarkov import load_model
 from semimarkov.derivations.models import MODELS
 
 CELLS, RESERVES = str(EXAMPLES / "two-cells-in-series.toml"), str(EXAMPLES / "two-units-own-reserves.toml")
-
-
-@pytest.fixture
-def run(monkeypatch, capsys):
-    def command(*arguments):
-        monkeypatch.setattr(sys, "argv", ["semimarkov", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            cli.main()
-        return stop.value.code, *capsys.readouterr()
-
-    return command
 
 
 def test_evaluate_gives_decimal_strings(run):
@@ -65,6 +55,24 @@ def test_hmm(run):
     result = json.loads(out)
     assert {"log_likelihood", "filtered", "smoothed", "next_state", "next_signal", "fitted"} <= result.keys()
     assert result["viterbi"] == ["110", "010", "000", "010", "110", "010", "000"]
+
+
+def test_sweep_as_json_csv_latex_and_a_plot(run, tmp_path):
+    command = ["sweep", RESERVES, "--vary", "h1=0:0.7:0.35", "--measure", "mean_up_time", "--digits", 6]
+    rows = json.loads(run(*command, "--vary", "h2=0.7 - h1", "--json")[1])["rows"]
+    assert [(row["h1"], row["h2"]) for row in rows] == [("0", "0.7"), ("0.35", "0.35"), ("0.7", "0")]
+    assert json.loads(run(*command, "--set", "h2=0.7 - h1", "--json")[1])["rows"] == rows
+    assert run(*command, "--set", "h2=0", "--format", "csv")[1].splitlines()[:2] == ["h1,mean_up_time", "0,41.0256"]
+    assert r"\toprule" in run(*command, "--format", "latex", "--plot", tmp_path / "p.pdf")[1]
+    assert (tmp_path / "p.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_optimize_and_sensitivity(run):
+    ranges = ["--vary", "h1=0:0.7", "--vary", "h2=0:0.7", "--subject-to", "h1 + h2 <= 0.7"]
+    best = json.loads(run("optimize", RESERVES, "--maximize", "availability", *ranges, "--digits", 9, "--json")[1])
+    assert (float(best["parameters"]["h1"]), float(best["parameters"]["h2"]), best["value"]) == (0.7, 0, "0.998286806")
+    slopes = json.loads(run("sensitivity", RESERVES, "--parameter", "h1", "--json")[1])["derivatives"]
+    assert float(slopes["availability"]["h1"]["value"]) == -float(slopes["unavailability"]["h1"]["value"]) > 0
 
 
 def test_derive_in_each_format(run):
@@ -121,6 +129,13 @@ def test_reproduce(run):
         (["merge", CELLS, "--by", "d3"], "by: unknown name 'd3'"),
         (["merge", CELLS, "--method", "asymptotic"], "the clocks that are fast"),
         (["hmm", CELLS, EXAMPLES / "signals.txt"], "signal: give either"),
+        (["sweep", RESERVES, "--vary", "h3=0:1:0.5"], "unknown parameter 'h3'"),
+        (["sweep", RESERVES, "--vary", "h1=0:1:0"], "step"),
+        (["sweep", RESERVES, "--vary", "h1=0:1:1e-9"], "1000000"),
+        (["sweep", RESERVES, "--vary", "h1=-1:1:1"], "h1 = -1"),
+        (["sweep", RESERVES, "--vary", "h1=0:1:1", "--plot", "p.jpg"], "must end in .pdf"),
+        (["optimize", RESERVES, "--vary", "h1=0:1"], "either maximize or minimize"),
+        (["optimize", RESERVES, "--vary", "h1=0:1", "--maximize", "availabilty"], "did you mean 'availability'"),
         (["reproduce", "sidorov.tabel-2.1"], "did you mean 'sidorov.table-2.1'"),
     ],
 )
@@ -133,6 +148,19 @@ def test_bad_input_gets_one_line_and_exit_2(run, arguments, message):
 def test_a_model_beyond_the_methods_gets_exit_3(run, tmp_path):
     (path := tmp_path / "m.toml").write_text('[variables]\nn = 0\n[clocks.c]\nthen = "n = n + 1"\n')
     assert run("derive", path) == (3, "", "semimarkov: the embedded chain has more than 4000 state codes\n")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory needs Linux")
+def test_a_counter_with_no_bound_is_refused_under_a_cap_on_memory(tmp_path):
+    (path := tmp_path / "m.toml").write_text(
+        '[variables]\nn = 0\n[clocks.c]\nlaw = "Exponential(rate=1)"\nthen = "n = n + 1"\n[measures]\nm = "mean(n)"\n'
+    )
+    script = "import resource, semimarkov.cli as c; resource.setrlimit(resource.RLIMIT_DATA, (2**30, 2**30)); c.main()"
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    result = subprocess.run(
+        [sys.executable, "-c", script, "evaluate", path], capture_output=True, text=True, env=environment
+    )
+    assert (result.returncode, result.stdout, result.stderr[:27]) == (3, "", "semimarkov: n keeps growing")
 
 
 def test_help_does_not_import_sympy():

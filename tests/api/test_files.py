@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 from support import EXAMPLES, example
 
-from semimarkov import InputError, load_claims, load_model
+from semimarkov import InputError, evaluate, load_claims, load_model
 
 TEXT = (EXAMPLES / "two-cells-in-series.toml").read_text(encoding="utf-8") + "\n# ячейки\n"
 
@@ -16,6 +16,17 @@ def test_files_as_people_save_them(tmp_path, encoding, newline):
     assert load_model(path) == replace(example("two-cells-in-series"))
 
 
+def test_other_alphabets_and_what_a_word_processor_does(tmp_path):
+    (path := tmp_path / "m.toml").write_text(
+        "[parameters]\nμ\u00a0= −1\n[variables]\nузел = { работает = '1', отказ = '0' }\n"
+        "[clocks.α]\nlaw = “LOGNORMAL(Mu=μ − 1, sigma=2)”\nwhen = «узел == работает»\nthen = 'узел = отказ'\n"
+        "[clocks.β]\nlaw = 'deterministic(3)'\nwhen = 'узел ≠ работает'\nthen = 'узел = работает'\n"
+        "[system]\nup = 'узел == работает'\n",
+        encoding="utf-8",
+    )
+    assert float(evaluate(path)["availability"]) == 0.25
+
+
 @pytest.mark.parametrize(
     ("reader", "text", "message"),
     [
@@ -24,6 +35,11 @@ def test_files_as_people_save_them(tmp_path, encoding, newline):
         (load_model, "[clocks.a]\nthen = [{ do = '' }]", r"clocks.a.then\[1\].probability: is missing"),
         (load_model, "[units]\nname = 'a'", "units: expected one or more"),
         (load_model, "[parameters]\nh = nan\n[clocks.a]", "parameters.h: expected a finite number"),
+        (load_model, "[parameters]\nh = 0,5", "line 2.*'h = 0,5'; decimals are written with a point"),
+        (load_model, "[clocks.a]\nlaw = Exponential(rate=1)", "line 2.*go in quotes"),
+        (load_model, "[clocks.a]\nlaw = 'Hypoexponential(1,5, 2,5)'", "clocks.a.law: '1,5' may hold a decimal comma"),
+        (load_model, "[parameters]\nh = '9**9**9**9'\n[clocks.a]", "parameters.h: a number grows past 4000 digits"),
+        pytest.param(load_model, "#" * 4_000_001, "is larger than 4000000 bytes", id="large"),
         (load_model, "name = ", "is not valid TOML"),
         (load_model, "a = " + "[" * 5000, "nested too deeply"),
         (load_model, "", "clocks: a model needs at least one clock"),

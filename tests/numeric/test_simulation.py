@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support import alternating, assert_agree, example, laws
 
-from semimarkov import Branch, Clock, InputError, Model, evaluate, simulate
+from semimarkov import Branch, Clock, InputError, Model, Unsupported, evaluate, simulate
 from semimarkov.numeric.precision import to_floats
 
 
@@ -78,3 +78,17 @@ def test_no_mean_is_claimed_from_failures_that_were_not_seen():
     result = simulate(example("two-units-own-reserves").with_parameters(h1=9, h2=9), events=10_000)
     assert set(result.unavailable) == {"mean_up_time", "mean_down_time", "mean_time_to_failure"}
     assert result["unavailability"].error > 0
+
+
+def test_an_overloaded_queue_has_no_mean_length_but_a_counter_that_nothing_reads_does_no_harm():
+    def queue(load):
+        clocks = {
+            "arrival": Clock(f"Exponential(rate={load})", then="n = n + 1; seen = seen + 1"),
+            "service": Clock("Exponential(rate=1)", when="n > 0", then="n = n - 1"),
+        }
+        return Model(variables={"n": 0, "seen": 0}, clocks=clocks, measures={"length": "mean(n)"})
+
+    with pytest.raises(Unsupported, match="n keeps growing"):
+        simulate(queue(1.1))
+    length = simulate(queue(0.5), events=100_000)["length"]
+    assert abs(length.value - 1) < 4 * length.error

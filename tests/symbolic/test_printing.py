@@ -1,38 +1,11 @@
-import os
-import re
-import shutil
-import subprocess
-
 import pytest
-from support import EXAMPLES, alternating, example
+from support import AWKWARD, EXAMPLES, alternating, assert_compiles, example, needs_tex
 
-from semimarkov import Claim, Clock, Model, Unit, derive, evaluate, laplace, merge, reproduce, transient, verify
+from semimarkov import Claim, Model, Unit, derive, evaluate, laplace, merge, reproduce, transient, verify
 from semimarkov.derivations.models import MODELS
 from semimarkov.derivations.reserve_units import arbitrary_units, means
 from semimarkov.symbolic.modelling.model import system_of
 from semimarkov.symbolic.printing.notation import Notation
-
-needs_tex = pytest.mark.skipif(
-    not shutil.which("pdflatex") and not os.environ.get("REQUIRE_TEX"), reason="pdflatex is not installed"
-)
-AWKWARD = Model(
-    r"100% of <b>R&D</b> #1 \input{x} $ ^ ~ _ — насос λ é 中",
-    parameters={"E": 1, "rho": 2, "alpha_1": 3, "α1": 4, "x": 5, "F1": 6},
-    variables={"насос": {"on": r"\&_", "off": "%<#"}},
-    clocks={
-        "alpha1": Clock(when="насос == on", then="насос = off"),
-        "ремонт_2": Clock("Deterministic(E + rho + alpha_1 + α1 + x + F1)", when="насос == off", then="насос = on"),
-    },
-    up="насос == on",
-)
-
-
-def assert_compiles(source, folder):
-    (folder / "d.tex").write_text(source, encoding="utf-8")
-    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "d.tex"]
-    log = subprocess.run(command, cwd=folder, capture_output=True, encoding="latin-1").stdout
-    assert "Output written" in log, log[-1500:]
-    assert not re.findall(r"Overfull \\[hv]box.*", log)
 
 
 @needs_tex

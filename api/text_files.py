@@ -1,0 +1,81 @@
+"""Text and TOML as people save and type them."""
+
+import codecs
+import re
+import tomllib
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from semimarkov.symbolic import limits
+from semimarkov.symbolic.errors import InputError, shorten
+
+_PIECE = re.compile(
+    r'''(?P<kept>#.*|"""(?:\\[\s\S]|[^\\])*?(?:"{3,5}|\Z)|"(?:\\.|[^"\\\n])*+"?'''
+    r"""|'''[\s\S]*?(?:'{3,5}|\Z)|'[^'\n]*+'?)"""
+    r"""|[“„«](?P<quoted>[^“”„«»"\\\n]*+)[”“»]|(?P<word>[\w-]++)(?P<key>(?=[^\S\n]*+[=.\]]))?|[−–\u00a0]"""
+)
+_HINTS = {
+    r"=\s*-?\d+,\d": "decimals are written with a point",
+    r"""^[^=]*=\s*[^\s"'\[{]""": "text and formulas go in quotes",
+}
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _decode(data: bytes) -> str:
+    """UTF-8; UTF-16 or UTF-32 by their mark; and otherwise Windows-1251."""
+    encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1] or ["utf-8-sig", "cp1251"]
+    if len(encodings) > 1 and b"\0" in data[:200]:
+        encodings = ["utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"]
+    for encoding in encodings:
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    raise InputError("is not a text file; save it as UTF-8")
+
+
+def read_text(path: Path, most_bytes: int = limits.FILE_BYTES) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(most_bytes + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
+    if len(data) > most_bytes:
+        raise InputError(f"is larger than {most_bytes} bytes")
+    return _decode(data).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _in_strict_toml(piece: re.Match[str]) -> str:
+    """Outside strings and comments: quote a key in another alphabet, and undo what a word processor does."""
+    if piece["quoted"] is not None:
+        return f'"{piece["quoted"]}"'
+    if piece["word"] and piece["key"] is not None and not piece[0].isascii():
+        return f'"{piece[0]}"'
+    return {"−": "-", "–": "-", "\u00a0": " "}.get(piece[0], piece[0])
+
+
+def _explained(error: tomllib.TOMLDecodeError, text: str) -> str:
+    if not (place := re.search(r"at line (\d+)", str(error))):
+        return str(error)
+    line = text.split("\n")[int(place[1]) - 1].strip()[:200]
+    about_a_value = str(error).startswith(("Invalid value", "Expected newline"))
+    hint = next((f"; {hint}" for pattern, hint in _HINTS.items() if about_a_value and re.search(pattern, line)), "")
+    return f"{error} in {shorten(line)}{hint}"
+
+
+def read_tables(path: Path) -> dict[str, Any]:
+    """A TOML file, with decimals kept exact."""
+    text = _PIECE.sub(_in_strict_toml, read_text(path))
+    try:
+        return tomllib.loads(text, parse_float=Decimal)
+    except RecursionError:
+        raise InputError("is nested too deeply") from None
+    except (ValueError, ArithmeticError) as error:
+        cause = _explained(error, text) if isinstance(error, tomllib.TOMLDecodeError) else "a number is too long"
+        raise InputError(f"is not valid TOML: {cause}") from None
