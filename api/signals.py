@@ -11,22 +11,31 @@ from semimarkov.text_files import read_text
 
 _MOST_BYTES = 100_000_000
 _SIGNAL_HEADINGS = ("signal", "signals", "s", "сигнал", "сигналы")
+_REMARK = r"^[ \t]*(#(?!Н/Д|N/A|[^\W\d_]+(/0)?[!?][,;\t]).*|sep=.|```.*)$"  # but not a spreadsheet's error
 _WHOLE = re.compile(r"([-+]?\d+)[.,]0*")
 _NUMBER = re.compile(r"[-+]?\d*[.,]?\d+")
 
 
-def _rows(path: str | PathLike[str]) -> list[list[str]]:
+def _trimmed(rows: list[list[str]], known: Sequence[str]) -> list[list[str]]:
+    """Without empty rows and columns, and without titles: single cells of text above a wider row."""
+    rows = list(filter(any, rows))
+    used = {k for row in rows for k, cell in enumerate(row) if cell}
+    first = next((k for k, row in enumerate(rows) if sum(map(bool, row)) > 1), 0)
+    titled = not any(_NUMBER.fullmatch(cell) or cell in known for row in rows[:first] for cell in row)
+    return [[cell for k, cell in enumerate(row) if k in used] for row in rows[first * titled :]]
+
+
+def _rows(path: str | PathLike[str], known: Sequence[str] = ()) -> list[list[str]]:
     """The cells of each line. The separator is a semicolon or a tab if there is one, else commas or spaces."""
-    text = re.sub(r"^\s*(#.*|sep=.)$", "", read_text(Path(path), _MOST_BYTES), flags=re.MULTILINE).replace("−", "-")
+    text = re.sub(_REMARK, "", read_text(Path(path), _MOST_BYTES), flags=re.MULTILINE).replace("−", "-")
     text = re.sub(r"^[^\[({\n]*=\s*(?=[\[({])", "", text.lstrip())  # signals := [...]
     lines = [line for line in text.split("\n") if line.strip()]
     heading = lines[0] if len(lines) > 1 else ""
     if not re.search(r"^\s*[\[({]", text):
         for separator in (separator for separator in ";\t," if separator in heading):
             try:
-                return [
-                    row for cells in csv.reader(lines, delimiter=separator) if any(row := [c.strip() for c in cells])
-                ]
+                rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=separator)]
+                return _trimmed(rows, known)
             except csv.Error as error:
                 raise InputError(f"is not a table: {error}") from None
     if heading and not any(re.search(r"[\s,;]", line.strip()) for line in lines[1:]) and not _NUMBER.search(heading):
@@ -37,7 +46,7 @@ def _rows(path: str | PathLike[str]) -> list[list[str]]:
 def read_signals(path: str | PathLike[str], column: str | None, known: Sequence[str] = ()) -> list[str]:
     """A first line is a header if it has no number and none of the `known` signals."""
     with located(source=str(path)):
-        rows = _rows(path)
+        rows = _rows(path, known)
         header = rows.pop(0) if rows and not any(_NUMBER.fullmatch(c) or c in known for c in rows[0]) else []
         if not rows:
             raise InputError("holds no signals")
@@ -76,4 +85,7 @@ def read_emissions(path: str | PathLike[str]) -> dict[str, dict[str, str]]:
         header, *rows = _rows(path) or [[]]
         if not rows or any(len(row) != len(header) for row in rows):
             raise InputError("expected a header, such as state,0,1,2, and a row of that length for each class")
+        for what, names in (("signal", header[1:]), ("class", [row[0] for row in rows])):
+            if not all(names) or len(set(names)) < len(names):
+                raise InputError(f"each {what} needs a name of its own")
         return {row[0]: {s: p.replace(",", ".") for s, p in zip(header[1:], row[1:], strict=True)} for row in rows}

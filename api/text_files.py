@@ -13,7 +13,7 @@ from semimarkov.symbolic.errors import InputError, shorten
 _PIECE = re.compile(
     r'''(?P<kept>#.*|"""(?:\\[\s\S]|[^\\])*?(?:"{3,5}|\Z)|"(?:\\.|[^"\\\n])*+"?'''
     r"""|'''[\s\S]*?(?:'{3,5}|\Z)|'[^'\n]*+'?)"""
-    r"""|[“„«](?P<quoted>[^“”„«»"\\\n]*+)[”“»]|(?P<word>[\w-]++)(?P<key>(?=[^\S\n]*+[=.\]]))?|[−–\u00a0]"""
+    r"""|[“„«](?P<quoted>[^“”„«»"\\\n]*+)[”“»]|(?P<word>[\w-]++)(?P<key>(?=[^\S\n]*+[=.\]]))?|[−–\u00a0]|(?P<fence>(?<![^\n])```.*)"""
 )
 _HINTS = {
     r"=\s*-?\d+,\d": "decimals are written with a point",
@@ -32,6 +32,10 @@ def _decode(data: bytes) -> str:
     encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1] or ["utf-8-sig", "cp1251"]
     if len(encodings) > 1 and b"\0" in data[:200]:
         encodings = ["utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"]
+    elif len(encodings) > 1:
+        text = data.decode("utf-8-sig", "replace")
+        if 2 * text.count("\ufffd") <= len(text) - len(text.encode("ascii", "ignore")):  # a stray byte, if any
+            return text
     for encoding in encodings:
         try:
             return data.decode(encoding)
@@ -55,6 +59,8 @@ def _in_strict_toml(piece: re.Match[str]) -> str:
     """Outside strings and comments: quote a key in another alphabet, and undo what a word processor does."""
     if piece["quoted"] is not None:
         return f'"{piece["quoted"]}"'
+    if piece["fence"]:
+        return ""
     if piece["word"] and piece["key"] is not None and not piece[0].isascii():
         return f'"{piece[0]}"'
     return {"−": "-", "–": "-", "\u00a0": " "}.get(piece[0], piece[0])

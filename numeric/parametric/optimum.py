@@ -123,7 +123,11 @@ def optimum_of(
         else of_fraction(*number.as_integer_ratio(), digits)
         for name, number in full.items()
     }
-    derivatives = {name: signed(slope, slope.error, _DIGITS_OF_SLOPES) for name, slope in slopes.items()}
+    derivatives = {}
+    for name, slope in slopes.items():  # what is left of a slope that vanishes at the optimum shows as 0
+        low, high = ranges.intervals[name]
+        vanishes = abs(slope.value) * to_digits(high - low, 3) < abs(value.value).scaleb(-digits - 2)
+        derivatives[name] = signed(slope, slope.error + vanishes * 2 * abs(slope.value), _DIGITS_OF_SLOPES)
     return Optimum(
         system_of(model), objective, maximize, parameters, signed(value, spread, digits), derivatives, tuple(notes)
     )

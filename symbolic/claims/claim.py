@@ -16,10 +16,9 @@ class Claim:
 
     `formula` is an identity, "A == B". `density` gives the stationary density of each state code, up to a
     common constant. `product` gives a constant for each phase of a unit, and says that their product is ρ̃
-    for any number of such units. `keep` names exponential clocks that have a coordinate,
-    `by` and `fast` are those of `merge`,
-    `for_all` names free times, and `let` defines abbreviations. `source` and
-    `key` name the claim in error messages.
+    for any number of such units. `keep` names exponential clocks that have a coordinate, `by` and `fast` are
+    those of `merge`, `for_all` names free times, and `let` defines abbreviations. `source` and `key` name the
+    claim in error messages.
     """
 
     name: str = ""

@@ -16,6 +16,11 @@ def test_files_as_people_save_them(tmp_path, encoding, newline):
     assert load_model(path) == replace(example("two-cells-in-series"))
 
 
+def test_a_stray_byte_in_a_comment_does_not_change_the_encoding(tmp_path):
+    (path := tmp_path / "m.toml").write_bytes((EXAMPLES / "two-units-own-reserves.toml").read_bytes() + b"# \xe9")
+    assert load_model(path) == example("two-units-own-reserves")
+
+
 def test_other_alphabets_and_what_a_word_processor_does(tmp_path):
     (path := tmp_path / "m.toml").write_text(
         "[parameters]\nμ\u00a0= −1\n[variables]\nузел = { работает = '1', отказ = '0' }\n"

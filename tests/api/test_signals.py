@@ -19,6 +19,8 @@ from semimarkov.signals import read_emissions, read_signals
         'time,signal\n0.5,2\n1.25,1\n2,0\n3,"1"\n4,2\n,\n',
         "sep=;\nвремя;Сигнал\n0,5;2,0\n1,5;1,0\n2;0,0\n3;1,0\n4;2,0",
         ",units\n0,2.0\n1,1.0\n2,0.0\n3,1.0\n4,2.0",
+        "Log of May,,\n,,\ntime,signal,\n1,2,\n#N/A,1,\n#REF!,0,\n4,1,\n5,2,",
+        "```csv\nstep,signal\n1,2\n2,1\n3,0\n4,1\n5,2\n```",
         "1\t2\n2\t1\n3\t0\n4\t1\n5\t2",
     ],
 )

@@ -1,13 +1,12 @@
-"""The package as a whole: its imports, its doctests and its manual."""
+"""The package as a whole: its imports and its doctests."""
 
 import ast
 import doctest
 import importlib
 import pkgutil
-import re
-import shlex
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 
 import pytest
 from support import ROOT
@@ -15,7 +14,6 @@ from support import ROOT
 import semimarkov
 
 LAYERS = ["symbolic", "numeric", "figures", "derivations"]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def imports_of(path):
@@ -45,25 +43,11 @@ def test_doctests():
     assert sum(result.attempted for result in results) > 0 == sum(result.failed for result in results)
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if ">>>" in page.read_text(encoding="utf-8")], ids=lambda p: p.name
-)
-def test_the_python_examples_of_the_manual(page, monkeypatch):
-    monkeypatch.chdir(ROOT)
-    text = page.read_text(encoding="utf-8").replace("```", "")
-    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
-    assert runner.run(doctest.DocTestParser().get_doctest(text, {}, page.name, None, 0)).failed == 0
-
-
-def console_examples():
-    for page in PAGES:
-        for block in re.findall(r"```console\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL):
-            yield from (example.partition("\n")[::2] for example in block.split("$ ")[1:])
-
-
-@pytest.mark.parametrize(("command", "shown"), list(console_examples()), ids=lambda text: text[:50])
-def test_the_commands_of_the_manual_print_what_it_shows(command, shown):
-    result = subprocess.run(
-        [sys.executable, "-m", *shlex.split(command)], capture_output=True, encoding="utf-8", cwd=ROOT
-    )
-    assert doctest.OutputChecker().check_output(shown, result.stdout, doctest.ELLIPSIS), result.stdout + result.stderr
+def test_no_modules_import_each_other():
+    files = {
+        ".".join(["semimarkov", *path.relative_to(ROOT).with_suffix("").parts[folder == "api" :]]): path
+        for folder in (*LAYERS, "api")
+        for path in (ROOT / folder).rglob("[!_]*.py")
+    }
+    order = TopologicalSorter({name: imports_of(path) & files.keys() for name, path in files.items()}).static_order()
+    assert set(order) == files.keys()

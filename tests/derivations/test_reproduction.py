@@ -1,6 +1,9 @@
+import re
+from collections import Counter
 from decimal import Decimal
 
 import pytest
+from support import ROOT
 
 from semimarkov import Claim, Estimate, list_results, reproduce
 from semimarkov.derivations import two_units
@@ -45,6 +48,16 @@ def test_each_result_is_reproduced_or_a_known_erratum(key):
     assert {c.row if c._claims else c.column for c in result.cells if c.status == "erratum"} == ERRATA.get(key, set())
     assert RIGHT_VALUES.get(key, set()) <= {cell.computed for cell in result.cells}
     assert key != "rykov.table-3" or all(len(cell.computed) > 6 for cell in result.cells)  # six digits and the point
+
+
+def test_the_readme_counts_the_results():
+    rows = re.findall(
+        r"\(`(\w+)`\) \| (\d+) \| (\d+) \| (\d+) \| 0 \|", (ROOT / "README.md").read_text(encoding="utf-8")
+    )
+    assert {paper: sum(map(int, counts)) for paper, *counts in rows} == Counter(k.split(".")[0] for k in list_results())
+    assert {paper: int(errata) for paper, _, errata, _ in rows if int(errata)} == Counter(
+        k.split(".")[0] for k in ERRATA
+    )
 
 
 def test_a_printed_value_may_be_one_off_in_its_last_digit_and_no_more():
