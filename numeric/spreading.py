@@ -13,10 +13,8 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 _WORTH_PROCESSES = 5.0  # seconds of work that are left; a process needs one or two to start
-
-
-_ALLOCATIONS = 100_000  # between two collections; sympy makes many small objects and few cycles
-_ENVIRONMENT = {
+ALLOCATIONS = 100_000  # between two collections; sympy makes many small objects and few cycles
+ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",
     "OMP_NUM_THREADS": "1",
     "SYMPY_CACHE_SIZE": "20000",
@@ -35,7 +33,7 @@ def processes(count: int) -> Iterator[Executor]:
     """loky's pool, which needs neither fork nor a guard in the user's script."""
     import loky
 
-    pool = loky.ProcessPoolExecutor(count, initializer=gc.set_threshold, initargs=(_ALLOCATIONS,), env=_ENVIRONMENT)
+    pool = loky.ProcessPoolExecutor(count, initializer=gc.set_threshold, initargs=(ALLOCATIONS,), env=ENVIRONMENT)
     try:
         yield pool
     except BaseException:

@@ -106,7 +106,7 @@ def sweep_model(
     names, ranges = check_measures(system_of(model), measures), Ranges.of(model, vary)
     model, points, notes = ranges.model, list(ranges.points()), []
     groups: list[tuple[Family | None, list[int]]] = [(None, list(range(len(points))))]
-    if method in ("auto", "exact"):
+    if method in ("auto", "exact") and not system_of(model).structural.issuperset(ranges.values):
         groups = _by_family(model, points, names)
     families = [family for family, _ in groups if family and family.formulas]
     if measures is None and families:

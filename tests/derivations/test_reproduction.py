@@ -41,7 +41,10 @@ RIGHT_VALUES = {
 }
 
 
-@pytest.mark.parametrize("key", list_results())
+# A paper's figures share their curves, so they go to one process.
+@pytest.mark.parametrize(
+    "key", [pytest.param(k, marks=pytest.mark.xdist_group(k.partition(".figure-")[0])) for k in list_results()]
+)
 def test_each_result_is_reproduced_or_a_known_erratum(key):
     result = reproduce(key).results[0]
     assert [cell for cell in result.cells if cell.status == "failed"] == []

@@ -44,8 +44,8 @@ def test_a_loss_system_with_two_kinds_of_calls():
         clocks |= {f"talk_{kind}{k}": Clock(law, when=f"{kind}{k}", then=f"{kind}{k} = 0") for k in (1, 2)}
     model = Model(variables=dict.fromkeys(["a1", "a2", "b1", "b2"], 0), clocks=clocks, up="a1 + a2 + b1 + b2 < 2")
     load = mp.gamma(1 + mp.mpf(2) / 3) + mp.exp(0.5) / 2
-    result = evaluate(model, digits=25)
-    assert result.solver.startswith("the product ansatz")
+    result = evaluate(model, digits=25, measures=["unavailability"])
+    assert result.solver == "the product ansatz"
     assert_digits(result["unavailability"], load**2 / 2 / (1 + load + load**2 / 2), 25)
 
 
@@ -155,7 +155,7 @@ def test_a_model_that_no_solver_covers_is_simulated_with_the_reason():
 
 
 def test_mpmaths_own_precision_is_left_alone():
-    evaluate(example("cold-standby"), digits=30)
+    evaluate(example("cold-standby"), digits=16, measures=["availability"])
     assert mpmath.mp.dps == 15
 
 
@@ -172,8 +172,9 @@ def test_arrays_survive_equal_rates_a_change_of_regime_and_quadrature():
     rates = np.array([1, 2, 2 + 1e-9, 3])
     unit = Unit("u", life="Exponential(mean=1)", repair="Hypoexponential(2, r)", reserve="Weibull(shape=2, scale=r)")
     model = Model(parameters={"r": 1}, units=[unit])
-    expected = [float(evaluate(model.with_parameters(r=float(r)))["unavailability"]) for r in rates]
-    assert evaluate_arrays(model, {"r": rates})["unavailability"] == pytest.approx(expected, rel=1e-10)
+    only = {"measures": ["unavailability"]}
+    expected = [float(evaluate(model.with_parameters(r=float(r)), digits=12, **only)["unavailability"]) for r in rates]
+    assert evaluate_arrays(model, {"r": rates}, **only)["unavailability"] == pytest.approx(expected, rel=1e-10)
     clocks = {"a": Clock("Deterministic(p)", restart=["b"]), "b": Clock("Deterministic(2)", restart=["a"])}
     race = Model(parameters={"p": 1}, clocks=clocks, measures={"first": "rate(a)"})
     assert list(evaluate_arrays(race, {"p": [1, 3, 2, 0.5]})["first"]) == [1, 0, 0.5, 2]

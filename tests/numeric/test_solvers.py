@@ -63,7 +63,9 @@ def test_deterministic_service(method):
 def test_a_long_queue_follows_pollaczek_and_khinchine():
     second = mp.gamma(2) / mp.gamma(1.5) ** 2
     assert_digits(
-        evaluate(queue("Weibull(shape=2, mean=1)", 70), digits=12, measures=["length"])["length"], 0.5 + second / 4, 12
+        evaluate(queue("Weibull(shape=2, mean=1)", 70), digits=12, method="phase-type", measures=["length"])["length"],
+        0.5 + second / 4,
+        12,
     )
 
 
@@ -104,7 +106,8 @@ def test_rare_events_keep_their_digits_in_elimination_refinement_and_sweeps(size
 
 def test_a_rare_overflow_behind_a_deterministic_clock():
     first, second = (
-        evaluate(queue("Deterministic(1)", 20, "1/1000"), digits=d, method="phase-type")["lost"] for d in (10, 40)
+        evaluate(queue("Deterministic(1)", 20, "1/1000"), digits=d, method="phase-type", measures=["lost"])["lost"]
+        for d in (10, 40)
     )
     assert_digits(first, str(second.value), 10)
     assert first.value < 1e-75
