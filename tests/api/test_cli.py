@@ -57,6 +57,16 @@ def test_hmm(run):
     assert result["viterbi"] == ["110", "010", "000", "010", "110", "010", "000"]
 
 
+def test_hmm_with_a_named_column_an_emission_table_and_a_fitted_parameter(run, tmp_path):
+    (signals := tmp_path / "s.csv").write_text("units,hour\n" + "".join(f"{s},7\n" for s in "2101210001210012" * 3))
+    (table := tmp_path / "e.csv").write_text("state,0,1,2\n110,0,0,1\n010,0,1,0\n100,0,1,0\n000,1,0,0\n001,1,0,0\n")
+    command = ["hmm", "two-units-group-reserve", signals, "--column", "units", "--noise", "0,01", "--digits", 4]
+    by_table = run(*command, "--emissions", table, "--fit-steps", 1, "--plot", tmp_path / "t.png")
+    assert by_table == run(*command, "--signal", "(d1 == working) + (d2 == working)", "--fit-steps", 1)
+    assert (by_table[0], (tmp_path / "t.png").exists()) == (0, True)
+    assert "The likeliest h is" in run(*command, "--emissions", table, "--fit-parameter", "h=0.1:2")[1]
+
+
 def test_sweep_as_json_csv_latex_and_a_plot(run, tmp_path):
     command = ["sweep", RESERVES, "--vary", "h1=0:0.7:0.35", "--measure", "mean_up_time", "--digits", 6]
     rows = json.loads(run(*command, "--vary", "h2=0.7 - h1", "--json")[1])["rows"]
@@ -83,6 +93,7 @@ def test_derive_in_each_format(run):
     latex = run("derive", CELLS, "--general", "--format", "latex", "--expectation", "M")[1]
     assert latex.startswith(r"\documentclass")
     assert r"\mathrm{M} \alpha_{1}" in latex
+    assert "<math" in run("derive", CELLS, "--format", "html")[1]
     assert "Proof" not in run("derive", CELLS, "--no-proof")[1]
 
 

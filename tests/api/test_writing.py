@@ -15,7 +15,7 @@ from semimarkov.derivations.models import MODELS
 from semimarkov.starting import STARTERS
 from semimarkov.symbolic.printing.formats import to_csv
 
-IDS = ["sidorov.table-3.2", "sidorov.formula-4.17", "sidorov.figure-2.1"]
+IDS = ["sidorov.table-3.2", "sidorov.formula-4.17", "sidorov.figure-2.1", "kopp2020.equations"]
 
 
 @pytest.fixture(scope="module")

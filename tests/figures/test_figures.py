@@ -23,6 +23,11 @@ def test_a_graph_is_saved_in_each_format_and_alike_each_time(tmp_path, suffix, s
     assert files[0].read_bytes().startswith(start)
 
 
+def test_a_graph_with_loops_and_one_of_a_single_state(tmp_path):
+    assert "arrival, service" in texts(plot(starter("queue", tmp_path)))
+    assert texts(plot(starter("maintenance", tmp_path))) >= {"all", "life, planned"}
+
+
 def test_a_graph_of_a_merged_chain_holds_its_probabilities():
     assert "0.3387" in texts(plot(merge("two-cells-in-series")))
 

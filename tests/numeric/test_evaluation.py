@@ -183,3 +183,16 @@ def test_arrays_survive_equal_rates_a_change_of_regime_and_quadrature():
 def test_arrays_refuse_a_value_out_of_range():
     with pytest.raises(InputError, match="must not be negative"):
         evaluate_arrays(example("two-units-own-reserves"), {"h1": [0.1, -1]})
+
+
+def test_averages_of_sums_products_and_choices_over_independent_units():
+    units = [
+        Unit(name, life=f"Weibull(shape=2, mean={mean})", repair="Uniform(0, 2)") for name, mean in (("a", 1), ("b", 3))
+    ]
+    measures = {
+        "sum": "mean(3*(a == working) - (b == working))",
+        "choice": "mean(5 if a == working else 2*(b == failed))",
+        "difference": "prob(-(a == working) + (b == working) > 0)",
+    }
+    result = evaluate(Model(units=units, measures=measures))
+    assert {name: float(value) for name, value in result.items()} == {"sum": 0.75, "choice": 2.75, "difference": 0.375}

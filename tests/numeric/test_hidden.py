@@ -123,3 +123,10 @@ def test_the_reserve_is_recovered_from_the_signals():
     name, value, error = hmm(model, signals, signal=WORKING, fit_parameter=("h", 0.1, 3)).parameter
     assert name == "h"
     assert abs(value - 0.8) < 4 * error < 0.15
+
+
+def test_viterbi_alone_is_the_path_of_the_whole_decoding():
+    random = np.random.default_rng(3)
+    start, moves, emits = (random.dirichlet(np.ones(size), rows) for size, rows in ((4, None), (4, 4), (2, 4)))
+    chain, signals = HiddenChain(list("abcd"), ["0", "1"], start, moves, emits), random.integers(2, size=200)
+    assert chain.viterbi(signals) == list(chain.decode(signals).viterbi)

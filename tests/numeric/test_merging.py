@@ -118,3 +118,15 @@ def test_what_is_left_of_a_clock_after_a_poisson_flow_is_its_stationary_residual
     found = difference(model, "alpha1", "alpha2", renewals=None, digits=30)
     assert_digits(found.ages[0], mp.log(40) / mp.mpf("1.95"), 30)
     assert found.gap < 1e-15
+
+
+def test_a_clock_that_may_be_discarded_keeps_its_true_rate_by_default():
+    clocks = {
+        "alpha": Clock("Erlang(2, mean=3)", when="d", then="d = 0"),
+        "beta": Clock("Exponential(mean=1)", when="not d", then="d = 1"),
+        "shock": Clock("Exponential(mean=9)", when="d", then="d = 0"),
+        "look": Clock("Exponential(mean=2)", when="d"),
+    }
+    result = merge(Model(variables={"d": 1}, clocks=clocks), method="constant-age")
+    assert result.ages["alpha"].value > 0
+    assert max(result.deviations.values()) < 1e-12

@@ -1,12 +1,26 @@
 """Sweeps, derivatives and optima."""
 
 from decimal import Decimal
+from fractions import Fraction
 
 import numpy as np
 import pytest
 from support import alternating, assert_digits, mp, starter
 
-from semimarkov import Clock, InputError, Model, Unsupported, evaluate, load_model, optimize, sensitivity, sweep
+from semimarkov import (
+    Branch,
+    Clock,
+    InputError,
+    Model,
+    Unit,
+    Unsupported,
+    evaluate,
+    evaluate_arrays,
+    load_model,
+    optimize,
+    sensitivity,
+    sweep,
+)
 from semimarkov.numeric.parametric import family
 from semimarkov.symbolic.solvers.ladder import first_that_applies
 
@@ -133,3 +147,50 @@ def test_what_cannot_be_optimised_is_refused():
         optimize(QUEUE, {"a": (0.1, 2)}, minimize="lost", subject_to=["a >= 3"])
     with pytest.raises(InputError, match="give it a step"):
         optimize(QUEUE, {"room": (1, 8)}, minimize="lost")
+
+
+def central(model, name, parameter, value):
+    step = Fraction(1, 10**7)
+    models = (model.with_parameters({parameter: Fraction(value) + side * step}) for side in (1, -1))
+    above, below = (evaluate(moved, measures=[name], digits=17)[name].value for moved in models)
+    return float(above - below) / float(2 * step)
+
+
+@pytest.mark.parametrize(
+    ("repair", "reserve"),
+    [
+        ("Lognormal(mean=m, cv=0.5)", "Deterministic(h)"),
+        ("Weibull(shape=2, scale=m)", "Exponential(mean=h)"),
+        ("Weibull(shape=2, scale=m)", "Uniform(0, h)"),
+        ("Uniform(0, m)", "Deterministic(h)"),
+    ],
+)
+def test_symbolic_derivatives_against_differences(repair, reserve):
+    model = Model(
+        parameters={"m": 2, "h": 1}, units=[Unit("u", life="Exponential(mean=5)", repair=repair, reserve=reserve)]
+    )
+    slopes = sensitivity(model, measures=["mean_up_time"], digits=8).derivatives["mean_up_time"]
+    for name, value in model.parameters.items():
+        assert float(slopes[name]) == pytest.approx(central(model, "mean_up_time", name, value), rel=1e-7)
+
+
+def test_many_different_units_in_arrays_and_in_derivatives():
+    units = [Unit(f"u{k}", life=f"Erlang(2, mean={k})", repair="Erlang(3, mean=m)") for k in range(5, 17)]
+    model, only = Model(parameters={"m": 2}, units=units, structure="9 of 12"), {"measures": ["availability"]}
+    points = [float(evaluate(model.with_parameters(m=m), **only)["availability"]) for m in (1, 2)]
+    assert evaluate_arrays(model, {"m": [1, 2]}, **only)["availability"] == pytest.approx(points, rel=1e-10)
+    slope = sensitivity(model, **only).derivatives["availability"]["m"]
+    assert float(slope) == pytest.approx(central(model, "availability", "m", 2), rel=1e-9)
+
+
+def test_a_probability_is_swept_up_to_its_ends_and_no_further():
+    clocks = {"c": Clock("Exponential(rate=1)", then=[Branch("p", "d = 1"), Branch("1 - p", "d = 0")])}
+    model = Model(parameters={"p": 0.5}, variables={"d": 0}, clocks=clocks, measures={"m": "mean(d)"})
+    assert list(sweep(model, {"p": "0:1:0.25"})["m"]) == [0, 0.25, 0.5, 0.75, 1]
+    with pytest.raises(InputError, match="a probability is negative"):
+        sweep(model, {"p": [0.5, 1.5]})
+
+
+def test_a_flat_objective_and_an_open_end_are_said_to_be_so():
+    assert "flat" in optimize(QUEUE, {"a": (0.1, 2)}, minimize="max(abs(a - 1), 0.3)").notes[0]
+    assert "no value at the end" in optimize(QUEUE, {"a": (0, 2)}, minimize="a + lost").notes[-1]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from support import alternating, assert_agree, assert_digits, example, mp, random_model, verdict
 
-from semimarkov import Clock, Model, Unit, Unsupported, derive, evaluate, evaluate_density, simulate
+from semimarkov import Clock, Model, Unit, Unsupported, derive, evaluate, evaluate_arrays, evaluate_density, simulate
 from semimarkov.derivations import duplicated
 from semimarkov.numeric.grid import clocks
 from semimarkov.numeric.grid.network import Grid
@@ -220,3 +220,31 @@ def test_a_density_at_a_point_and_as_a_series():
 )
 def test_renewal_densities_in_claims(formula, expected):
     assert verdict(alternating(None, None), formula, for_all=["x"]).verdict == expected
+
+
+def test_a_job_that_is_paused_while_the_machine_is_repaired():
+    clocks = {
+        "job": Clock("Weibull(shape=2, mean=3)", paused="not d"),
+        "alpha": Clock("Erlang(2, mean=5)", when="d", then="d = 0"),
+        "beta": Clock("Hyperexponential(mean=1, cv=2)", when="not d", then="d = 1"),
+    }
+    model = Model(variables={"d": 1}, clocks=clocks, measures={"jobs": "rate(job)"})
+    assert_digits(evaluate(model, method="phase-type", digits=12)["jobs"], mp.mpf(5) / 18, 12)
+
+
+def test_a_phase_type_law_with_a_cycle_on_the_mesh_and_in_doubles():
+    law = "PhaseType([1, 0], [[-2, 2], [r, -2]])"
+    model = Model(
+        parameters={"r": 1}, units=[Unit("u", life="Weibull(shape=2, mean=3)", repair=law, reserve="Deterministic(1)")]
+    )
+    exact = evaluate(model, measures=["mean_up_time"])
+    assert_agree(exact, evaluate(model, measures=["mean_up_time"], method="numerical", digits=5))
+    assert evaluate_arrays(model, {"r": [1]})["mean_up_time"] == pytest.approx(float(exact["mean_up_time"]), rel=1e-10)
+
+
+def test_the_density_on_the_mesh_is_the_product_form():
+    model = example("two-cells-in-series")
+    laws = {"alpha1": "Weibull(shape=2, mean=3)", "alpha2": "Uniform(1, 3)"}
+    clocks = {name: replace(clock, law=laws.get(name, clock.law)) for name, clock in model.clocks.items()}
+    density = evaluate_density(replace(model, clocks=clocks), "100", 2, digits=5)
+    assert abs(float(density) - 0.5 / (2 * (3 + 2))) <= density.error < 1e-4

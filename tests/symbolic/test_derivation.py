@@ -1,8 +1,10 @@
+from dataclasses import replace
+
 import pytest
 import sympy
 from support import alternating, example, random_model
 
-from semimarkov import Branch, Clock, Model, Unit, Unsupported, derive, load_model
+from semimarkov import Branch, Clock, InputError, Model, Unit, Unsupported, derive, load_model
 from semimarkov.symbolic.calculus.affine import Affine, coordinate
 from semimarkov.symbolic.calculus.normal_form import vanishes
 from semimarkov.symbolic.calculus.terms import Sum
@@ -135,3 +137,10 @@ def test_a_counter_without_a_bound_is_refused():
 def test_coordinates_avoid_the_names_of_parameters():
     model = alternating(None, None, parameters={"x": 1, "t": 2})
     assert derive(model).sojourn_times[0].time.name == "s"
+
+
+def test_a_template_of_the_state_codes():
+    model = replace(example("two-cells-in-series"), code="{d2}{d1}/{i}")
+    assert {state["code"] for state in derive(model).as_dict()["states"]} == {"start", "01/1", "10/2", "00/1", "00/2"}
+    with pytest.raises(InputError, match="code: unknown"):
+        replace(model, code="{d3}")
