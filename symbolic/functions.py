@@ -98,6 +98,12 @@ class Within(sympy.Function):
         return None if sign is None else sympy.Integer(sign > 0) if sign else tie
 
 
+def _extreme(choose: Expr, values: tuple[Expr, ...]) -> Expr | None:
+    if all(value.is_number and value.is_comparable for value in values):
+        return choose(*values)
+    return values[0] if len(values) == 1 else None
+
+
 class Least(sympy.Function):
     """The minimum, α ∧ β. sympy's own `Min` spends most of its time trying to order its arguments."""
 
@@ -105,9 +111,7 @@ class Least(sympy.Function):
 
     @classmethod
     def eval(cls, *values: Expr) -> Expr | None:
-        if all(value.is_number for value in values):
-            return sympy.Min(*values)
-        return values[0] if len(values) == 1 else None
+        return _extreme(sympy.Min, values)
 
 
 class Greatest(sympy.Function):
@@ -117,9 +121,7 @@ class Greatest(sympy.Function):
 
     @classmethod
     def eval(cls, *values: Expr) -> Expr | None:
-        if all(value.is_number for value in values):
-            return sympy.Max(*values)
-        return values[0] if len(values) == 1 else None
+        return _extreme(sympy.Max, values)
 
 
 class Excess(sympy.Function):

@@ -26,7 +26,7 @@ from semimarkov.symbolic.process.symmetry import Symmetry
 from semimarkov.symbolic.solvers.phase_type import METHOD
 
 _MOST_STATES_IN_DECIMALS, _MOST_PAUSED = 6000, 500
-_FEW_STATES, _FEW_PHASES = 5, 1500
+_FEW_STATES, _FEW_PHASES, _FEW_UNITS = 5, 1500, 4
 _MOST_WORK: dict[type, float] = {object: 2e7, float: 1e9}  # multiplications in one passage
 
 
@@ -87,7 +87,7 @@ class _Run:
         rate = Decimal(outflow.max()) * Decimal("1.125") or 1 / mean
         number = Decimal if self.kind is object else float
         staying, steps = (1 - outflow / number(rate))[:, None], flows._replace(rates=flows.rates / number(rate))
-        powers, count = [starts], 16
+        powers, count = [starts], 16 if has_closed_form(law) else 128  # a long tail needs many terms
         while (count := 2 * count) * starts.shape[1] * (len(flows.rates) + 3 * flows.size) < _MOST_WORK[self.kind]:
             while len(powers) <= count:
                 powers.append(powers[-1] * staying + steps.carry(powers[-1]))
@@ -97,7 +97,7 @@ class _Run:
                 [[*spans, max(mean - sum(spans), Decimal(0))], [*chances, spans[-1] * rate]], dtype=self.kind
             )
             sums = np.tensordot(weights, np.array(powers), 1)
-            drift, reached = abs(powers[-1] - powers[count // 2]), (powers[-1] > 0) == (powers[count // 2] > 0)
+            drift, reached = abs(powers[-1] - powers[count // 2]), (powers[-1] > 0) <= (powers[count // 2] > 0)
             if reached.all() and (np.multiply.outer(weights[:, -1], drift) <= self.tolerance * sums).all():
                 return sums[0], sums[1]
             if count > 2**15 or len(powers) * starts.size > 2e7:
@@ -134,8 +134,9 @@ def solve_if_quicker(dynamics: Dynamics, regime: Regime, digits: int) -> Numeric
     with suppress(Unsolved):
         if dynamics.reachable(_FEW_STATES) is None:
             symmetry = Symmetry(dynamics.system)
-            most = _MOST_STATES_IN_DECIMALS if symmetry.pooled else _FEW_PHASES
-            return _solved_in_decimals(dynamics, symmetry, digits, most)
+            if any(len(group) > _FEW_UNITS for group in symmetry.pooled.values()):
+                return solve_chain(dynamics, regime, digits, for_measures=True)
+            return _solved_in_decimals(dynamics, symmetry, digits, _FEW_PHASES)
     raise Unsolved
 
 

@@ -223,6 +223,8 @@ def _argument(key: str, node: Node, depth: int, parameters: Mapping[str, Value])
             raise InputError(f"{key} must be a list in square brackets, of 1 to {_MOST_PHASES} entries")
         return [_argument(key, entry, depth - 1, parameters) for entry in node.args]
     value = exact(node, parameters)
+    if value.is_number and sign_of(value) is None:
+        raise InputError(f"{key} cannot be told from 0")
     if key == "k" and not (value.is_Integer and 1 <= value <= limits.ERLANG_ORDER):
         raise InputError(f"the Erlang order must be a whole number from 1 to {limits.ERLANG_ORDER}, not {value}")
     if key in _MAY_BE_ZERO:

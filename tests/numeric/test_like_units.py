@@ -56,6 +56,14 @@ def test_palms_machine_repair_formula_for_twenty_units():
     assert_digits(result["down"], sum(k * weight for k, weight in enumerate(weights)) / sum(weights), 15)
 
 
+def test_eight_erlang_units_with_a_long_tailed_repair():
+    unit = Unit("u", life="Erlang(3, mean=20)", repair="Lognormal(mean=1, cv=1)", count=8)
+    model = Model(units=[unit], structure="6 of 8", repairers=1)
+    result = evaluate(model, measures=STATIONARY)
+    assert result["availability"].error < 1e-8
+    assert_agree(result, simulate(model, measures=STATIONARY))
+
+
 def test_the_binomial_law_against_the_decision_diagram():
     laws = {"life": "Weibull(shape=2, scale=9*{})", "repair": "Erlang(2, mean={})", "reserve": "Deterministic({}/2)"}
     counted = together_and_apart(4, laws, structure="3 of 4")[0]
