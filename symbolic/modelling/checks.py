@@ -84,8 +84,7 @@ class Vocabulary:
             return yes | no
         if node.kind in ("==", "!="):
             left, right = map(self._values, node.args)
-            both_values = all(arg.kind == "name" and arg.name in self.values for arg in node.args)
-            if (left or right) and not left & right and not both_values:
+            if (left or right) and not left & right:
                 owner, other = node.args if left else node.args[::-1]
                 raise unknown(f"value of {owner}", other, sorted(left or right))
         else:

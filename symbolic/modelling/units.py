@@ -7,7 +7,7 @@ free. With too few repairers, queue_u is the unit's place in the queue, and 0 ou
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from semimarkov.symbolic import limits
@@ -15,7 +15,7 @@ from semimarkov.symbolic.errors import InputError, located, shorten, unknown
 from semimarkov.symbolic.modelling.declarations import Clock, Unit, declared_expression, declared_text
 from semimarkov.symbolic.modelling.interpreter import Value, exact
 from semimarkov.symbolic.modelling.law_syntax import make_law, parse_law
-from semimarkov.symbolic.modelling.syntax import Node, is_name, parse
+from semimarkov.symbolic.modelling.syntax import Node, constant, is_name, parse
 from semimarkov.symbolic.modelling.system import Member
 
 _MOST_UNITS_IN_A_QUEUE = 200
@@ -65,11 +65,12 @@ def expand(
     crew = len(members) if repairers is None else whole(repairers, "system.repairers")
     if crew < len(members) > _MOST_UNITS_IN_A_QUEUE:
         raise InputError(f"at most {_MOST_UNITS_IN_A_QUEUE} units can share repairers", "system.repairers")
-    works = _structure(structure, list(members), numbers)
+    shape = _structure(structure, list(members), numbers)
+    works = None if shape is None else _unless_failed(shape, members)
     if group_reserve is not None and works is None:
         raise InputError("a group reserve needs a structure", "system.group_reserve")
     for name in members:
-        _add_unit(result, name, members, crew, works if group_reserve is not None else None)
+        _add_unit(result, name, members, crew, shape if group_reserve is not None else None)
     if crew < len(members):
         result.variables.update({f"queue_{name}": 0 for name in members})
         groups: dict[str, list[Member]] = defaultdict(list)
@@ -99,7 +100,7 @@ def _law(text: object, key: str, numbers: Mapping[str, Value]) -> str | None:
 
 
 def _structure(structure: object, names: list[str], numbers: Mapping[str, Value]) -> Node | None:
-    """The condition on the units' variables under which the structure works."""
+    """The condition under which the structure works, in which a unit's name says that it has not failed."""
     if structure is None and len(names) > 1:
         return None
     with located("system.structure"):
@@ -114,13 +115,18 @@ def _structure(structure: object, names: list[str], numbers: Mapping[str, Value]
         node = parse(text)
         for name in sorted(set(node.names()).difference(names, numbers)):
             raise unknown("unit or structure", name, [*names, "series", "parallel"])
-    return node.replace({name: parse(f"{name} != failed") for name in names})
+    return node
+
+
+def _unless_failed(structure: Node, names: Iterable[str]) -> Node:
+    """The same condition on the units' variables."""
+    return structure.replace({name: parse(f"{name} != failed") for name in names})
 
 
 def _add_unit(
-    result: Expansion, name: str, members: Mapping[str, tuple[Unit, str]], crew: int, works: Node | None
+    result: Expansion, name: str, members: Mapping[str, tuple[Unit, str]], crew: int, structure: Node | None
 ) -> None:
-    """Add a unit's variable and clocks. `works` is given if the unit must renew a group reserve."""
+    """Add a unit's variable and clocks. `structure` is given if the unit must renew a group reserve."""
     unit, first = members[name]
     broken = "failed" if unit.reserve is None else "on_reserve"
     marks = {"working": "1", "on_reserve": "1̄", "failed": "0"}
@@ -128,8 +134,9 @@ def _add_unit(
 
     def add(role: str, when: str, value: str, more: Sequence[str] = ()) -> None:
         then = [f"{name} = {value}", *more]
-        if works is not None:
-            then.append(f"reserve_spent = 0 if {works.replace({name: parse(value)})} else reserve_spent")
+        if structure is not None:
+            works = _unless_failed(structure.replace({name: constant(int(value != "failed"))}), members)
+            then.append(f"reserve_spent = 0 if {works} else reserve_spent")
         law = getattr(unit, role)
         result.clocks[f"{role}_{name}"] = Clock(
             None if name != first or law is None or law.strip().lower() == _UNSPECIFIED else law,

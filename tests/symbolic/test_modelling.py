@@ -89,6 +89,7 @@ def test_laws_have_the_moments_that_they_are_given(law, mean, cv):
         (lambda: alternating(None, None, measures={"m": "mean(e)"}), "measures.m: unknown name 'e'"),
         (lambda: alternating(None, None, parameters={"a": "b", "b": "a"}), "defined in a circle"),
         (lambda: Model(variables={"d": {"on": "1"}}, clocks={"c": Clock(when="d == 'on'")}), "without quotes"),
+        (lambda: Model(variables={"d": {"a": "1", "b": "0"}}, clocks={"c": Clock(when="a == b")}), "value of a 'b'"),
         (lambda: Model(clocks={"c": Clock(restart=["d"])}), "clocks.c.restart: unknown clock"),
         (lambda: Model(units=[Unit("u", count=3)], structure="2 of 4"), "system.structure: .*3 units"),
         (lambda: evaluate(alternating(None, "Exponential(rate=1)")), "clocks.alpha.law: numbers need a law"),
