@@ -1,21 +1,16 @@
 """The files of the report: HTML, LaTeX, tables and figures."""
 
-import json
-
 from semimarkov.derivations.account import TITLE, sections
 from semimarkov.derivations.report import Report
 from semimarkov.figures.drawing import draw
 from semimarkov.figures.style import rendered
 from semimarkov.figures.subjects import Subject
 from semimarkov.numeric.spreading import spread
+from semimarkov.saving import json_text
 from semimarkov.symbolic.printing.document import printer
 from semimarkov.symbolic.printing.formats import to_csv
 from semimarkov.symbolic.printing.latex_source import LatexSource, latex_document
 from semimarkov.symbolic.printing.web import Html, html_page
-
-
-def _json(value: object) -> str:
-    return json.dumps(value, indent=2, ensure_ascii=False) + "\n"
 
 
 def _drawn(subject: Subject) -> tuple[bytes, bytes]:
@@ -31,7 +26,7 @@ def files_of(report: Report, expectation: str) -> dict[str, bytes]:
         keys = list(dict.fromkeys(key for cell in cells for key in cell))
         table = to_csv([keys, *([cell.get(key) for key in keys] for cell in cells)])
         files[f"tables/{result.id}.csv"] = table.encode("utf-8-sig")
-        files[f"tables/{result.id}.json"] = _json(result.as_dict()).encode()
+        files[f"tables/{result.id}.json"] = json_text(result.as_dict()).encode()
     subjects = {name: subject for result in report.results for name, _, subject in result._figures}
     for name, (pdf, png) in zip(subjects, spread(_drawn, list(subjects.values()), None), strict=True):
         files[f"figures/{name}.pdf"], files[f"figures/{name}.png"], images[name] = pdf, png, png
@@ -41,7 +36,7 @@ def files_of(report: Report, expectation: str) -> dict[str, bytes]:
     source = (LatexSource(printer(None, expectation)).render(blocks) for blocks in parts)
     return files | {
         "summary.csv": to_csv(summary).encode("utf-8-sig"),
-        "results.json": _json(report.as_dict()).encode(),
+        "results.json": json_text(report.as_dict()).encode(),
         "report.tex": (latex_document("\n\n".join(source)) + "\n").encode(),
         "report.html": (html_page(TITLE, "\n".join(page)) + "\n").encode(),
     }

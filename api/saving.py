@@ -1,5 +1,6 @@
 """Writing files so that an interrupted run leaves the earlier ones whole."""
 
+import json
 import os
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -10,6 +11,10 @@ from pathlib import Path
 from semimarkov.symbolic.errors import InputError
 
 FIGURE_KINDS = ("pdf", "png", "svg")
+
+
+def json_text(value: object) -> str:
+    return json.dumps(value, indent=2, ensure_ascii=False) + "\n"
 
 
 @contextmanager

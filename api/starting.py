@@ -44,8 +44,11 @@ def _written(model: Model) -> str:
     }
     parts = [tomli_w.dumps({"format": FORMAT, "name": model.name})]
     for key, table in ((key, table) for key, table in tables.items() if table):
-        inline = "[variables]\n" + "".join(_inline(*item) for item in table.items())
-        parts.append(_comment(_COMMENTS[key]) + (inline if key == "variables" else tomli_w.dumps({key: table})))
+        if key == "variables":
+            text = "[variables]\n" + "".join(_inline(*item) for item in table.items())
+        else:
+            text = tomli_w.dumps({key: table})
+        parts.append(_comment(_COMMENTS[key]) + text)
     return "\n".join(parts)
 
 

@@ -3,6 +3,7 @@
 import codecs
 import re
 import tomllib
+from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import InputError, shorten
 
 _PIECE = re.compile(
-    r'''(?P<kept>#.*|"""(?:\\[\s\S]|[^\\])*?(?:"{3,5}|\Z)|"(?:\\.|[^"\\\n])*+"?'''
+    r'''(?:#.*|"""(?:\\[\s\S]|[^\\])*?(?:"{3,5}|\Z)|"(?:\\.|[^"\\\n])*+"?'''
     r"""|'''[\s\S]*?(?:'{3,5}|\Z)|'[^'\n]*+'?)"""
     r"""|[“„«](?P<quoted>[^“”„«»"\\\n]*+)[”“»]|(?P<word>[\w-]++)(?P<key>(?=[^\S\n]*+[=.\]]))?|[−–\u00a0]|(?P<fence>(?<![^\n])```.*)"""
 )
@@ -28,20 +29,20 @@ _MARKS = (
 
 
 def _decode(data: bytes) -> str:
-    """UTF-8; UTF-16 or UTF-32 by their mark; and otherwise Windows-1251."""
-    encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1] or ["utf-8-sig", "cp1251"]
-    if len(encodings) > 1 and b"\0" in data[:200]:
-        encodings = ["utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"]
-    elif len(encodings) > 1:
+    """UTF-16 or UTF-32 by their mark or their zeros; UTF-8, even with a stray byte; and otherwise Windows-1251."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:200]:
+        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+    if encoding is None:
         text = data.decode("utf-8-sig", "replace")
-        if 2 * text.count("\ufffd") <= len(text) - len(text.encode("ascii", "ignore")):  # a stray byte, if any
+        if 2 * text.count("\ufffd") <= len(text) - len(text.encode("ascii", "ignore")):
             return text
-    for encoding in encodings:
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    raise InputError("is not a text file; save it as UTF-8")
+        with suppress(UnicodeDecodeError):  # the replacement character may be in the text itself
+            return data.decode("utf-8-sig")
+    try:
+        return data.decode(encoding or "cp1251")
+    except UnicodeDecodeError:
+        raise InputError("is not a text file; save it as UTF-8") from None
 
 
 def read_text(path: Path, most_bytes: int = limits.FILE_BYTES) -> str:

@@ -2,14 +2,13 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from concurrent.futures import Executor
+from functools import cache
 from os import PathLike, fspath
-
-import numpy as np
 
 from semimarkov.files import read_claims
 from semimarkov.loading import Source, as_model
 from semimarkov.numeric.estimate import Estimate
-from semimarkov.numeric.evaluation import DEFAULT_EVENTS, check_digits, evaluate_system, simulated
+from semimarkov.numeric.evaluation import DEFAULT_EVENTS, check_digits, check_method, evaluate_system, simulated
 from semimarkov.numeric.grid.density import density_at
 from semimarkov.numeric.hidden.analysis import Emissions, Hidden, Observation, analyse, hidden_chain
 from semimarkov.numeric.merging.constant_age import difference_of, merge_constant_age
@@ -23,7 +22,7 @@ from semimarkov.signals import read_emissions, read_signals
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.claims.claim import Claim
 from semimarkov.symbolic.derivation import Derivation, derive_system
-from semimarkov.symbolic.errors import InputError, located, unknown
+from semimarkov.symbolic.errors import InputError, located
 from semimarkov.symbolic.laplace import laplace_transforms
 from semimarkov.symbolic.modelling.declarations import Number
 from semimarkov.symbolic.modelling.model import Model, system_of
@@ -123,8 +122,7 @@ def merge(
         "asymptotic": ("fast", "general"),
         "constant-age": ("by", "invariants", "at"),
     }
-    if method not in takes:
-        raise unknown("method", method, takes, "method")
+    check_method(method, takes)
     for key in (key for key, value in given.items() if value and key not in takes[method]):
         raise InputError(f"does not apply to {method} merging", key)
     with limits.time_limit(5 * limits.SOLVER_SECONDS, "merging"):
@@ -180,15 +178,16 @@ def hmm(
     seen = Observation(
         signal, read_emissions(emissions) if isinstance(emissions, str | PathLike) else emissions, noise, by
     )
-    alphabet = hidden_chain(system_of(checked), seen, 1)[0]
-    sequences = []
-    for sequence in (signals, *more):
-        source = fspath(sequence) if isinstance(sequence, str | PathLike) else ""
-        values = read_signals(source, column, alphabet.signals) if isinstance(sequence, str | PathLike) else sequence
-        sequences.append(values if isinstance(values, np.ndarray) else list(values))
-        if source and not fit_parameter:
-            with located(source=source):
-                alphabet.check(sequences[-1])
+    rough_chain = cache(lambda: hidden_chain(system_of(checked), seen, 1)[0])  # only files need it
+
+    def read(path: Source) -> list[str]:
+        values = read_signals(path, column, rough_chain().signals)
+        if not fit_parameter:
+            with located(source=fspath(path)):
+                rough_chain().check(values)
+        return values
+
+    sequences = [read(given) if isinstance(given, str | PathLike) else given for given in (signals, *more)]
     return analyse(checked, seen, sequences, fit, fit_parameter, digits)
 
 

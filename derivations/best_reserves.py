@@ -4,8 +4,9 @@ from collections.abc import Iterator, Mapping
 from itertools import permutations
 
 from semimarkov.derivations import pipeline, two_units
-from semimarkov.derivations.illustrations import check, swept
+from semimarkov.derivations.illustrations import swept
 from semimarkov.derivations.report import Cell, Entry, Findings, Illustrated, Illustration
+from semimarkov.derivations.tables import check
 from semimarkov.figures.of_results import subject_of
 from semimarkov.numeric.estimate import decimal_text
 from semimarkov.numeric.parametric.arrays import evaluate_over

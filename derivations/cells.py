@@ -9,8 +9,8 @@ from dataclasses import replace
 from functools import partial
 
 from semimarkov.derivations.formulas import Printed, judge
-from semimarkov.derivations.report import Cell, Entry, Findings, Status
-from semimarkov.derivations.tables import compare_table, consistent, simulated
+from semimarkov.derivations.report import Entry, Findings
+from semimarkov.derivations.tables import check, compare_table, consistent, simulated
 from semimarkov.numeric.estimate import decimal_text
 from semimarkov.numeric.evaluation import evaluate_system
 from semimarkov.symbolic.claims.claim import Claim
@@ -247,9 +247,8 @@ def _productivity() -> Findings:
     for section, model in (("1.1", stopping_model(laws)), ("1.2", working_model(laws, "Uniform(0, 2*tau)"))):
         value = evaluate_system(system_of(model), 4, ["productivity"], "numerical")["productivity"]
         sample = simulated(model, ["productivity"])["productivity"]
-        row, evidence = f"section {section}, general laws", {"simulated": str(sample)}
-        status: Status = "reproduced" if consistent(value.value, sample) else "failed"
-        cells.append(Cell(row, "productivity", "", decimal_text(value.value), status, evidence))
+        row, holds = f"section {section}, general laws", consistent(value.value, sample)
+        cells.append(check(row, "productivity", "", decimal_text(value.value), holds, simulated=str(sample)))
     note = f"The paper gives no number for general laws. Here alpha1, alpha2 and beta are {', '.join(laws)}."
     return cells, [note]
 

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from semimarkov.derivations.formulas import Printed, judge
 from semimarkov.derivations.marked_process import Periods, algorithm_1
-from semimarkov.derivations.report import Cell, Entry, Findings, Status
-from semimarkov.derivations.tables import DIGITS, STANDARD_ERRORS, compared
+from semimarkov.derivations.report import Cell, Entry, Findings
+from semimarkov.derivations.tables import DIGITS, STANDARD_ERRORS, check, compared
 from semimarkov.numeric.estimate import Estimate, decimal_text
 from semimarkov.numeric.evaluation import evaluate_system
 from semimarkov.numeric.transient import stay_in
@@ -75,9 +75,8 @@ def periods_of(case: Model, seed: int = 0) -> Periods:
 
 def _judged(row: str, column: str, printed: str, computed: Estimate, error: float) -> Cell:
     score = float(Decimal(printed) - computed.value) / error
-    status: Status = "reproduced" if abs(score) <= STANDARD_ERRORS else "failed"
     evidence = {"standard_error": f"{error:.2g}", "errors_away": f"{score:+.1f}"}
-    return Cell(row, column, printed, decimal_text(computed.value), status, evidence)
+    return check(row, column, printed, decimal_text(computed.value), abs(score) <= STANDARD_ERRORS, **evidence)
 
 
 def _mean_up_times(table: Mapping[str, tuple[tuple[str, str], ...]]) -> Findings:
@@ -96,9 +95,9 @@ def _mean_up_times(table: Mapping[str, tuple[tuple[str, str], ...]]) -> Findings
 
 def noise(row: str, column: str, printed: str, error: float) -> Cell:
     """A printed gap between estimates, beside the mean size of a gap with that standard error."""
-    status: Status = "reproduced" if float(printed) <= STANDARD_ERRORS * error else "failed"
+    holds = float(printed) <= STANDARD_ERRORS * error
     evidence = {"standard_error": f"{error:.2g}", "errors_away": f"{float(printed) / error:+.1f}"}
-    return Cell(row, column, printed, f"{error * (2 / np.pi) ** 0.5:.4f}", status, evidence)
+    return check(row, column, printed, f"{error * (2 / np.pi) ** 0.5:.4f}", holds, **evidence)
 
 
 def _table_1() -> Findings:

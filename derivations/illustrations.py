@@ -3,17 +3,17 @@
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
-from semimarkov.derivations.report import Cell, Illustrated, Illustration
+from semimarkov.derivations.report import Illustrated, Illustration
+from semimarkov.derivations.tables import check
 from semimarkov.figures.of_models import state_graph, timing_diagram
+from semimarkov.figures.of_results import subject_of
 from semimarkov.figures.subjects import Graph
+from semimarkov.numeric.merging.stationary import stationary_numbers
 from semimarkov.numeric.parametric.results import Sweep
 from semimarkov.numeric.parametric.sweep import sweep_model
+from semimarkov.symbolic.merging.partition import Partition
 from semimarkov.symbolic.modelling.model import Model, system_of
 from semimarkov.symbolic.process.dynamics import Dynamics
-
-
-def check(row: str, column: str, printed: str, computed: str, holds: bool, **evidence: str) -> Cell:
-    return Cell(row, column, printed, computed, "reproduced" if holds else "failed", evidence)
 
 
 def timing(name: str, caption: str, model: Model, events: int = 14, seed: int = 0) -> Illustrated:
@@ -42,6 +42,13 @@ def recurrent_graph(model: Model, by: str | None) -> Graph:
     while unreached := [s for s in kept if not any(a in kept and b == s for a, b in graph.edges)]:
         kept = [state for state in kept if state not in unreached]
     return Graph(kept, {pair: label for pair, label in graph.edges.items() if pair[0] in kept}, graph.down)
+
+
+def merged_graph(model: Model, by: str | None, down: Sequence[str]) -> Graph:
+    """The merged chain with its transition probabilities."""
+    graph = subject_of(stationary_numbers(Partition.of(system_of(model), by), 6))
+    assert isinstance(graph, Graph)
+    return graph._replace(down=down)
 
 
 def swept(model: Model, vary: Mapping[str, str], measures: Sequence[str]) -> Sweep:

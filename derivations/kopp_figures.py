@@ -6,15 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from semimarkov.derivations import cells_in_series, constant_age, data_processing
-from semimarkov.derivations.illustrations import check, counted_states, recurrent_graph, timing
+from semimarkov.derivations.illustrations import counted_states, merged_graph, recurrent_graph, timing
 from semimarkov.derivations.report import Entry, Illustrated, Illustration
+from semimarkov.derivations.tables import check
 from semimarkov.figures.of_models import floats
-from semimarkov.figures.of_results import subject_of
-from semimarkov.figures.subjects import Curves, Graph, Line, Panel
+from semimarkov.figures.subjects import Curves, Line, Panel
 from semimarkov.numeric.merging.constant_age import merge_constant_age
-from semimarkov.numeric.merging.stationary import merge_stationary, stationary_numbers
+from semimarkov.numeric.merging.stationary import merge_stationary
 from semimarkov.numeric.transient import stay_in
-from semimarkov.symbolic.merging.partition import Partition
 from semimarkov.symbolic.modelling.model import system_of
 
 _DIGITS = 12
@@ -28,10 +27,10 @@ def _graph_and_run() -> Illustrated:
 
 
 def _merged_graph() -> Illustrated:
-    graph = subject_of(stationary_numbers(Partition.of(system_of(cells_in_series.model()), "code"), 6))
-    assert isinstance(graph, Graph)
     caption = "Figure 2. The merged chain, with its transition probabilities."
-    return counted_states("kopp2020.figure-2", caption, 4, graph._replace(down=["110", "201"]))
+    return counted_states(
+        "kopp2020.figure-2", caption, 4, merged_graph(cells_in_series.model(), "code", ["110", "201"])
+    )
 
 
 def _by_both_methods(number: int, by: str, labels: Mapping[str, str], caption: str) -> Illustrated:

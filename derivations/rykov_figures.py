@@ -9,9 +9,9 @@ import numpy as np
 
 from semimarkov.derivations import duplicated
 from semimarkov.derivations.duplicated import HORIZON, LAWS, REPAIRS, RUNS
-from semimarkov.derivations.illustrations import check, counted_states
+from semimarkov.derivations.illustrations import counted_states
 from semimarkov.derivations.report import Cell, Entry, Illustrated, Illustration
-from semimarkov.derivations.tables import STANDARD_ERRORS
+from semimarkov.derivations.tables import STANDARD_ERRORS, check
 from semimarkov.figures.of_models import error_panels, state_graph
 from semimarkov.figures.subjects import Curves, Line, Panel
 from semimarkov.numeric.chains.algebra import Array
@@ -69,7 +69,7 @@ def _errors(number: int, life: str, repairs: Sequence[str], printed: Mapping[str
     for cv in dict.fromkeys(repair.rpartition(" ")[2] for repair in repairs):
         group = {repair: case for repair, case in cases.items() if repair.rpartition(" ")[2] == cv}
         parts = [
-            error_panels(c.times, c.reliability, [(_FAMILIES[r.partition(",")[0]], c.sample)], c.standard_error())
+            error_panels(c.times, c.reliability, _FAMILIES[r.partition(",")[0]], c.sample, c.standard_error())
             for r, c in group.items()
         ]
         for sides in zip(*parts, strict=True):

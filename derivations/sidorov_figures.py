@@ -5,16 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from semimarkov.derivations import asymptotic_merging, cells, group_reserve, hidden_models, pipeline, two_units
-from semimarkov.derivations.illustrations import check, counted_states, swept, timing
+from semimarkov.derivations.illustrations import counted_states, merged_graph, swept, timing
 from semimarkov.derivations.report import Entry, Illustrated, Illustration
-from semimarkov.derivations.tables import agrees, compared
+from semimarkov.derivations.tables import agrees, check, compared
 from semimarkov.figures.of_models import floats
 from semimarkov.figures.of_results import subject_of, trellis
-from semimarkov.figures.subjects import Curves, Graph, Line, Panel
-from semimarkov.numeric.merging.stationary import stationary_numbers
+from semimarkov.figures.subjects import Curves, Line, Panel
 from semimarkov.numeric.parametric.results import Sweep
-from semimarkov.symbolic.merging.partition import Partition
-from semimarkov.symbolic.modelling.model import Model, system_of
+from semimarkov.symbolic.modelling.model import Model
 
 _PIPELINE_MEASURES = ("availability", "mean_up_time", "mean_down_time", "profit", "cost")
 
@@ -113,10 +111,8 @@ def _trellis() -> Illustrated:
 
 
 def _merged_graph() -> Illustrated:
-    graph = subject_of(stationary_numbers(Partition.of(system_of(group_reserve.model()), None), 6))
-    assert isinstance(graph, Graph)
     caption = "Figure 4.3. The merged chain with the right probabilities; the classes are d1, d2 and spent."
-    return counted_states("sidorov.figure-4.3", caption, 5, graph._replace(down=["001"]))
+    return counted_states("sidorov.figure-4.3", caption, 5, merged_graph(group_reserve.model(), None, ["001"]))
 
 
 ENTRIES = (

@@ -59,6 +59,10 @@ def counted_transitions(
     return {(names[j], names[k]): sample[f"p_{j}_{k}"] for j, k in product(names, repeat=2)}
 
 
+def check(row: str, column: str, printed: str, computed: str, holds: bool, **evidence: str) -> Cell:
+    return Cell(row, column, printed, computed, "reproduced" if holds else "failed", evidence)
+
+
 def compared(
     row: str, column: str, printed: str, right: Decimal, slipped: Decimal | None = None, sample: Estimate | None = None
 ) -> Cell:

@@ -1,7 +1,7 @@
 """The figures of a model: its state graph, a simulated run, its laws, and the error of a simulation."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -81,13 +81,12 @@ def law_curves(system: System) -> Curves:
     return Curves(panels)
 
 
-def error_panels(times: Array, truth: Array, samples: Sequence[tuple[str, Array]], error: Array | None) -> list[Panel]:
-    """The absolute and the relative error of estimates of R(t). `error` is their standard error."""
+def error_panels(times: Array, truth: Array, label: str, sample: Array, error: Array) -> list[Panel]:
+    """The absolute and the relative error of an estimate of R(t). `error` is its standard error."""
     panels = []
     for name, scale in (("error", 1), ("relative error", np.where(truth > 0, truth, np.nan))):
-        lines = [Line(label, times, (sample - truth) / scale) for label, sample in samples]
-        band = [] if error is None else [Line("two standard errors", times, 2 * error / scale, "band")]
-        panels.append(Panel("t", f"{name} in R(t)", [*lines, *band]))
+        band = Line("two standard errors", times, 2 * error / scale, "band")
+        panels.append(Panel("t", f"{name} in R(t)", [Line(label, times, (sample - truth) / scale), band]))
     return panels
 
 
@@ -102,4 +101,4 @@ def simulation_errors(system: System, events: int = 100_000, seed: int = 0) -> C
     computed = reliability_curve(system, [f"{time:.6g}" for time in times], 3)[0]
     sample = simulate_at_times(system, times.tolist(), events, 10, seed)[0]
     error = np.array([float(estimate.error) for estimate in sample])
-    return Curves(error_panels(times, computed, [("simulated less computed", floats(sample))], error))
+    return Curves(error_panels(times, computed, "simulated less computed", floats(sample), error))

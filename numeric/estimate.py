@@ -2,6 +2,7 @@
 
 import decimal
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -42,6 +43,10 @@ class Estimate:
 
     def as_dict(self) -> dict[str, str]:
         return {"value": decimal_text(self.value), "error": decimal_text(self.error), "method": self.method}
+
+
+def texts_of(estimates: Mapping[str, Estimate], part: str = "value") -> dict[str, str]:
+    return {name: decimal_text(getattr(estimate, part)) for name, estimate in estimates.items()}
 
 
 def known_digits(value: Decimal, error: Decimal, digits: int) -> int:

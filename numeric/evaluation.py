@@ -37,9 +37,9 @@ def check_digits(digits: object) -> None:
         raise InputError(f"expected a whole number from 1 to {limits.DIGITS}, not {digits}", "digits")
 
 
-def check_method(method: str) -> None:
-    if method not in METHODS:
-        raise unknown("method", method, METHODS, "method")
+def check_method(method: str, known: Collection[str] = METHODS) -> None:
+    if method not in known:
+        raise unknown("method", method, known, "method")
 
 
 def simulated(

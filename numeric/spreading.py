@@ -60,6 +60,5 @@ def spread(function: Callable[[Task], Result], tasks: Sequence[Task], executor: 
         left = len(tasks) - done
         if left > 1 and (time.monotonic() - start) / done * left > _WORTH_PROCESSES and cores() > 1:
             with processes(min(cores(), left)) as pool:
-                futures = [pool.submit(function, task) for task in tasks[done:]]
-                yield from (future.result() for future in futures)
+                yield from spread(function, tasks[done:], pool)
             return

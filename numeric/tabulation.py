@@ -1,7 +1,7 @@
 """A part that is solved in numbers. Formulas hold a symbol for each of its times and counts."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from decimal import Decimal
 from functools import cache
 from typing import TypeAlias
@@ -25,14 +25,20 @@ class NumericPart(Tabulated):
     values: Callable[[int], Mapping[Expr, tuple[Decimal, Decimal]]]
     kind: Method
     refinable: bool
-    pooled: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    pooled: Mapping[str, Sequence[str]]
 
     def pooled_with(self, clock: str) -> Sequence[str]:
         return self.pooled.get(clock, [clock])
 
 
 def numeric_part(
-    dynamics: Dynamics, compute: Callable[[int], Table], digits: int, method: str, kind: Method, refinable: bool
+    dynamics: Dynamics,
+    compute: Callable[[int], Table],
+    digits: int,
+    method: str,
+    kind: Method,
+    refinable: bool,
+    pooled: Mapping[str, Sequence[str]],
 ) -> NumericPart:
     table = cache(compute)
     symbols = {key: sympy.Dummy(positive=True) for key in table(digits)}
@@ -42,4 +48,4 @@ def numeric_part(
 
     times = {key: symbol for key, symbol in symbols.items() if not isinstance(key, Event)}
     counts = {key: symbol for key, symbol in symbols.items() if isinstance(key, Event)}
-    return NumericPart(dynamics, times, counts, method, values, kind, refinable)
+    return NumericPart(dynamics, times, counts, method, values, kind, refinable, pooled)

@@ -12,7 +12,7 @@ import numpy as np
 from semimarkov.numeric.chains.algebra import Array
 from semimarkov.numeric.chains.transient import at_times
 from semimarkov.numeric.estimate import Estimate, Method, decimal_text, rounded
-from semimarkov.numeric.evaluation import DEFAULT_EVENTS, check_digits, evaluate_system
+from semimarkov.numeric.evaluation import DEFAULT_EVENTS, check_digits, check_method, evaluate_system
 from semimarkov.numeric.grid.evolution import Evolution
 from semimarkov.numeric.grid.network import Grid
 from semimarkov.numeric.grid.refinement import refined
@@ -20,7 +20,7 @@ from semimarkov.numeric.grid.stationary import Stationary, recurrent_events
 from semimarkov.numeric.parametric.ranges import stepped
 from semimarkov.numeric.precision import Program, to_floats
 from semimarkov.symbolic import limits
-from semimarkov.symbolic.errors import InputError, TooLarge, Undefined, Unsolved, Unsupported, located, unknown
+from semimarkov.symbolic.errors import InputError, TooLarge, Undefined, Unsolved, Unsupported, located
 from semimarkov.symbolic.functions import Expr, sign_of
 from semimarkov.symbolic.modelling.declarations import Number, declared_expression, with_point
 from semimarkov.symbolic.modelling.interpreter import exact
@@ -185,8 +185,7 @@ def transient_system(
 ) -> Transient:
     check_digits(digits)
     system.require_laws()
-    if method not in _METHODS:
-        raise unknown("method", method, _METHODS, "method")
+    check_method(method, _METHODS)
     (times, shown), dynamics = read_times(system, at), Dynamics(system)
     solvers: dict[Method, Callable[[Dynamics, Sequence[Expr], int], tuple[Array, Array]]] = {
         "exact": at_times,

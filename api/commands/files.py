@@ -22,6 +22,7 @@ from semimarkov.commands.options import (
     load,
     show,
 )
+from semimarkov.saving import json_text
 
 Kind = StrEnum("Kind", "GRAPH TIMING LAWS ERRORS")
 
@@ -34,7 +35,7 @@ def new(
 ) -> None:
     """Print a commented model file to start from."""
     text = semimarkov.new(name)
-    print(json.dumps({"name": name, "model": text}, indent=2, ensure_ascii=False) + "\n" if as_json else text, end="")
+    print(json_text({"name": name, "model": text}) if as_json else text, end="")
 
 
 def plot(
@@ -69,7 +70,7 @@ def reproduce(
         titles = semimarkov.list_results(*ids or ())
         entries = {"results": [{"id": key, "title": title} for key, title in titles.items()]}
         lines = (f"{key:{max(map(len, titles))}}  {title}" for key, title in titles.items())
-        print(json.dumps(entries, indent=2, ensure_ascii=False) if as_json else "\n".join(lines))
+        print(json_text(entries) if as_json else "\n".join(lines) + "\n", end="")
         return
     report = semimarkov.reproduce(
         *ids or (), out=out, expectation=expectation.value, progress=lambda line: print(line, file=sys.stderr)

@@ -1,6 +1,5 @@
 """The options that commands share, and what is done with them."""
 
-import json
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import semimarkov
-from semimarkov.saving import check_figure
+from semimarkov.saving import check_figure, json_text
 from semimarkov.symbolic.errors import InputError, shorten
 from semimarkov.symbolic.modelling.declarations import with_point
 
@@ -101,7 +100,7 @@ def show(
     result: "Printable", as_json: bool, output: Format, letter: Letter = Letter.E, plot: str | None = None
 ) -> None:
     if as_json:
-        print(json.dumps(result.as_dict(), indent=2, ensure_ascii=False))
+        print(json_text(result.as_dict()), end="")
     elif output is Format.LATEX:
         print(result.latex(document=True, expectation=letter.value))
     elif output is Format.HTML:

@@ -2,7 +2,6 @@
 
 import decimal
 from contextlib import suppress
-from dataclasses import replace
 from decimal import Decimal
 from functools import partial
 from itertools import accumulate
@@ -12,7 +11,7 @@ import numpy as np
 
 from semimarkov.numeric.chains.algebra import Array, Flows, stationary, time_before_leaving
 from semimarkov.numeric.chains.poisson import events_during, has_closed_form
-from semimarkov.numeric.estimate import rounding_to
+from semimarkov.numeric.estimate import Method, rounding_to
 from semimarkov.numeric.precision import to_decimal
 from semimarkov.numeric.tabulation import Key, NumericPart, Table, numeric_part
 from semimarkov.symbolic import limits
@@ -105,11 +104,14 @@ class _Run:
         raise Unsolved("too many phases pass during one run of the other clock")
 
 
+def _is_closed(dynamics: Dynamics) -> bool:
+    return all(map(has_closed_form, dynamics.system.laws.values()))
+
+
 def _solved_in_decimals(dynamics: Dynamics, symmetry: Symmetry, digits: int, most_states: int) -> NumericPart:
-    closed = all(map(has_closed_form, dynamics.system.laws.values()))
     compute = partial(_in_decimals, dynamics, symmetry, most_states)
-    part = numeric_part(dynamics, compute, digits + 8, METHOD, "exact" if closed else "numerical", True)
-    return replace(part, pooled=symmetry.pooled)
+    kind: Method = "exact" if _is_closed(dynamics) else "numerical"
+    return numeric_part(dynamics, compute, digits + 8, METHOD, kind, True, symmetry.pooled)
 
 
 def solve_chain(dynamics: Dynamics, regime: Regime, digits: int, for_measures: bool = False) -> NumericPart:
@@ -117,7 +119,10 @@ def solve_chain(dynamics: Dynamics, regime: Regime, digits: int, for_measures: b
 
     `for_measures` allows states that the system's own measures cannot tell apart to be taken as one.
     """
-    symmetry = Symmetry(dynamics.system if for_measures else None)
+    return _solved(dynamics, Symmetry(dynamics.system if for_measures else None), digits)
+
+
+def _solved(dynamics: Dynamics, symmetry: Symmetry, digits: int) -> NumericPart:
     if not symmetry.pooled:
         require_bounds(dynamics)
     with suppress(Unsolved):
@@ -125,8 +130,7 @@ def solve_chain(dynamics: Dynamics, regime: Regime, digits: int, for_measures: b
     with decimal.localcontext(rounding_to(30)):
         rough = MarkovChain(dynamics, lambda value: float(to_decimal(value)), limits.MARKOV_STATES, symmetry)
     method = f"{METHOD} in double precision"
-    part = numeric_part(dynamics, lambda _: _in_doubles(rough), digits, method, "numerical", False)
-    return replace(part, pooled=symmetry.pooled)
+    return numeric_part(dynamics, lambda _: _in_doubles(rough), digits, method, "numerical", False, symmetry.pooled)
 
 
 def solve_if_quicker(dynamics: Dynamics, regime: Regime, digits: int) -> NumericPart:
@@ -135,7 +139,7 @@ def solve_if_quicker(dynamics: Dynamics, regime: Regime, digits: int) -> Numeric
         if dynamics.reachable(_FEW_STATES) is None:
             symmetry = Symmetry(dynamics.system)
             if any(len(group) > _FEW_UNITS for group in symmetry.pooled.values()):
-                return solve_chain(dynamics, regime, digits, for_measures=True)
+                return _solved(dynamics, symmetry, digits)
             return _solved_in_decimals(dynamics, symmetry, digits, _FEW_PHASES)
     raise Unsolved
 
@@ -159,9 +163,8 @@ def _in_decimals(dynamics: Dynamics, symmetry: Symmetry, most_states: int, digit
 
 
 def _in_doubles(chain: MarkovChain) -> Table:
-    tables = []
+    tables, closed = [], _is_closed(chain.dynamics)
     for precision, tolerance in ((110, 1e-11), (130, 1e-12)):
-        closed = all(map(has_closed_form, chain.dynamics.system.laws.values()))
         with decimal.localcontext(rounding_to(precision if closed else precision // 4)):
             tables.append(_Run(chain, float, tolerance).table())
     return _compared(tables[0], tables[1], Decimal("1e-11"))

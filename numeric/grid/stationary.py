@@ -64,4 +64,4 @@ def solve_on_grid(dynamics: Dynamics, regime: Regime, digits: int, room: int = R
         lambda table: np.where([isinstance(key, Event) for key in keys], table[-len(events) :].max(), 1),
     )
     table = {key: (Decimal(value), Decimal(error)) for key, value, error in zip(keys, values, errors, strict=True)}
-    return numeric_part(dynamics, lambda _: table, digits, METHOD, "numerical", False)
+    return numeric_part(dynamics, lambda _: table, digits, METHOD, "numerical", False, {})

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -194,6 +195,7 @@ def _likeliest(
 ) -> tuple[str, float, float | None]:
     """A scan, and then Brent's method between the best point's neighbours. The error is from the curvature."""
 
+    @cache
     def cost(value: float) -> float:
         chain = in_doubles(hidden_chain(system_of(model.with_parameters({name: f"{value:.10g}"})), seen, 2)[0])
         try:

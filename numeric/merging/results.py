@@ -5,15 +5,11 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
 
-from semimarkov.numeric.estimate import Estimate, decimal_text
+from semimarkov.numeric.estimate import Estimate, decimal_text, texts_of
 from semimarkov.symbolic.functions import Code
 from semimarkov.symbolic.printing.blocks import Block, Heading, Paragraph, Table, Typeset
 from semimarkov.symbolic.printing.legend import explain_symbols
 from semimarkov.symbolic.results import Equation, OfSystem
-
-
-def _values(estimates: Mapping[str, Estimate]) -> dict[str, str]:
-    return {name: decimal_text(estimate.value) for name, estimate in estimates.items()}
 
 
 @dataclass(frozen=True)
@@ -41,13 +37,13 @@ class Merged(OfSystem):
         estimates = [*self.mean_sojourn.values(), *(p for row in self.transitions.values() for p in row.values())]
         return {
             "method": self.method,
-            "transitions": {name: _values(row) for name, row in self.transitions.items()},
-            "mean_sojourn": _values(self.mean_sojourn),
+            "transitions": {name: texts_of(row) for name, row in self.transitions.items()},
+            "mean_sojourn": texts_of(self.mean_sojourn),
             "error": decimal_text(max(estimate.error for estimate in estimates)) if estimates else None,
             "formulas": [formula.as_dict() for formula in self.formulas],
             "times": list(map(decimal_text, self.times)),
             "survival": {name: [decimal_text(e.value) for e in curve] for name, curve in self.survival.items()},
-            "ages": _values(self.ages),
+            "ages": texts_of(self.ages),
             "steps": self.steps,
             "measures": {name: estimate.as_dict() for name, estimate in self.measures.items()},
             "deviations": {name: f"{deviation:.3g}" for name, deviation in self.deviations.items()},

@@ -58,7 +58,6 @@ class Family:
     program: Program
     formulas: Mapping[str, Expr] = field(default_factory=dict)
     missing: Mapping[str, Unsupported] = field(default_factory=dict)
-    solver: str = ""
 
     def _balls(self, columns: Columns) -> dict[Expr, Ball]:
         return {symbol: Ball(columns[n], abs(columns[n]) * Doubles.epsilon) for n, symbol in self.symbols.items()}
@@ -143,7 +142,6 @@ def _derive(model: Model, point: Point, names: Collection[str]) -> Family:
         Program(regime.system.laws, formulas.definitions),
         formulas={name: formulas.values[name] for name in names if name in formulas.values},
         missing={name: formulas.missing[name] for name in names if name in formulas.missing},
-        solver=formulas.solver or "its definition",
     )
 
 
@@ -154,14 +152,9 @@ def _family(system: System, point: Point, bounds: Sequence[Expr], program: Progr
     )
 
 
-def known_families(model: Model, varied: Collection[str], names: Collection[str]) -> list[Family]:
-    """Those derived so far. They stay with the model, so that a later call need not derive them again."""
-    known: list[Family] = system_of(model).derived.setdefault((frozenset(varied), tuple(names)), [])
-    return known
-
-
 def family_at(model: Model, point: Point, names: Collection[str]) -> Family:
-    known = known_families(model, point, names)
+    """Those derived so far stay with the model, so that a later call need not derive them again."""
+    known: list[Family] = system_of(model).derived.setdefault((frozenset(point), tuple(names)), [])
     if (family := next((family for family in known if family.holds_at(point)), None)) is None:
         known[:] = [*known[-_MOST_REMEMBERED:], family := _derive(model, point, names)]
     return family

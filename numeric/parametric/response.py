@@ -87,7 +87,8 @@ class Response:
 
 def continuous_parameters(model: Model) -> list[str]:
     """Those that are given as numbers and do not shape the process."""
-    return [name for name in model.parameters if name in system_of(model).symbolic().symbols]
+    symbols = system_of(model).symbolic().symbols
+    return [name for name in model.parameters if name in symbols]
 
 
 def sensitivity_at(response: Response, point: Point, parameters: Collection[str], digits: int) -> Sensitivity:

@@ -9,15 +9,11 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
-from semimarkov.numeric.estimate import Estimate, decimal_text
+from semimarkov.numeric.estimate import Estimate, decimal_text, texts_of
 from semimarkov.symbolic.functions import Auxiliary
 from semimarkov.symbolic.printing.blocks import Block, Paragraph, Table
 from semimarkov.symbolic.printing.formats import to_csv
 from semimarkov.symbolic.results import OfSystem
-
-
-def _texts(estimates: Mapping[str, Estimate], part: str = "value") -> dict[str, str]:
-    return {name: decimal_text(getattr(estimate, part)) for name, estimate in estimates.items()}
 
 
 @dataclass(frozen=True)
@@ -94,7 +90,7 @@ class Sensitivity(OfSystem):
                 Auxiliary(name),
                 sympy.Symbol(parameter),
                 str(slope),
-                _texts(self.elasticities[name]).get(parameter, "–"),
+                texts_of(self.elasticities[name]).get(parameter, "–"),
                 slope.method,
             )
             for name, row in self.derivatives.items()
@@ -118,8 +114,8 @@ class Optimum(OfSystem):
         return {
             "objective": self.objective,
             "maximize": self.maximize,
-            "parameters": _texts(self.parameters),
-            "parameter_errors": _texts(self.parameters, "error"),
+            "parameters": texts_of(self.parameters),
+            "parameter_errors": texts_of(self.parameters, "error"),
             **self.value.as_dict(),
             "derivatives": {name: slope.as_dict() for name, slope in self.derivatives.items()},
             "notes": list(self.notes),
@@ -127,7 +123,12 @@ class Optimum(OfSystem):
 
     def _blocks(self) -> list[Block]:
         rows = [
-            (sympy.Symbol(name), decimal_text(e.value), decimal_text(e.error), _texts(self.derivatives).get(name, "–"))
+            (
+                sympy.Symbol(name),
+                decimal_text(e.value),
+                decimal_text(e.error),
+                texts_of(self.derivatives).get(name, "–"),
+            )
             for name, e in self.parameters.items()
         ]
         return [

@@ -121,10 +121,10 @@ def simulate_at_times(
     """The curves of R, of A and of each clock's mean number of firings."""
     rising, width = sorted(set(times)), 2 + len(system.clocks)
     totals = _Simulation(system, events, seed, times=rising).totals(to_failure=True).T
-    runs = float(totals[0, 0])
+    runs, places = float(totals[0, 0]), {time: k for k, time in enumerate(rising)}
 
     def at(time: float, column: int) -> Estimate:
-        estimate = _estimate(totals[1 + rising.index(time) * width + column] / totals[0], runs, digits)
+        estimate = _estimate(totals[1 + places[time] * width + column] / totals[0], runs, digits)
         return replace(estimate, error=max(estimate.error, sampled(0, 1 / runs, 2).error))
 
     return [tuple(at(time, column) for time in times) for column in range(width)]

@@ -19,7 +19,7 @@ from semimarkov.symbolic.calculus.algebra import as_fraction, is_zero
 from semimarkov.symbolic.calculus.reading import OPAQUE, read_node
 from semimarkov.symbolic.calculus.regions import cones, region
 from semimarkov.symbolic.calculus.rules import change_variables, converges, insert_laws, integrate, simplify
-from semimarkov.symbolic.calculus.terms import DENSITY, Atom, RenewalOf, Sum, Term, components
+from semimarkov.symbolic.calculus.terms import DENSITY, Atom, Sum, Term, components
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.laws import Law
 
@@ -73,7 +73,7 @@ def as_mean(total: Sum) -> Sum:
 
 def _moment_order(integral: Term) -> int | None:
     """k if the term is ∫₀^∞ uᵏ f(u) du."""
-    if any(isinstance(atom.law, RenewalOf) for atom in integral.atoms):
+    if integral.has_renewal:
         return None
     draw = Affine.of(bound(0))
     plain = len(integral.atoms) == 1 and integral.atoms[0].argument == draw and not integral.exponent

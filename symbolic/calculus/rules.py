@@ -131,7 +131,7 @@ def total_derivatives(total: Sum) -> Sum:
     boundary: list[tuple[Term, Expr]] = []
     for term in list(terms):
         for k, atom in enumerate(term.atoms):
-            if term not in terms or term.rank != 1 or not atom.argument.coefficient(variable) or _has_renewal(term):
+            if term not in terms or term.rank != 1 or not atom.argument.coefficient(variable) or term.has_renewal:
                 continue
             raised = (*term.atoms[:k], atom._replace(level=atom.level + 1), *term.atoms[k + 1 :])
             primitive = term._replace(atoms=tuple(sorted(raised)))
@@ -144,10 +144,6 @@ def total_derivatives(total: Sum) -> Sum:
                     del terms[other]
                 boundary += _between_limits(primitive, factor, variable)
     return Sum([*terms.items(), *boundary])
-
-
-def _has_renewal(term: Term) -> bool:
-    return any(isinstance(atom.law, RenewalOf) for atom in term.atoms)
 
 
 def _convolved(term: Term, coefficient: Expr, renewal: Atom, density: Atom) -> list[tuple[Term, Expr]] | None:
@@ -191,7 +187,7 @@ def renewal_equation(total: Sum) -> Sum:
             items.append((term, c))
         else:
             pending += shorter
-    return shift(Sum(items)) if any(_has_renewal(term) for term, _ in total) else total
+    return shift(Sum(items)) if any(term.has_renewal for term, _ in total) else total
 
 
 def values_at_zero(total: Sum) -> Sum:

@@ -59,6 +59,10 @@ class Term(NamedTuple):
     region: Region = EVERYWHERE
 
     @property
+    def has_renewal(self) -> bool:
+        return any(isinstance(atom.law, RenewalOf) for atom in self.atoms)
+
+    @property
     def bound_variables(self) -> list[Var]:
         return [bound(index) for index in range(self.rank)]
 

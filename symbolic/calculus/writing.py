@@ -119,11 +119,7 @@ class Writer:
         t = Affine.of(bound(0))
         lower, upper, _ = bounds(term.region, bound(0))
         variates = {Variate(atom.law): atom.level for atom in term.atoms}
-        plain = (
-            all(a.argument == t and not isinstance(a.law, RenewalOf) for a in term.atoms)
-            and not term.powers
-            and not term.exponent
-        )
+        plain = all(a.argument == t for a in term.atoms) and not (term.has_renewal or term.powers or term.exponent)
         if not plain or not term.is_closed or lower != [ZERO] or len(variates) < len(term.atoms):
             return None
         if not all(implies(self.known, limit) for limit in upper):

@@ -164,6 +164,10 @@ class Reader:
         return merged_chain(self._partition, self.regime, solve_exactly)
 
     @cached_property
+    def _densities(self) -> Densities:
+        return Densities(self._partition, self.regime)
+
+    @cached_property
     def _asymptotic(self) -> Asymptotic:
         self.reads_process = True
         return Asymptotic(self.regime, self.claim.fast)
@@ -178,7 +182,7 @@ class Reader:
         for name in (name for name in classes if name.kind != "text" or name.name not in self._merged.visits):
             raise unknown("class in quotes", name.name or name, self._merged.visits)
         if call.name == "merged_sf":
-            law = Densities(self._partition, self.regime).survival(classes[0].name, t := time_symbol("<t>"))
+            law = self._densities.survival(classes[0].name, t := time_symbol("<t>"))
             return substitute(law, {t: self._value(call.args[1], names)})
         value = (self._merged.transition if classes[1:] else self._merged.mean_sojourn)(
             *(name.name for name in classes)

@@ -52,9 +52,11 @@ class Averages:
         return self._symbols[value]
 
     def _weight(self, level: int, amount: Expr) -> Expr:
-        if self._stepwise and (key := (amount, self._totals[level])) not in self._weights:
+        if not self._stepwise:
+            return amount
+        if (key := (amount, self._totals[level])) not in self._weights:
             self._weights[key] = self._named(amount / self._totals[level])
-        return self._weights[amount, self._totals[level]] if self._stepwise else amount
+        return self._weights[key]
 
     def _gathered(self, products: Sequence[tuple[Expr, Expr]]) -> Expr:
         """Steps are many, and are sums of products of names, which sympy need not try to simplify."""
