@@ -27,7 +27,7 @@ bench: $(VENV)/.installed
 # mypy and editors know nothing of setuptools' package-dir, so they get the installed layout as links.
 typing:
 	rm -rf build/typing && mkdir -p build/typing/semimarkov
-	for path in api/*.py api/commands $(PACKAGES); do ln -s ../../../$$path build/typing/semimarkov/; done
+	for path in api/*.py* api/commands api/files api/public api/starters $(PACKAGES); do ln -s ../../../$$path build/typing/semimarkov/; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -8,25 +8,20 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from semimarkov.derivations.report import Report, Reproduction
-    from semimarkov.loading import load_claims, load_model
+    from semimarkov.numeric.claims.verdicts import Verdict, Verification
     from semimarkov.numeric.estimate import Estimate
     from semimarkov.numeric.hidden.analysis import Hidden
     from semimarkov.numeric.hidden.chain import HiddenChain
     from semimarkov.numeric.merging.results import Merged
+    from semimarkov.numeric.methods.transient import Stay, Transient
     from semimarkov.numeric.parametric.results import Optimum, Sensitivity, Sweep
     from semimarkov.numeric.results import Measures
-    from semimarkov.numeric.transient import Stay, Transient
-    from semimarkov.numeric.verdicts import Verdict, Verification
-    from semimarkov.papers import list_results, reproduce
-    from semimarkov.plotting import plot
-    from semimarkov.starting import new
-    from semimarkov.studies import evaluate_arrays, optimize, sensitivity, sweep
-    from semimarkov.symbolic.claims.claim import Claim
-    from semimarkov.symbolic.derivation import Derivation
-    from semimarkov.symbolic.errors import InputError, Unsupported
-    from semimarkov.symbolic.modelling.declarations import Branch, Clock, Unit
-    from semimarkov.symbolic.modelling.model import Model
-    from semimarkov.toolkit import (
+    from semimarkov.public.loading import load_claims, load_model
+    from semimarkov.public.papers import list_results, reproduce
+    from semimarkov.public.plotting import plot
+    from semimarkov.public.starting import new
+    from semimarkov.public.studies import evaluate_arrays, optimize, sensitivity, sweep
+    from semimarkov.public.toolkit import (
         derive,
         difference,
         evaluate,
@@ -39,6 +34,11 @@ if TYPE_CHECKING:
         transient,
         verify,
     )
+    from semimarkov.symbolic.claims.claim import Claim
+    from semimarkov.symbolic.derivation import Derivation
+    from semimarkov.symbolic.errors import InputError, Unsupported
+    from semimarkov.symbolic.modelling.declarations import Branch, Clock, Unit
+    from semimarkov.symbolic.modelling.model import Model
 
 __all__ = [
     "Branch",
@@ -89,25 +89,25 @@ __all__ = [
 # Each module is imported on first use, so that `semimarkov --help` does not wait for sympy.
 _HOMES = {
     "derivations.report": "Report Reproduction",
-    "loading": "load_claims load_model",
+    "public.loading": "load_claims load_model",
     "numeric.estimate": "Estimate",
     "numeric.hidden.analysis": "Hidden",
     "numeric.hidden.chain": "HiddenChain",
     "numeric.merging.results": "Merged",
     "numeric.parametric.results": "Optimum Sensitivity Sweep",
     "numeric.results": "Measures",
-    "numeric.transient": "Stay Transient",
-    "numeric.verdicts": "Verdict Verification",
-    "papers": "list_results reproduce",
-    "plotting": "plot",
-    "starting": "new",
-    "studies": "evaluate_arrays optimize sensitivity sweep",
+    "numeric.methods.transient": "Stay Transient",
+    "numeric.claims.verdicts": "Verdict Verification",
+    "public.papers": "list_results reproduce",
+    "public.plotting": "plot",
+    "public.starting": "new",
+    "public.studies": "evaluate_arrays optimize sensitivity sweep",
     "symbolic.claims.claim": "Claim",
     "symbolic.derivation": "Derivation",
     "symbolic.errors": "InputError Unsupported",
     "symbolic.modelling.declarations": "Branch Clock Unit",
     "symbolic.modelling.model": "Model",
-    "toolkit": "derive difference evaluate evaluate_density hmm laplace merge simulate stay transient verify",
+    "public.toolkit": "derive difference evaluate evaluate_density hmm laplace merge simulate stay transient verify",
 }
 
 

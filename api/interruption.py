@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NoReturn
 
-from semimarkov.numeric.lifetime import adopt_orphans, end_with
+from semimarkov.numeric.runtime.lifetime import adopt_orphans, end_with
 
 INTERRUPTED = 130  # as shells report an end by SIGINT
 _SECONDS_FOR_WORKERS, _SECONDS_BETWEEN_LOOKS = 1.5, 0.005

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from semimarkov.derivations.report import Cell, Findings, Status
-from semimarkov.numeric.counterexamples import Counterexample
+from semimarkov.numeric.claims.counterexamples import Counterexample
+from semimarkov.numeric.claims.verdicts import Verdict
+from semimarkov.numeric.claims.verification import verify_claims
 from semimarkov.numeric.estimate import decimal_text
-from semimarkov.numeric.verdicts import Verdict
-from semimarkov.numeric.verification import verify_claims
 from semimarkov.symbolic.claims.claim import Claim, statements
 from semimarkov.symbolic.modelling.model import Model
 

@@ -16,9 +16,9 @@ from semimarkov.derivations.report import Cell, Entry, Findings, Status
 from semimarkov.derivations.reserve_units import FAILED, ON_RESERVE, PHASES, WORKING, arbitrary_units, means
 from semimarkov.derivations.tables import compared, counted_transitions, with_rounding
 from semimarkov.derivations.three_classes import NOT_FAILED
-from semimarkov.numeric.evaluation import evaluate_formulas
 from semimarkov.numeric.hidden.analysis import Observation, hidden_chain
 from semimarkov.numeric.hidden.chain import Decoding, HiddenChain
+from semimarkov.numeric.methods.evaluation import evaluate_formulas
 from semimarkov.symbolic.claims.claim import Claim
 from semimarkov.symbolic.modelling.model import Model, system_of
 

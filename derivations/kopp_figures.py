@@ -13,7 +13,7 @@ from semimarkov.figures.of_models import floats
 from semimarkov.figures.subjects import Curves, Line, Panel
 from semimarkov.numeric.merging.constant_age import merge_constant_age
 from semimarkov.numeric.merging.stationary import merge_stationary
-from semimarkov.numeric.transient import stay_in
+from semimarkov.numeric.methods.transient import stay_in
 from semimarkov.symbolic.modelling.model import system_of
 
 _DIGITS = 12

@@ -25,7 +25,7 @@ from semimarkov.derivations.reserve_units import (
 )
 from semimarkov.derivations.tables import compare_table
 from semimarkov.derivations.two_units import SLIP
-from semimarkov.numeric.evaluation import evaluate_formulas
+from semimarkov.numeric.methods.evaluation import evaluate_formulas
 from semimarkov.symbolic.claims.claim import Claim
 from semimarkov.symbolic.modelling.declarations import Clock
 from semimarkov.symbolic.modelling.model import Model

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from semimarkov.numeric.precision import to_floats
+from semimarkov.numeric.formulas.precision import to_floats
 from semimarkov.symbolic.modelling.laws import Gamma, Law, Weibull
 
 

@@ -15,7 +15,7 @@ from semimarkov.derivations.tables import STANDARD_ERRORS, check
 from semimarkov.figures.of_models import error_panels, state_graph
 from semimarkov.figures.subjects import Curves, Line, Panel
 from semimarkov.numeric.chains.algebra import Array
-from semimarkov.numeric.transient import reliability_curve
+from semimarkov.numeric.methods.transient import reliability_curve
 from semimarkov.symbolic.modelling.model import system_of
 
 _FAMILIES = {"Exp": "exponential repair", "Γ": "gamma repair", "GW": "Weibull repair"}

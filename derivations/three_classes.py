@@ -8,7 +8,7 @@ from semimarkov.derivations.formulas import Printed, edited, judge
 from semimarkov.derivations.report import Entry, Findings
 from semimarkov.derivations.reserve_units import arbitrary_units, means
 from semimarkov.derivations.tables import DIGITS, compare_table
-from semimarkov.numeric.evaluation import evaluate_formulas
+from semimarkov.numeric.methods.evaluation import evaluate_formulas
 from semimarkov.symbolic.claims.claim import Claim
 
 NOT_FAILED = "(d1 != failed) + (d2 != failed)"

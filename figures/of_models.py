@@ -6,12 +6,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from semimarkov.figures.subjects import Curves, Graph, Line, Panel, Timing
-from semimarkov.numeric.arithmetic import Ball, Doubles
 from semimarkov.numeric.chains.algebra import Array
 from semimarkov.numeric.estimate import Estimate
-from semimarkov.numeric.evaluation import evaluate_system
-from semimarkov.numeric.precision import Program, to_floats
-from semimarkov.numeric.transient import reliability_curve
+from semimarkov.numeric.formulas.arithmetic import Ball, Doubles
+from semimarkov.numeric.formulas.precision import Program, to_floats
+from semimarkov.numeric.methods.evaluation import evaluate_system
+from semimarkov.numeric.methods.transient import reliability_curve
 from semimarkov.symbolic.errors import InputError, Unsupported
 from semimarkov.symbolic.functions import Pdf, Sf, Variate, time_symbol
 from semimarkov.symbolic.merging.partition import Partition

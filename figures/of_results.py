@@ -13,8 +13,8 @@ from semimarkov.numeric.estimate import Estimate, decimal_text
 from semimarkov.numeric.hidden.analysis import Hidden
 from semimarkov.numeric.hidden.chain import Decoding, HiddenChain
 from semimarkov.numeric.merging.results import Merged
+from semimarkov.numeric.methods.transient import Stay, Transient
 from semimarkov.numeric.parametric.results import Sweep
-from semimarkov.numeric.transient import Stay, Transient
 from semimarkov.symbolic.errors import InputError, Unsupported
 
 _MOST_LINES, _MOST_PANELS, _MOST_SIGNALS = 6, 16, 30

@@ -3,7 +3,7 @@
 import gc
 import os
 
-from semimarkov.numeric.spreading import ALLOCATIONS, ENVIRONMENT
+from semimarkov.numeric.runtime.spreading import ALLOCATIONS, ENVIRONMENT
 
 os.environ.update(ENVIRONMENT)
 gc.set_threshold(ALLOCATIONS)

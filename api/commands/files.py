@@ -12,17 +12,17 @@ from semimarkov.commands.options import (
     REFUTED,
     By,
     Expectation,
-    Format,
     Json,
     Letter,
     ModelArgument,
     Output,
+    OutputFormat,
     Seed,
     Settings,
     load,
     show,
 )
-from semimarkov.saving import json_text
+from semimarkov.files.saving import json_text
 
 Kind = StrEnum("Kind", "GRAPH TIMING LAWS ERRORS")
 
@@ -61,7 +61,7 @@ def reproduce(
     out: Annotated[
         str | None, typer.Option(metavar="DIR", help="Write the report, its tables and its figures.")
     ] = None,
-    output: Output = Format.TEXT,
+    output: Output = OutputFormat.TEXT,
     expectation: Expectation = Letter.E,
     as_json: Json = False,
 ) -> None:

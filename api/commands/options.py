@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import semimarkov
-from semimarkov.saving import check_figure, json_text
+from semimarkov.files.saving import check_figure, json_text
 from semimarkov.symbolic.errors import InputError, shorten
 from semimarkov.symbolic.modelling.declarations import with_point
 
@@ -21,7 +21,7 @@ REFUTED, BAD_INPUT, UNDECIDED = 1, 2, 3
 _SECONDS_TO_CONNECT = 10
 
 
-class Format(StrEnum):
+class OutputFormat(StrEnum):
     TEXT = "text"
     LATEX = "latex"
     MARKDOWN = "markdown"
@@ -56,7 +56,7 @@ ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help="A model fil
 Settings = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter.")]
 Digits = Annotated[int, typer.Option(help="Significant digits.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON; numbers are decimal strings.")]
-Output = Annotated[Format, typer.Option("--format", help="latex and html are whole documents.")]
+Output = Annotated[OutputFormat, typer.Option("--format", help="latex and html are whole documents.")]
 Expectation = Annotated[Letter, typer.Option(help="The letter of the mean in LaTeX and Markdown.")]
 Steps = Annotated[bool, typer.Option("--proof/--no-proof", help="Give the steps of the proofs.")]
 By = Annotated[str | None, typer.Option(metavar="EXPR", help="A class for each value; by default, of the variables.")]
@@ -104,16 +104,16 @@ def load(source: str, settings: list[str] | None) -> "Model":
 
 
 def show(
-    result: "Printable", as_json: bool, output: Format, letter: Letter = Letter.E, plot: str | None = None
+    result: "Printable", as_json: bool, output: OutputFormat, letter: Letter = Letter.E, plot: str | None = None
 ) -> None:
     if as_json:
         print(json_text(result.as_dict()), end="")
-    elif output is Format.LATEX:
+    elif output is OutputFormat.LATEX:
         print(result.latex(document=True, expectation=letter.value))
-    elif output is Format.HTML:
+    elif output is OutputFormat.HTML:
         print(result.html(expectation=letter.value))
     else:
-        print(result.markdown(expectation=letter.value) if output is Format.MARKDOWN else result)
+        print(result.markdown(expectation=letter.value) if output is OutputFormat.MARKDOWN else result)
     if plot:
         semimarkov.plot(result, file=plot)
 

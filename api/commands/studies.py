@@ -13,11 +13,11 @@ from semimarkov.commands.options import (
     Digits,
     Events,
     Forced,
-    Format,
     Json,
     Method,
     ModelArgument,
     Output,
+    OutputFormat,
     Plot,
     Scheduler,
     Seed,
@@ -79,7 +79,7 @@ def sweep(
         for note in result.notes:
             print("semimarkov:", note, file=sys.stderr)
     else:
-        show(result, as_json, Format.TEXT if as_json else Format(output))
+        show(result, as_json, OutputFormat.TEXT if as_json else OutputFormat(output))
     if plot:
         semimarkov.plot(result, file=plot)
 
@@ -93,7 +93,7 @@ def optimize(
         typer.Option(metavar="NAME=LOW:HIGH", help="A range; with a step or a list, a choice; or a tie."),
     ] = None,
     subject_to: Annotated[list[str] | None, typer.Option(metavar="EXPR", help="A comparison that must hold.")] = None,
-    output: Output = Format.TEXT,
+    output: Output = OutputFormat.TEXT,
     settings: Settings = None,
     digits: Digits = 15,
     as_json: Json = False,
@@ -112,7 +112,7 @@ def sensitivity(
         list[str] | None, typer.Option("--parameter", metavar="NAME", help="Only by this one.")
     ] = None,
     measures: Chosen = None,
-    output: Output = Format.TEXT,
+    output: Output = OutputFormat.TEXT,
     settings: Settings = None,
     digits: Digits = 15,
     as_json: Json = False,

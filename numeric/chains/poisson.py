@@ -8,7 +8,7 @@ from itertools import accumulate
 import numpy as np
 import sympy
 
-from semimarkov.numeric.precision import to_decimal
+from semimarkov.numeric.formulas.precision import to_decimal
 from semimarkov.symbolic.modelling.laws import Deterministic, Gamma, Law, Lognormal, Uniform, Weibull
 
 

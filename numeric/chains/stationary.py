@@ -13,8 +13,8 @@ import numpy as np
 from semimarkov.numeric.chains.algebra import Array, Flows, stationary, time_before_leaving
 from semimarkov.numeric.chains.poisson import events_during, has_closed_form
 from semimarkov.numeric.estimate import Method, rounding_to
-from semimarkov.numeric.precision import to_decimal
-from semimarkov.numeric.tabulation import Key, NumericPart, Table, numeric_part
+from semimarkov.numeric.formulas.precision import to_decimal
+from semimarkov.numeric.formulas.tabulation import Key, NumericPart, Table, numeric_part
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import InputError, Unsolved
 from semimarkov.symbolic.modelling.laws import Law

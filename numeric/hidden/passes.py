@@ -106,7 +106,7 @@ def viterbi(
 @cache
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """One of the passes in machine code, stretch by stretch."""
-    from semimarkov.numeric.jit import compile_lazily  # numba takes a second to import
+    from semimarkov.numeric.runtime.jit import compile_lazily  # numba takes a second to import
 
     stretch = compile_lazily()(function)
 

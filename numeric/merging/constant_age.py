@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import sympy
 
-from semimarkov.numeric.arithmetic import Ball, Precise
 from semimarkov.numeric.estimate import Estimate, decimal_text
-from semimarkov.numeric.evaluation import evaluate_system
+from semimarkov.numeric.formulas.arithmetic import Ball, Precise
+from semimarkov.numeric.formulas.precision import Program, to_floats
+from semimarkov.numeric.formulas.roots import positive_roots
 from semimarkov.numeric.merging.results import Difference, Merged
 from semimarkov.numeric.merging.stationary import (
     DEVIATION_DIGITS,
@@ -21,9 +22,8 @@ from semimarkov.numeric.merging.stationary import (
     numbers_of,
     stationary_numbers,
 )
-from semimarkov.numeric.precision import Program, to_floats
-from semimarkov.numeric.roots import positive_roots
-from semimarkov.numeric.transient import read_times
+from semimarkov.numeric.methods.evaluation import evaluate_system
+from semimarkov.numeric.methods.transient import read_times
 from semimarkov.symbolic.calculus.algebra import substitute
 from semimarkov.symbolic.claims.claim import Claim, statements
 from semimarkov.symbolic.claims.reader import Reader

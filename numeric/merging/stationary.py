@@ -11,12 +11,12 @@ import sympy
 
 from semimarkov.numeric.chains.stationary import solve_chain
 from semimarkov.numeric.estimate import Estimate
-from semimarkov.numeric.evaluation import evaluate_system
-from semimarkov.numeric.grid.stationary import solve_on_grid
+from semimarkov.numeric.formulas.precision import Program
+from semimarkov.numeric.formulas.tabulation import NumericPart
 from semimarkov.numeric.merging.results import Merged
-from semimarkov.numeric.precision import Program
-from semimarkov.numeric.tabulation import NumericPart
-from semimarkov.numeric.transient import passage, read_times
+from semimarkov.numeric.mesh.stationary import solve_on_mesh
+from semimarkov.numeric.methods.evaluation import evaluate_system
+from semimarkov.numeric.methods.transient import passage, read_times
 from semimarkov.symbolic.calculus.algebra import substitute
 from semimarkov.symbolic.calculus.writing import spare_names
 from semimarkov.symbolic.errors import Unsolved, Unsupported
@@ -67,7 +67,7 @@ def numbers_of(system: System, chain: MergedChain, method: str, digits: int, val
 
 def stationary_numbers(partition: Partition, digits: int) -> Merged:
     system = partition.system
-    in_numbers = [partial(solve_chain, digits=digits), partial(solve_on_grid, digits=digits)]
+    in_numbers = [partial(solve_chain, digits=digits), partial(solve_on_mesh, digits=digits)]
     chain = merged_chain(partition, regime := Regime(system), first_that_applies(solve, *in_numbers))
     solvers = " and ".join(dict.fromkeys(part.method for part in chain.parts))
     notes = [f"The stationary law is found by {solvers}.", *tie_notes(regime.ties)]

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from semimarkov.numeric.chains.algebra import Array
-from semimarkov.numeric.evaluation import check_measures, evaluate_system
+from semimarkov.numeric.methods.evaluation import check_measures, evaluate_system
 from semimarkov.numeric.parametric.family import Columns, Family, Point, family_at, system_at
 from semimarkov.symbolic.errors import InputError, Undefined
 from semimarkov.symbolic.modelling.model import Model, check_parameters, system_of

@@ -15,7 +15,7 @@ from semimarkov.numeric.parametric.family import Point
 from semimarkov.numeric.parametric.pieces import Piece, simplest
 from semimarkov.numeric.parametric.polishing import Located, Polisher
 from semimarkov.numeric.parametric.record import Box, above, is_a_jump, meets
-from semimarkov.numeric.parametric.search import INSET, Search
+from semimarkov.numeric.parametric.search import INSET, LocalSearch
 from semimarkov.symbolic.errors import InputError, Unsupported
 
 _SQUARINGS = 4  # of the distance from an open end, which takes it from 1e-6 to 1e-96
@@ -80,7 +80,7 @@ def _locate(polisher: Polisher, digits: int) -> tuple[Located, bool]:
     return (polisher.start, {}), True
 
 
-def open_ends(search: Search, point: Point) -> dict[str, int]:
+def open_ends(search: LocalSearch, point: Point) -> dict[str, int]:
     """The parameters that are as near to an open end as the search goes, each with its side of that end."""
     return {
         name: side
@@ -154,7 +154,7 @@ def jumps(whole: Piece, found: Candidate, digits: int) -> bool:
     return False
 
 
-def candidate(whole: Piece, search: Search, u: Array, digits: int) -> Candidate | None:
+def candidate(whole: Piece, search: LocalSearch, u: Array, digits: int) -> Candidate | None:
     """None if the point that the search found only seems to belong to its piece."""
     piece, polisher, rest = search.piece, Polisher(search, u), Fraction()
     (point, errors), flat = _locate(polisher, digits)

@@ -110,7 +110,7 @@ class Smooth(NamedTuple):
     switches: Sequence[Node]
 
 
-class Cases:
+class FormulaCases:
     """The cases of the measures of a response, and of the parameters that follow the `varied` ones."""
 
     def __init__(self, response: Response, varied: Collection[str]) -> None:

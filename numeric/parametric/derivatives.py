@@ -5,8 +5,8 @@ from functools import cache
 
 import sympy
 
-from semimarkov.numeric.law_functions import POINT, Erfc, LogGamma, Power, UpperGamma, formula, level_of
-from semimarkov.numeric.precision import Program
+from semimarkov.numeric.formulas.law_functions import POINT, Erfc, LogGamma, Power, UpperGamma, formula, level_of
+from semimarkov.numeric.formulas.precision import Program
 from semimarkov.symbolic.functions import Above, Cdf, Expr, Greatest, LawFunction, Least, Pdf, Sf, Tail, Within
 
 

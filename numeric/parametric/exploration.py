@@ -11,12 +11,12 @@ from itertools import count
 from typing import NamedTuple
 
 from semimarkov.numeric.chains.algebra import Array
-from semimarkov.numeric.parametric.cases import Case, Cases
+from semimarkov.numeric.parametric.cases import Case, FormulaCases
 from semimarkov.numeric.parametric.family import Family, Point, family_at
 from semimarkov.numeric.parametric.pieces import Piece, between
 from semimarkov.numeric.parametric.record import NEARLY_HALF, middle_of
 from semimarkov.numeric.parametric.response import Response
-from semimarkov.numeric.parametric.search import Search
+from semimarkov.numeric.parametric.search import LocalSearch
 from semimarkov.symbolic.errors import InputError, Unsupported
 
 _MOST_PIECES, _MOST_PIECES_WITHOUT_FORMULAS = 48, 4
@@ -28,18 +28,18 @@ class Lead(NamedTuple):
     """Where a search ended, and the cost there."""
 
     cost: Fraction
-    search: Search
+    search: LocalSearch
     u: Array
 
 
 class Exploration:
     """Of the box, with the other parameters as `chosen`. It is `complete` unless there were too many pieces."""
 
-    def __init__(self, whole: Piece, cases: Cases, chosen: Point) -> None:
+    def __init__(self, whole: Piece, cases: FormulaCases, chosen: Point) -> None:
         self.whole, self.cases, self.chosen, self.complete = whole, cases, chosen, True
         middle = {**chosen, **middle_of(whole.record.box)}
         self.quick = self._family(cases.smooth(cases.at(middle)).response, middle) is not None
-        self.search = Search(whole, chosen, self.quick)
+        self.search = LocalSearch(whole, chosen, self.quick)
         self.scan = [self.search.inside(u) for u in self.search.scan]
         for point in self.scan:  # where a whole region has no value, nothing can be called the best
             whole.values(point, self.search.digits)
@@ -88,7 +88,7 @@ class Exploration:
                 visited.add(key)
                 piece = Piece(response, self.whole.record, conditions, key[1])
                 found = [(case, beyond) for beyond in self._through_the_walls(piece, point)]
-                search = Search(piece, self.chosen, key[1] is not None) if piece.walls or conditions else scan
+                search = LocalSearch(piece, self.chosen, key[1] is not None) if piece.walls or conditions else scan
                 if (u := search.best()) is not None:
                     cost = search.piece.values(search.inside(u), search.digits)[0].value
                     yield Lead(Fraction(cost), search, u)

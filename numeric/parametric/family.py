@@ -11,12 +11,12 @@ from typing import Any, TypeAlias
 import numpy as np
 import sympy
 
-from semimarkov.numeric.arithmetic import Ball, Doubles
 from semimarkov.numeric.chains.algebra import Array
 from semimarkov.numeric.estimate import Estimate
-from semimarkov.numeric.evaluation import solved_formulas
-from semimarkov.numeric.parametric.recipe import NotElementary, Recipe
-from semimarkov.numeric.precision import Program
+from semimarkov.numeric.formulas.arithmetic import Ball, Doubles
+from semimarkov.numeric.formulas.precision import Program
+from semimarkov.numeric.formulas.recipe import NotElementary, Recipe
+from semimarkov.numeric.methods.evaluation import solved_formulas
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import InputError, Undefined, Unsupported
 from semimarkov.symbolic.functions import Expr, sign_of

@@ -7,9 +7,9 @@ from decimal import Decimal
 from fractions import Fraction
 
 from semimarkov.numeric.estimate import Estimate, of_fraction, rounded, to_digits
-from semimarkov.numeric.evaluation import check_digits
+from semimarkov.numeric.methods.evaluation import check_digits
 from semimarkov.numeric.parametric.candidates import Candidate, Unbounded, candidate, jumps, open_ends, shaken
-from semimarkov.numeric.parametric.cases import Cases, with_measures
+from semimarkov.numeric.parametric.cases import FormulaCases, with_measures
 from semimarkov.numeric.parametric.descent import Descent
 from semimarkov.numeric.parametric.exploration import Exploration, Lead
 from semimarkov.numeric.parametric.family import Point, describe
@@ -113,7 +113,7 @@ def _shortened(whole: Piece, best: Candidate, digits: int) -> Candidate:
 
 def _best_in_the_box(whole: Piece, ranges: Ranges, digits: int) -> tuple[Candidate, list[str]]:
     """No point of the record is certainly better than the answer: if one is, the descent goes on from it."""
-    cases, record = Cases(whole.response, ranges.intervals), whole.record
+    cases, record = FormulaCases(whole.response, ranges.intervals), whole.record
     explorations = [Exploration(whole, cases, chosen) for chosen in ranges.points()]
     best = _best_lead(whole, [lead for exploration in explorations for lead in exploration.leads()], digits)
     if record.best and (best is None or best.flat or above(best.cost, record.best.cost)):

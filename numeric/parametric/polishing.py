@@ -10,7 +10,7 @@ from scipy.optimize import lsq_linear
 from semimarkov.numeric.chains.algebra import Array
 from semimarkov.numeric.estimate import Estimate, to_digits
 from semimarkov.numeric.parametric.family import Point
-from semimarkov.numeric.parametric.search import Search
+from semimarkov.numeric.parametric.search import LocalSearch
 
 _TOUCHING, _FLAT = 1e-6, 1e-9
 
@@ -23,7 +23,7 @@ Equations = Callable[[Point, Sequence[Fraction], int], tuple[Array, Array]]
 class Polisher:
     """`active` are the constraints that bind, and `free` the parameters that are not on a bound."""
 
-    def __init__(self, search: Search, u: Array) -> None:
+    def __init__(self, search: LocalSearch, u: Array) -> None:
         self.search, self.u, self.start = search, u, search.point(u)
         self.names = list(search.box)
         self.free = [k for k, name in enumerate(self.names) if self.start[name] not in search.box[name]]

@@ -8,8 +8,8 @@ from fractions import Fraction
 from itertools import product
 from typing import TypeAlias
 
+from semimarkov.numeric.formulas.precision import to_fraction
 from semimarkov.numeric.parametric.family import Point
-from semimarkov.numeric.precision import to_fraction
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import InputError, located, shorten
 from semimarkov.symbolic.modelling.declarations import Number, declared_expression, with_point

@@ -28,7 +28,7 @@ _ASIDE = 2**0.5 / 1000  # the scan keeps off the round numbers, at which ties an
 _DREADFUL = 1e30  # stands for a value that there is not, or that is larger than this
 
 
-class Search:
+class LocalSearch:
     """The piece's first value is the cost. Each other one must be 0, or at least 0, by its `relations`.
 
     The box is mapped on the unit cube, in logarithms where a range spans decades. Each measure is scaled by

@@ -11,11 +11,11 @@ from decimal import Decimal
 import numpy as np
 
 from semimarkov.numeric.estimate import Estimate, rounded, shows, to_digits
-from semimarkov.numeric.evaluation import check_digits, check_measures, check_method, evaluate_system, simulated
+from semimarkov.numeric.methods.evaluation import check_digits, check_measures, check_method, evaluate_system, simulated
 from semimarkov.numeric.parametric.family import Family, Point, describe, family_at, system_at
 from semimarkov.numeric.parametric.ranges import Ranges, Values
 from semimarkov.numeric.parametric.results import Sweep
-from semimarkov.numeric.spreading import spread
+from semimarkov.numeric.runtime.spreading import spread
 from semimarkov.symbolic.errors import Undefined, Unsupported
 from semimarkov.symbolic.modelling.model import Model, system_of
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from semimarkov.numeric.jit import compile_lazily
+from semimarkov.numeric.runtime.jit import compile_lazily
 from semimarkov.numeric.simulation import durations as kind
 from semimarkov.numeric.simulation.tables import Floats
 

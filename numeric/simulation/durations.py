@@ -30,7 +30,7 @@ class Span(NamedTuple):
     longest: float = math.inf
 
 
-class Tail(NamedTuple):
+class BeyondQuantile(NamedTuple):
     """What a duration X has beyond a quantile q."""
 
     excess: float  # E(X − q)⁺
@@ -83,7 +83,7 @@ def span_of(kind: int, row: NDArray[np.float64]) -> Span:
     return Span(a * b, 1 / math.sqrt(a))
 
 
-def tail_of(kind: int, row: NDArray[np.float64], chance: float) -> Tail:
+def tail_of(kind: int, row: NDArray[np.float64], chance: float) -> BeyondQuantile:
     """The tail that has this chance, of a gamma, Weibull, lognormal or phase-type law."""
     from scipy import linalg, special  # few models need them
 
@@ -111,4 +111,4 @@ def tail_of(kind: int, row: NDArray[np.float64], chance: float) -> Tail:
             q, shares = x / a, special.gammaincc([a + 1, a + 2], x)
         first, second = shares[0] - q * chance, square * shares[1] - 2 * q * shares[0] + q * q * chance
     length = min(second / (2 * first) * span.mean, _exp(math.inf))
-    return Tail(first * span.mean, length, (second + 2 * q * first) / square)
+    return BeyondQuantile(first * span.mean, length, (second + 2 * q * first) / square)

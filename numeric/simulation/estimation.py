@@ -12,7 +12,7 @@ import numpy as np
 from semimarkov.numeric.estimate import Estimate, sampled
 from semimarkov.numeric.results import Measures
 from semimarkov.numeric.simulation.curves import curves_of
-from semimarkov.numeric.simulation.formulas import Formulas
+from semimarkov.numeric.simulation.formulas import MeasuresFromRatios
 from semimarkov.numeric.simulation.influence import Influence, without_counters
 from semimarkov.numeric.simulation.intervals import Interval
 from semimarkov.numeric.simulation.ratios import Finding, Ratio, findings, refused
@@ -142,7 +142,7 @@ def simulate_system(
         ratios = dict(simulation.in_the_long_run(needed))
         if system.up is not None and TIME_TO_FAILURE in needed:
             ratios[TIME_TO_FAILURE] = simulation.time_to_failure()
-        formulas = Formulas(system, ratios, needed)
+        formulas = MeasuresFromRatios(system, ratios, needed)
         missing = {name: reason for name in names if (reason := formulas.reason(name))}
         errors = {name: formulas.errors(name) for name in names if name not in missing}
     if not errors:

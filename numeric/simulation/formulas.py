@@ -30,7 +30,7 @@ def _key(node: Node) -> Node | str:
     return node.name if node.kind == "name" else node
 
 
-class Formulas:
+class MeasuresFromRatios:
     """`ratios` holds each rate(), mean() and prob() by its call, and the measures of `up` by their names."""
 
     def __init__(self, system: System, ratios: Mapping[Node | str, Finding], needed: set[str]) -> None:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from semimarkov.numeric.jit import compile_lazily
+from semimarkov.numeric.runtime.jit import compile_lazily
 from semimarkov.numeric.simulation.draws import draw
 from semimarkov.numeric.simulation.durations import DETERMINISTIC
 from semimarkov.numeric.simulation.memory import (

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from semimarkov.numeric.jit import compile_lazily
+from semimarkov.numeric.runtime.jit import compile_lazily
 from semimarkov.numeric.simulation.durations import DETERMINISTIC
 from semimarkov.numeric.simulation.machine import CLOSE, STACK, execute
 from semimarkov.numeric.simulation.tables import Floats, Integers, Tables

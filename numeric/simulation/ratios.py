@@ -75,7 +75,7 @@ def _within(room: float, step: float) -> float:
     return step if room == math.inf else room and -room * math.expm1(-step / room)
 
 
-class _Judge:
+class _RareEvents:
     """Gathers the events that could move the ratios of one part."""
 
     def __init__(self, part: Part) -> None:
@@ -229,6 +229,6 @@ def findings(sample: Sample, ratios: Mapping[Key, Ratio], biases: Mapping[Ratio,
     influence, found = Influence(sample.system), dict[Key, Finding]()
     for causes, group in groups.items():
         columns = [column for ratio in group.values() for column in ratio[:2]]
-        judge = _Judge(Part(sample, influence.part(causes), columns))
+        judge = _RareEvents(Part(sample, influence.part(causes), columns))
         found |= {key: judge.finding(ratio, biases.get(ratio, 0.0)) for key, ratio in group.items()}
     return found

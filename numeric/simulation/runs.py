@@ -16,9 +16,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from semimarkov.numeric.runtime.spreading import spread
 from semimarkov.numeric.simulation import loop, memory
 from semimarkov.numeric.simulation.tables import Floats, Integers, Tables, numbers_of
-from semimarkov.numeric.spreading import spread
 from semimarkov.symbolic.errors import InputError, Undefined, shorten
 from semimarkov.symbolic.modelling.system import System
 
@@ -50,7 +50,7 @@ class Visits(NamedTuple):
     taken: Floats
 
 
-class Outcome(NamedTuple):
+class RunResult(NamedTuple):
     """`place` is the clock or the observed expression at which a run failed, in the `state`.
 
     `totals` and `offsets` have an entry for each batch. `taken` is over all states. See `Memory` for the others.
@@ -92,7 +92,7 @@ class Run:
         self.spent = np.zeros_like(self.memory.spent)
         return self.memory
 
-    def advance(self, seconds: float) -> Outcome | None:
+    def advance(self, seconds: float) -> RunResult | None:
         """The outcome, if the run ends within about that time."""
         plan, t, m, start = self.plan, self.plan.tables, self.memory or self._begin(), time.monotonic()
         while (before := time.monotonic()) - start < seconds:
@@ -111,7 +111,7 @@ class Run:
                 self.stretch = max(1, self.stretch // 2)
         return None
 
-    def finish(self) -> Outcome:
+    def finish(self) -> RunResult:
         outcome = self.advance(math.inf)
         assert outcome is not None
         return outcome
@@ -128,31 +128,31 @@ class Run:
             m.offsets[:], m.watched[t.narrow] = np.nan, np.arange(len(t.narrow))
         self.batch += 1
 
-    def _outcome(self, m: memory.Memory) -> Outcome:
+    def _outcome(self, m: memory.Memory) -> RunResult:
         used, status, place = m.notes.tolist()
         visits = m.taken[memory.FIRST_ROW : used].sum(axis=1)
         rows = memory.FIRST_ROW + np.argsort(-visits, kind="stable")[:_MOST_STATES_REPORTED]
         often, taken = Visits(m.states[rows], self.spent[rows], m.taken[rows]), m.taken[:used].sum(axis=0)
-        return Outcome(
+        return RunResult(
             status, place, m.state, self.totals, self.log, self.offsets, often, taken, m.drawn, m.extremes, m.ties
         )
 
 
-def _leg(run: Run) -> Run | Outcome:
+def _leg(run: Run) -> Run | RunResult:
     run = deepcopy(run)  # an executor may hand over arrays that are read-only, or try a task twice
     return run.advance(_LEG_SECONDS) or run
 
 
-def run_all(plan: Plan, streams: Sequence[np.random.SeedSequence], executor: Executor) -> list[Outcome]:
+def run_all(plan: Plan, streams: Sequence[np.random.SeedSequence], executor: Executor) -> list[RunResult]:
     """The outcomes in the order of the streams, up to the first run that fails."""
-    runs: list[Run | Outcome] = [Run(plan, stream) for stream in streams]
+    runs: list[Run | RunResult] = [Run(plan, stream) for stream in streams]
     while pending := {k: run for k, run in enumerate(runs) if isinstance(run, Run)}:
         for k, result in zip(pending, spread(_leg, list(pending.values()), executor), strict=True):
             runs[k] = result
-            if isinstance(result, Outcome) and result.status != memory.DONE:
+            if isinstance(result, RunResult) and result.status != memory.DONE:
                 del runs[k + 1 :]
                 break
-    return [run for run in runs if isinstance(run, Outcome)]
+    return [run for run in runs if isinstance(run, RunResult)]
 
 
 def values_of(system: System, state: Floats, whole: System | None = None) -> list[int | str]:
@@ -160,7 +160,7 @@ def values_of(system: System, state: Floats, whole: System | None = None) -> lis
     return [names[x] if variable.marks else int(x) for variable, x in zip(system.variables, state, strict=False)]
 
 
-def failure(system: System, plan: Plan, outcome: Outcome, keys: list[str]) -> Exception:
+def failure(system: System, plan: Plan, outcome: RunResult, keys: list[str]) -> Exception:
     """`keys` are the places of the observed expressions in the file."""
     where = system.describe(values_of(system, outcome.state))
     if outcome.status == memory.UNFINISHED:

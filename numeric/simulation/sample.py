@@ -8,7 +8,7 @@ from os import cpu_count
 import numpy as np
 
 from semimarkov.numeric.simulation.memory import DONE
-from semimarkov.numeric.simulation.runs import FIRINGS, TIME, Outcome, Plan, Visits, failure, run_all
+from semimarkov.numeric.simulation.runs import FIRINGS, TIME, Plan, RunResult, Visits, failure, run_all
 from semimarkov.numeric.simulation.tables import Floats, Integers
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.modelling.system import System
@@ -23,7 +23,7 @@ def observed_in(system: System) -> dict[Node, str]:
     return keys
 
 
-def _outcomes(plan: Plan, entropy: Sequence[int], executor: Executor | None) -> list[Outcome]:
+def _outcomes(plan: Plan, entropy: Sequence[int], executor: Executor | None) -> list[RunResult]:
     streams = np.random.SeedSequence(entropy).spawn(RUNS)
     if executor is not None:
         return run_all(plan, streams, executor)

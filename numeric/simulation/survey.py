@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from semimarkov.numeric.jit import compile_lazily
+from semimarkov.numeric.runtime.jit import compile_lazily
 from semimarkov.numeric.simulation.durations import DETERMINISTIC, span_of
 from semimarkov.numeric.simulation.machine import execute
 from semimarkov.numeric.simulation.memory import (

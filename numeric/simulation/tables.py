@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from semimarkov.numeric.precision import to_floats
+from semimarkov.numeric.formulas.precision import to_floats
 from semimarkov.numeric.simulation.bytecode import Assembler
 from semimarkov.numeric.simulation.durations import law_row, span_of
 from semimarkov.numeric.simulation.tallies import with_tallies

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semimarkov.numeric.simulation.durations import EXPONENTIAL, Tail, span_of, tail_of
+from semimarkov.numeric.simulation.durations import EXPONENTIAL, BeyondQuantile, span_of, tail_of
 from semimarkov.numeric.simulation.excursions import expected_gains, gains_at_steps, gains_in_states
 from semimarkov.numeric.simulation.memory import RUNNING
 from semimarkov.numeric.simulation.runs import FAILURES, FIRINGS, TIME, values_of
@@ -170,7 +170,7 @@ class Part:
         choices = (self._idle() & (self.fired > 0), self.fired > 0, self.fired >= 0)
         return float(next(self.survey.means[chosen].max() for chosen in choices if chosen.any()))
 
-    def heavy_tails(self) -> Iterator[tuple[float, Floats | None, Tail, int]]:
+    def heavy_tails(self) -> Iterator[tuple[float, Floats | None, BeyondQuantile, int]]:
         """For each clock with a heavy tail: the count of draws that were too rare to be seen, and the gains in one.
 
         There are no gains if the clock runs in no listed state.

@@ -101,7 +101,7 @@ class UnitPhases:
         return Variate("_".join(["delta", self.name, *map(str, position.discrete)]))
 
 
-class Phases(Elapsed):
+class PhaseRace(Elapsed):
     """Each independent unit is a timer."""
 
     def __init__(self, dynamics: Dynamics, regime: Regime, units: Sequence[UnitPhases]) -> None:
@@ -154,5 +154,5 @@ def elapsed_race(dynamics: Dynamics, regime: Regime) -> Elapsed:
         return Ages(dynamics, regime)
     handed_on = any(state.position.coordinates for unit in units for state in unit.part.densities)
     if handed_on and all(unit.is_sequence and not unit.part.may_be_periodic for unit in units):
-        return Phases(dynamics, regime, units)
+        return PhaseRace(dynamics, regime, units)
     return Ages(dynamics, regime)

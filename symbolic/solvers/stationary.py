@@ -6,14 +6,14 @@ from semimarkov.symbolic.calculus.rules import simplify
 from semimarkov.symbolic.calculus.terms import Sum
 from semimarkov.symbolic.checker import Reduction, check_equations
 from semimarkov.symbolic.process.kernel import Kernel, State
-from semimarkov.symbolic.solvers.phases import Phases
+from semimarkov.symbolic.solvers.phases import PhaseRace
 from semimarkov.symbolic.solvers.solution import Solution, composed_density
 from semimarkov.symbolic.solvers.unfolding import regenerative
 
 
 def _candidates(kernel: Kernel, parts: Sequence[Solution]) -> Iterator[dict[State, Sum] | None]:
     race, system = kernel.race, kernel.race.dynamics.system
-    if isinstance(race, Phases):
+    if isinstance(race, PhaseRace):
         yield race.product_density(kernel)
         return
     composed = {}

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from semimarkov import load_claims, load_model
-from semimarkov.signals import read_emissions, read_signals
+from semimarkov.files.signals import read_emissions, read_signals
 
 CLOCK = '[clocks.c]\nlaw = "Exponential(rate=1)"\n[measures]\nr = "rate(c)"\n'
 RUSSIAN = ["Насос", "отказ", "стоп", "Ячейка с резервом времени", "Дублированная система", "ремонт", "Узел 1"]

@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from support import EXAMPLES, alternating
 
 from semimarkov import Claim, Clock, InputError, Model, Unsupported, evaluate, load_claims, load_model, verify
-from semimarkov.signals import read_emissions, read_signals
+from semimarkov.files.signals import read_emissions, read_signals
+from semimarkov.files.text import read_tables
 from semimarkov.symbolic.modelling.interpreter import interpret
 from semimarkov.symbolic.modelling.syntax import parse
-from semimarkov.text_files import read_tables
 
 fuzzed = settings(
     max_examples=int(os.environ.get("FUZZ_EXAMPLES", 120)),

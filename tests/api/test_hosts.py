@@ -20,8 +20,8 @@ from releases.calls import CALLS, RESERVES, unit
 
 import semimarkov as sm
 from semimarkov.figures.style import styled
-from semimarkov.numeric import spreading
-from semimarkov.saving import save
+from semimarkov.files.saving import save
+from semimarkov.numeric.runtime import spreading
 from semimarkov.symbolic.errors import TooLarge
 
 
@@ -33,8 +33,9 @@ def long_job():
     """A function that travels by value, and in which all work counts as long enough for further processes."""
 
     def job(_):
-        from semimarkov import papers, reproduce, simulate, sweep
-        from semimarkov.numeric import spreading
+        from semimarkov import reproduce, simulate, sweep
+        from semimarkov.numeric.runtime import spreading
+        from semimarkov.public import papers
 
         earlier = spreading._WORTH_PROCESSES, papers._FEW_RESULTS
         spreading._WORTH_PROCESSES = papers._FEW_RESULTS = -1

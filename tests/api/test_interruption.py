@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 from semimarkov import cli
-from semimarkov.numeric.spreading import cores
+from semimarkov.numeric.runtime.spreading import cores
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="these tests read Linux's table of processes")
 
@@ -34,7 +34,7 @@ STUBBORN = {
         "while True:\n        try: pathlib.Path('ready').touch(); sum(range(10**6))\n        except BaseException: pass"
     ),
     "workers in such a call": (
-        "from semimarkov.numeric.spreading import processes\n"
+        "from semimarkov.numeric.runtime.spreading import processes\n"
         "    def work(_): pathlib.Path('ready').touch(); sum(range(10**15))\n"
         "    with processes(2) as pool: list(pool.map(work, range(4)))"
     ),
@@ -102,7 +102,7 @@ def test_ctrl_c_stops_what_python_cannot_interrupt(work, send, tmp_path):
 def test_a_python_program_gets_keyboard_interrupt_and_its_workers_end(send, tmp_path):
     script = """if True:
         import pathlib, sys, time
-        from semimarkov.numeric import spreading
+        from semimarkov.numeric.runtime import spreading
         spreading._WORTH_PROCESSES, spreading.cores = -1, lambda: 2
         def work(k):
             if k:
@@ -145,7 +145,7 @@ def test_ctrl_c_with_workers_and_during_a_compilation(line, library, count, send
 def test_ctrl_c_while_saving_leaves_whole_files_only(tmp_path):
     work = """
     import os, signal, time
-    from semimarkov.saving import save
+    from semimarkov.files.saving import save
     class Late(dict):
         def items(self):
             yield pathlib.Path("a"), b"first"

@@ -1,7 +1,7 @@
 import pytest
 
 from semimarkov import InputError, hmm
-from semimarkov.signals import read_emissions, read_signals
+from semimarkov.files.signals import read_emissions, read_signals
 
 
 @pytest.mark.parametrize(

@@ -10,9 +10,10 @@ from pathlib import Path
 import pytest
 from support import AWKWARD, alternating, assert_compiles, needs_tex, starter
 
-from semimarkov import derive, new, papers, reproduce, sweep
+from semimarkov import derive, new, reproduce, sweep
 from semimarkov.derivations.models import MODELS
-from semimarkov.starting import STARTERS
+from semimarkov.public import papers
+from semimarkov.public.starting import STARTERS
 from semimarkov.symbolic.printing.formats import to_csv
 
 IDS = ["sidorov.table-3.2", "sidorov.formula-4.17", "sidorov.figure-2.1", "kopp2020.equations"]

@@ -5,7 +5,7 @@ import pytest
 from support import mp
 
 from semimarkov import Model, Unit, evaluate, sweep
-from semimarkov.numeric.arithmetic import Ball, Doubles
+from semimarkov.numeric.formulas.arithmetic import Ball, Doubles
 
 DOUBLES = Doubles()
 

@@ -20,8 +20,8 @@ from semimarkov import (
     stay,
     transient,
 )
-from semimarkov.numeric.cross_checks import CHANCE, NOT_NEGATIVE, within
-from semimarkov.numeric.grid.stationary import Stationary
+from semimarkov.numeric.mesh.stationary import Stationary
+from semimarkov.numeric.methods.cross_checks import CHANCE, NOT_NEGATIVE, within
 
 METHODS = ("auto", "exact", "phase-type", "numerical", "simulated")
 

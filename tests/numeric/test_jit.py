@@ -9,7 +9,7 @@ from numba.core import config
 SOURCES = {
     "constants": "BY_NAME, BY_MODULE = 1, 10\n",
     "inner": """
-from semimarkov.numeric.jit import compile_lazily
+from semimarkov.numeric.runtime.jit import compile_lazily
 from toy import constants
 
 @compile_lazily()
@@ -18,7 +18,7 @@ def inner(x):
 """,
     "pairs": "import collections\nPair = collections.namedtuple('Pair', 'a b')\n",
     "outer": """
-from semimarkov.numeric.jit import compile_lazily
+from semimarkov.numeric.runtime.jit import compile_lazily
 from toy.constants import BY_NAME
 from toy.inner import inner
 

@@ -6,8 +6,8 @@ from support import assert_digits, example, mp
 
 from semimarkov import Clock, InputError, Model, Unit, Unsupported, difference, load_model, merge
 from semimarkov.derivations.tables import counted_transitions
-from semimarkov.numeric.precision import Program
-from semimarkov.numeric.roots import positive_roots
+from semimarkov.numeric.formulas.precision import Program
+from semimarkov.numeric.formulas.roots import positive_roots
 from semimarkov.symbolic.functions import time_symbol
 
 

@@ -4,7 +4,7 @@ import pytest
 import sympy
 from support import assert_digits, laws, mp
 
-from semimarkov.numeric.precision import Program
+from semimarkov.numeric.formulas.precision import Program
 from semimarkov.symbolic.functions import Above, Expectation, Least, Pdf, Sf, Variate, time_symbol
 
 A, B, C = map(Variate, "abc")

@@ -6,8 +6,8 @@ import pytest
 from support import alternating, assert_agree, example, laws
 
 from semimarkov import Branch, Clock, InputError, Model, Unsupported, evaluate, simulate
+from semimarkov.numeric.formulas.precision import to_floats
 from semimarkov.numeric.hidden import passes
-from semimarkov.numeric.precision import to_floats
 from semimarkov.numeric.simulation import runs
 from semimarkov.numeric.simulation.estimation import simulate_at_times, simulate_system
 from semimarkov.numeric.simulation.trace import trace

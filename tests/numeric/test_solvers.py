@@ -10,9 +10,9 @@ from support import alternating, assert_agree, assert_digits, example, mp, rando
 
 from semimarkov import Clock, Model, Unit, Unsupported, derive, evaluate, evaluate_arrays, evaluate_density, simulate
 from semimarkov.derivations import duplicated
-from semimarkov.numeric.grid import clocks
-from semimarkov.numeric.grid.network import Grid
-from semimarkov.numeric.grid.stationary import Stationary, recurrent_events
+from semimarkov.numeric.mesh import clocks
+from semimarkov.numeric.mesh.network import Mesh
+from semimarkov.numeric.mesh.stationary import Stationary, recurrent_events
 from semimarkov.symbolic.modelling.model import system_of
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.regime import Regime
@@ -178,7 +178,7 @@ def test_the_mesh_converges_at_the_order_two_degree_plus_one(degree):
     events, errors = recurrent_events(checked_kernel(dynamics, Regime(dynamics.system))), []
     transform = (1 - np.exp(-2)) / 2
     for cells in (8, 16):
-        grid = Grid(dynamics, 1, ties=False)
+        grid = Mesh(dynamics, 1, ties=False)
         repair = clocks.from_mesh(dynamics.law("repair_a"), np.linspace(0, 2, cells + 1), degree)
         grid.clocks.update(repair_a=repair, repair_b=repair)
         failures = [event for event in events if not dynamics.is_up(event.after)]
@@ -192,7 +192,7 @@ def test_the_meshes_that_are_used_converge_at_a_high_order():
     dynamics = Dynamics(system_of(duplicated.model("Erlang(2, mean=1)", "Deterministic(1)")))
     events = recurrent_events(checked_kernel(dynamics, Regime(dynamics.system)))
     values = [
-        Stationary(Grid(dynamics, resolution, False), events).table(events[:1])[0] for resolution in (2, 4, 8, 20)
+        Stationary(Mesh(dynamics, resolution, False), events).table(events[:1])[0] for resolution in (2, 4, 8, 20)
     ]
     errors = abs(np.array(values[:3]) - values[3])
     assert (np.log2(errors[:-1] / errors[1:]) > 6).all()

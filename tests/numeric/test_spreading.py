@@ -8,7 +8,7 @@ import pytest
 from distributed import LocalCluster
 
 from semimarkov import InputError, cli, simulate, sweep
-from semimarkov.numeric import spreading
+from semimarkov.numeric.runtime import spreading
 
 MODEL, RANGE = "two-units-own-reserves", "0:0.6:0.05"
 

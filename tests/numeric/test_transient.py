@@ -3,7 +3,7 @@ import sympy
 from support import alternating, assert_digits, example, mp, random_model, verdict
 
 from semimarkov import Clock, Model, Unsupported, laplace, stay, transient
-from semimarkov.numeric.transient import transient_system
+from semimarkov.numeric.methods.transient import transient_system
 from semimarkov.symbolic.modelling.model import system_of
 
 

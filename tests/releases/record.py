@@ -19,7 +19,7 @@ from releases.calls import CALLS, SIGNAL
 import semimarkov
 from semimarkov import cli
 from semimarkov.derivations.models import MODELS
-from semimarkov.starting import STARTERS
+from semimarkov.public.starting import STARTERS
 
 _INPUTS = {
     "refuted-claims.toml": '[[claim]]\ngeneral = true\nformula = "mean_down_time == E(beta)"\n',

@@ -6,7 +6,7 @@ import sympy
 from support import alternating, assert_digits, laws, mp
 
 from semimarkov import Branch, Clock, InputError, Model, Unit, evaluate
-from semimarkov.numeric.precision import to_floats
+from semimarkov.numeric.formulas.precision import to_floats
 from semimarkov.symbolic.modelling.interpreter import interpret
 from semimarkov.symbolic.modelling.syntax import parse
 

@@ -1,0 +1,94 @@
+"""Reading model and claims files."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import fields
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from semimarkov.files.text import read_tables
+from semimarkov.symbolic.claims.claim import Claim
+from semimarkov.symbolic.errors import InputError, located, shorten, unknown
+from semimarkov.symbolic.modelling.declarations import Branch, Clock, Unit
+from semimarkov.symbolic.modelling.model import Model
+
+FORMAT = 1
+_MODEL_KEYS = ("format", "name", "code", "parameters", "variables", "clocks", "units", "system", "measures")
+_SYSTEM_KEYS = ("up", "structure", "repairers", "group_reserve")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """The tables of a file of a known format."""
+    table = read_tables(path)
+    version = table.get("format", FORMAT)
+    if type(version) is not int or version < 1:
+        raise InputError(f"expected a version such as {FORMAT}, not {shorten(version)}", "format")
+    if version > FORMAT:
+        raise InputError(
+            f"format {version} is newer than this program, which reads {FORMAT}; upgrade semimarkov", "format"
+        )
+    return table
+
+
+def checked_table(table: object, keys: Collection[str], place: str, required: Collection[str] = ()) -> dict[str, Any]:
+    if not isinstance(table, dict):
+        raise InputError(f"expected a table, not {shorten(table)}", place)
+    prefix = place + "." if place else ""
+    for key in table:
+        if key not in keys:
+            raise unknown("key", key, keys, prefix + shorten(key)[1:-1])
+    for key in required:
+        if key not in table:
+            raise InputError("is missing", prefix + key)
+    return table
+
+
+def checked_list(entries: object, key: str) -> list[Any]:
+    if not isinstance(entries, list):
+        raise InputError(f"expected one or more [[{key}]] tables, in double brackets", key)
+    return entries
+
+
+def _clock(table: object, place: str) -> Clock:
+    values = dict(checked_table(table, [field.name for field in fields(Clock)], place))
+    if isinstance(values.get("then"), list):
+        values["then"] = [
+            Branch(**checked_table(branch, ("probability", "do"), f"{place}.then[{k}]", ["probability"]))
+            for k, branch in enumerate(values["then"], 1)
+        ]
+    return Clock(**values)
+
+
+def read_model(path: str | PathLike[str]) -> Model:
+    with located(source=str(path)):
+        table = checked_table(read_toml(Path(path)), _MODEL_KEYS, "")
+        clocks = table.get("clocks", {})
+        if not isinstance(clocks, Mapping):
+            raise InputError("expected tables such as [clocks.life]", "clocks")
+        unit_keys = [field.name for field in fields(Unit)]
+        return Model(
+            table.get("name", Path(path).stem),
+            parameters=table.get("parameters", {}),
+            variables=table.get("variables", {}),
+            clocks={name: _clock(clock, f"clocks.{shorten(name)[1:-1]}") for name, clock in clocks.items()},
+            measures=table.get("measures", {}),
+            code=table.get("code"),
+            units=[
+                Unit(**checked_table(unit, unit_keys, f"units[{k}]", ["name"]))
+                for k, unit in enumerate(checked_list(table.get("units", []), "units"), 1)
+            ],
+            source=str(path),
+            **checked_table(table.get("system", {}), _SYSTEM_KEYS, "system"),
+        )
+
+
+def read_claims(path: str | PathLike[str]) -> list[Claim]:
+    keys = [field.name for field in fields(Claim) if field.name not in ("source", "key")]
+    with located(source=str(path)):
+        entries = checked_list(checked_table(read_toml(Path(path)), ("format", "claim"), "").get("claim"), "claim")
+        if not entries:
+            raise InputError("the file holds no claim", "claim")
+        return [
+            Claim(**checked_table(entry, keys, f"claim[{k}]"), source=str(path), key=f"claim[{k}]")
+            for k, entry in enumerate(entries, 1)
+        ]

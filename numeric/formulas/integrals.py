@@ -1,0 +1,150 @@
+"""Integrals as compiled functions: split at every kink, with landmarks wherever a law has its mass."""
+
+import math
+from collections.abc import Iterator
+from itertools import combinations, pairwise
+
+import numpy as np
+import sympy
+
+from semimarkov.numeric.formulas.arithmetic import Ball, Doubles, Precise, Real
+from semimarkov.numeric.formulas.compiler import Compiled, Compiler, Values
+from semimarkov.numeric.formulas.law_functions import bulk, kinks
+from semimarkov.numeric.formulas.quadrature import Quadrature
+from semimarkov.symbolic.errors import Unsupported
+from semimarkov.symbolic.functions import Above, Expr, Greatest, LawFunction, Least, Within, time_symbol
+
+_SMALLEST_DOUBLE = 1e-290
+
+
+def depth(node: Expr) -> int:
+    """How many integrals stand inside each other and share variables."""
+    if not isinstance(node, sympy.Integral):
+        return max(map(depth, node.args), default=0)
+    inner = (i for i in node.function.atoms(sympy.Integral) if i.free_symbols & set(node.variables))
+    return len(node.limits) + max(map(depth, inner), default=0)
+
+
+def compile_integral(compiler: Compiler, node: Expr) -> Compiled:
+    if depth(node) > 2:
+        raise Unsupported("the formula holds a triple integral of laws that cannot be integrated exactly")
+    if depth(node) == 2 and isinstance(compiler.arithmetic, Precise):
+        return _in_doubles(compiler, node)
+    integral = _Integral(compiler, node)
+    if isinstance(compiler.arithmetic, Precise):
+        return integral
+    symbols = list(compiler.symbols_of(node))
+
+    def elementwise(values: Values) -> Ball:
+        arrays = np.broadcast_arrays(0.0, *(part for symbol in symbols for part in values[symbol]))[1:]
+        shape = arrays[0].shape if arrays else ()
+        value, error = np.empty(shape), np.empty(shape)
+        for index in np.ndindex(shape):
+            point = {s: Ball(arrays[2 * k][index], arrays[2 * k + 1][index]) for k, s in enumerate(symbols)}
+            value[index], error[index] = integral(point)
+        return Ball(value[()], error[()] + _SMALLEST_DOUBLE)
+
+    return elementwise
+
+
+def _in_doubles(compiler: Compiler, node: Expr) -> Compiled:
+    """A double integral at high precision would take hours. It gets fewer digits, and says so by its error."""
+    rough = Compiler(Doubles(), compiler.laws, compile_integral)(node)
+    one = compiler.arithmetic.ratio(1)
+
+    def evaluate(values: Values) -> Ball:
+        doubles = {s: Ball(np.float64(b.value), np.float64(b.error + abs(b.value) / 2**52)) for s, b in values.items()}
+        with np.errstate(all="ignore"):
+            value, error = rough(doubles)
+        return Ball(one * float(value), one * float(error))
+
+    return evaluate
+
+
+def _line(expression: Expr, variable: Expr) -> tuple[Expr, Expr] | None:
+    """The offset and the slope of an expression that is linear in the variable, and not constant."""
+    offset, varying = sympy.expand_mul(expression).as_independent(variable, as_Add=True)
+    slope = sympy.expand_mul(varying / variable)
+    return None if slope == 0 or slope.has(variable) else (offset, slope)
+
+
+class _Integral:
+    def __init__(self, compiler: Compiler, node: Expr) -> None:
+        self.compiler, self.quadrature = compiler, Quadrature(compiler.arithmetic)
+        self.variable, self.low, self.high = node.limits[-1]
+        self.body = sympy.Integral(node.function, *node.limits[:-1]) if len(node.limits) > 1 else node.function
+        self.distance = time_symbol(f"<distance of {self.variable.name}>")
+        self._outer = {self.variable, *node.free_symbols, *compiler.symbols_of(node)}
+        self._functions = [f for f in self.body.atoms(LawFunction) if f.free_symbols <= self._outer]
+        self._sides: dict[tuple[Expr, int], Compiled] = {}
+        lines = (_line(e, self.variable) for e in self._vanishing() if e.free_symbols <= self._outer)
+        self.breaks = {-line[0] / line[1] for line in lines if line}
+
+    def _vanishing(self) -> Iterator[Expr]:
+        """Expressions at whose zeros the integrand may jump or bend."""
+        for function in self._functions:
+            yield from (function.args[-1] - kink for kink in kinks(self.compiler.laws[function.args[0].name]))
+        yield from (step.args[0] for step in self.body.atoms(Above, Within))
+        for choice in self.body.atoms(Least, Greatest):
+            yield from (a - b for a, b in combinations(choice.args, 2))
+        for inner in self.body.atoms(sympy.Integral):
+            yield from (high - low for _, low, high in inner.limits if not (high.is_infinite or low.is_infinite))
+
+    def __call__(self, values: Values) -> Ball:
+        a = self.compiler.arithmetic
+
+        def place(point: Expr) -> Real:
+            return a.infinity * (1 if point > 0 else -1) if point.is_infinite else self.compiler(point)(values).value
+
+        ends = sorted((self.low, self.high), key=place)
+        inside = {place(p): p for p in self.breaks or {sympy.S.Zero} if place(ends[0]) < place(p) < place(ends[1])}
+        pieces = [a.exact(0)]
+        for left, right in pairwise([ends[0], *(inside[key] for key in sorted(inside)), ends[1]]):
+            if left.is_infinite or right.is_infinite:
+                pieces.append(self._from(*((right, -1) if left.is_infinite else (left, 1)), None, values))
+            elif (half := self.compiler((right - left) / 2)(values)).value > 0:
+                for piece in (self._from(left, 1, half.value, values), self._from(right, -1, half.value, values)):
+                    pieces.append(Ball(piece.value, piece.error + 4 * abs(piece.value) * half.error / half.value))
+        total = a.add(pieces)
+        return total if ends[0] == self.low else Ball(-total.value, total.error)
+
+    def _from(self, end: Expr, side: int, length: Real | None, values: Values) -> Ball:
+        """The end is put in symbolically, so that an argument that vanishes there keeps all its digits."""
+        if (end, side) not in self._sides:
+            self._sides[end, side] = self.compiler(self.body.xreplace({self.variable: end + side * self.distance}))
+        integrand, zero = self._sides[end, side], self.compiler.arithmetic.ratio(0)
+        landmarks = _thinned(self._landmarks(end, side, values))
+        return self.quadrature.integrate(
+            lambda d: integrand({**values, self.distance: Ball(d, zero)}), length, landmarks
+        )
+
+    def _landmarks(self, end: Expr, side: int, values: Values) -> Iterator[tuple[float, float]]:
+        """Logarithms of distances, each with the spacing that it asks for."""
+
+        def number(expression: Expr) -> float:
+            return float(self.compiler(expression)(values).value)
+
+        for function in self._functions:
+            if line := _line(function.args[-1], self.variable):
+                start, slope = number(line[0] + line[1] * end), side * number(line[1])
+                for centre, spread in bulk(self.compiler.laws[function.args[0].name]):
+                    middle, width = number(centre), number(spread)
+                    steps = [width * 2**k for k in range(60) if k < 2 or width * 2**k < 4]
+                    for step in (0.0, *steps, *(-step for step in steps)):
+                        point = math.exp(max(-700, min(700, middle + step)))
+                        if 0 < (distance := (point - start) / slope) < math.inf:
+                            yield (math.log(distance), min(1, max(abs(step), width) * point / abs(point - start) / 3))
+                if 0 < abs(start / slope) < math.inf:
+                    yield math.log(abs(start / slope)), 1.0
+        for exponential in self.body.atoms(sympy.exp):
+            line = _line(exponential.args[0], self.variable) if exponential.free_symbols <= self._outer else None
+            if line and 0 < (rate := abs(number(line[1]))) < math.inf:
+                yield from ((math.log(k / rate), 1.0) for k in (1, 8))
+
+
+def _thinned(landmarks: Iterator[tuple[float, float]]) -> list[float]:
+    kept: list[float] = []
+    for place, spacing in sorted(landmarks):
+        if not kept or place - kept[-1] > spacing:
+            kept.append(place)
+    return kept

@@ -1,0 +1,1 @@
+"""Running the work: compiled loops, and worker processes."""
