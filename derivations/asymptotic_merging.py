@@ -11,7 +11,7 @@ from semimarkov.derivations.tables import DIGITS, compare_table, compared, simul
 from semimarkov.numeric.estimate import Estimate
 from semimarkov.numeric.formulas.precision import Program, to_fraction
 from semimarkov.numeric.methods.evaluation import evaluate_system
-from semimarkov.symbolic.claims.claim import Claim
+from semimarkov.symbolic.claims.claim import Context
 from semimarkov.symbolic.claims.reader import Reader
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.model import Model, system_of
@@ -40,9 +40,7 @@ TABLE_2_4 = """
 0.7 0.99839 0.99873 0.00034
 """
 _MEASURES = ("mean_up_time", "mean_down_time", "availability", "unavailability")
-_CLAIM = Claim(
-    formula="0 == 0",
-    general=True,
+_CONTEXT = Context(
     fast=("beta1", "beta2"),
     let={
         "working": "E(alpha1)*E(alpha2) + integral(sf(alpha2, x)*integral(sf(beta1, t), t, 0, x), x, 0, h)"
@@ -82,16 +80,19 @@ def _formulas() -> Iterator[Printed]:
     }
     for label, (name, printed, right) in formulas.items():
         yield Printed(
-            label, "the text's two paths", model(), replace(_CLAIM, formula=f"asymptotic({name}, tau1) == {printed}")
+            label,
+            "the text's two paths",
+            model(),
+            _CONTEXT.claim(f"asymptotic({name}, tau1) == {printed}", general=True),
         )
-        claims = (replace(_CLAIM, formula=f"asymptotic({name}) == {formula}") for formula in (printed, right))
+        claims = (_CONTEXT.claim(f"asymptotic({name}) == {formula}", general=True) for formula in (printed, right))
         yield Printed(label, "all paths of (2.34)", model(), next(claims), next(claims), _THIRD_PATH)
 
 
 @cache
 def _derived(last: str) -> tuple[Program, dict[str, Expr], Expr]:
     """Once, with the reserve as a symbol."""
-    reader = Reader(_CLAIM, Regime(system := system_of(model()).symbolic()))
+    reader = Reader(_CONTEXT, Regime(system := system_of(model()).symbolic()))
     formulas = {name: reader.read(parse(f"asymptotic({name}{last})"), ()) for name in _MEASURES}
     return Program(system.laws), formulas, system.values["h"]
 

@@ -7,11 +7,11 @@ from semimarkov.derivations.cells_in_series import model
 from semimarkov.derivations.formulas import Printed, judge
 from semimarkov.derivations.report import Cell, Entry, Findings, Status
 from semimarkov.derivations.tables import compared, with_rounding
+from semimarkov.numeric.claims.values import evaluate_formulas
 from semimarkov.numeric.estimate import decimal_text
 from semimarkov.numeric.merging.constant_age import difference_of, merge_constant_age
 from semimarkov.numeric.merging.stationary import merge_stationary
-from semimarkov.numeric.methods.evaluation import evaluate_formulas
-from semimarkov.symbolic.claims.claim import Claim
+from semimarkov.symbolic.claims.claim import Claim, Context
 from semimarkov.symbolic.modelling.declarations import Clock
 from semimarkov.symbolic.modelling.model import Model, system_of
 
@@ -39,7 +39,7 @@ INVARIANTS = [f"prob(d{k} == working)*{_BOTH} == E(alpha{k})/(E(alpha{k}) + E(be
 def _ages() -> Findings:
     found = merge_constant_age(system_of(model()), "code", INVARIANTS, 50).ages
     logarithms = {"alpha1": "log(40)/1.95", "alpha2": "log(20)/1.9"}
-    closed, cells = evaluate_formulas(model(), logarithms, Claim(formula="0 == 0"), 50), []
+    closed, cells = evaluate_formulas(model(), logarithms, Context(), 50), []
     for clock, printed in AGES.items():
         age = found[clock].value
         cell = replace(compared(clock, "age", printed, age), evidence={"equals": logarithms[clock]})
@@ -62,7 +62,7 @@ def _table() -> Findings:
         for value, (column, merged) in zip(printed, methods.items(), strict=True)
     ]
     formulas = {name: formula for name, (formula, _) in _TABLE_1_FORMULAS.items()}
-    values = evaluate_formulas(model(), formulas, Claim(formula="0 == 0", by="code"), 26)
+    values = evaluate_formulas(model(), formulas, Context(by="code"), 26)
     rows += [(name, "classical", printed, values[name].value) for name, (_, printed) in _TABLE_1_FORMULAS.items()]
     cells = [with_rounding(compared(*row), _WORKING_DECIMALS, row[-1]) for row in rows]
     return cells, [

@@ -16,10 +16,10 @@ from semimarkov.derivations.report import Cell, Entry, Findings, Status
 from semimarkov.derivations.reserve_units import FAILED, ON_RESERVE, PHASES, WORKING, arbitrary_units, means
 from semimarkov.derivations.tables import compared, counted_transitions, with_rounding
 from semimarkov.derivations.three_classes import NOT_FAILED
+from semimarkov.numeric.claims.values import evaluate_formulas
 from semimarkov.numeric.hidden.analysis import Observation, hidden_chain
 from semimarkov.numeric.hidden.chain import Decoding, HiddenChain
-from semimarkov.numeric.methods.evaluation import evaluate_formulas
-from semimarkov.symbolic.claims.claim import Claim
+from semimarkov.symbolic.claims.claim import Claim, Context
 from semimarkov.symbolic.modelling.model import Model, system_of
 
 _DIGITS = 12
@@ -48,9 +48,7 @@ _CLASSES = {
     "000": "d1 == repair and d2 == repair and not spent",
     "001": "spent",
 }
-_GROUP = Claim(
-    formula="0 == 0",
-    general=True,
+_GROUP = Context(
     let={
         **{f"early{k}": f"integral(sf(beta{k}, t), t, 0, h)" for k in (1, 2)},
         **{f"late{k}": f"integral(sf(beta{k}, t), t, h, oo)" for k in (1, 2)},
@@ -154,10 +152,12 @@ def _from_reserve(exchanged: bool) -> dict[str, str]:
 
 def _five_classes() -> Iterator[Printed]:
     def row(source: str, entries: Mapping[str, str]) -> Claim:
-        return replace(_GROUP, formula=" and ".join(f"merged('{source}', '{to}') == {p}" for to, p in entries.items()))
+        return _GROUP.claim(
+            " and ".join(f"merged('{source}', '{to}') == {p}" for to, p in entries.items()), general=True
+        )
 
     def mean(state: str, formula: str) -> Claim:
-        return replace(_GROUP, formula=f"merged_sojourn('{state}') == {formula}")
+        return _GROUP.claim(f"merged_sojourn('{state}') == {formula}", general=True)
 
     model = group_reserve.model()
     for state, first, second, ends in (

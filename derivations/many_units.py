@@ -25,8 +25,8 @@ from semimarkov.derivations.reserve_units import (
 )
 from semimarkov.derivations.tables import compare_table
 from semimarkov.derivations.two_units import SLIP
-from semimarkov.numeric.methods.evaluation import evaluate_formulas
-from semimarkov.symbolic.claims.claim import Claim
+from semimarkov.numeric.claims.values import evaluate_formulas
+from semimarkov.symbolic.claims.claim import Claim, Context
 from semimarkov.symbolic.modelling.declarations import Clock
 from semimarkov.symbolic.modelling.model import Model
 
@@ -64,7 +64,7 @@ def _table() -> Findings:
     cells = compare_table(
         model(),
         TABLE_3_1,
-        lambda case: evaluate_formulas(case, worksheet, Claim(formula="0 == 0", let=means_with_slip(3)), 10),
+        lambda case: evaluate_formulas(case, worksheet, Context(let=means_with_slip(3)), 10),
     )
     second = "the parallel formula of section 3.3 counts only the states with at most one unit down"
     return cells, [f"Two causes: {SLIP}; and {second}. Both together give the printed digits."]

@@ -1,15 +1,14 @@
 """Dissertation section 2.2: the two units of section 2.1, merged by the number of units that are not failed."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 from semimarkov.derivations import two_units
 from semimarkov.derivations.formulas import Printed, edited, judge
 from semimarkov.derivations.report import Entry, Findings
 from semimarkov.derivations.reserve_units import arbitrary_units, means
 from semimarkov.derivations.tables import DIGITS, compare_table
-from semimarkov.numeric.methods.evaluation import evaluate_formulas
-from semimarkov.symbolic.claims.claim import Claim
+from semimarkov.numeric.claims.values import evaluate_formulas
+from semimarkov.symbolic.claims.claim import Context
 
 NOT_FAILED = "(d1 != failed) + (d2 != failed)"
 _MERGED = {
@@ -24,7 +23,7 @@ _MEASURES = {  # (2.33), with (2.32) put in
     "mean_down_time": "merged_sojourn('0')",
     "availability": "1/(1 + merged_sojourn('0')/(merged_sojourn('1')/q10 + merged_sojourn('2')*q12/(q10*q21)))",
 }
-_CLAIM = Claim(formula="0 == 0", by=NOT_FAILED, let=means(2) | _MERGED)
+_CONTEXT = Context(by=NOT_FAILED, let=means(2) | _MERGED)
 
 
 def _formulas() -> Iterator[Printed]:
@@ -43,8 +42,8 @@ def _formulas() -> Iterator[Printed]:
         **{("(2.33)", f"keeps {name}"): f"{name} == {formula}" for name, formula in _MEASURES.items()},
     }
     for (label, case), formula in formulas.items():
-        yield Printed(label, case, arbitrary_units(2), replace(_CLAIM, formula=formula))
-    printed = replace(_CLAIM, formula="(q10*q21 + q21 + q12)/(q21 + q10*q21) == 1")
+        yield Printed(label, case, arbitrary_units(2), _CONTEXT.claim(formula))
+    printed = _CONTEXT.claim("(q10*q21 + q21 + q12)/(q21 + q10*q21) == 1")
     cause = "in our copy the denominators lack the probability of going from class 1 to class 2"
     yield Printed(
         "(2.32)", "sums to 1", arbitrary_units(2), printed, edited(printed, ("(q21 + q10*q21)", "total")), cause
@@ -57,7 +56,7 @@ def _table() -> Findings:
         two_units.model(),
         two_units.TABLE_2_1,
         two_units.worksheet,
-        lambda case: evaluate_formulas(case, _MEASURES, _CLAIM, DIGITS),
+        lambda case: evaluate_formulas(case, _MEASURES, _CONTEXT, DIGITS),
     )
     return cells, [f"Computed by (2.33) from the merged chain. Cause: {two_units.SLIP}."]
 

@@ -19,9 +19,9 @@ from semimarkov.derivations.reserve_units import (
     units,
 )
 from semimarkov.derivations.tables import compare_table
+from semimarkov.numeric.claims.values import evaluate_formulas
 from semimarkov.numeric.estimate import Estimate
-from semimarkov.numeric.methods.evaluation import evaluate_formulas
-from semimarkov.symbolic.claims.claim import Claim
+from semimarkov.symbolic.claims.claim import Claim, Context
 from semimarkov.symbolic.modelling.model import Model
 
 TABLE_2_1 = """
@@ -50,7 +50,7 @@ def model() -> Model:
 def worksheet(case: Model) -> Mapping[str, Estimate]:
     """(2.28) and (2.29) with the slip put in."""
     formulas = {"mean_up_time": _T_PLUS, "availability": f"{_T_PLUS}/({_T_PLUS} + {_T_MINUS})"}
-    return evaluate_formulas(case, formulas, Claim(formula="0 == 0", let=means_with_slip(2)), 10)
+    return evaluate_formulas(case, formulas, Context(let=means_with_slip(2)), 10)
 
 
 def _table() -> Findings:

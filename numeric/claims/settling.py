@@ -10,7 +10,7 @@ import sympy
 from semimarkov.numeric.claims.samples import satisfying, with_values
 from semimarkov.symbolic.calculus.lowering import Lowering, explicit
 from semimarkov.symbolic.calculus.reading import OPAQUE
-from semimarkov.symbolic.claims.claim import Claim
+from semimarkov.symbolic.claims.claim import Claim, context_of, hypotheses
 from semimarkov.symbolic.claims.hypotheses import Relation, solved_for
 from semimarkov.symbolic.claims.reader import Reader
 from semimarkov.symbolic.errors import InputError, Unsupported
@@ -29,7 +29,9 @@ _NEAR, _FAR = sympy.Rational(1, 10**30), sympy.Integer(10**30)
 def _on_parameters(system: System, claim: Claim, with_laws: bool = True) -> list[Relation]:
     """The hypotheses that hold nothing but parameters, once the model's laws are put in."""
     found = []
-    for gap, kind in within_regime(system, lambda regime: Reader(claim, regime).hypotheses()):
+    for gap, kind in within_regime(
+        system, lambda regime: Reader(context_of(claim), regime).hypotheses(hypotheses(claim))
+    ):
         with suppress(Unsupported):
             gap = explicit(Lowering(system.laws)(gap), system.laws) if with_laws else gap
             if not gap.has(*OPAQUE, Time, Auxiliary):

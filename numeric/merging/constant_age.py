@@ -25,7 +25,7 @@ from semimarkov.numeric.merging.stationary import (
 from semimarkov.numeric.methods.evaluation import evaluate_system
 from semimarkov.numeric.methods.transient import read_times
 from semimarkov.symbolic.calculus.algebra import substitute
-from semimarkov.symbolic.claims.claim import Claim, statements
+from semimarkov.symbolic.claims.claim import Claim, context_of, statements
 from semimarkov.symbolic.claims.reader import Reader
 from semimarkov.symbolic.errors import InputError, Unsupported, located
 from semimarkov.symbolic.functions import Auxiliary, Expr, Sf, Tail, Variate, time_symbol, words
@@ -57,11 +57,8 @@ def _relative_errors(method: ConstantAge, invariants: Sequence[str]) -> list[Exp
     system = regime.system
     words = Vocabulary(system.parameters, system.variables, method.race.dynamics.clocks)
     for invariant in invariants:
-        reader = Reader(
-            claim := Claim(formula=invariant, key="invariant"),
-            regime,
-            averaging(Averages(system, [method.occupancy()])),
-        )
+        claim = Claim(formula=invariant, key="invariant")
+        reader = Reader(context_of(claim), regime, averaging(Averages(system, [method.occupancy()])))
         with located("invariant"):
             for equality in statements(claim).values():
                 for call in (node for node in equality.walk() if node.kind == "call" and node.name in AVERAGES):

@@ -1,7 +1,7 @@
 """The measures of a system as numbers, by the best method that applies."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import replace
@@ -18,16 +18,12 @@ from semimarkov.numeric.mesh.stationary import solve_on_mesh
 from semimarkov.numeric.methods.cross_checks import CHECK_EVENTS, contradicts, is_far_sharper, range_of, within
 from semimarkov.numeric.results import Measures
 from semimarkov.symbolic import limits
-from semimarkov.symbolic.claims.claim import Claim
-from semimarkov.symbolic.claims.reader import Reader
 from semimarkov.symbolic.errors import InputError, Undefined, Unsolved, Unsupported, located, unknown
 from semimarkov.symbolic.measures import Formulas, derive_measures
-from semimarkov.symbolic.modelling.model import Model, system_of
-from semimarkov.symbolic.modelling.syntax import parse
 from semimarkov.symbolic.modelling.system import TIME_TO_FAILURE, System
 from semimarkov.symbolic.modelling.ties import tie_notes
 from semimarkov.symbolic.process.fates import dependence_on_chance
-from semimarkov.symbolic.process.regime import Regime, within_regime
+from semimarkov.symbolic.process.regime import within_regime
 from semimarkov.symbolic.solvers.ladder import Solver, first_that_applies, solve_for_measures
 from semimarkov.symbolic.solvers.occupancy import Occupancy
 
@@ -228,12 +224,3 @@ class _Findings:
             groups[solver or "its definition"].append(name)
         first, *others = groups
         return "; ".join([first, *(f"{', '.join(groups[solver])} by {solver}" for solver in others)])
-
-
-def evaluate_formulas(model: Model, formulas: Mapping[str, str], claim: Claim, digits: int = 15) -> dict[str, Estimate]:
-    """The values of expressions in the language of claims, with a claim's abbreviations and classes."""
-    system = system_of(model)
-    reader = Reader(claim, Regime(system))
-    expressions = {name: reader.with_measures(reader.read(parse(text), ())) for name, text in formulas.items()}
-    estimates = Program(system.laws).estimates(expressions, digits)
-    return {name: estimate for name, estimate in estimates.items() if estimate is not None}

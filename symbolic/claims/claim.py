@@ -59,23 +59,68 @@ class Claim:
             hypotheses(self)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Context:
+    """What gives the names in a formula their meaning. A claim has a context, and so has a formula that stands alone.
+
+    The fields are those of `Claim`, except `statements`: the parsed equalities or entries of the claim, if any.
+    """
+
+    let: Mapping[str, Number] = field(default_factory=dict)
+    for_all: Sequence[str] = ()
+    coordinates: str = "residual"
+    keep: Sequence[str] = ()
+    by: str | None = None
+    fast: Sequence[str] = ()
+    statements: Sequence[Node] = ()
+    key: str = "claim"
+
+    def claim(self, formula: str, *, general: bool = False) -> Claim:
+        """The claim that an identity holds in this context."""
+        return Claim(
+            formula=formula,
+            general=general,
+            let=self.let,
+            for_all=self.for_all,
+            coordinates=self.coordinates,
+            keep=self.keep,
+            by=self.by,
+            fast=self.fast,
+            key=self.key,
+        )
+
+
+def context_of(claim: Claim) -> Context:
+    return Context(
+        let=claim.let,
+        for_all=claim.for_all,
+        coordinates=claim.coordinates,
+        keep=claim.keep,
+        by=claim.by,
+        fast=claim.fast,
+        statements=tuple(statements(claim).values()),
+        key=claim.key,
+    )
+
+
 def _is_list_of_names(names: object) -> bool:
     return isinstance(names, list | tuple) and all(map(is_name, names))
 
 
-def _table(claim: Claim, key: str) -> dict[str, Node]:
-    table, place = getattr(claim, key), f"{claim.key}.{key}"
+def _table(table: object, place: str) -> dict[str, Node]:
     if not isinstance(table, Mapping) or not all(isinstance(name, str) for name in table):
         raise InputError(f"expected a table of formulas, not {shorten(table)}", place)
     return {name: declared_expression(text, f"{place}.{shorten(name)[1:-1]}") for name, text in table.items()}
 
 
-def abbreviations(claim: Claim) -> dict[str, Node]:
+def abbreviations(context: Claim | Context) -> dict[str, Node]:
     """The definitions of `let`, each after those that it reads."""
-    for name in (table := _table(claim, "let")):
+    key = f"{context.key}.let"
+    table = _table(context.let, key)
+    for name in table:
         if not is_name(name):
-            raise InputError(f"{shorten(name)} is not a name: use letters, digits and _", f"{claim.key}.let")
-    return in_dependency_order(table, f"{claim.key}.let")
+            raise InputError(f"{shorten(name)} is not a name: use letters, digits and _", key)
+    return in_dependency_order(table, key)
 
 
 def hypotheses(claim: Claim) -> list[tuple[str, Node]]:
@@ -97,8 +142,10 @@ def _conjuncts(node: Node) -> list[Node]:
 
 def statements(claim: Claim) -> dict[str, Node]:
     """The parsed entries of a density or a product; or the equalities of a formula, numbered if several."""
+    if claim.product is not None:
+        return _table(claim.product, f"{claim.key}.product")
     if claim.formula is None:
-        return _table(claim, "density" if claim.product is None else "product")
+        return _table(claim.density, f"{claim.key}.density")
     key = f"{claim.key}.formula"
     node = declared_expression(declared_text(claim.formula, key), key)
     equalities = node.args if node.kind == "and" else (node,)

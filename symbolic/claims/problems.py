@@ -13,7 +13,7 @@ from semimarkov.symbolic.calculus.algebra import substitute
 from semimarkov.symbolic.calculus.signs import Facts
 from semimarkov.symbolic.calculus.terms import Sum
 from semimarkov.symbolic.calculus.writing import Writer
-from semimarkov.symbolic.claims.claim import Claim, statements
+from semimarkov.symbolic.claims.claim import Claim, context_of, hypotheses, statements
 from semimarkov.symbolic.claims.hypotheses import Hypotheses, Relation
 from semimarkov.symbolic.claims.identity import Identity, prove_identity
 from semimarkov.symbolic.claims.reader import Reader, almost_everywhere
@@ -42,12 +42,12 @@ class Problem(ABC):
 
     def __init__(self, claim: Claim, regime: Regime) -> None:
         self.claim, self.regime, self.system = claim, regime, regime.system
-        self.reader = Reader(claim, regime)
+        self.reader = Reader(context_of(claim), regime)
         self.masses: list[Identity] | None = None
         self.laws: Mapping[str, Law] = {
             n: law for n, law in self.system.laws.items() if not isinstance(law, Deterministic)
         }
-        self._assumed = self.reader.hypotheses()
+        self._assumed = self.reader.hypotheses(hypotheses(claim))
 
     @cached_property
     def hypotheses(self) -> Hypotheses:

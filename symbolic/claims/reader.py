@@ -8,7 +8,7 @@ from itertools import chain, count
 import sympy
 
 from semimarkov.symbolic.calculus.algebra import substitute
-from semimarkov.symbolic.claims.claim import Claim, abbreviations, hypotheses, statements
+from semimarkov.symbolic.claims.claim import Context, abbreviations
 from semimarkov.symbolic.claims.hypotheses import Relation
 from semimarkov.symbolic.derivation import race_in
 from semimarkov.symbolic.errors import InputError, Undefined, Unsolved, Unsupported, located, shorten, unknown
@@ -54,28 +54,28 @@ class Reader:
     Every divisor and integral is entered in the regime as it is read, before sympy can cancel it.
     """
 
-    def __init__(self, claim: Claim, regime: Regime, averages: Special | None = None) -> None:
+    def __init__(self, context: Context, regime: Regime, averages: Special | None = None) -> None:
         self._averages = averages or {}
-        self.claim, self._regime, self.system = claim, regime, regime.system
-        self.dynamics = Dynamics(self.system, claim.keep)
+        self.context, self._regime, self.system = context, regime, regime.system
+        self.dynamics = Dynamics(self.system, context.keep)
         self.reads_process = self.reads_long_run = False
         self._names_read: set[str] = set()
         self._formulas: dict[Expr, Expr] = {}
         self._integrals: list[Expr] = []
-        for clock in set(claim.keep) - self.dynamics.clocks.keys():
-            raise unknown("clock", clock, self.dynamics.clocks, f"{claim.key}.keep")
-        self.times = [time_symbol(name) for name in dict.fromkeys(claim.for_all)]
+        for clock in set(context.keep) - self.dynamics.clocks.keys():
+            raise unknown("clock", clock, self.dynamics.clocks, f"{context.key}.keep")
+        self.times = [time_symbol(name) for name in dict.fromkeys(context.for_all)]
         self.support = sympy.S.One
         self.variates = {name: self._variate(name) for name in self.dynamics.clocks}
         self.measures = {name: Auxiliary(name) for name in self.system.measure_names}
         self.names = {"oo": sympy.oo, "pi": sympy.pi, **self.variates, **self.system.values, **self.measures}
-        self._abbreviations = abbreviations(claim)
-        for key, names in (("for_all", claim.for_all), ("let", self._abbreviations)):
+        self._abbreviations = abbreviations(context)
+        for key, names in (("for_all", context.for_all), ("let", self._abbreviations)):
             for name in names:
                 if name in {*self.system.parameters, *self.variates, *self.measures} or (
-                    key == "let" and name in claim.for_all
+                    key == "let" and name in context.for_all
                 ):
-                    raise InputError(f"the name {name!r} is already in use", f"{claim.key}.{key}")
+                    raise InputError(f"the name {name!r} is already in use", f"{context.key}.{key}")
 
     def process(self, long_run: bool = True) -> Regime:
         """The regime, for deriving something from the process. It is had only here, so that the scope knows."""
@@ -91,9 +91,9 @@ class Reader:
 
     @cached_property
     def chain(self) -> Chain:
-        nodes = [*statements(self.claim).values(), *self._abbreviations.values()]
-        written = {name for node in nodes for name in node.names()}.union(self.claim.for_all)
-        return Chain(race_in(self.claim.coordinates, self.dynamics, self.process(long_run=False)), reserved=written)
+        nodes = [*self.context.statements, *self._abbreviations.values()]
+        written = {name for node in nodes for name in node.names()}.union(self.context.for_all)
+        return Chain(race_in(self.context.coordinates, self.dynamics, self.process(long_run=False)), reserved=written)
 
     def state(self, code: str) -> State:
         states = {unicodedata.normalize("NFC", known): state for state, known in self.chain.codes.items()}
@@ -118,7 +118,7 @@ class Reader:
         self._names_read.update(node.names())
         for name, definition in self.needed_by([node]).items():
             self._names_read.update(definition.names())
-            with located(f"{self.claim.key}.let.{name}"):
+            with located(f"{self.context.key}.let.{name}"):
                 names[name] = self._value(definition, names)
         value = self._value(node, names)
         for variate in (symbol for symbol in value.free_symbols if isinstance(symbol, Variate)):
@@ -129,9 +129,9 @@ class Reader:
         self._integrals.clear()
         return value
 
-    def hypotheses(self) -> list[Relation]:
-        with located(f"{self.claim.key}.assume"):
-            sides = ((node.kind, *(self.read(s, self.times) for s in node.args)) for _, node in hypotheses(self.claim))
+    def hypotheses(self, comparisons: Iterable[tuple[str, Node]]) -> list[Relation]:
+        with located(f"{self.context.key}.assume"):
+            sides = ((node.kind, *(self.read(s, self.times) for s in node.args)) for _, node in comparisons)
             return [Relation.of(left, kind, right) for kind, left, right in sides]
 
     def with_measures(self, expression: Expr) -> Expr:
@@ -193,7 +193,7 @@ class Reader:
 
     @cached_property
     def _partition(self) -> Partition:
-        partition = Partition.of(self.system, self.claim.by, f"{self.claim.key}.by")
+        partition = Partition.of(self.system, self.context.by, f"{self.context.key}.by")
         self._names_read |= partition.pinned
         if self.system.pinned(partition.pinned).symbols != self.system.symbols:
             raise Coincidence(set(partition.pinned))
@@ -209,7 +209,7 @@ class Reader:
 
     @cached_property
     def _asymptotic(self) -> Asymptotic:
-        return Asymptotic(self.process(), self.claim.fast)
+        return Asymptotic(self.process(), self.context.fast)
 
     def _of_classes(self, call: Node, names: Names) -> Expr:
         _count(
@@ -300,7 +300,7 @@ class Reader:
         bound = self._bind(call, symbols, times, state)
         if call.name == "mean_sojourn":
             return substitute(self.chain.mean_sojourn(state), bound)
-        if not any(arg.name == "inflow" for node in statements(self.claim).values() for arg in node.args):
+        if not any(arg.name == "inflow" for node in self.context.statements for arg in node.args):
             raise InputError(f"{call.name}() belongs in a formula of the form inflow(CODE, x) == ...")
         if call.name != "inflow":
             return self._any_function(self.chain.density(state, times))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import sympy
 
-from semimarkov.symbolic.claims.claim import Claim, abbreviations, hypotheses, statements
+from semimarkov.symbolic.claims.claim import Claim, context_of, hypotheses, statements
 from semimarkov.symbolic.claims.reader import Names, Reader
 from semimarkov.symbolic.conditions import Condition, related
 from semimarkov.symbolic.functions import Auxiliary, Code, Density, Expr, ReducedDensity, time_symbol, words
@@ -29,8 +29,9 @@ def _free_names(node: Node) -> set[str]:
 class Wording(Reader):
     def __init__(self, claim: Claim, system: System) -> None:
         regime = Regime(system.symbolic(general=claim.general))
-        super().__init__(claim, regime, dict.fromkeys(AVERAGES, _verbatim))
-        self._known = {**self.names, **{name: Auxiliary(name) for name in abbreviations(claim)}}
+        self.claim = claim
+        super().__init__(context_of(claim), regime, dict.fromkeys(AVERAGES, _verbatim))
+        self._known = {**self.names, **{name: Auxiliary(name) for name in self._abbreviations}}
 
     def _read(self, node: Node) -> Expr:
         return self._value(node, {**{name: time_symbol(name) for name in _free_names(node)}, **self._known})
