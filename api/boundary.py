@@ -3,7 +3,10 @@
 import decimal
 from collections.abc import Callable
 from functools import wraps
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 _USUAL_DECIMALS = decimal.Context(  # Python's own defaults, which a program may have changed
     prec=28,
@@ -17,21 +20,29 @@ _USUAL_DECIMALS = decimal.Context(  # Python's own defaults, which a program may
 
 
 def _plain(value: Any) -> Any:
-    """Python's own form of a numpy scalar, or of an array of names. Arrays of numbers stay as they are."""
+    """Python's own form of a numpy scalar, or of an array of names. Arrays of numbers stay as they are.
+
+    numpy's values are known by their module, because importing numpy would slow down the start of the program.
+    """
     if type(value).__module__ != "numpy" or not hasattr(value, "dtype"):
         return value
-    if value.ndim == 0 and value.dtype.kind == "f":
+    is_scalar, kind = value.ndim == 0, value.dtype.kind
+    if is_scalar and kind == "f":
         return float(str(value))  # a 32-bit 0.1 means 0.1
-    return value.tolist() if value.ndim == 0 or value.dtype.kind in "UO" else value
+    if is_scalar or kind in "UO":  # U is text, and O is Python's objects
+        return value.tolist()
+    return value
 
 
-def public(function: Callable[..., Any]) -> Callable[..., Any]:
-    """The function with numpy's scalars taken for Python's, and with a decimal context of its own."""
+def public(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Make a function take numpy's scalars for Python's, and compute in the default decimal context."""
 
     @wraps(function)
-    def entered(*args: Any, **kwargs: Any) -> Any:
+    def entered(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+        plain_args = [_plain(value) for value in args]
+        plain_kwargs = {name: _plain(value) for name, value in kwargs.items()}
         with decimal.localcontext(_USUAL_DECIMALS):
-            return function(*map(_plain, args), **{name: _plain(value) for name, value in kwargs.items()})
+            return function(*plain_args, **plain_kwargs)
 
-    entered.__module__ = "semimarkov"  # where pickle is to find it
+    entered.__module__ = "semimarkov"  # so that a pickle holds the public name, which later releases keep
     return entered

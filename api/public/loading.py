@@ -4,6 +4,7 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import TypeAlias
 
+from semimarkov.boundary import public
 from semimarkov.derivations.models import MODELS
 from semimarkov.files.models import read_claims, read_model
 from semimarkov.symbolic.claims.claim import Claim
@@ -13,6 +14,7 @@ from semimarkov.symbolic.modelling.model import Model
 Source: TypeAlias = str | PathLike[str]
 
 
+@public
 def load_model(source: Source) -> Model:
     """Read a model file, or take the built-in model of that name if there is no such file."""
     name = fspath(source)
@@ -23,6 +25,7 @@ def load_model(source: Source) -> Model:
     return read_model(source)
 
 
+@public
 def load_claims(path: Source) -> list[Claim]:
     """Read a claims file."""
     return read_claims(path)

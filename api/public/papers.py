@@ -5,6 +5,7 @@ from concurrent.futures import as_completed
 from contextlib import closing
 from pathlib import Path
 
+from semimarkov.boundary import public
 from semimarkov.derivations.catalogue import batches, run, select
 from semimarkov.derivations.report import Report, Reproduction
 from semimarkov.files.saving import check_folder, save
@@ -27,6 +28,7 @@ def _computed(keys: Sequence[str]) -> Generator[Reproduction, None, None]:
         )
 
 
+@public
 def reproduce(
     *ids: str, out: Source | None = None, expectation: str = "E", progress: Callable[[str], None] | None = None
 ) -> Report:
@@ -53,6 +55,7 @@ def reproduce(
     return report
 
 
+@public
 def list_results(*ids: str) -> dict[str, str]:
     """The IDs that `reproduce` takes, each with its title."""
     return {entry.id: entry.title for entry in select(ids)}

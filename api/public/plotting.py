@@ -5,6 +5,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from semimarkov.boundary import public
 from semimarkov.figures.drawing import draw
 from semimarkov.figures.of_models import law_curves, simulation_errors, state_graph, timing_diagram
 from semimarkov.figures.of_results import subject_of
@@ -32,6 +33,7 @@ def _of_model(model: Model, kind: str, by: str | None, events: int | None, seed:
     )
 
 
+@public
 def plot(
     what: Model | Source | Printable,
     kind: str | None = None,

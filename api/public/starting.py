@@ -8,6 +8,7 @@ from typing import Any
 
 import tomli_w
 
+from semimarkov.boundary import public
 from semimarkov.derivations.models import MODELS
 from semimarkov.files.models import FORMAT
 from semimarkov.symbolic.errors import InputError
@@ -52,6 +53,7 @@ def _written(model: Model) -> str:
     return "\n".join(parts)
 
 
+@public
 def new(name: str) -> str:
     """A commented model file: "units", "reserve", "standby", "queue", "maintenance", or a built-in model.
 

@@ -6,6 +6,7 @@ from concurrent.futures import Executor
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from semimarkov.boundary import public
 from semimarkov.numeric.methods.evaluation import DEFAULT_EVENTS
 from semimarkov.numeric.parametric.arrays import evaluate_over
 from semimarkov.numeric.parametric.ranges import Values
@@ -17,6 +18,7 @@ from semimarkov.symbolic.errors import InputError
 from semimarkov.symbolic.modelling.model import Model
 
 
+@public
 def evaluate_arrays(
     model: Model | Source, parameters: Mapping[str, ArrayLike], *, measures: Collection[str] | None = None
 ) -> dict[str, NDArray[np.float64]]:
@@ -27,6 +29,7 @@ def evaluate_arrays(
     return evaluate_over(as_model(model), parameters, measures)
 
 
+@public
 def sweep(
     model: Model | Source,
     vary: Mapping[str, Values],
@@ -47,6 +50,7 @@ def sweep(
     return sweep_model(as_model(model), vary, measures, digits, method, events, seed, executor)
 
 
+@public
 def sensitivity(
     model: Model | Source,
     *,
@@ -61,6 +65,7 @@ def sensitivity(
     return sensitivity_of(as_model(model), parameters, measures, digits)
 
 
+@public
 def optimize(
     model: Model | Source,
     vary: Mapping[str, Values],

@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 from functools import cache
 from os import PathLike, fspath
 
+from semimarkov.boundary import public
 from semimarkov.files.models import read_claims
 from semimarkov.files.signals import read_emissions, read_signals
 from semimarkov.numeric.claims.verdicts import Verification
@@ -29,6 +30,7 @@ from semimarkov.symbolic.modelling.model import Model, system_of
 from semimarkov.symbolic.results import Equation, Listing
 
 
+@public
 def derive(
     model: Model | Source,
     *,
@@ -47,6 +49,7 @@ def derive(
     return derive_system(system_of(as_model(model)).symbolic(general=general), coordinates, kept, proof)
 
 
+@public
 def evaluate(
     model: Model | Source, *, digits: int = 15, measures: Collection[str] | None = None, method: str = "auto"
 ) -> Measures:
@@ -58,6 +61,7 @@ def evaluate(
     return evaluate_system(system_of(as_model(model)), digits, measures, method)
 
 
+@public
 def evaluate_density(
     model: Model | Source, state: str, at: Iterable[Number] | Number = (), *, digits: int = 6
 ) -> Estimate:
@@ -68,6 +72,7 @@ def evaluate_density(
     return density_at(system, state, read_times(system, at, may_be_empty=True)[0], digits)
 
 
+@public
 def transient(
     model: Model | Source, at: Iterable[Number] | Number, *, digits: int = 15, method: str = "auto"
 ) -> Transient:
@@ -78,6 +83,7 @@ def transient(
     return transient_system(system_of(as_model(model)), at, digits, method)
 
 
+@public
 def stay(
     model: Model | Source, states: str, at: Iterable[Number] | Number, *, cycle: bool = False, digits: int = 15
 ) -> Stay:
@@ -88,11 +94,13 @@ def stay(
     return stay_in(as_model(model), states, at, cycle, digits)
 
 
+@public
 def laplace(model: Model | Source, *, general: bool | Collection[str] = False) -> Listing[Equation]:
     """The Laplace transforms of R(t) and A(t), named "reliability" and "availability", where they have closed forms."""
     return laplace_transforms(system_of(as_model(model)).symbolic(general=general))
 
 
+@public
 def merge(
     model: Model | Source,
     *,
@@ -136,6 +144,7 @@ def merge(
         return merge_stationary(system, by, general, at, digits)
 
 
+@public
 def difference(
     model: Model | Source,
     clock: str,
@@ -154,6 +163,7 @@ def difference(
         return difference_of(system_of(as_model(model)), clock, minus, renewals, delay, digits)
 
 
+@public
 def hmm(
     model: Model | Source,
     signals: Iterable[object] | Source,
@@ -192,6 +202,7 @@ def hmm(
     return analyse(checked, seen, sequences, fit, fit_parameter, digits)
 
 
+@public
 def simulate(
     model: Model | Source,
     *,
@@ -208,6 +219,7 @@ def simulate(
     return simulated(system_of(as_model(model)), events, seed, digits, measures, executor)
 
 
+@public
 def verify(
     model: Model | Source,
     claims: Claim | Iterable[Claim] | Source,

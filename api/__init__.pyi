@@ -1,0 +1,48 @@
+# The public names. This is their only list: type checkers read it, and __init__.py makes `__all__` from it.
+# A public function also needs the decorator `public` of boundary.py.
+
+from .derivations.report import Report as Report
+from .derivations.report import Reproduction as Reproduction
+from .numeric.claims.verdicts import Verdict as Verdict
+from .numeric.claims.verdicts import Verification as Verification
+from .numeric.estimate import Estimate as Estimate
+from .numeric.hidden.analysis import Hidden as Hidden
+from .numeric.hidden.chain import HiddenChain as HiddenChain
+from .numeric.merging.results import Merged as Merged
+from .numeric.methods.transient import Stay as Stay
+from .numeric.methods.transient import Transient as Transient
+from .numeric.parametric.results import Optimum as Optimum
+from .numeric.parametric.results import Sensitivity as Sensitivity
+from .numeric.parametric.results import Sweep as Sweep
+from .numeric.results import Measures as Measures
+from .public.loading import load_claims as load_claims
+from .public.loading import load_model as load_model
+from .public.papers import list_results as list_results
+from .public.papers import reproduce as reproduce
+from .public.plotting import plot as plot
+from .public.starting import new as new
+from .public.studies import evaluate_arrays as evaluate_arrays
+from .public.studies import optimize as optimize
+from .public.studies import sensitivity as sensitivity
+from .public.studies import sweep as sweep
+from .public.toolkit import derive as derive
+from .public.toolkit import difference as difference
+from .public.toolkit import evaluate as evaluate
+from .public.toolkit import evaluate_density as evaluate_density
+from .public.toolkit import hmm as hmm
+from .public.toolkit import laplace as laplace
+from .public.toolkit import merge as merge
+from .public.toolkit import simulate as simulate
+from .public.toolkit import stay as stay
+from .public.toolkit import transient as transient
+from .public.toolkit import verify as verify
+from .symbolic.claims.claim import Claim as Claim
+from .symbolic.derivation import Derivation as Derivation
+from .symbolic.errors import InputError as InputError
+from .symbolic.errors import Unsupported as Unsupported
+from .symbolic.modelling.declarations import Branch as Branch
+from .symbolic.modelling.declarations import Clock as Clock
+from .symbolic.modelling.declarations import Unit as Unit
+from .symbolic.modelling.model import Model as Model
+
+__version__: str
