@@ -1,6 +1,7 @@
 """The discrete side of a system: which clocks exist in a state, and where each firing leads."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import suppress
 from functools import cache
 from typing import NamedTuple, TypeAlias
 
@@ -13,6 +14,7 @@ from semimarkov.symbolic.modelling.interpreter import Value, interpret
 from semimarkov.symbolic.modelling.laws import Deterministic, Exponential, Law
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.modelling.system import Outcome, System
+from semimarkov.symbolic.process.exploration import Explorer, TooManyStates
 from semimarkov.symbolic.process.regime import Coincidence
 
 Discrete: TypeAlias = tuple[Value, ...]
@@ -91,21 +93,23 @@ class Dynamics:
     def is_up(self, state: Discrete) -> bool:
         return self.system.up is None or self.holds(self.system.up, state, "system.up")
 
+    def successors(self, state: Discrete) -> Iterator[Discrete]:
+        """The target of each outcome of each running clock."""
+        for clock in self.running(state):
+            for move in self.moves(state, clock):
+                yield move.target
+
     def reachable(self, most: int) -> list[Discrete] | None:
         """The discrete states to which some order of firings leads; None if there are more than `most`."""
-        return states if len(states := self.first_states(most)) <= most else None
+        states = self.first_states(most)
+        return states if len(states) <= most else None
 
     def first_states(self, most: int) -> list[Discrete]:
-        """The nearest of those: all, or else one more than `most`."""
-        states, known = [self.initial], {self.initial}
-        for state in states:
-            for move in (move for clock in self.running(state) for move in self.moves(state, clock)):
-                if move.target not in known:
-                    known.add(move.target)
-                    states.append(move.target)
-                if len(states) > most:
-                    return states
-        return states
+        """The reachable states that are nearest to the initial one: all of them, or else one more than `most`."""
+        explorer = Explorer([self.initial], most)
+        with suppress(TooManyStates):
+            explorer.follow(self.successors)
+        return explorer.states
 
     def _environment(self, state: Discrete) -> dict[str, Value]:
         names = (variable.name for variable in self.system.variables)

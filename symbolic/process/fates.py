@@ -2,7 +2,7 @@
 deterministic clocks keep an offset that chance gave them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from contextlib import suppress
 
 import networkx as nx
@@ -12,6 +12,7 @@ from semimarkov.symbolic.errors import InputError, Undefined, Unsolved, Unsuppor
 from semimarkov.symbolic.modelling.laws import Deterministic, Uniform
 from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics
+from semimarkov.symbolic.process.exploration import Explorer, largest_trap
 from semimarkov.symbolic.process.kernel import Arrow, Kernel, State
 from semimarkov.symbolic.process.offsets import clocks_in_step, have_a_common_measure
 from semimarkov.symbolic.process.parts import independent_parts, joined
@@ -46,25 +47,22 @@ def _surely_possible(dynamics: Dynamics, arrow: Arrow) -> bool:
 
 def _surely_left(kernel: Kernel, group: list[State]) -> bool:
     """Whether from each state of a class a way leads out that is open whatever the coordinates are."""
-    dynamics, stuck = kernel.race.dynamics, set(group)
+    dynamics = kernel.race.dynamics
 
-    def escapes(state: State) -> bool:
-        ways_out = [arrow for arrow in kernel.leaving[state] if arrow.target not in stuck]
-        return len(ways_out) == len(kernel.leaving[state]) or any(_surely_possible(dynamics, a) for a in ways_out)
+    def may_stay(state: State, trap: Set[State]) -> bool:
+        ways_out = [arrow for arrow in kernel.leaving[state] if arrow.target not in trap]
+        if len(ways_out) == len(kernel.leaving[state]):
+            return False
+        return not any(_surely_possible(dynamics, arrow) for arrow in ways_out)
 
-    while free := set(filter(escapes, stuck)):
-        stuck -= free
-    return not stuck
+    return not largest_trap(group, may_stay)
 
 
 def _surely_reached(kernel: Kernel) -> set[State]:
-    reached, queue = {kernel.start}, [kernel.start]
-    for state in queue:
-        for arrow in kernel.leaving[state]:
-            if arrow.target not in reached and _surely_possible(kernel.race.dynamics, arrow):
-                reached.add(arrow.target)
-                queue.append(arrow.target)
-    return reached
+    def sure_targets(state: State) -> list[State]:
+        return [arrow.target for arrow in kernel.leaving[state] if _surely_possible(kernel.race.dynamics, arrow)]
+
+    return set(Explorer([kernel.start]).follow(sure_targets))
 
 
 def _require_one_class(kernel: Kernel) -> None:
@@ -112,8 +110,7 @@ def _closed_classes(dynamics: Dynamics) -> list[set[Discrete]]:
     graph = nx.DiGraph()
     for state in dynamics.reachable(_QUICK_STATES) or ():
         graph.add_node(state)
-        moves = (move for clock in dynamics.running(state) for move in dynamics.moves(state, clock))
-        graph.add_edges_from((state, move.target) for move in moves)
+        graph.add_edges_from((state, target) for target in dynamics.successors(state))
     return list(nx.attracting_components(graph))
 
 

@@ -1,6 +1,6 @@
 """The embedded chain: its states, the arrows between them, and what each arrow adds to an equation."""
 
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +14,7 @@ from semimarkov.symbolic.calculus.affine import Affine, Var
 from semimarkov.symbolic.calculus.terms import Sum
 from semimarkov.symbolic.errors import TooLarge
 from semimarkov.symbolic.process.dynamics import Discrete
+from semimarkov.symbolic.process.exploration import Explorer
 from semimarkov.symbolic.process.race import Position, Race, Step, earlier
 from semimarkov.symbolic.process.residual import Residual
 
@@ -95,24 +96,23 @@ class Kernel:
         self.leaving: dict[State, list[Arrow]] = {self.start: []}
         self.entering: dict[State, list[Arrow]] = {self.start: []}
         steps: dict[Position, list[tuple[Step, Position]]] = {}
-        variants: Counter[tuple[str | None, Discrete]] = Counter()
-        queue = deque([self.start])
-        while queue:
-            source = queue.popleft()
+        tied_states: Counter[tuple[str | None, Discrete]] = Counter()
+        explorer = Explorer([self.start], most_states, "the embedded chain", "state codes")
+        for source in explorer:
             if source.position not in steps:
                 steps[source.position] = self._steps(source.position, prune)
             for step, position in steps[source.position]:
                 target = State(label(step.clock, step.discrete), position)
-                if target not in self.leaving:
+                if target not in explorer:
+                    if position.ties:
+                        tied_states[target.label, position.discrete] += 1
+                        if tied_states[target.label, position.discrete] > _MOST_TIES:
+                            raise EndlessTies("the deterministic clocks have too many different offsets")
+                    explorer.add(target)
                     self.leaving[target], self.entering[target] = [], []
-                    queue.append(target)
-                    variants[target.label, position.discrete] += bool(position.ties)
-                    if variants[target.label, position.discrete] > _MOST_TIES:
-                        raise EndlessTies("deterministic clocks drift against each other through too many offsets")
-                    if len(self.leaving) > most_states:
-                        raise TooLarge(f"the embedded chain has more than {most_states} state codes")
-                self.leaving[source].append(Arrow(source, step, target))
-                self.entering[target].append(self.leaving[source][-1])
+                arrow = Arrow(source, step, target)
+                self.leaving[source].append(arrow)
+                self.entering[target].append(arrow)
 
     def _steps(self, position: Position, prune: bool) -> list[tuple[Step, Position]]:
         if len(position.fresh) + len(position.coordinates) > limits.COORDINATES + 1:

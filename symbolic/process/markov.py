@@ -10,9 +10,10 @@ from itertools import product
 from math import prod
 from typing import Any, NamedTuple, TypeAlias
 
-from semimarkov.symbolic.errors import TooLarge, Undefined, Unsolved
+from semimarkov.symbolic.errors import Undefined, Unsolved
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Event
+from semimarkov.symbolic.process.exploration import Explorer
 from semimarkov.symbolic.process.symmetry import Symmetry
 
 Number: TypeAlias = Any
@@ -45,14 +46,14 @@ class MarkovChain:
         self._steps = {
             c: [[(k, self.number(rate)) for k, rate in row] for row in p.steps] for c, p in self._phases.items()
         }
-        self._index: dict[tuple[Discrete, tuple[int, ...]], int] = {}
-        self._most, self._split = most_states, cache(self._live)
-        self.states: list[tuple[Discrete, tuple[int, ...]]] = []
+        self._split = cache(self._live)
+        self._explorer: Explorer[tuple[Discrete, tuple[int, ...]]] = Explorer((), most_states, "the chain of phases")
+        self.states = self._explorer.states
         self.start = dict(self._entered(dynamics.initial, {}))
         self.other: list[str | None] = []
         self.jumps: list[list[Jump]] = []
         self.endings: list[list[Jump]] = []
-        for discrete, phases in self.states:
+        for discrete, phases in self._explorer:
             self._leave(discrete, phases)
 
     def _live(self, state: Discrete) -> tuple[list[str], str | None]:
@@ -67,11 +68,7 @@ class MarkovChain:
                 state[0], dict(zip(self._split(state[0])[0], state[1], strict=True))
             )
             state = discrete, tuple(phases[clock] for clock in self._split(discrete)[0])
-        if (index := self._index.setdefault(state, len(self.states))) == len(self.states):
-            if index >= self._most:
-                raise TooLarge(f"the phases make a Markov chain of more than {self._most} states")
-            self.states.append(state)
-        return index
+        return self._explorer.add(state)
 
     def _entered(self, state: Discrete, kept: Mapping[str, int]) -> Iterator[tuple[int, Number]]:
         options = ([(kept[c], 1)] if c in kept else self._phases[c].initial for c in self._split(state)[0])

@@ -9,12 +9,13 @@ as in the controllable subspace of a linear system. What lies outside N changes 
 a common measure, it stays for ever on the lattice on which chance first put it.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
 from fractions import Fraction
 from itertools import combinations
 
 from semimarkov.symbolic.calculus.affine import ZERO, Affine, Var, coordinate, to_affine
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics
+from semimarkov.symbolic.process.exploration import largest_trap
 from semimarkov.symbolic.process.kernel import Arrow, Kernel, State
 from semimarkov.symbolic.process.race import Position
 from semimarkov.symbolic.process.timetable import deterministic_clocks
@@ -100,7 +101,7 @@ def may_stay_in_step(dynamics: Dynamics, states: Iterable[Discrete]) -> bool:
         live, running = timers.intersection(dynamics.live(state)), timers.intersection(dynamics.running(state))
         return len(live) > 1 and len(running) != 1
 
-    def stays(state: Discrete) -> bool:
+    def stays(state: Discrete, trap: Set[Discrete]) -> bool:
         live, running = timers.intersection(dynamics.live(state)), dynamics.running(state)
         by_chance = [move for clock in running if clock not in timers for move in dynamics.moves(state, clock)]
         if not all(move.target in trap and len(live & move.survivors) > 1 for move in by_chance):
@@ -108,7 +109,4 @@ def may_stay_in_step(dynamics: Dynamics, states: Iterable[Discrete]) -> bool:
         orders = [dynamics.moves(state, clock) for clock in running if clock in timers]
         return not orders or any(all(move.target in trap for move in moves) for moves in orders)
 
-    trap = set(filter(in_step, states))
-    while leaving := {state for state in trap if not stays(state)}:
-        trap -= leaving
-    return bool(trap)
+    return bool(largest_trap(filter(in_step, states), stays))

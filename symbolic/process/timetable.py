@@ -13,11 +13,11 @@ from functools import cmp_to_key
 from typing import Any, NamedTuple
 
 from semimarkov.symbolic.calculus.affine import ZERO, Affine, to_affine
-from semimarkov.symbolic.errors import TooLarge
 from semimarkov.symbolic.modelling.interpreter import Value
 from semimarkov.symbolic.modelling.laws import Deterministic, Law
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Event, Move
+from semimarkov.symbolic.process.exploration import Explorer
 from semimarkov.symbolic.process.regime import Regime
 
 
@@ -63,8 +63,8 @@ class Timetabled(Dynamics):
 
     def list_clocks(self, most_states: int) -> None:
         """Ticks are found with the states. Find them all, and put each where its clock stands in the model."""
-        if self.reachable(most_states) is None:
-            raise TooLarge(f"with the offsets of its deterministic clocks the system has over {most_states} states")
+        subject = "the system with the offsets of its deterministic clocks"
+        Explorer([self.initial], most_states, subject).follow(self.successors)
         order = sorted(self.clocks, key=lambda c: self._places[self._ticks[c].first if c in self._ticks else c])
         self.clocks = {clock: self.clocks[clock] for clock in order}
 
