@@ -1,13 +1,16 @@
 """The sympy objects of which all formulas are made.
 
-They are inert: sympy never tries to integrate or rewrite them, and the calculus gives them their meaning.
+They are inert: sympy never tries to integrate or rewrite them, and the calculus gives them their meaning. sympy calls
+`eval` whenever it builds a function: the result takes the function's place, and None leaves it as it is.
 """
 
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import sympy
 
 Expr: TypeAlias = Any  # a sympy expression; sympy carries no type annotations
+Formula: TypeAlias = Expr | sympy.Rel  # what can be printed; to sympy, a relation such as x < y is not an expression
 
 
 class Variate(sympy.Symbol):
@@ -18,17 +21,27 @@ class Time(sympy.Symbol):
     """A continuous coordinate or a variable of integration; never equal to a parameter of the same name."""
 
 
-def time_symbol(name: str) -> Expr:
+def time_symbol(name: str) -> Time:
     return Time(name, positive=True)
 
 
+def name_of(symbol: Expr) -> str:
+    """The name of an argument that is always a symbol, such as the first one of a `LawFunction` or a `Density`."""
+    assert isinstance(symbol, sympy.Symbol)
+    name: str = symbol.name
+    return name
+
+
 class LawFunction(sympy.Function):
-    """A function of a law, at a point. The point is the last argument."""
+    """A function of a law, at a point. The first argument names the law, and the last is the point.
+
+    The value is not random, so the variate that names the law is not among the free symbols.
+    """
 
     is_real = True
 
     @property
-    def free_symbols(self) -> set[Expr]:
+    def free_symbols(self) -> set[sympy.Symbol]:
         return set(self.args[-1].free_symbols)
 
 
@@ -48,6 +61,7 @@ class Tail(LawFunction):
     """Tail(X, k, t) is F̄ integrated k times over (t, ∞), that is E[max(X − t, 0)ᵏ] / k!."""
 
     def as_mean(self) -> Expr:
+        """The same value as a mean, which is how it is printed."""
         variate, level, point = self.args
         return Expectation(Greatest(variate - point, 0) ** level) / sympy.factorial(level)
 
@@ -59,10 +73,11 @@ class Expectation(sympy.Function):
 
     @classmethod
     def eval(cls, body: Expr) -> Expr | None:
-        return None if any(isinstance(s, Variate) for s in body.free_symbols) else body
+        is_random = any(isinstance(symbol, Variate) for symbol in body.free_symbols)
+        return None if is_random else body
 
     @property
-    def free_symbols(self) -> set[Expr]:
+    def free_symbols(self) -> set[sympy.Symbol]:
         return {s for s in self.args[0].free_symbols if not isinstance(s, Variate)}
 
 
@@ -70,7 +85,13 @@ def sign_of(number: Expr) -> int | None:
     """The sign of a constant; None if it is not a constant, or too close to zero to tell."""
     if not number.is_number:
         return None
-    return 0 if number.is_zero else 1 if number.is_positive else -1 if number.is_negative else None
+    if number.is_zero:
+        return 0
+    if number.is_positive:
+        return 1
+    if number.is_negative:
+        return -1
+    return None
 
 
 class Above(sympy.Function):
@@ -81,7 +102,9 @@ class Above(sympy.Function):
     @classmethod
     def eval(cls, value: Expr) -> Expr | None:
         sign = sign_of(value)
-        return None if sign is None else sympy.Integer(sign > 0)
+        if sign is None:
+            return None
+        return sympy.S.One if sign > 0 else sympy.S.Zero
 
 
 class Within(sympy.Function):
@@ -95,10 +118,15 @@ class Within(sympy.Function):
     @classmethod
     def eval(cls, value: Expr, tie: Expr) -> Expr | None:
         sign = sign_of(value)
-        return None if sign is None else sympy.Integer(sign > 0) if sign else tie
+        if sign is None:
+            return None
+        if sign == 0:
+            return tie
+        return sympy.S.One if sign > 0 else sympy.S.Zero
 
 
-def _extreme(choose: Expr, values: tuple[Expr, ...]) -> Expr | None:
+def _extreme(choose: Callable[..., Expr], values: tuple[Expr, ...]) -> Expr | None:
+    """The least or the greatest of constants, or the only value; else None."""
     if all(value.is_number and value.is_comparable for value in values):
         return choose(*values)
     return values[0] if len(values) == 1 else None
@@ -173,7 +201,8 @@ class Words(sympy.Symbol):
     latex: str
 
 
-def words(text: str, latex: str) -> Expr:
+def words(text: str, latex: str) -> Words:
+    """A symbol that is printed as `text` in plain text, and as `latex` in the other formats."""
     symbol = Words(text, positive=True)
     symbol.latex = latex
     return symbol
@@ -189,7 +218,7 @@ class Renewal(sympy.Function):
     is_real = True
 
     @property
-    def free_symbols(self) -> set[Expr]:
+    def free_symbols(self) -> set[sympy.Symbol]:
         return set(self.args[1].free_symbols | self.args[2].free_symbols)
 
 

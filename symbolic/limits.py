@@ -7,26 +7,38 @@ from contextlib import contextmanager
 
 from semimarkov.symbolic.errors import Unsupported
 
-FILE_BYTES = 4_000_000
-NESTING = 60
-NUMBER_DIGITS = 4_000
-DIGITS = 1_000
+# docs/methods.md lists most of these for users. Each trades the size of a request against its time and memory,
+# unless its comment gives another reason.
+
+# What a model may say
+FILE_BYTES = 4_000_000  # of a model or claims file
+NESTING = 60  # of an expression; the code that reads one is recursive, and Python's stack is finite
+NUMBER_DIGITS = 4_000  # of an exact number; by default Python refuses to read or write more than 4,300
 UNITS = 2_000
 ERLANG_ORDER = 100_000
-LAW_SCALES = 1e-150, 1e150
+
+# The least and the greatest size of a law's parameters
+LAW_SCALES = 1e-150, 1e150  # rates and times; the product of two is still within the range of double precision
 LAW_SHAPES = {"shape": (1e-4, 1e6), "cv": (1e-3, 100), "sigma": (1e-4, 20), "mu": (0, 300)}
-WEIBULL_SHAPES = 0.02, 1e4
-STATE_CODES = 4_000
-CLASSES = 500
-MARKOV_STATES = 200_000
+WEIBULL_SHAPES = 0.02, 1e4  # the mean has the factor Γ(1 + 1/shape), which is 3·10⁶⁴ at the lower end
+
+# What the solvers may build
+STATE_CODES = 4_000  # states of the embedded chain
+COORDINATES = 12  # continuous coordinates of one such state
+CLASSES = 500  # of a merged chain
+MARKOV_STATES = 200_000  # of a chain of phases
 RULES_READ = 2_000_000  # in listing the discrete states: firings, times clocks and variables
-GRID_UNKNOWNS = 400_000
-COORDINATES = 12
-DIAGRAM_NODES = 1_000_000
-POLYNOMIAL_DEGREE = 2_000
-POINTS = 1_000_000
-TIMES = 10_000
+GRID_UNKNOWNS = 400_000  # of the mesh, in one discrete state
+DIAGRAM_NODES = 1_000_000  # of a decision diagram
+POLYNOMIAL_DEGREE = 2_000  # of a power or an Erlang law that is written out term by term
 SOLVER_SECONDS = 120.0
+
+# What a user may ask for
+DIGITS = 1_000  # of a result
+POINTS = 1_000_000  # of a sweep
+TIMES = 10_000  # of a transient
+
+_SECONDS_BETWEEN_INTERRUPTS = 0.5  # the exception is lost if it lands in a finaliser or a bare `except`, so it repeats
 
 
 class _Expired(BaseException):
@@ -37,15 +49,16 @@ class _Expired(BaseException):
 def time_limit(seconds: float, task: str) -> Iterator[None]:
     """Raise `Unsupported` if the block runs for longer than `seconds`.
 
-    sympy has no cancellation points, and signals reach only the main thread on POSIX, so a watcher
+    sympy has no cancellation points, and signals reach only the main thread on POSIX, so a second
     thread raises an exception in the running one. Limits may be nested.
     """
 
     class Expired(_Expired):
-        pass
+        """A class for each limit, so that an inner limit does not catch the exception of an outer one."""
 
     runner = ctypes.c_ulong(threading.get_ident())
-    done, lock = threading.Event(), threading.Lock()
+    done = threading.Event()
+    lock = threading.Lock()  # so that no exception is sent after `done` is set
 
     def watch() -> None:
         wait = min(seconds, threading.TIMEOUT_MAX)
@@ -53,7 +66,7 @@ def time_limit(seconds: float, task: str) -> Iterator[None]:
             with lock:
                 if not done.is_set():
                     ctypes.pythonapi.PyThreadState_SetAsyncExc(runner, ctypes.py_object(Expired))
-            wait = 0.5
+            wait = _SECONDS_BETWEEN_INTERRUPTS
 
     try:
         try:

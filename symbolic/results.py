@@ -14,11 +14,15 @@ from semimarkov.symbolic.printing.document import Printable
 from semimarkov.symbolic.printing.lines import flat
 from semimarkov.symbolic.printing.text import to_text
 
-RHO_0 = words("rho0", r"\rho_{0}")
+RHO_0 = words("rho0", r"\rho_{0}")  # the constant that normalises a stationary density
+
+Key = TypeVar("Key")
 
 
 @dataclass(frozen=True)
 class OfSystem(Printable):
+    """A result that knows its system, and so prints every name with the same symbol as the system's other results."""
+
     _system: System = field(repr=False, compare=False)
 
     def _model(self) -> System:
@@ -26,10 +30,11 @@ class OfSystem(Printable):
 
 
 def named(kind: str, codes: Sequence[str], arguments: Sequence[Expr]) -> Expr:
+    """A quantity of the states with these `codes`, such as a "transition", as the left side of a formula."""
     return Named(sympy.Symbol(kind), sympy.Tuple(*map(Code, codes)), sympy.Tuple(*arguments))
 
 
-def _texts(formulas: Mapping[Any, Expr]) -> dict[str, str]:
+def _texts(formulas: Mapping[Key, Expr]) -> dict[str, str]:
     return {str(key): to_text(formula) for key, formula in formulas.items()}
 
 
@@ -37,7 +42,8 @@ def _texts(formulas: Mapping[Any, Expr]) -> dict[str, str]:
 class StateCode(OfSystem):
     """A state of the embedded chain, just after an event.
 
-    `coordinates` gives the symbol of each inherited clock's time, and `tied` the times that follow from those.
+    The `fresh` clocks start at that event; the other live clocks are inherited. `coordinates` gives the symbol of
+    each inherited clock's time, and `tied` the times that follow from those.
     """
 
     code: str
@@ -48,14 +54,20 @@ class StateCode(OfSystem):
     recurrent: bool
 
     def as_dict(self) -> dict[str, Any]:
-        times = {"coordinates": _texts(self.coordinates), "tied": _texts(self.tied)}
-        plain = {"variables": dict(self.variables), "fresh": list(self.fresh)}
-        return {"code": self.code, **plain, **times, "recurrent": self.recurrent}
+        return {
+            "code": self.code,
+            "variables": dict(self.variables),
+            "fresh": list(self.fresh),
+            "coordinates": _texts(self.coordinates),
+            "tied": _texts(self.tied),
+            "recurrent": self.recurrent,
+        }
 
     def _blocks(self) -> list[Block]:
         times: list[Inline] = []
         for name, time in {**self.coordinates, **self.tied}.items():
-            times += [", " * bool(times) + f"{name}: ", time]
+            separator = ", " if times else ""
+            times += [f"{separator}{name}: ", time]
         values = ", ".join(f"{name} = {value}" for name, value in self.variables.items())
         row = (Code(self.code), values, ", ".join(self.fresh), tuple(times), "yes" if self.recurrent else "no")
         return [Table(("code", "variables", "fresh", "inherited", "recurrent"), [row])]
@@ -77,9 +89,14 @@ class Transition(OfSystem):
     fixed: Mapping[Expr, Expr]
 
     def as_dict(self) -> dict[str, Any]:
-        ends = {"from": self.source, "to": self.target, "clock": self.clock}
-        arguments = list(map(to_text, self.arguments))
-        return {**ends, "arguments": arguments, "density": to_text(self.density), "fixed": _texts(self.fixed)}
+        return {
+            "from": self.source,
+            "to": self.target,
+            "clock": self.clock,
+            "arguments": list(map(to_text, self.arguments)),
+            "density": to_text(self.density),
+            "fixed": _texts(self.fixed),
+        }
 
     def _blocks(self) -> list[Block]:
         left = named("transition", (self.source, self.target), self.arguments)
@@ -143,6 +160,7 @@ class Proof(OfSystem):
 
     @cached_property
     def steps(self) -> tuple[ProofStep, ...]:
+        """The steps, in order. Their formulas are written only when they are first needed."""
         return tuple(self._write())
 
     def as_dict(self) -> dict[str, Any]:
@@ -154,14 +172,18 @@ class Proof(OfSystem):
 
     def _blocks(self) -> list[Block]:
         blocks: list[Block] = []
-        previous, title = None, f"{self.name}. " * bool(self.name)
+        previous_rule = None
+        title = f"{self.name}. " if self.name else ""
         for rule, result, subject in self.steps:
             sentence = title + rule[0].upper() + rule[1:]
             if result == 0 and subject is None:
                 blocks.append(Paragraph(sentence + ": nothing remains."))
             else:
-                blocks += [*([Paragraph(sentence + ":")] if rule != previous else []), Display(subject, result)]
-            previous, title = rule, ""
+                if rule != previous_rule:
+                    blocks.append(Paragraph(sentence + ":"))
+                blocks.append(Display(subject, result))
+            previous_rule = rule
+            title = ""
         return blocks
 
 
@@ -173,7 +195,7 @@ class Listing(OfSystem, Sequence[Item]):
     """A sequence of results that also prints as a whole. It can be indexed by a state code or a name too."""
 
     _items: tuple[Item, ...]
-    _braced: bool = field(default=False, repr=False)
+    _braced: bool = field(default=False, repr=False)  # whether the items print as one system of equations
 
     @overload
     def __getitem__(self, key: int | str) -> Item: ...

@@ -4,10 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
-from semimarkov.symbolic.functions import Expr
+from semimarkov.symbolic.functions import Expr, Formula
 
-Inline: TypeAlias = str | Expr
+Inline: TypeAlias = str | Formula
 """Text, which is escaped, or a formula."""
+
+TableCell: TypeAlias = Inline | tuple[Inline, ...]
+"""An entry of a table: one inline part, or several."""
 
 
 class Heading(NamedTuple):
@@ -36,10 +39,8 @@ class Cases(NamedTuple):
 
 
 class Table(NamedTuple):
-    """A cell is one inline part, or a tuple of them."""
-
     header: Sequence[Inline]
-    rows: Sequence[Sequence[Inline | tuple[Inline, ...]]]
+    rows: Sequence[Sequence[TableCell]]
 
 
 class Picture(NamedTuple):
@@ -58,5 +59,5 @@ class Typeset(NamedTuple):
 Block: TypeAlias = Heading | Paragraph | Display | Cases | Table | Picture | Typeset
 
 
-def parts_of(cell: Inline | tuple[Inline, ...]) -> tuple[Inline, ...]:
+def parts_of(cell: TableCell) -> tuple[Inline, ...]:
     return cell if isinstance(cell, tuple) else (cell,)

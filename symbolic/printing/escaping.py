@@ -10,14 +10,14 @@ _GREEK_NAMES = (
     "psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
 )
 GREEK = {name: "\\" + name for name in _GREEK_NAMES.split()}
-_LETTERS = {
+_LETTERS = {  # a Greek letter that looks like a Latin one has no command, and is set as that one
     **dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", GREEK.values(), strict=True)),
     **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True)),
     "µ": r"\mu",
     **dict(zip("ςϑϕϱϖℓ", (r"\varsigma", r"\vartheta", r"\phi", r"\varrho", r"\varpi", r"\ell"), strict=True)),
 }
 _SIGN_NAMES = ("pm", "times", "cdot", "le", "ge", "ne", "wedge", "to", "infty")
-_SIGNS = {
+_SIGNS = {  # in a formula; braces around a sign keep TeX from spacing it as an operator
     **{sign: "\\" + sign for sign in "_%&#{}$"},
     **{sign: f"{{{sign}}}" for sign in "<>|=+-*/:,.;!?()[]@"},
     **{sign: rf"{{\{name}}}" for sign, name in zip("±×·≤≥≠∧→∞", _SIGN_NAMES, strict=True)},
@@ -59,7 +59,7 @@ _MATH_ACCENTS = {
 }
 _MOST_ACCENTS = 3  # on one letter; TeX's time doubles with each
 _CLUSTER = re.compile(f".[{''.join(_MATH_ACCENTS)}]{{0,{_MOST_ACCENTS}}}", re.DOTALL)
-LONGEST_WORD = 14
+LONGEST_WORD = 14  # characters; a longer word may break anywhere, so that it fits a narrow column
 
 
 def _clusters(text: str) -> list[str]:
@@ -68,11 +68,12 @@ def _clusters(text: str) -> list[str]:
 
 
 def greek_letter(text: str) -> str | None:
+    """The LaTeX of "alpha" or of "α"; None if the text is not one Greek letter."""
     return GREEK.get(text) or _LETTERS.get(text)
 
 
 def _math_character(character: str) -> str | None:
-    """None if pdflatex has nothing like it."""
+    """One character inside a formula; None if pdflatex has nothing like it."""
     if character.isascii() and character.isalnum():
         return character if character.isdigit() else rf"\mathrm{{{character}}}"
     if character in _LETTERS:
@@ -82,16 +83,20 @@ def _math_character(character: str) -> str | None:
     if is_letter_of_a_font(character):
         return rf"\text{{{character}}}"
     *parts, last = list(unicodedata.normalize("NFD", character))
-    if last in _MATH_ACCENTS and len(under := unicodedata.normalize("NFC", "".join(parts))) == 1:
-        tex = _math_character(under)
-        return tex and rf"\{_MATH_ACCENTS[last]}{{{tex}}}"
+    under_accent = unicodedata.normalize("NFC", "".join(parts))
+    if last in _MATH_ACCENTS and len(under_accent) == 1:
+        tex = _math_character(under_accent)
+        return None if tex is None else rf"\{_MATH_ACCENTS[last]}{{{tex}}}"
     usual = unicodedata.normalize("NFKC", character)  # of a bold or a wide letter, or of a ligature
-    if usual != character and usual.isalpha() and all(letters := [_math_character(letter) or "" for letter in usual]):
-        return "".join(letters)
+    if usual != character and usual.isalpha():
+        letters = [_math_character(letter) or "" for letter in usual]
+        if all(letters):
+            return "".join(letters)
     return None
 
 
 def is_set_as_code_point(character: str) -> bool:
+    """Whether pdflatex cannot set the character, so that its number is printed instead: U4E2D for 中."""
     return not (character in _IN_TEXT or character in _MATH_ACCENTS or _math_character(character))
 
 
@@ -109,16 +114,21 @@ def in_math(text: str) -> str:
     1\bar{1}0\_\mathrm{a}\%
     """
     written = "".join(map(_math_cluster, _clusters(text)))
-    for command in ("mathrm", "text"):
-        runs = re.compile(rf"(?:\\{command}\{{\w\}}){{2,}}")
-        written = runs.sub(lambda run: run[0].replace("}" + run[0][: run[0].index("{") + 1], ""), written)
-    return written
+    return _join_letters(_join_letters(written, "mathrm"), "text")
+
+
+def _join_letters(tex: str, command: str) -> str:
+    r"""\text{a}\text{b} becomes \text{ab}."""
+    runs = re.compile(rf"(?:\\{command}\{{\w\}}){{2,}}")
+    seam = "}\\" + command + "{"
+    return runs.sub(lambda run: run[0].replace(seam, ""), tex)
 
 
 def in_text(text: str, longest_word: int = LONGEST_WORD) -> str:
     """Text in a LaTeX paragraph or table. A name may break after _, and a long word anywhere."""
-    pieces, length = list[str](), 0
-    for cluster in _clusters(" ".join(text.split("\n"))):
+    pieces: list[str] = []
+    length = 0  # of the word so far
+    for cluster in _clusters(text.replace("\n", " ")):
         length = 0 if cluster == " " else length + 1
         if length > longest_word or (length > 2 and pieces[-1] == r"\_"):
             pieces.append(r"\allowbreak{}")
@@ -132,10 +142,17 @@ def in_text(text: str, longest_word: int = LONGEST_WORD) -> str:
 
 
 def in_markdown(text: str) -> str:
-    flat = " ".join(text.split("\n")).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    """Text on one line, in which nothing is read as Markdown or HTML."""
+    flat = text.replace("\n", " ").replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     return re.sub(r"([\\`*_\[\]|#$~])", r"\\\1", flat)
 
 
 def in_terminal(text: str) -> str:
     """Control characters would move the cursor or change the colours."""
-    return "".join(c if c.isprintable() else " " if c.isspace() else "\ufffd" for c in text)
+    return "".join(map(_printable, text))
+
+
+def _printable(character: str) -> str:
+    if character.isprintable():
+        return character
+    return " " if character.isspace() else "\ufffd"

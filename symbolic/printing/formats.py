@@ -8,7 +8,7 @@ import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 
-from semimarkov.symbolic.functions import Above, Code, Expr
+from semimarkov.symbolic.functions import Above, Code, Formula
 from semimarkov.symbolic.printing.blocks import (
     Block,
     Cases,
@@ -27,27 +27,45 @@ from semimarkov.symbolic.printing.lines import Break, Pieces, break_lines, flat
 from semimarkov.symbolic.printing.text import to_text
 
 _LINES_IN_A_BRACE = 10  # a brace cannot break across pages
-_FORMULA = re.compile(r"(?![-+]?[\d.]+(e[-+]?\d+)?%?\Z)(\s*[-+=@]|[\t\r])")
+_MOST_LINES_IN_A_BRACE = 2 * _LINES_IN_A_BRACE  # to keep one long equation whole
+_TEXT_COLUMNS = 110  # at which a paragraph of plain text wraps
+_UNDERLINES = {1: "=", 2: "-"}  # of headings in plain text, by level
+# A cell that is not a number, and starts with -, +, = or @, or with a tab or a carriage return.
+_SPREADSHEET_FORMULA = re.compile(r"(?![-+]?[\d.]+(e[-+]?\d+)?%?\Z)(\s*[-+=@]|[\t\r])")
 
 
 def to_csv(rows: Iterable[Sequence[str | None]]) -> str:
     """A cell that a spreadsheet would take for a formula gets an apostrophe in front."""
     text = io.StringIO()
-    cells = (("'" * bool(_FORMULA.match(cell or "")) + (cell or "") for cell in row) for row in rows)
-    csv.writer(text, lineterminator="\n").writerows(cells)
+    writer = csv.writer(text, lineterminator="\n")
+    for row in rows:
+        writer.writerow([_csv_cell(cell or "") for cell in row])
     return text.getvalue()
 
 
+def _csv_cell(cell: str) -> str:
+    return "'" + cell if _SPREADSHEET_FORMULA.match(cell) else cell
+
+
 class Format(ABC):
-    def render(self, blocks: Iterable[Block]) -> str:
-        text, previous = "", None
-        for block in blocks:
-            if written := self.block(block):
-                gap = self.between_displays if isinstance(previous, Display) and isinstance(block, Display) else "\n\n"
-                text, previous = text + gap * bool(text) + written, block
-        return text
+    """Renders blocks. A subclass says how each kind of block looks, and escapes users' text in `words`."""
 
     between_displays = "\n\n"
+
+    def render(self, blocks: Iterable[Block]) -> str:
+        text = ""
+        previous: Block | None = None
+        for block in blocks:
+            written = self.block(block)
+            if not written:
+                continue
+            if isinstance(previous, Display) and isinstance(block, Display):
+                text += self.between_displays
+            elif previous is not None:
+                text += "\n\n"
+            text += written
+            previous = block
+        return text
 
     def block(self, block: Block) -> str:
         match block:
@@ -82,7 +100,7 @@ class Format(ABC):
     def words(self, text: str) -> str: ...
 
     @abstractmethod
-    def math(self, formula: Expr) -> str: ...
+    def math(self, formula: Formula) -> str: ...
 
     @abstractmethod
     def heading(self, heading: Heading) -> str: ...
@@ -106,16 +124,20 @@ class PlainText(Format):
     def words(self, text: str) -> str:
         return in_terminal(text)
 
-    def math(self, formula: Expr) -> str:
+    def math(self, formula: Formula) -> str:
         text = formula.name if isinstance(formula, Code) else to_text(formula)
-        return in_terminal(text[1:-1] if isinstance(formula, Above) else text)
+        if isinstance(formula, Above):
+            text = text[1:-1]  # a condition that stands alone needs no brackets
+        return in_terminal(text)
 
     def paragraph(self, text: str) -> str:
-        return textwrap.fill(text, 110, break_long_words=False, break_on_hyphens=False)
+        return textwrap.fill(text, _TEXT_COLUMNS, break_long_words=False, break_on_hyphens=False)
 
     def heading(self, heading: Heading) -> str:
         text = self.words(heading.text)
-        return text + ("" if heading.level > 2 else "\n" + "=-"[heading.level - 1] * min(len(text), 110))
+        if heading.level not in _UNDERLINES:
+            return text
+        return text + "\n" + _UNDERLINES[heading.level] * min(len(text), _TEXT_COLUMNS)
 
     def display(self, display: Display) -> str:
         where = ", ".join(f"{to_text(a)} = {to_text(b)}" for a, b in display.where)
@@ -131,15 +153,20 @@ class PlainText(Format):
 
         rows = self.cells(table)
         widths = [max(map(length, column)) for column in zip(*rows, strict=True)]
-        padded = ((cell + " " * (size - length(cell)) for cell, size in zip(row, widths, strict=True)) for row in rows)
-        return "\n".join("  ".join(row).rstrip() for row in padded)
+        lines = []
+        for row in rows:
+            padded = [cell + " " * (size - length(cell)) for cell, size in zip(row, widths, strict=True)]
+            lines.append("  ".join(padded).rstrip())
+        return "\n".join(lines)
 
 
 class Typesetting(Format):
+    """A format whose formulas are written in LaTeX, and broken into lines that fit the page."""
+
     def __init__(self, latex: Latex) -> None:
         self.latex = latex
 
-    def pieces(self, formula: Expr) -> Pieces:
+    def pieces(self, formula: Formula) -> Pieces:
         return self.latex.condition(formula) if isinstance(formula, Above) else self.latex(formula)
 
     def lines(self, display: Display) -> list[str]:
@@ -147,18 +174,20 @@ class Typesetting(Format):
         pieces += self.latex(display.right)
         for k, (a, b) in enumerate(display.where):
             pieces += [",", Break(0, space=r"\quad " if k == 0 else r"\ "), *self.latex(a), " = ", *self.latex(b)]
-        return [r"\quad " * bool(k) + line for k, line in enumerate(break_lines(pieces))]
+        first, *rest = break_lines(pieces)
+        return [first, *(r"\quad " + line for line in rest)]
 
     def aligned(self, display: Display) -> str:
         return " \\\\\n".join("& " + line for line in self.lines(display))
 
     def braces(self, cases: Cases) -> list[str]:
+        """A system of equations as several braces. An equation is split between two only if it is very long."""
         groups: list[list[str]] = [[]]
         for lines in map(self.lines, cases.equations):
             if groups[-1] and len(groups[-1]) + len(lines) > _LINES_IN_A_BRACE:
                 groups.append([])
             for line in lines:
-                if len(groups[-1]) >= 2 * _LINES_IN_A_BRACE:
+                if len(groups[-1]) >= _MOST_LINES_IN_A_BRACE:
                     groups.append([])
                 groups[-1].append(r"\displaystyle " + line)
         return ["\\begin{cases}\n" + " \\\\[2.2ex]\n".join(group) + "\n\\end{cases}" for group in groups if group]
@@ -168,7 +197,7 @@ class Markdown(Typesetting):
     def words(self, text: str) -> str:
         return in_markdown(text)
 
-    def math(self, formula: Expr) -> str:
+    def math(self, formula: Formula) -> str:
         return "$" + flat(self.pieces(formula)).replace("|", r"\vert ").strip() + "$"
 
     def heading(self, heading: Heading) -> str:

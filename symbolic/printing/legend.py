@@ -17,14 +17,21 @@ from semimarkov.symbolic.functions import (
 )
 from semimarkov.symbolic.modelling.laws import Deterministic
 from semimarkov.symbolic.modelling.system import System
-from semimarkov.symbolic.printing.blocks import Block, Inline, Paragraph, Table
+from semimarkov.symbolic.printing.blocks import Block, Inline, Paragraph, Table, TableCell
 
 
 def listed(items: Iterable[Inline], separator: str = ", ") -> list[Inline]:
-    return [part for k, item in enumerate(items) for part in ([separator, item] if k else [item])]
+    """The items, with the separator between them."""
+    parts: list[Inline] = []
+    for item in items:
+        if parts:
+            parts.append(separator)
+        parts.append(item)
+    return parts
 
 
 def describe_model(system: System) -> list[Block]:
+    """A table of the clocks and their laws."""
     rows = []
     for clock in system.clocks:
         law = clock.law_text if clock.law_name in system.laws else "arbitrary"
@@ -33,7 +40,8 @@ def describe_model(system: System) -> list[Block]:
 
 
 def explain_symbols(system: System) -> list[Block]:
-    rows: list[tuple[Inline | tuple[Inline, ...], ...]] = []
+    """A table of the symbols of the clocks and the measures, and a paragraph on the other signs."""
+    rows: list[tuple[TableCell, TableCell]] = []
     t = time_symbol("t") if "t" not in system.parameters else words(".", r"\cdot")
     for clock in system.clocks:
         if not isinstance(system.laws.get(clock.law_name), Deterministic):
@@ -43,8 +51,15 @@ def explain_symbols(system: System) -> list[Block]:
     a, b = words("X", "X"), words("Y", "Y")
     signs = Paragraph(
         "A clock has a random variable, a distribution function, a survival function and a density. ",
-        *(Expectation(a, evaluate=False), " is a mean, ", Least(a, b), " a minimum, and ", Greatest(a - b, 0)),
-        *(" a positive part; ", Excess(a, b), " is the difference given that it is positive; "),
-        *(words("1", r"\mathbf{1}(\cdot)"), " is 1 where its condition holds, and 0 elsewhere."),
+        Expectation(a, evaluate=False),
+        " is a mean, ",
+        Least(a, b),
+        " a minimum, and ",
+        Greatest(a - b, 0),
+        " a positive part; ",
+        Excess(a, b),
+        " is the difference given that it is positive; ",
+        words("1", r"\mathbf{1}(\cdot)"),
+        " is 1 where its condition holds, and 0 elsewhere.",
     )
     return [Table(("name", "symbols"), rows), signs]

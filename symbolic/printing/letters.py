@@ -3,6 +3,7 @@
 import re
 import unicodedata
 
+# Unicode's combining marks, and the commands that put them above or below a letter.
 _ABOVE = dict(zip("\u0300\u0301\u0302\u0303\u0306\u0307\u0308\u030a\u030b\u030c", "`'^~u.\"rHv", strict=True))
 _BELOW = {"\u0323": "d", "\u0326": "textcommabelow", "\u0327": "c", "\u0328": "k", "\u0331": "b"}
 _OGONEK = "\u0328"
@@ -18,12 +19,14 @@ def has_cyrillic(text: str) -> bool:
 def is_letter_of_a_font(letter: str) -> bool:
     """Whether a font has it, or has its base, to which TeX can add one accent above and one below."""
     base, *marks = list(unicodedata.normalize("NFD", letter))
-    above, below = (sum(mark in accents for mark in marks) for accents in (_ABOVE, _BELOW))
+    above = [mark for mark in marks if mark in _ABOVE]
+    below = [mark for mark in marks if mark in _BELOW]
     is_known = (base.isascii() and base.isalpha()) or base in _LATIN or base in _ONLY_IN_T1 or has_cyrillic(base)
-    return is_known and above <= 1 and below <= 1 and above + below == len(marks)
+    return is_known and len(above) <= 1 and len(below) <= 1 and len(above) + len(below) == len(marks)
 
 
 def _spelled(match: re.Match[str]) -> str:
+    """A letter as its base and the commands of its accents, unless LaTeX reads it as it is."""
     letter = match[0]
     base, *marks = list(unicodedata.normalize("NFD", letter))
     needs_t1 = base in _ONLY_IN_T1 or _OGONEK in marks
@@ -31,11 +34,13 @@ def _spelled(match: re.Match[str]) -> str:
     if not is_letter_of_a_font(letter) or (is_common and not needs_t1):
         return letter
     tex = "\\" + _ONLY_IN_T1[base] if base in _ONLY_IN_T1 else base
-    for mark in (mark for mark in marks if mark in _ABOVE):
-        dotless = "\\" + tex if tex in ("i", "j") else tex
-        tex = f"\\{_ABOVE[mark]}{{{dotless}}}"
-    for mark in (mark for mark in marks if mark in _BELOW):
-        tex = f"\\{_BELOW[mark]}{{{tex}}}"
+    for mark in marks:
+        if mark in _ABOVE:
+            dotless = "\\" + tex if tex in ("i", "j") else tex
+            tex = f"\\{_ABOVE[mark]}{{{dotless}}}"
+    for mark in marks:
+        if mark in _BELOW:
+            tex = f"\\{_BELOW[mark]}{{{tex}}}"
     return rf"{{\fontencoding{{T1}}\selectfont{tex}}}" if needs_t1 else tex
 
 

@@ -1,14 +1,32 @@
-"""Breaking a long LaTeX formula into lines that fit the page. Widths are in points, for 10-point type."""
+"""Breaking a long LaTeX formula into lines that fit the page. Widths are in points, for 10-point type.
+
+The breaks are chosen for the formula as a whole. If C(j) is the least cost of all that comes before the place j, then
+
+    C(j) = min over i < j of C(i) + cost of the line from i to j,
+
+where i runs over the places from which that line fits. A line costs a constant, the depth of the break that ends it,
+and the square of its empty share. The cost is a sum over the lines, so this recursion finds the least total. It is the
+idea of Knuth and Plass, "Breaking paragraphs into lines", 1981.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
-LINE = 410.0
+LINE = 410.0  # the text of our A4 page is 484 wide; the rest is for an indent, a brace and errors of the estimate
+_COST_OF_A_LINE = 2  # in units of depth: one more line is as bad as a break that is two levels deeper
+_SCRIPT_SCALE = 0.82  # the width of a subscript or a superscript, against the same in full size
+_SCRIPT_SPACE = 0.6  # after it
+_FRACTION_SPACE = 3  # on both sides of a fraction together
+_WIDE_LETTER = 8.2  # a capital, or a character beyond ASCII
+_NARROW_LETTER = 5.9  # anything else that `_WIDTHS` does not list
 
 
 class Break(NamedTuple):
-    """A place where a line may end. Deeper places are worse. `glue` starts the new line, or else `space` is put."""
+    """A place where a line may end. A deeper place is a worse one.
+
+    If the line ends here, the next one starts with `glue`. If it does not, `space` is written.
+    """
 
     depth: int
     glue: str = ""
@@ -37,51 +55,67 @@ def width(tex: str) -> float:
 
 
 def _group(tokens: Iterator[str]) -> float:
-    total = script = 0.0
+    """The width of the tokens up to the closing brace, which are consumed."""
+    total = 0.0
+    script = 0.0  # a subscript and a superscript stand one above the other, so only the wider counts
     for token in tokens:
         if token == "}":
             break
         if token in ("_", "^"):
-            script = max(script, 0.82 * _item(next(tokens, " "), tokens) + 0.6)
+            script = max(script, _SCRIPT_SCALE * _item(next(tokens, " "), tokens) + _SCRIPT_SPACE)
         else:
-            total, script = total + script + _item(token, tokens), 0.0
+            total = total + script + _item(token, tokens)
+            script = 0.0
     return total + script
 
 
 def _item(token: str, tokens: Iterator[str]) -> float:
+    """The width of a token with its arguments, which are consumed from `tokens`."""
     if token == "{":
         return _group(tokens)
     if token == r"\frac":
-        return max(_item(next(tokens), tokens), _item(next(tokens), tokens)) + 3
-    return _WIDTHS.get(token, 8.2 if token.lstrip("\\")[:1].isupper() or not token.isascii() else 5.9)
+        numerator = _item(next(tokens), tokens)
+        denominator = _item(next(tokens), tokens)
+        return max(numerator, denominator) + _FRACTION_SPACE
+    if token in _WIDTHS:
+        return _WIDTHS[token]
+    is_capital = token.lstrip("\\")[:1].isupper()
+    return _WIDE_LETTER if is_capital or not token.isascii() else _NARROW_LETTER
 
 
 def flat(pieces: Sequence[str | Break], breakable: bool = False) -> str:
-    allow = r"\allowbreak " * breakable
+    """The pieces on one line. If it is `breakable`, TeX itself may end a line at each `Break`."""
+    allow = r"\allowbreak " if breakable else ""
     return "".join(piece if isinstance(piece, str) else piece.space + allow for piece in pieces)
 
 
 def break_lines(pieces: Sequence[str | Break]) -> list[str]:
-    """The fewest and shallowest breaks with which every line fits."""
-    starts = [0, *(k for k, piece in enumerate(pieces) if isinstance(piece, Break)), len(pieces)]
-    reach = [0.0]
+    """The lines of least cost. There is at least one, and a line is too wide only if it has no `Break` inside."""
+    breaks = {k: piece for k, piece in enumerate(pieces) if isinstance(piece, Break)}
+    places = [0, *breaks, len(pieces)]
+    width_before = [0.0]
     for piece in pieces:
-        reach.append(reach[-1] + width(flat([piece])))
-    best: list[tuple[float, int]] = [(0.0, 0)]
-    for end in range(1, len(starts)):
-        here = pieces[starts[end]] if starts[end] < len(pieces) else None
+        width_before.append(width_before[-1] + width(flat([piece])))
+
+    best: list[tuple[float, int]] = [(0.0, 0)]  # for each place: C, and where the line that ends there starts
+    for end in range(1, len(places)):
+        ending = breaks.get(places[end])  # None for the last line, which may be short at no cost
+        depth = 0 if ending is None else ending.depth
         options: list[tuple[float, int]] = []
-        for start in range(end - 1, -1, -1):
-            length = reach[starts[end]] - reach[starts[start]]
+        for start in reversed(range(end)):
+            length = width_before[places[end]] - width_before[places[start]]
             if length > LINE and options:
                 break
-            slack = max(0.0, 1 - length / LINE) ** 2 if here else 0.0
-            options.append((best[start][0] + 2 + slack + (here.depth if isinstance(here, Break) else 0), start))
+            slack = 0.0 if ending is None else max(0.0, 1 - length / LINE) ** 2
+            options.append((best[start][0] + _COST_OF_A_LINE + slack + depth, start))
         best.append(min(options))
-    lines, end = [], len(starts) - 1
-    while end:
+
+    lines = []
+    end = len(places) - 1
+    while end > 0:
         start = best[end][1]
-        first, *rest = pieces[starts[start] : starts[end]] or [""]
-        lines.append((first if isinstance(first, str) else "{}" + first.glue) + flat(rest))
+        first, *rest = pieces[places[start] : places[end]] or [""]
+        opening = first if isinstance(first, str) else "{}" + first.glue
+        lines.append(opening + flat(rest))
         end = start
     return lines[::-1]

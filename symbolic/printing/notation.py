@@ -1,8 +1,10 @@
 """The symbol of each name in LaTeX, chosen so that no two are printed alike."""
 
 import re
-from collections.abc import Iterable
-from itertools import chain, count
+from collections.abc import Iterator
+from itertools import count
+
+import sympy
 
 from semimarkov.symbolic.functions import Auxiliary, Expr, Time, Variate
 from semimarkov.symbolic.modelling.system import SYSTEM_MEASURES, System
@@ -10,7 +12,7 @@ from semimarkov.symbolic.printing.escaping import greek_letter, in_math
 
 _MEASURES = dict(zip(SYSTEM_MEASURES, ("K", r"\bar{K}", "T_{+}", "T_{-}", r"\omega", "T_{0}"), strict=True))
 _LAW_LETTERS = {r"\alpha": "F", r"\beta": "G", r"\tau": "R"}
-_OWN = (r"\rho", r"\rho_{0}", r"\theta", r"\delta")
+_OWN = (r"\rho", r"\rho_{0}", r"\theta", r"\delta")  # symbols that the toolkit itself prints
 
 
 def _word(word: str) -> str:
@@ -29,8 +31,29 @@ def _indexed(stem: str, subscript: str) -> str:
     return f"{stem}_{{{subscript}}}" if subscript else stem
 
 
+def _symbols_for(kind: str, name: str) -> Iterator[str]:
+    """The symbols that a name may get, best first: the usual one, the name in typewriter letters, then primes."""
+    usual = _indexed(*_split(name))
+    if kind == "measure" and name in _MEASURES:
+        usual = _MEASURES[name]
+    elif kind == "measure" and "_" in name:
+        usual = in_math(name)
+    yield usual
+    if name.isascii():
+        yield in_math(name).replace(r"\mathrm", r"\mathtt")
+    yield from _primed(usual)
+
+
+def _primed(symbol: str) -> Iterator[str]:
+    for primes in count(1):
+        yield "{" + symbol + "}" + "'" * primes
+
+
 class Notation:
-    """The laws of α, β and τ are F, G and R, as in the papers; that of any other clock X is F_X."""
+    """Gives each name the best symbol that no earlier name has taken. A system's own names come first.
+
+    The laws of α, β and τ are F, G and R, as in the papers; that of any other clock X is F_X.
+    """
 
     def __init__(self, system: System | None = None) -> None:
         self._symbols: dict[tuple[str, str], str] = {}
@@ -42,38 +65,43 @@ class Notation:
             for clock in system.clocks:
                 self._name("variate", clock.name)
 
-    def _first_free(self, options: Iterable[str]) -> str:
-        choice = next(option for option in options if option not in self._taken)
-        self._taken.add(choice)
-        return choice
-
     def _name(self, kind: str, name: str) -> str:
         if (kind, name) not in self._symbols:
-            usual = _indexed(*_split(name))
-            if kind == "measure":
-                usual = _MEASURES.get(name) or (usual if "_" not in name else in_math(name))
-            verbatim = in_math(name).replace(r"\mathrm", r"\mathtt")
-            primed = ("{" + usual + "}" + "'" * k for k in count(1))
-            self._symbols[kind, name] = self._first_free(chain([usual, *([verbatim] * name.isascii())], primed))
+            for choice in _symbols_for(kind, name):
+                if choice not in self._taken:
+                    break
+            self._taken.add(choice)
+            self._symbols[kind, name] = choice
         return self._symbols[kind, name]
 
-    def symbol(self, symbol: Expr) -> str:
+    def symbol(self, symbol: sympy.Symbol) -> str:
+        """The LaTeX of a symbol. A parameter and a time with the same name get different ones."""
         if isinstance(symbol, Variate):
             return self._name("variate", symbol.name.rpartition(":")[2])
-        kinds = {Time: "time", Auxiliary: "measure"}
-        return self._name(kinds.get(type(symbol), "parameter"), symbol.name)
+        if type(symbol) is Time:
+            return self._name("time", symbol.name)
+        if type(symbol) is Auxiliary:
+            return self._name("measure", symbol.name)
+        return self._name("parameter", symbol.name)
+
+    def _letters_for(self, variate: sympy.Symbol) -> Iterator[tuple[str, str]]:
+        """The letters and subscripts that a law may get, best first."""
+        symbol = self.symbol(variate)
+        stem, subscript = _split(variate.name)
+        if stem in _LAW_LETTERS:
+            yield _LAW_LETTERS[stem], _indexed("", subscript)
+        yield "F", _indexed("", symbol)
+        for primed in _primed(symbol):
+            yield "F", _indexed("", primed)
 
     def law(self, variate: Expr) -> tuple[str, str]:
-        """The capital letter of a law, and its subscript with the underscore."""
+        """The capital letter of a law, and its subscript with the underscore. The density has the small letter."""
+        assert isinstance(variate, sympy.Symbol)
         if variate.name not in self._letters:
-            stem, subscript = _split(variate.name)
-            options = [(_LAW_LETTERS[stem], _indexed("", subscript))] if stem in _LAW_LETTERS else []
-            primed = (("F", _indexed("", "{" + self.symbol(variate) + "}" + "'" * k)) for k in count(1))
-            letter, index = next(
-                (letter, index)
-                for letter, index in chain(options, [("F", _indexed("", self.symbol(variate)))], primed)
-                if not {letter + index, letter.lower() + index} & self._taken
-            )
-            self._taken |= {letter + index, letter.lower() + index}
+            for letter, index in self._letters_for(variate):
+                needed = {letter + index, letter.lower() + index}
+                if needed.isdisjoint(self._taken):
+                    break
+            self._taken |= needed
             self._letters[variate.name] = letter, index
         return self._letters[variate.name]

@@ -18,40 +18,71 @@ from semimarkov.symbolic.functions import (
     Words,
 )
 
+# The order of the factors of a product, after its numbers and symbols.
+_FACTOR_KINDS = (Above, Within, Expectation, Pdf, Renewal, LawFunction, Density, sympy.Integral)
+_DECIMAL_PLACES = 6  # a fraction that needs more is printed as a fraction
+
+
+def has_minus_sign(term: Expr) -> bool:
+    """Whether the numerical coefficient of a term is negative."""
+    return bool(term.as_coeff_Mul()[0].is_negative)
+
+
+def is_signed_sum(node: Expr) -> bool:
+    """Whether it is printed as terms with signs: a sum, or a product with a minus sign."""
+    return bool(node.is_Add or (node.is_Mul and has_minus_sign(node)))
+
+
+def is_reciprocal(node: Expr) -> bool:
+    """Whether it is a power with a negative rational exponent, which is printed below the line."""
+    return bool(isinstance(node, sympy.Pow) and node.exp.is_Rational and node.exp < 0)
+
 
 def signed_terms(total: Expr) -> list[tuple[bool, Expr]]:
-    """Each term without its sign, and whether it is subtracted. Added terms come first."""
-    terms = [(term.as_coeff_Mul()[0].is_negative, term) for term in sympy.Add.make_args(total)]
-    terms.sort(key=lambda item: (bool(item[0]), _term_rank(item[1]), sympy.default_sort_key(item[1].as_coeff_Mul()[1])))
-    return [(bool(negative), -term if negative else term) for negative, term in terms]
+    """Whether each term is subtracted, and the term without its sign. Added terms come first."""
+
+    def key(term: Expr) -> tuple[object, ...]:
+        return has_minus_sign(term), _term_rank(term), sympy.default_sort_key(term.as_coeff_Mul()[1])
+
+    terms = sorted(sympy.Add.make_args(total), key=key)
+    return [(True, -term) if has_minus_sign(term) else (False, term) for term in terms]
 
 
 def _term_rank(term: Expr) -> int:
-    """So that a sum reads β + x + t + h, as the papers' do."""
+    """So that a sum reads 1 + β + x + t + h + 2, as the papers' do."""
     if term.is_Number:
         return 0 if term == 1 else 5
-    if term.is_Symbol:
-        return 1 if isinstance(term, Variate) else 4 if not isinstance(term, Time) else 2 + (term.name[0] < "x")
+    if isinstance(term, Variate):
+        return 1
+    if isinstance(term, Time):
+        return 2 if term.name[0] >= "x" else 3
     return 4
 
 
 def _factor_rank(factor: Expr) -> int:
+    """Numbers, ρ₀, symbols and sums, then the `_FACTOR_KINDS` in order, and last any other `Words`."""
     base = factor.as_base_exp()[0] if factor.is_Pow else factor
-    kinds = (Above, Within, Expectation, Pdf, Renewal, LawFunction, Density, sympy.Integral)
     if isinstance(base, Words):
-        return 1 if base.name == "rho0" else 20
-    return next((3 + k for k, kind in enumerate(kinds) if isinstance(base, kind)), 0 if base.is_number else 2)
+        return 1 if base.name == "rho0" else 3 + len(_FACTOR_KINDS)
+    for rank, kind in enumerate(_FACTOR_KINDS, start=3):
+        if isinstance(base, kind):
+            return rank
+    return 0 if base.is_number else 2
 
 
 def fraction(product: Expr) -> tuple[list[Expr], list[Expr]]:
     """The factors above and below the line, in order."""
-    above, below = [], []
+    above: list[Expr] = []
+    below: list[Expr] = []
     for factor in sympy.Mul.make_args(product):
-        if factor.is_Rational:
-            above += [sympy.Integer(factor.p)] * (factor.p != 1)
-            below += [sympy.Integer(factor.q)] * (factor.q != 1)
-        elif factor.is_Pow and factor.exp.is_Rational and factor.exp < 0:
-            below.append(factor.base if factor.exp == -1 else sympy.Pow(factor.base, -factor.exp, evaluate=False))
+        if isinstance(factor, sympy.Rational):
+            if factor.p != 1:
+                above.append(sympy.Integer(factor.p))
+            if factor.q != 1:
+                below.append(sympy.Integer(factor.q))
+        elif is_reciprocal(factor):
+            base, exponent = factor.args
+            below.append(base if exponent == -1 else sympy.Pow(base, -exponent, evaluate=False))
         else:
             above.append(factor)
 
@@ -62,10 +93,12 @@ def fraction(product: Expr) -> tuple[list[Expr], list[Expr]]:
 
 
 def inequality(step: Expr) -> tuple[Expr, bool, Expr]:
-    """The larger side of a condition, whether the condition is strict, and the smaller side."""
+    """The larger side of an `Above` or a `Within`, whether the condition is strict, and the smaller side."""
     terms = signed_terms(step.args[0])
-    larger, smaller = (sympy.Add(*(term for negative, term in terms if negative == side)) for side in (False, True))
-    return larger, not (isinstance(step, Within) and step.args[1]), smaller
+    larger = sympy.Add(*(term for negative, term in terms if not negative))
+    smaller = sympy.Add(*(term for negative, term in terms if negative))
+    holds_at_tie = isinstance(step, Within) and bool(step.args[1])
+    return larger, not holds_at_tie, smaller
 
 
 def conditions_of(body: Expr) -> list[Expr] | None:
@@ -80,10 +113,14 @@ def digits_of(whole: int) -> str:
 
 
 def short_decimal(number: Expr) -> str | None:
-    """A whole number, or a fraction such as 3/10 as the decimal that it was typed as."""
-    if number.is_Integer:
+    """A whole number, or a fraction such as 3/10 as the decimal that it was typed as. 1/2 and 3/4 stay fractions."""
+    if not isinstance(number, sympy.Rational):
+        return None
+    if number.q == 1:
         return digits_of(number.p)
-    if number.is_Rational and number.q > 2 and number.q % 5 == 0 and 10**6 % number.q == 0:
-        whole, rest = divmod(abs(number.p) * (10**6 // number.q), 10**6)
-        return f"{'-' * (number.p < 0)}{digits_of(whole)}.{rest:06d}".rstrip("0")
-    return None
+    scale = 10**_DECIMAL_PLACES
+    if number.q % 5 != 0 or scale % number.q != 0:
+        return None
+    whole, rest = divmod(abs(number.p) * (scale // number.q), scale)
+    sign = "-" if number.p < 0 else ""
+    return f"{sign}{digits_of(whole)}.{rest:0{_DECIMAL_PLACES}d}".rstrip("0")

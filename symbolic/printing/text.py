@@ -1,5 +1,7 @@
 """Formulas as plain text, in the language of claims files: what is printed can be pasted into a claim."""
 
+from collections.abc import Iterable
+
 import sympy
 
 from semimarkov.symbolic.functions import (
@@ -8,6 +10,7 @@ from semimarkov.symbolic.functions import (
     Density,
     Expectation,
     Expr,
+    Formula,
     Greatest,
     Least,
     Named,
@@ -18,17 +21,20 @@ from semimarkov.symbolic.functions import (
     Tail,
     Variate,
     Within,
+    name_of,
 )
 from semimarkov.symbolic.printing.ordering import (
     conditions_of,
     digits_of,
     fraction,
     inequality,
+    is_reciprocal,
+    is_signed_sum,
     short_decimal,
     signed_terms,
 )
 
-_FUNCTIONS = {
+_FUNCTIONS: dict[type, str] = {  # any other function has the name of its class, in small letters
     Least: "min",
     Greatest: "max",
     Density: "rho",
@@ -39,47 +45,79 @@ _FUNCTIONS = {
 }
 
 
-def to_text(node: Expr) -> str:
-    """
+def to_text(node: Formula) -> str:
+    """A formula or a relation on one line.
+
     >>> print(to_text(1 - Expectation(Above(Variate("beta") - sympy.Rational(3, 10))) / 2))
     1 - P(beta > 0.3)/2
     """
+    if isinstance(node, sympy.Rel):
+        return f"{to_text(node.lhs)} {node.rel_op.replace('==', '=')} {to_text(node.rhs)}"
+    if node.is_Atom:
+        return _atom(node)
+    if is_signed_sum(node):
+        return _sum(node)
+    if node.is_Mul or is_reciprocal(node):
+        return _quotient(*fraction(node))
+    if isinstance(node, sympy.Pow):
+        if node.exp == sympy.S.Half:
+            return f"sqrt({to_text(node.base)})"
+        return f"{_in_power(node.base)}^{_in_power(node.exp)}"
+    if isinstance(node, sympy.Integral):
+        text = to_text(node.function)
+        for limits in node.limits:
+            text = f"integral({text}, {_arguments(limits)})"
+        return text
+    return _function(node)
+
+
+def _atom(node: Expr) -> str:
     if isinstance(node, Code):
         return repr(node.name)
+    if isinstance(node, Variate):
+        return name_of(node).rpartition(":")[2]
     if node.is_Symbol:
-        return str(node.name.rpartition(":")[2] if isinstance(node, Variate) else node.name)
-    if node.is_Rational:
+        return name_of(node)
+    if isinstance(node, sympy.Rational):
         return short_decimal(node) or f"{digits_of(node.p)}/{digits_of(node.q)}"
-    if node.is_Atom:
-        return "exp(1)" if node == sympy.E else str(node)
-    if node.is_Relational:
-        return f"{to_text(node.lhs)} {node.rel_op.replace('==', '=')} {to_text(node.rhs)}"
-    if node.is_Add or (node.is_Mul and node.as_coeff_Mul()[0].is_negative):
-        text = " ".join(f"{'-' if negative else '+'} {_term(term)}" for negative, term in signed_terms(node))
-        return text[2:] if text[0] == "+" else "-" + text[2:]
-    if node.is_Mul or (node.is_Pow and node.exp.is_Rational and node.exp < 0):
-        above, below = fraction(node)
-        divisor = "*".join(map(_factor, below))
-        return ("*".join(map(_factor, above)) or "1") + (f"/({divisor})" if below[1:] else "/" * len(below) + divisor)
-    if node.is_Pow:
-        return f"sqrt({to_text(node.base)})" if node.exp == sympy.S.Half else f"{_atom(node.base)}^{_atom(node.exp)}"
+    return "exp(1)" if node == sympy.E else str(node)
+
+
+def _sum(node: Expr) -> str:
+    (negative, first), *rest = signed_terms(node)
+    text = "-" + _term(first) if negative else _term(first)
+    for negative, term in rest:
+        text += (" - " if negative else " + ") + _term(term)
+    return text
+
+
+def _quotient(above: list[Expr], below: list[Expr]) -> str:
+    numerator = "*".join(map(_factor, above)) or "1"
+    if not below:
+        return numerator
+    denominator = "*".join(map(_factor, below))
+    return f"{numerator}/{denominator}" if len(below) == 1 else f"{numerator}/({denominator})"
+
+
+def _function(node: Expr) -> str:
     if isinstance(node, Above | Within):
         return f"({_condition(node)})"
     if isinstance(node, Expectation) and (conditions := conditions_of(node.args[0])):
         return f"P({' and '.join(map(_condition, conditions))})"
-    if isinstance(node, sympy.Integral):
-        text = to_text(node.function)
-        for limits in node.limits:
-            text = f"integral({text}, {', '.join(map(to_text, limits))})"
-        return text
     if isinstance(node, Renewal):
         variate, chance, t = map(to_text, node.args)
-        return f"renewal({variate}, {t}{f', {chance}' * (chance != '1')})"
+        return f"renewal({variate}, {t})" if chance == "1" else f"renewal({variate}, {t}, {chance})"
     if isinstance(node, Tail):
         return _factor(node.as_mean())
     if isinstance(node, Named):
-        return f"{node.args[0].name}({', '.join(map(to_text, (*node.args[1], *node.args[2])))})"
-    return f"{_FUNCTIONS.get(node.func, node.func.__name__.lower())}({', '.join(map(to_text, node.args))})"
+        kind, codes, arguments = node.args
+        return f"{name_of(kind)}({_arguments(codes.args + arguments.args)})"
+    name = _FUNCTIONS.get(node.func, node.func.__name__.lower())
+    return f"{name}({_arguments(node.args)})"
+
+
+def _arguments(nodes: Iterable[Expr]) -> str:
+    return ", ".join(map(to_text, nodes))
 
 
 def _condition(step: Expr) -> str:
@@ -95,6 +133,7 @@ def _factor(node: Expr) -> str:
     return f"({to_text(node)})" if node.is_Add or node.is_Mul else to_text(node)
 
 
-def _atom(node: Expr) -> str:
+def _in_power(node: Expr) -> str:
+    """A base or an exponent. Among numbers, only 0, 1, 2, ... need no brackets."""
     composite = node.is_Add or node.is_Mul or node.is_Pow or (node.is_Number and not (node.is_Integer and node >= 0))
     return f"({to_text(node)})" if composite else to_text(node)

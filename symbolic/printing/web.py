@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 
 from latex2mathml.converter import convert
 
-from semimarkov.symbolic.functions import Expr
+from semimarkov.symbolic.functions import Formula
 from semimarkov.symbolic.printing.blocks import Cases, Display, Heading, Picture, Table
 from semimarkov.symbolic.printing.escaping import in_terminal
 from semimarkov.symbolic.printing.formats import Typesetting
@@ -31,7 +31,8 @@ math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", math; 
 figure { margin: 1rem 0 } img { max-width: 100%; width: 44rem } figcaption { font-size: 14px }
 """
 _BARRED = re.compile(r"<mover><mrow>(<(m\w+)>[^<]*</\2>)</mrow><mo[^>]*>&#x000AF;</mo></mover>")
-_MARKED = ("erratum", "failed")
+_MARKED = ("erratum", "failed")  # cells with these words are coloured
+_LONGEST_UNWRAPPED_CELL = 26  # characters of HTML; numbers and short names stay on one line
 
 
 def _anchor(text: str) -> str:
@@ -49,7 +50,8 @@ class Html(Typesetting):
 
     def __init__(self, latex: Latex, images: Mapping[str, bytes] | None = None, anchors: Collection[str] = ()) -> None:
         super().__init__(latex)
-        self.images, self.anchors = images or {}, anchors
+        self.images = images or {}
+        self.anchors = anchors
 
     def words(self, text: str) -> str:
         return html.escape(in_terminal(text))
@@ -60,14 +62,15 @@ class Html(Typesetting):
         markup = convert(upright).replace(' xmlns="http://www.w3.org/1998/Math/MathML"', "")
         return _BARRED.sub(r'<mrow class="bar">\1</mrow>', markup)
 
-    def math(self, formula: Expr) -> str:
+    def math(self, formula: Formula) -> str:
         return self._mathml(flat(self.pieces(formula)))
 
     def paragraph(self, text: str) -> str:
-        return text and f"<p>{text}</p>"
+        return f"<p>{text}</p>" if text else ""
 
     def heading(self, heading: Heading) -> str:
-        anchor = f' id="{_anchor(heading.text)}"' * (heading.text.partition(":")[0] in self.anchors)
+        is_linked = heading.text.partition(":")[0] in self.anchors
+        anchor = f' id="{_anchor(heading.text)}"' if is_linked else ""
         return f"<h{heading.level}{anchor}>{self.words(heading.text)}</h{heading.level}>"
 
     def display(self, display: Display) -> str:
@@ -79,20 +82,19 @@ class Html(Typesetting):
         return "\n".join(map(self.display, cases.equations))
 
     def picture(self, picture: Picture) -> str:
-        data, caption = base64.b64encode(self.images[picture.name]).decode(), self.words(picture.caption)
+        data = base64.b64encode(self.images[picture.name]).decode()
+        caption = self.words(picture.caption)
         image = f'<img alt="{caption}" src="data:image/png;base64,{data}">'
         return f"<figure>{image}<figcaption>{caption}</figcaption></figure>"
 
     def _cell(self, text: str) -> str:
         if text in self.anchors:
             return f'<td><a href="#{_anchor(text)}">{text}</a></td>'
-        return (
-            f'<td class="{text}">{text}</td>'
-            if text in _MARKED
-            else f'<td class="long">{text}</td>'
-            if len(text) > 26
-            else f"<td>{text}</td>"
-        )
+        if text in _MARKED:
+            return f'<td class="{text}">{text}</td>'
+        if len(text) > _LONGEST_UNWRAPPED_CELL:
+            return f'<td class="long">{text}</td>'
+        return f"<td>{text}</td>"
 
     def table(self, table: Table) -> str:
         header, *rows = self.cells(table)
