@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from semimarkov.numeric.simulation.durations import span_of
 from semimarkov.numeric.simulation.ratios import Ratio, residuals, skew_factor, skewness
 from semimarkov.numeric.simulation.runs import FIRINGS, TIME
 from semimarkov.numeric.simulation.sample import RUNS, Sample
@@ -43,7 +42,7 @@ def curves_of(sample: Sample) -> tuple[Floats, Floats, Floats]:
             terms = residuals(sample, Ratio(columns[cell], TIME, frozenset()))
             errors[cell] = math.sqrt((terms**2).sum() * RUNS / (RUNS - 1)) * skew_factor(skewness(terms))
     lacking = np.full(values.shape, UNSEEN)
-    spans = [span_of(*t.law(clock)) for clock in range(len(t.when))]
+    spans = [t.duration(clock).span() for clock in range(len(t.when))]
     # Lorden's bound on the mean number of renewals up to t is t/EX + EX²/(EX)².
     renewals = times[:, None] / np.maximum(t.means, 1e-300) + [1 + span.variation**2 for span in spans]
     unseen = _unseen_firings(sample, values[-1, FIRINGS:], errors[-1, FIRINGS:] ** 2 * histories)

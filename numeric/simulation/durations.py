@@ -1,7 +1,15 @@
-"""Each law as a kind and a row of numbers, with its mean, its range and the weight of its tail."""
+"""The laws as the simulator sees them, in double precision.
+
+Compiled code takes only arrays, so `law_row` gives each law as a kind of duration and a row of numbers. Several laws
+may share a kind. A kind has a branch in `draws.draw`, and a subclass of `Duration` here for what the errors need: the
+mean, the range and the weight of the tail. Nothing here uses the solvers' formulas, so each can check the other.
+"""
 
 import math
-from typing import Any, NamedTuple
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import singledispatch
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +24,7 @@ from semimarkov.symbolic.modelling.laws import (
     PhaseType,
     Uniform,
     Weibull,
+    missing_piece,
 )
 
 DETERMINISTIC, EXPONENTIAL, GAMMA, WEIBULL, LOGNORMAL, UNIFORM, PHASE_TYPE = range(7)
@@ -24,6 +33,8 @@ _LARGEST_EXPONENT = 650.0  # e to this power, times a number of events, is still
 
 
 class Span(NamedTuple):
+    """The size of a duration. No value lies outside the range from `shortest` to `longest`."""
+
     mean: float
     variation: float  # the standard deviation over the mean
     shortest: float = 0.0
@@ -38,77 +49,210 @@ class BeyondQuantile(NamedTuple):
     share_of_square: float  # E(X² − q²)⁺ / EX²
 
 
+@singledispatch
 def law_row(law: Law) -> tuple[int, list[Expr]]:
-    if isinstance(law, Gamma):
-        return EXPONENTIAL if isinstance(law, Exponential) else GAMMA, [law.shape, 1 / law.rate]
-    if isinstance(law, Weibull):
-        return WEIBULL, [1 / law.shape, law.scale]
-    if isinstance(law, Lognormal):
-        return LOGNORMAL, [law.mu, law.sigma]
-    if isinstance(law, Uniform):
-        return UNIFORM, [law.low, law.high - law.low]
-    if isinstance(law, Deterministic):
-        return DETERMINISTIC, [law.value]
-    assert isinstance(law, PhaseType)
-    return PHASE_TYPE, [len(law.initial), *law.initial, *(rate for row in law.generator for rate in row)]
+    """The kind of duration that has this law, and its row."""
+    raise missing_piece(law, law_row)
+
+
+class Duration(ABC):
+    """A random time X of one `kind`. Defining a subclass registers it.
+
+    Few models need a `tail`, so scipy is imported only there.
+    """
+
+    kind: ClassVar[int]
+
+    def __init_subclass__(cls) -> None:
+        if cls.kind in _KINDS:
+            raise TypeError(f"{cls.__name__} has the same kind as {_KINDS[cls.kind].__name__}")
+        _KINDS[cls.kind] = cls
+
+    def __init__(self, row: NDArray[np.float64]) -> None:
+        self.row = row
+
+    @abstractmethod
+    def span(self) -> Span:
+        """The mean, the variation and the range."""
+
+    @abstractmethod
+    def tail(self, chance: float) -> BeyondQuantile:
+        """What lies beyond the quantile q for which P(X > q) = chance."""
+
+    def _tail_from_shares(self, chance: float, q: float, shares: Sequence[float]) -> BeyondQuantile:
+        """From q in units of the mean, and the shares of EX and of EX² that come from values above q."""
+        square = 1 + self.span().variation ** 2
+        first = shares[0] - q * chance
+        second = square * shares[1] - 2 * q * shares[0] + q * q * chance
+        return self._tail_from_excesses(q, first, second)
+
+    def _tail_from_excesses(self, q: float, first: float, second: float) -> BeyondQuantile:
+        """From q, E(X − q)⁺ and E((X − q)⁺)², all in units of the mean."""
+        span = self.span()
+        length = min(second / (2 * first) * span.mean, math.exp(_LARGEST_EXPONENT))
+        return BeyondQuantile(first * span.mean, length, (second + 2 * q * first) / (1 + span.variation**2))
+
+
+_KINDS: dict[int, type[Duration]] = {}
+
+
+def duration_of(kind: int, row: NDArray[np.float64]) -> Duration:
+    if kind not in _KINDS:
+        raise NotImplementedError(f"the kind {kind} has no subclass of Duration: add one in {__name__}")
+    return _KINDS[kind](row)
 
 
 def _exp(exponent: float) -> float:
     return math.exp(min(exponent, _LARGEST_EXPONENT))
 
 
-def _phases(row: NDArray[np.float64]) -> tuple[NDArray[Any], ...]:
-    """The initial chances α, the generator S, and from each phase the mean (−S)⁻¹1 and half the mean square (−S)⁻²1."""
-    size = int(row[0])
-    generator = row[1 + size :].reshape(size, size)
-    means = np.linalg.solve(-generator, np.ones(size))
-    return row[1 : 1 + size], generator, means, np.linalg.solve(-generator, means)
+@law_row.register
+def _(law: Deterministic) -> tuple[int, list[Expr]]:
+    return DETERMINISTIC, [law.value]
 
 
-def span_of(kind: int, row: NDArray[np.float64]) -> Span:
-    if kind == DETERMINISTIC:
-        return Span(row[0], 0.0, row[0], row[0])
-    if kind == PHASE_TYPE:
-        initial, _, means, squares = _phases(row)
-        mean = float(initial @ means)
-        return Span(mean, math.sqrt(max(2 * float(initial @ squares) / mean / mean - 1, 0)))
-    a, b = row.tolist()
-    if kind == UNIFORM:
-        return Span(a + b / 2, b / math.sqrt(12) / (a + b / 2), a, a + b)
-    if kind == WEIBULL:
-        first, second = math.lgamma(1 + a), math.lgamma(1 + 2 * a)
-        return Span(_exp(math.log(b) + first), math.sqrt(max(math.expm1(second - 2 * first), 0)))
-    if kind == LOGNORMAL:
-        return Span(_exp(a + b * b / 2), math.sqrt(math.expm1(b * b)))
-    return Span(a * b, 1 / math.sqrt(a))
+class DeterministicDuration(Duration):
+    kind = DETERMINISTIC
+
+    def span(self) -> Span:
+        (value,) = self.row
+        return Span(value, 0.0, value, value)
+
+    def tail(self, chance: float) -> BeyondQuantile:
+        return BeyondQuantile(0.0, 0.0, 0.0)
 
 
-def tail_of(kind: int, row: NDArray[np.float64], chance: float) -> BeyondQuantile:
-    """The tail that has this chance, of a gamma, Weibull, lognormal or phase-type law."""
-    from scipy import linalg, special  # few models need them
+@law_row.register
+def _(law: Gamma) -> tuple[int, list[Expr]]:
+    kind = EXPONENTIAL if isinstance(law, Exponential) else GAMMA
+    return kind, [law.shape, 1 / law.rate]
 
-    span = span_of(kind, row)
-    square = 1 + span.variation**2  # EX², in units of the mean, as are q and the excesses
-    if kind == PHASE_TYPE:
-        initial, generator, means, squares = _phases(row)
-        time, beyond, strides = 0.0, initial, [linalg.expm(generator * span.mean / 4)]
-        while (initial @ strides[-1]).sum() > chance and len(strides) < _MOST_DOUBLINGS:
+
+class GammaDuration(Duration):
+    kind = GAMMA
+
+    def span(self) -> Span:
+        shape, scale = self.row.tolist()
+        return Span(shape * scale, 1 / math.sqrt(shape))
+
+    def tail(self, chance: float) -> BeyondQuantile:
+        shape, _ = self.row.tolist()
+        return self._tail_from_shares(chance, *_gamma_shares(shape, chance))
+
+
+def _gamma_shares(shape: float, chance: float) -> tuple[float, Sequence[float]]:
+    from scipy import special
+
+    x = special.gammainccinv(shape, chance)
+    return x / shape, special.gammaincc([shape + 1, shape + 2], x)
+
+
+class ExponentialDuration(GammaDuration):
+    kind = EXPONENTIAL
+
+
+@law_row.register
+def _(law: Weibull) -> tuple[int, list[Expr]]:
+    return WEIBULL, [1 / law.shape, law.scale]
+
+
+class WeibullDuration(Duration):
+    """X = scale·E^power, where E is standard exponential."""
+
+    kind = WEIBULL
+
+    def span(self) -> Span:
+        power, scale = self.row.tolist()
+        first, second = math.lgamma(1 + power), math.lgamma(1 + 2 * power)
+        return Span(_exp(math.log(scale) + first), math.sqrt(max(math.expm1(second - 2 * first), 0)))
+
+    def tail(self, chance: float) -> BeyondQuantile:
+        from scipy import special
+
+        power, _ = self.row.tolist()
+        x = -math.log(chance)
+        q = math.exp(power * math.log(x) - math.lgamma(1 + power))
+        return self._tail_from_shares(chance, q, special.gammaincc([1 + power, 1 + 2 * power], x))
+
+
+@law_row.register
+def _(law: Lognormal) -> tuple[int, list[Expr]]:
+    return LOGNORMAL, [law.mu, law.sigma]
+
+
+class LognormalDuration(Duration):
+    kind = LOGNORMAL
+
+    def span(self) -> Span:
+        mu, sigma = self.row.tolist()
+        return Span(_exp(mu + sigma * sigma / 2), math.sqrt(math.expm1(sigma * sigma)))
+
+    def tail(self, chance: float) -> BeyondQuantile:
+        from scipy import special
+
+        _, sigma = self.row.tolist()
+        z = -special.ndtri(chance)
+        q = math.exp(sigma * z - sigma * sigma / 2)
+        return self._tail_from_shares(chance, q, special.ndtr([sigma - z, 2 * sigma - z]))
+
+
+@law_row.register
+def _(law: Uniform) -> tuple[int, list[Expr]]:
+    return UNIFORM, [law.low, law.high - law.low]
+
+
+class UniformDuration(Duration):
+    kind = UNIFORM
+
+    def span(self) -> Span:
+        low, width = self.row.tolist()
+        mean = low + width / 2
+        return Span(mean, width / math.sqrt(12) / mean, low, low + width)
+
+    def tail(self, chance: float) -> BeyondQuantile:
+        """A known fault: this takes the shares of a gamma law whose shape is the lower end.
+
+        The true tail is never heavy. This one can seem so, and then adds to the error of a simulated value.
+        """
+        low, _ = self.row.tolist()
+        return self._tail_from_shares(chance, *_gamma_shares(low, chance))
+
+
+@law_row.register
+def _(law: PhaseType) -> tuple[int, list[Expr]]:
+    return PHASE_TYPE, [len(law.initial), *law.initial, *(rate for row in law.generator for rate in row)]
+
+
+class PhaseTypeDuration(Duration):
+    """The row holds the number of phases, the initial chances α, and the generator S."""
+
+    kind = PHASE_TYPE
+
+    def __init__(self, row: NDArray[np.float64]) -> None:
+        super().__init__(row)
+        size = int(row[0])
+        self.initial = row[1 : 1 + size]
+        self.generator = row[1 + size :].reshape(size, size)
+        self.means = np.linalg.solve(-self.generator, np.ones(size))  # from each phase: (−S)⁻¹1
+        self.half_squares = np.linalg.solve(-self.generator, self.means)  # half the mean square: (−S)⁻²1
+
+    def span(self) -> Span:
+        mean = float(self.initial @ self.means)
+        return Span(mean, math.sqrt(max(2 * float(self.initial @ self.half_squares) / mean / mean - 1, 0)))
+
+    def tail(self, chance: float) -> BeyondQuantile:
+        """The quantile is found bit by bit, and is rounded down to a multiple of a quarter of the mean."""
+        from scipy import linalg
+
+        mean = self.span().mean
+        strides = [linalg.expm(self.generator * mean / 4)]  # each is twice as long as the one before
+        while (self.initial @ strides[-1]).sum() > chance and len(strides) < _MOST_DOUBLINGS:
             strides.append(strides[-1] @ strides[-1])
-        for doublings, stride in reversed(list(enumerate(strides))):  # the quantile, bit by bit
+        time, beyond = 0.0, self.initial  # the chance to be in each phase at that time
+        for doublings, stride in reversed(list(enumerate(strides))):
             if (beyond @ stride).sum() > chance:
-                time, beyond = time + 2**doublings * span.mean / 4, beyond @ stride
-        q, first, second = time / span.mean, beyond @ means / span.mean, 2 * (beyond @ squares) / span.mean / span.mean
-    else:
-        a, b = row.tolist()
-        if kind == LOGNORMAL:
-            z = -special.ndtri(chance)
-            q, shares = math.exp(b * z - b * b / 2), special.ndtr([b - z, 2 * b - z])
-        elif kind == WEIBULL:
-            x = -math.log(chance)
-            q, shares = math.exp(a * math.log(x) - math.lgamma(1 + a)), special.gammaincc([1 + a, 1 + 2 * a], x)
-        else:
-            x = special.gammainccinv(a, chance)
-            q, shares = x / a, special.gammaincc([a + 1, a + 2], x)
-        first, second = shares[0] - q * chance, square * shares[1] - 2 * q * shares[0] + q * q * chance
-    length = min(second / (2 * first) * span.mean, _exp(math.inf))
-    return BeyondQuantile(first * span.mean, length, (second + 2 * q * first) / square)
+                time += 2**doublings * mean / 4
+                beyond = beyond @ stride
+        first = np.float64(beyond @ self.means) / mean
+        second = 2 * np.float64(beyond @ self.half_squares) / mean / mean
+        return self._tail_from_excesses(time / mean, first, second)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from semimarkov.numeric.runtime.jit import compile_lazily
-from semimarkov.numeric.simulation.durations import DETERMINISTIC, span_of
+from semimarkov.numeric.simulation.durations import DETERMINISTIC
 from semimarkov.numeric.simulation.machine import execute
 from semimarkov.numeric.simulation.memory import (
     ABSENT,
@@ -136,7 +136,7 @@ class Survey:
             may_tie = (self.steps.clock <= first) & (self.tables.kinds[self.steps.clock] == DETERMINISTIC)
             self.steps = self.steps.only(may_tie | ~instant.any(axis=1)[self.steps.source])
         fired = set(self.steps.clock[self.taken[self.steps.source, self.steps.outcome] > 0].tolist())
-        spans = {clock: span_of(*self.tables.law(clock)) for clock in set(self.steps.clock.tolist())}
+        spans = {clock: self.tables.duration(clock).span() for clock in set(self.steps.clock.tolist())}
         for clock in sorted(clock for clock in spans.keys() - fired if spans[clock].shortest > 0):
             running = self.status[:, clock] == RUNNING
             for rival in np.flatnonzero((self.status[running] == RUNNING).all(axis=0)).tolist():

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from semimarkov.numeric.formulas.precision import to_floats
 from semimarkov.numeric.simulation.bytecode import Assembler
-from semimarkov.numeric.simulation.durations import law_row, span_of
+from semimarkov.numeric.simulation.durations import Duration, duration_of, law_row
 from semimarkov.numeric.simulation.tallies import with_tallies
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.modelling.system import System
@@ -44,9 +44,9 @@ class Tables(NamedTuple):
     means: Floats  # of each clock's law
     narrow: Integers  # the clocks that vary so little that they may stay in step
 
-    def law(self, clock: int) -> tuple[int, Floats]:
+    def duration(self, clock: int) -> Duration:
         first, last = self.parameters_starts[clock : clock + 2]
-        return int(self.kinds[clock]), self.parameters[first:last]
+        return duration_of(int(self.kinds[clock]), self.parameters[first:last])
 
 
 class Stage(NamedTuple):
@@ -106,7 +106,7 @@ def tabulate(system: System, observed: Sequence[Node], numbers: Mapping[str, flo
     initial = [numbers[v.initial] if isinstance(v.initial, str) else v.initial for v in system.variables]
     kinds, parameters = _integers(kind for kind, _ in laws), np.array(to_floats([x for _, row in laws for x in row]))
     starts = _starts(row for _, row in laws)
-    spans = [span_of(kind, parameters[a:b]) for kind, a, b in zip(kinds, starts, starts[1:], strict=False)]
+    spans = [duration_of(kind, parameters[a:b]).span() for kind, a, b in zip(kinds, starts, starts[1:], strict=False)]
     narrow = [k for k, span in enumerate(spans) if span.mean > 0 and span.variation < _NARROW]
     return Tables(
         operations=_integers(code.operations),

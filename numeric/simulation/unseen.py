@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semimarkov.numeric.simulation.durations import EXPONENTIAL, BeyondQuantile, span_of, tail_of
+from semimarkov.numeric.simulation.durations import EXPONENTIAL, BeyondQuantile
 from semimarkov.numeric.simulation.excursions import expected_gains, gains_at_steps, gains_in_states
 from semimarkov.numeric.simulation.memory import RUNNING
 from semimarkov.numeric.simulation.runs import FAILURES, FIRINGS, TIME, values_of
@@ -30,6 +30,7 @@ UNSEEN = 10.4  # events; see above
 OFTEN = 100  # times; from here on the spread of the runs tells what an event weighs
 _SLOW = 8  # a clock that fires fewer times in a run has not forgotten that it was new at the start
 _HEAVY = 10  # means; a tail that lasts longer is not like a few more ordinary draws
+_LEAST_VARIATION = 0.5  # a law that varies less is taken to have no heavy tail, which saves computing it
 _TAIL_MARGIN = 2  # a tail is missed nearly every time, so its true weight must not lie at the very end of the range
 _MOST_TAILS_OF_A_LAW = 24  # further clocks of that law are taken to weigh the same
 _LONG_QUEUE = 30
@@ -177,13 +178,15 @@ class Part:
         """
         by_law = defaultdict(list)
         for clock in np.flatnonzero(self.drawn).tolist():
-            kind, row = self.tables.law(clock)
-            by_law[kind, row.tobytes()].append(clock)
+            duration = self.tables.duration(clock)
+            by_law[duration.kind, duration.row.tobytes()].append(clock)
         for clocks in by_law.values():
-            law, draws = self.tables.law(clocks[0]), self.drawn[clocks].sum()
-            if law[0] == EXPONENTIAL or (span := span_of(*law)).variation < 0.5:
+            duration, draws = self.tables.duration(clocks[0]), self.drawn[clocks].sum()
+            span = duration.span()
+            if duration.kind == EXPONENTIAL or span.variation < _LEAST_VARIATION:
                 continue
-            if (tail := tail_of(*law, min(UNSEEN / draws, 0.5))).length > _HEAVY * span.mean:
+            tail = duration.tail(min(UNSEEN / draws, 0.5))
+            if tail.length > _HEAVY * span.mean:
                 chosen = clocks[:_MOST_TAILS_OF_A_LAW]
                 for clock in chosen:
                     share = self.drawn[clock] / self.drawn[chosen].sum()

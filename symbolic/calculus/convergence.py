@@ -3,22 +3,22 @@
 The rules of the calculus drop every boundary term at infinity. That is right for laws with finite moments, unless the
 integrand holds an exponential that grows. Then the growth is compared with the laws' tails along each extreme ray of
 the range: ∫ exp(s·t) f(t) dt converges for s < λ if f falls like exp(−λt), and for no s > 0 if f is lognormal.
+
+The extreme rays are enough. Every direction in which the range is unbounded is a sum of them with positive weights, and
+the exponent is linear, so an integrand that falls exponentially along each of them does so in every direction.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from enum import Enum
 from itertools import combinations, product
-from typing import TypeAlias
 
 import sympy
 
 from semimarkov.symbolic.calculus.affine import Affine
 from semimarkov.symbolic.calculus.terms import DENSITY, RenewalOf, Sum, Term, components
 from semimarkov.symbolic.functions import Expr, Time
-from semimarkov.symbolic.modelling.laws import Deterministic, Gamma, Law, Lognormal, Uniform, Weibull
-
-Sign: TypeAlias = Callable[[Expr], int | None]
-"""The sign of an expression in the parameters, or None if it is not known."""
+from semimarkov.symbolic.modelling.laws import Law
+from semimarkov.symbolic.modelling.laws import Sign as Sign
 
 
 class Convergence(Enum):
@@ -31,7 +31,12 @@ class Convergence(Enum):
 
 
 def evident_sign(expression: Expr) -> int | None:
-    return 1 if expression.is_positive else -1 if expression.is_negative else 0 if expression.is_zero else None
+    """The sign that follows from the signs of the symbols alone."""
+    if expression.is_positive:
+        return 1
+    if expression.is_negative:
+        return -1
+    return 0 if expression.is_zero else None
 
 
 def convergence(total: Sum, laws: Mapping[str, Law], sign: Sign = evident_sign) -> Convergence:
@@ -58,59 +63,63 @@ def may_be_singular(total: Sum) -> bool:
     return False
 
 
-def _worst(cases: Iterator[Convergence]) -> Convergence:
+def _worst(cases: Iterable[Convergence]) -> Convergence:
     return max(cases, key=lambda case: case.value, default=Convergence.CERTAIN)
 
 
 def _row(form: Affine, term: Term) -> list[Expr]:
+    """The coefficients of the variables of integration."""
     return [sympy.Rational(form.coefficient(variable)) for variable in term.bound_variables]
 
 
 def _rays(term: Term) -> Iterator[Expr]:
     """The extreme directions in which the range is unbounded: each lies on all but one of the cone's faces."""
-    rows = sorted({tuple(row) for form in term.region if any(row := _row(form, term))})
+    normals = {tuple(_row(form, term)) for form in term.region}
+    rows = sorted(normal for normal in normals if any(normal))
     for faces in combinations(rows, term.rank - 1):
         lines = sympy.Matrix(faces).nullspace() if faces else [sympy.Matrix([1])]
-        for ray in (lines[0], -lines[0]) if len(lines) == 1 else ():
+        if len(lines) != 1:
+            continue
+        for ray in (lines[0], -lines[0]):
             if all(ray.dot(row) >= 0 for row in rows):
                 yield ray
 
 
 def _of_term(term: Term, laws: Mapping[str, Law], sign: Sign) -> Convergence:
+    """A divergent factor does not decide if another factor may be zero."""
     outside, integrals = components(term)
     worst = _worst(_along(ray, part, laws, sign) for part in integrals if part.exponent for ray in _rays(part))
-    may_vanish = outside.region or any(isinstance(laws.get(a.law), Uniform | Deterministic) for a in term.atoms)
+    may_vanish = outside.region or any(atom.law in laws and not laws[atom.law].has_full_support for atom in term.atoms)
     return Convergence.UNKNOWN if worst is Convergence.NEVER and may_vanish else worst
 
 
 def _along(ray: Expr, term: Term, laws: Mapping[str, Law], sign: Sign) -> Convergence:
+    """Compare the growth of the exponential along a ray with the decay of the laws whose arguments grow on it."""
     growth = sympy.Add(*(rate * ray.dot(_row(form, term)) for rate, form in term.exponent))
     if growth.is_nonpositive:
         return Convergence.CERTAIN
-    tails = [(laws.get(atom.law), speed) for atom in term.atoms if (speed := ray.dot(_row(atom.argument, term)))]
-    rates = [_decay_rates(law, sign) for law, _ in tails]
-    if [sympy.oo] in rates:
-        return Convergence.CERTAIN
-    decays = ([speed * rate for rate in own or [0]] for own, (_, speed) in zip(rates, tails, strict=True))
+    tails: list[Law | None] = []  # None is an arbitrary law
+    decays: list[list[Expr]] = []  # of each tail's terms, along the ray
+    rates_are_known = True
+    for atom in term.atoms:
+        speed = ray.dot(_row(atom.argument, term))
+        if not speed:
+            continue
+        law = laws.get(atom.law)
+        rates = [] if law is None else law.decay_rates(sign)
+        if rates == [sympy.oo]:
+            return Convergence.CERTAIN
+        if not rates:
+            rates, rates_are_known = [0], False
+        tails.append(law)
+        decays.append([speed * rate for rate in rates])
     margins = {sign(sympy.Add(*decay) - growth) for decay in product(*decays)}
     if margins == {1}:
         return Convergence.CERTAIN
-    if any(law is None for law, _ in tails):
+    given = [law for law in tails if law is not None]
+    if len(given) < len(tails):
         return Convergence.FOR_SOME_LAWS
     # Where the exponentials cancel, what is left must not fall fast enough to be integrable.
-    level = all(law and law.series for law, _ in tails) or (len(tails) == 1 and isinstance(tails[0][0], Gamma))
-    diverges = all(rates) and (-1 in margins or (0 in margins and level))
+    diverges_at_zero = all(law.series for law in given) or (len(given) == 1 and given[0].diverges_at_decay_rate)
+    diverges = rates_are_known and (-1 in margins or (0 in margins and diverges_at_zero))
     return Convergence.NEVER if diverges else Convergence.UNKNOWN
-
-
-def _decay_rates(law: Law | None, sign: Sign) -> list[Expr]:
-    """The rates λ of the terms exp(−λt) of a tail: ∞ if it is lighter than any, 0 if heavier, and none if unknown."""
-    if isinstance(law, Uniform | Deterministic):
-        return [sympy.oo]
-    if isinstance(law, Weibull):
-        return {1: [sympy.oo], -1: [sympy.S.Zero]}.get(sign(law.shape - 1) or 0, [])
-    if isinstance(law, Lognormal):
-        return [sympy.S.Zero]
-    if isinstance(law, Gamma):
-        return [law.rate]
-    return list(dict.fromkeys(rate for rate, _ in law.series)) if law and law.series else []

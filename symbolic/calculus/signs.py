@@ -22,7 +22,7 @@ from semimarkov.symbolic.functions import (
     Variate,
     Within,
 )
-from semimarkov.symbolic.modelling.laws import Deterministic, Law, Uniform
+from semimarkov.symbolic.modelling.laws import Law
 
 _MOST_OPERATIONS = 150  # in a formula that is expanded to be compared with the known inequalities
 _SLIVER = Fraction(1, 10**30)  # a form is positive if it is at least this multiple of a positive one
@@ -132,7 +132,7 @@ class Facts:
         if isinstance(node, Above | Within):
             return self.is_positive(node.args[0]) or (self.overlapping and node.has(Time)), True
         if isinstance(node, LawFunction):
-            everywhere = self._is_unbounded(node.args[0])
+            everywhere = self._has_full_support(node.args[0])
             return everywhere and (isinstance(node, Sf | Tail) or self.is_positive(node.args[-1])), True
         if isinstance(node, Expectation):
             return self.is_positive(node.args[0]) or self._can_happen(node.args[0]), self.is_nonnegative(node.args[0])
@@ -140,16 +140,16 @@ class Facts:
             return self._of_integral(node)
         return False, self.is_positive(node.args[1])  # a renewal density
 
-    def _is_unbounded(self, variate: Expr) -> bool:
+    def _has_full_support(self, variate: Expr) -> bool:
         law = self.laws.get(law_of(variate))
-        return self.overlapping if law is None else not isinstance(law, Uniform | Deterministic)
+        return self.overlapping if law is None else law.has_full_support
 
     def _can_happen(self, body: Expr) -> bool:
         """Whether the body is 1(X > Y) or (X − Y)⁺, where X can be as large as one likes, or Y as small."""
         if not (isinstance(body, Above) or (isinstance(body, Greatest) and body.args[1:] == (0,))):
             return False
         gap = body.args[0]
-        for variate in filter(self._is_unbounded, gap.atoms(Variate)):
+        for variate in filter(self._has_full_support, gap.atoms(Variate)):
             rest, slope = gap.as_independent(variate, as_Add=True)
             if slope == variate or (slope == -variate and self.is_positive(rest)):
                 return True

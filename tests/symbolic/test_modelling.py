@@ -81,7 +81,10 @@ def test_laws_have_the_moments_that_they_are_given(law, mean, cv):
     [
         (lambda: alternating("Exponential(2)", None), r"clocks.alpha.law: .*ambiguous.*rate=.*mean="),
         (lambda: alternating("Erlang(2, rate=-1)", None), "clocks.alpha.law: rate must be positive"),
-        (lambda: alternating("Exponential(rate=min(1, 1 - exp(1e-300)))", None), "rate cannot be told from 0"),
+        (
+            lambda: alternating("Exponential(rate=min(1, 1 - exp(1e-300)))", None),
+            "rate is too close to 0 to find its sign",
+        ),
         (lambda: alternating("Lognormal(mu=0, sigma=1e300)", None), "sigma must be from 0.0001 to 20"),
         (lambda: alternating("Weibul(shape=1, scale=1)", None), "did you mean 'Weibull'"),
         (lambda: alternating("Exponential(rate=0,5)", None), "decimal comma"),
