@@ -12,6 +12,7 @@ from semimarkov.symbolic.errors import Unsupported
 from semimarkov.symbolic.functions import Expr
 
 Rational: TypeAlias = int | Fraction
+_CACHED_PARAMETERS = 4096  # `srepr` is slow; the bound only keeps a long-running program from growing
 
 
 class OutsideCalculus(Unsupported):
@@ -42,6 +43,7 @@ class Var(str):
 
 @cache
 def bound(index: int) -> Var:
+    """A variable of integration inside a term."""
     return Var(f"0{index:03d}")
 
 
@@ -51,17 +53,20 @@ def running(name: str) -> Var:
 
 
 def coordinate(name: str) -> Var:
+    """A free variable that is positive, such as the residual time of a clock."""
     return Var("2" + name)
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=_CACHED_PARAMETERS)
 def parameter(value: Expr) -> Var:
+    """The variable that stands for a positive constant."""
     variable = Var("3" + sympy.srepr(value))
     variable.value = value
     return variable
 
 
 def _lowest(number: Rational) -> Rational:
+    """A whole number as an `int`, which is much faster than a `Fraction`."""
     return number.numerator if number.denominator == 1 else number
 
 
@@ -114,7 +119,7 @@ class Affine(NamedTuple):
 
     def split(self) -> tuple["Affine", "Affine"]:
         """The part that varies, and the part made of parameters and the constant."""
-        count = sum(not variable.is_parameter for variable, _ in self.items)
+        count = len([variable for variable, _ in self.items if not variable.is_parameter])
         return Affine(self.items[:count]), Affine(self.items[count:], self.constant)
 
     def substitute(self, mapping: Mapping[Var, "Affine"]) -> "Affine":
@@ -128,16 +133,23 @@ class Affine(NamedTuple):
         """The value of `variable` at which the form is zero."""
         c = self.coefficient(variable)
         rest = Affine(tuple(item for item in self.items if item[0] != variable), self.constant)
-        return -rest if c == 1 else rest if c == -1 else rest.scaled(Fraction(-1) / c)
+        if c == 1:
+            return -rest
+        if c == -1:
+            return rest
+        return rest.scaled(Fraction(-1) / c)
 
     def primitive(self) -> "Affine":
         """The positive multiple with coprime whole coefficients."""
         numbers = [self.constant, *(c for _, c in self.items)]
-        up, down = lcm(*(n.denominator for n in numbers)), gcd(*(n.numerator for n in numbers))
+        up = lcm(*(n.denominator for n in numbers))
+        down = gcd(*(n.numerator for n in numbers))
         return self if up == 1 and down <= 1 else self.scaled(Fraction(up, down))
 
     def expression(self, names: Mapping[Var, Expr] | None = None) -> Expr:
-        terms = (sympy.Rational(c) * (v.value if v.is_parameter else (names or {})[v]) for v, c in self.items)
+        """The form in sympy. `names` gives the symbol of each variable that is not a parameter."""
+        names = names or {}
+        terms = (sympy.Rational(c) * (v.value if v.is_parameter else names[v]) for v, c in self.items)
         return sympy.Add(sympy.Rational(self.constant), *terms)
 
 
@@ -161,7 +173,7 @@ def to_affine(expression: Expr, variables: Mapping[Expr, Affine] | None = None) 
             sign = 1 if rest.is_nonnegative else -1
             parts.append((sign * factor, Affine.of(parameter(sign * rest))))
         else:
-            raise OutsideCalculus("an argument or a limit holds a quantity of unknown sign")
+            raise OutsideCalculus("an argument or a limit contains a quantity of unknown sign")
     return Affine.combine(parts)
 
 

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Mapping
 from fractions import Fraction
-from itertools import count
 from math import lcm
 from typing import TypeAlias
 
@@ -12,7 +11,11 @@ import sympy
 from semimarkov.symbolic.functions import Expr, Time
 
 _Polynomial: TypeAlias = dict[int, int | Fraction]  # a monomial is its exponents, packed into one integer
+
+# With packed exponents, the product of two monomials is the sum of two integers. Each exponent has a field of so many
+# bits. The spare ones take the growth from products, so that a sum does not spill into the next field.
 _EXPONENT_BITS = 160
+_SPARE_BITS = 40
 
 
 def as_fraction(value: Expr) -> tuple[Expr, Counter[Expr]]:
@@ -28,7 +31,8 @@ def as_fraction(value: Expr) -> tuple[Expr, Counter[Expr]]:
             return sympy.Mul(*(above for above, _ in parts)), common
         return sympy.Add(*(above * _product(common - below) for above, below in parts)), common
     if value.is_Pow and value.exp.is_Integer:
-        (above, below), power = as_fraction(value.base), abs(int(value.exp))
+        above, below = as_fraction(value.base)
+        power = abs(int(value.exp))
         if value.exp < 0:
             above, below = _product(below), _factors(above)
         return above**power, Counter({base: k * power for base, k in below.items()})
@@ -40,8 +44,13 @@ def _product(factors: Mapping[Expr, int]) -> Expr:
 
 
 def _factors(product: Expr) -> Counter[Expr]:
-    whole = ((f, f.is_Pow and f.exp.is_Integer and f.exp > 0) for f in sympy.Mul.make_args(product))
-    return Counter(dict((f.base, int(f.exp)) if is_power else (f, 1) for f, is_power in whole))
+    powers: Counter[Expr] = Counter()
+    for factor in sympy.Mul.make_args(product):
+        if factor.is_Pow and factor.exp.is_Integer and factor.exp > 0:
+            powers[factor.base] = int(factor.exp)
+        else:
+            powers[factor] = 1
+    return powers
 
 
 class _Expansion:
@@ -55,12 +64,13 @@ class _Expansion:
             for node in whole.atoms(sympy.exp, type(sympy.E))
         }
         self.unit = lcm(*(c.q for terms in self.exponents.values() for c in terms.values()))
-        self.has_roots = False
+        self.has_roots = False  # if so, the symbols may be related, as √2·√2 = 2, and a remainder proves nothing
 
     def _monomial(self, key: object, power: int) -> int:
-        if power.bit_length() > _EXPONENT_BITS - 40:
+        if power.bit_length() > _EXPONENT_BITS - _SPARE_BITS:
             raise OverflowError
-        return power << _EXPONENT_BITS * self.places.setdefault(key, len(self.places))
+        place = self.places.setdefault(key, len(self.places))
+        return power << (_EXPONENT_BITS * place)
 
     def __call__(self, value: Expr) -> _Polynomial:
         if value not in self.done:
@@ -69,26 +79,35 @@ class _Expansion:
 
     def _expand(self, value: Expr) -> _Polynomial:
         if value.is_Rational:
-            return {0: value.p if value.q == 1 else Fraction(value.p, value.q)} if value.p else {}
+            if value.p == 0:
+                return {}
+            return {0: value.p if value.q == 1 else Fraction(value.p, value.q)}
         if value in self.exponents:
             terms = self.exponents[value].items()
             return {sum(self._monomial(("exp", term), int(c * self.unit)) for term, c in terms): 1}
         total: _Polynomial = {}
         if value.is_Add:
-            for monomial, c in (item for arg in value.args for item in self(arg).items()):
-                total[monomial] = total.get(monomial, 0) + c
+            for arg in value.args:
+                for monomial, c in self(arg).items():
+                    total[monomial] = total.get(monomial, 0) + c
         elif value.is_Mul or (value.is_Pow and value.base.is_Add and value.exp.is_Integer and value.exp > 0):
             total = {0: 1}
-            for factor in value.args if value.is_Mul else [value.base] * int(value.exp):
-                total, left = {}, total
-                for b, d in self(factor).items():
-                    for a, c in left.items():
-                        total[a + b] = total.get(a + b, 0) + c * d
+            factors = value.args if value.is_Mul else [value.base] * int(value.exp)
+            for factor in factors:
+                total = _multiply(total, self(factor))
         else:
             base, power = value.args if value.is_Pow and value.exp.is_Integer else (value, 1)
             self.has_roots |= base.is_Pow or base.is_Add
             return {self._monomial(base, int(power)): 1}
         return {monomial: c for monomial, c in total.items() if c}
+
+
+def _multiply(left: _Polynomial, right: _Polynomial) -> _Polynomial:
+    product: _Polynomial = {}
+    for b, d in right.items():
+        for a, c in left.items():
+            product[a + b] = product.get(a + b, 0) + c * d
+    return product
 
 
 def is_zero(value: Expr) -> bool:
@@ -100,10 +119,12 @@ def is_zero(value: Expr) -> bool:
     numerator = as_fraction(value)[0]
     expansion = _Expansion(numerator)
     try:
-        if not expansion(numerator) or not expansion.has_roots:
-            return not expansion(numerator)
+        if not expansion(numerator):
+            return True
+        if not expansion.has_roots:
+            return False
     except OverflowError:
-        pass
+        pass  # an exponent is too large to be packed
     return bool(sympy.expand(numerator) == 0)
 
 
@@ -121,7 +142,9 @@ def substitute(expression: Expr, values: Mapping[Expr, Expr]) -> Expr:
     inside = {symbol: value for symbol, value in values.items() if symbol != variable}
     taken = {s.name for part in (body, *inside.values()) for s in part.atoms(sympy.Symbol)}
     if any(variable in value.free_symbols for value in inside.values()):
-        name = next(name for k in count(1) if (name := f"{variable.name}_{k}") not in taken)
-        inside[variable] = Time(name, **variable.assumptions0)
+        suffix = 1
+        while f"{variable.name}_{suffix}" in taken:
+            suffix += 1
+        inside[variable] = Time(f"{variable.name}_{suffix}", **variable.assumptions0)
     limits = (inside.get(variable, variable), substitute(low, values), substitute(high, values))
     return sympy.Integral(substitute(body, inside), limits)

@@ -1,8 +1,29 @@
 """A normal form that decides whether a sum vanishes for all laws.
 
-Every F̄ and every tail integral is written as an integral of the density. The other variables are then
-integrated out, which leaves the mean of a piecewise exponential polynomial in independent draws. Averaged
-over the order of draws from one law, and with its regions in triangular cones, that function is unique.
+Every F̄ and every tail integral is written as an integral of the density. The other variables are then integrated out,
+which leaves means of functions of independent draws u₁, …, uₙ:
+
+    E g(u₁, …, uₙ) = ∫ g(u)·f₁(u₁)⋯fₙ(uₙ) du,
+
+where g is a piecewise exponential polynomial that does not depend on the laws. It may depend on free variables, and a
+density at a free argument stays outside as a factor. Three more steps remove the ways in which different g give the
+same mean:
+
+1. Draws from one law can be numbered in any order, so g is averaged over these orders. A function with this symmetry
+   whose mean is zero for all laws is zero almost everywhere: take mixtures of laws that are concentrated near single
+   points, and compare the coefficients of the mixing weights.
+2. A region can be cut into pieces in many ways, so its indicator is written in triangular cones. These are linearly
+   independent (see `regions.cones`), and so are the products of powers and exponentials on them.
+3. A draw on which g does not depend gives the factor ∫ f = 1. So each mean is split into its independent factors, and
+   these ones are dropped.
+
+What is left vanishes for all laws only if each of its coefficients is zero, and that is tested exactly.
+
+Every step keeps the value of the sum, so a zero is always a proof. A true identity can still be missed: if it needs the
+renewal equation, a property of a law that is not elementary other than its moments, or more orders than `_MOST_ORDERS`;
+or if the arguments of the densities in one term are linearly dependent, so that they are not separate draws.
+
+Reference, for step 2: A. N. Varchenko and I. M. Gelfand, "Heaviside functions of a configuration of hyperplanes", 1987.
 """
 
 from collections import Counter
@@ -23,7 +44,15 @@ from semimarkov.symbolic.calculus.terms import DENSITY, Atom, Sum, Term, compone
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.laws import Law
 
-_MOST_ORDERS = 120
+_MOST_ORDERS = 120  # five draws from one law; each order is one more term, and their number grows as a factorial
+_CACHED_INTEGRALS = 20_000  # the same integrals recur in many equations; the bound limits the memory
+
+# `shortest` tries the normal form only on small sums, since the form multiplies the terms. Higher limits may find a
+# shorter formula, and cost time on every sum.
+_MOST_TERMS_TO_SHORTEN = 12
+_MOST_ATOMS_TO_SHORTEN = 3  # in one term
+_MOST_TERMS_TO_REBUILD = 200  # in the normal form
+_INTEGRAL_SIZE = 3  # in the size of a formula, an integral sign counts as so many terms or limits
 
 Integrals: TypeAlias = frozenset[tuple[Term, int]]
 Form: TypeAlias = dict[Integrals, Sum]
@@ -76,11 +105,14 @@ def _moment_order(integral: Term) -> int | None:
     if integral.has_renewal:
         return None
     draw = Affine.of(bound(0))
-    plain = len(integral.atoms) == 1 and integral.atoms[0].argument == draw and not integral.exponent
-    return sum(k for _, k in integral.powers) if plain and integral.rank == 1 and integral.region == {draw} else None
+    if integral.rank != 1 or integral.region != {draw} or integral.exponent:
+        return None
+    if len(integral.atoms) != 1 or integral.atoms[0].argument != draw:
+        return None
+    return sum(k for _, k in integral.powers)
 
 
-@lru_cache(maxsize=20_000)
+@lru_cache(maxsize=_CACHED_INTEGRALS)
 def _form_of_integral(integral: Term) -> Form:
     gathered: dict[Integrals, list[tuple[Term, Expr]]] = {}
     for term, c in as_mean(Sum([(integral, sympy.S.One)])):
@@ -91,11 +123,13 @@ def _form_of_integral(integral: Term) -> Form:
 
 
 def _multiply(a: Form, b: Form) -> Form:
-    return _add(
-        {frozenset((Counter(dict(left)) + Counter(dict(right))).items()): x * y}
-        for left, x in a.items()
-        for right, y in b.items()
-    )
+    return _add({_joined(left, right): x * y} for left, x in a.items() for right, y in b.items())
+
+
+def _joined(left: Integrals, right: Integrals) -> Integrals:
+    """The product of two products of integrals: the multiplicities add up."""
+    counts = Counter(dict(left)) + Counter(dict(right))
+    return frozenset(counts.items())
 
 
 def _add(forms: Iterator[Form]) -> Form:
@@ -103,7 +137,8 @@ def _add(forms: Iterator[Form]) -> Form:
     for form in forms:
         for key, outside in form.items():
             gathered.setdefault(key, []).append(outside)
-    return {key: total for key, sums in gathered.items() if (total := Sum.total(sums))}
+    totals = {key: Sum.total(sums) for key, sums in gathered.items()}
+    return {key: total for key, total in totals.items() if total}
 
 
 def _form_of_term(term: Term, coefficient: Expr) -> Form:
@@ -140,7 +175,8 @@ class _Normaliser:
                 return _add(map(self.of_coefficient, value.args))
             if value.is_Mul or (value.is_Pow and value.exp.is_Integer and value.exp > 0):
                 form = {_NO_INTEGRALS: Sum.constant(1)}
-                for factor in value.args if value.is_Mul else [value.base] * int(value.exp):
+                factors = value.args if value.is_Mul else [value.base] * int(value.exp)
+                for factor in factors:
                     form = _multiply(form, self.of_coefficient(factor))
                 return form
         return {_NO_INTEGRALS: Sum.constant(value)}
@@ -183,21 +219,32 @@ def vanishes(total: Sum, laws: Mapping[str, Law] | None = None, assumptions: tup
 
 def _proper(total: Sum) -> Sum:
     """Reduce every region, dropping the empty ones."""
-    return Sum((term._replace(region=inside), c) for term, c in total if (inside := region(term.region)) is not None)
+    items = []
+    for term, c in total:
+        inside = region(term.region)
+        if inside is not None:
+            items.append((term._replace(region=inside), c))
+    return Sum(items)
 
 
 def _size(total: Sum) -> tuple[int, int]:
-    return sum(1 + 3 * term.rank + len(term.region) for term, _ in total), sum(len(t.atoms) for t, _ in total)
+    """How long a sum is when written out. The number of atoms decides between sums of the same length."""
+    length = sum(1 + _INTEGRAL_SIZE * term.rank + len(term.region) for term, _ in total)
+    return length, sum(len(term.atoms) for term, _ in total)
 
 
 def shortest(total: Sum) -> Sum:
     """Simplify, and simplify again from the normal form if that gives less."""
     simple = simplify(total)
-    small = 2 <= len(simple) <= 12 and all(len(term.atoms) <= 3 for term, _ in simple)
-    if not small or not any(term.rank or term.region for term, _ in simple):
+    if not 2 <= len(simple) <= _MOST_TERMS_TO_SHORTEN:
+        return simple
+    if any(len(term.atoms) > _MOST_ATOMS_TO_SHORTEN for term, _ in simple):
+        return simple
+    if not any(term.rank or term.region for term, _ in simple):
         return simple
     mean = as_mean(simple).pruned()
+    # The rules need each atom's argument to be positive on the region, and the cones no longer say so.
     rebuilt = _proper(Sum((t._replace(region=t.region.union(a.argument for a in t.atoms)), c) for t, c in mean))
-    if len(rebuilt) > 200 or not all(converges(term) for term, _ in rebuilt):
+    if len(rebuilt) > _MOST_TERMS_TO_REBUILD or not all(converges(term) for term, _ in rebuilt):
         return simple
     return min(simple, simplify(rebuilt), key=_size)

@@ -28,7 +28,7 @@ from semimarkov.symbolic.modelling.laws import Law
 OPAQUE = (LawFunction, Renewal, Expectation, sympy.Integral, Within, Least, Greatest)
 """What may stand unread in a coefficient, although the calculus knows its meaning."""
 
-_serial = count()
+_serial = count()  # it gives each variable of integration a name of its own
 
 
 def read(expression: Expr, variables: Mapping[Expr, Affine] | None = None) -> Sum:
@@ -67,9 +67,9 @@ def read_node(node: Expr, variables: Mapping[Expr, Affine]) -> Sum:
         if isinstance(node, LawFunction):
             return _law_function(node, form)
         return Sum.where(form) if form != ZERO else Sum.constant(node.func(0, *node.args[1:]))
+    operation = "quotients or roots" if node.is_Pow else node.func.__name__
     raise OutsideCalculus(
-        "the calculus integrates products of laws, powers and exponentials, "
-        f"but not {'quotients or roots' if node.is_Pow else node.func.__name__} of the variables"
+        f"the calculus integrates products of laws, powers and exponentials, but not {operation} of the variables"
     )
 
 
@@ -137,10 +137,12 @@ def _integral(body: Expr, ranges: tuple[Expr, ...], variables: Mapping[Expr, Aff
     point = sympy.Dummy()
 
     def beyond(limit: Expr, side: int) -> Sum:
+        """The indicator that the variable is above a limit, for the side 1, or below it, for −1."""
         if limit.is_infinite:
             return Sum() if limit.is_extended_positive == (side > 0) else ONE
         return read(Above(side * (point - limit)), {**variables, point: Affine.of(variable)})
 
+    # An integral whose upper limit is below its lower one counts with the opposite sign.
     oriented = beyond(low, 1) * beyond(high, -1) - beyond(high, 1) * beyond(low, -1)
     return _convergent((inner * oriented).pruned().integral([variable]))
 
@@ -164,7 +166,7 @@ def plain_means(expression: Expr) -> dict[Expr, str]:
 
 
 def with_given_means(expression: Expr, laws: Mapping[str, Law]) -> Expr:
-    """With its formula for each plain mean whose law is among the `laws`."""
+    """Replace each mean of a single variate by its formula, if its law is among the `laws`."""
     given = {mean: laws[name].moment(1) for mean, name in plain_means(expression).items() if name in laws}
     return sympy.S(expression.xreplace(given))
 

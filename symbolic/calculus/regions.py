@@ -1,6 +1,15 @@
 """Polyhedral ranges of integration. A region is a set of affine forms, all of which are positive on it.
 
 Boundaries have no volume, so a region without interior is empty and no inequality is told from its closure.
+
+Every question is reduced to Fourier–Motzkin elimination: some x lies above all its lower limits aᵢ and below all its
+upper limits bⱼ exactly if
+
+    bⱼ − aᵢ > 0    for all i and j.
+
+This removes one variable at a time. The coefficients are rational, so the answer is exact.
+
+Reference: A. Schrijver, "Theory of linear and integer programming", 1986.
 """
 
 from collections import Counter
@@ -13,6 +22,10 @@ from semimarkov.symbolic.calculus.affine import ZERO, Affine, Var
 Region: TypeAlias = frozenset[Affine]
 EVERYWHERE: Region = frozenset()
 
+# The same regions recur in many terms, and elimination is slow. These bounds trade that time against memory.
+_CACHED_REGIONS = 100_000
+_CACHED_CONES = 50_000
+
 
 def region(forms: Iterable[Affine]) -> Region | None:
     """The shortest description of where all forms are positive; None if that is nowhere.
@@ -22,7 +35,7 @@ def region(forms: Iterable[Affine]) -> Region | None:
     return _reduced(frozenset(forms))
 
 
-@lru_cache(maxsize=100_000)
+@lru_cache(maxsize=_CACHED_REGIONS)
 def _reduced(forms: frozenset[Affine]) -> Region | None:
     kept = {form.primitive() for form in forms if not _always_holds(form)}
     if not _feasible(kept):
@@ -38,6 +51,7 @@ def _always_holds(form: Affine) -> bool:
 
 
 def implies(known: Iterable[Affine], form: Affine) -> bool:
+    """Whether a form is positive wherever the known ones are."""
     return _always_holds(form) or not _feasible({*known, -form})
 
 
@@ -54,24 +68,25 @@ def _feasible(forms: set[Affine]) -> bool:
         if one_sided:
             rows = {row for row in rows if not any(v in one_sided for v, _ in row.items)}
             continue
-        variable = min((signs[v, True] * signs[v, False], v) for v, _ in signs)[1]
+        _, variable = min((signs[v, True] * signs[v, False], v) for v, _ in signs)  # it makes the fewest new rows
         weighted = [(row.coefficient(variable), row) for row in rows]
-        rows = {row for c, row in weighted if not c} | {
-            Affine.combine(((-b, low), (a, high))).primitive()
-            for a, low in weighted
-            if a > 0
-            for b, high in weighted
-            if b < 0
-        }
+        lower = [(c, row) for c, row in weighted if c > 0]
+        upper = [(c, row) for c, row in weighted if c < 0]
+        rows = {row for c, row in weighted if c == 0}
+        rows |= {Affine.combine(((-b, low), (a, high))).primitive() for a, low in lower for b, high in upper}
 
 
 def bounds(forms: Iterable[Affine], variable: Var) -> tuple[list[Affine], list[Affine], list[Affine]]:
     """The lower and the upper limits of a variable, and the forms that do not hold it."""
-    lower, upper, rest = list[Affine](), list[Affine](), list[Affine]()
+    lower: list[Affine] = []
+    upper: list[Affine] = []
+    rest: list[Affine] = []
     for form in sorted(forms):
         c = form.coefficient(variable)
-        if c:
-            (lower if c > 0 else upper).append(form.root(variable))
+        if c > 0:
+            lower.append(form.root(variable))
+        elif c < 0:
+            upper.append(form.root(variable))
         else:
             rest.append(form)
     if variable.is_positive and ZERO not in lower:
@@ -79,10 +94,17 @@ def bounds(forms: Iterable[Affine], variable: Var) -> tuple[list[Affine], list[A
     return lower, upper, rest
 
 
+def _innermost(forms: Region) -> Var:
+    return min(form.items[0][0] for form in forms)
+
+
 def projection(forms: Iterable[Affine]) -> Region | None:
     """The conditions on the parameters under which a region is not empty."""
     inside = region(forms)
-    while inside and not (variable := min(form.items[0][0] for form in inside)).is_parameter:
+    while inside:
+        variable = _innermost(inside)
+        if variable.is_parameter:
+            break
         lower, upper, rest = bounds(inside, variable)
         gaps = [high - low for low in lower for high in upper]
         inside = None if ZERO in gaps else region([*rest, *gaps])
@@ -121,7 +143,7 @@ def cells(forms: Region, variables: list[Var]) -> Iterator[tuple[list[tuple[Affi
                     yield [(low, high), *ranges], remainder
 
 
-@lru_cache(maxsize=50_000)
+@lru_cache(maxsize=_CACHED_CONES)
 def cones(forms: Region) -> dict[Region, int]:
     """The indicator of a region as a signed sum of triangular cones.
 
@@ -131,7 +153,7 @@ def cones(forms: Region) -> dict[Region, int]:
     """
     if not forms:
         return {EVERYWHERE: 1}
-    variable = min(form.items[0][0] for form in forms)
+    variable = _innermost(forms)
     lower, _, rest = bounds(forms, variable)
     total: Counter[Region] = Counter()
     if not lower and (outer := region(rest)) is not None:

@@ -88,10 +88,12 @@ def _easiest_variable(term: Term, through_atoms: bool) -> Var | None:
     """The variable with the fewest limits among those that have an antiderivative."""
     candidates = []
     for variable in term.bound_variables:
-        held = sum(1 + isinstance(a.law, RenewalOf) for a in term.atoms if a.argument.coefficient(variable))
-        if not held or (through_atoms and held == 1 and term.rate(variable) == 0):
+        held = [atom for atom in term.atoms if atom.argument.coefficient(variable)]
+        if any(isinstance(atom.law, RenewalOf) for atom in held):
+            continue  # a renewal density has no tail integral
+        if not held or (through_atoms and len(held) == 1 and term.rate(variable) == 0):
             lower, upper, _ = bounds(term.region, variable)
-            candidates.append((len(lower) + len(upper), held, variable))
+            candidates.append((len(lower) + len(upper), len(held), variable))
     return min(candidates)[2] if candidates else None
 
 
@@ -120,7 +122,7 @@ def _derivative(term: Term) -> Sum:
             lowered = (*term.atoms[:k], atom._replace(level=atom.level - 1), *term.atoms[k + 1 :])
             items.append((term._replace(atoms=tuple(sorted(lowered))), -sympy.Rational(slope)))
     if degree := dict(term.powers).get(variable):
-        powers = tuple((v, n - (v == variable)) for v, n in term.powers if (v, n) != (variable, 1))
+        powers = tuple((v, n - 1 if v == variable else n) for v, n in term.powers if (v, n) != (variable, 1))
         items.append((term._replace(powers=powers), sympy.Integer(degree)))
     return Sum(items)
 
@@ -152,37 +154,45 @@ def _convolved(term: Term, coefficient: Expr, renewal: Atom, density: Atom) -> l
     forms = [renewal.argument + density.argument, *(atom.argument for atom in others), density.argument]
     names = [running(f"#{k:03d}") for k in range(len(forms))]
     mapping, jacobian, determined = change_of_variables(term.bound_variables, zip(names, forms, strict=True))
-    if (u := names[-1]) in determined:
+    u = names[-1]
+    if u in determined:
         return None
     rest = [v for v in names[:-1] if v not in determined] + [v for v in term.bound_variables if v not in mapping]
     renamed = {v: Affine.of(bound(k)) for k, v in enumerate(rest)}
     complete = {v: mapping.get(v, Affine.of(v)).substitute(renamed) for v in term.bound_variables}
-    whole, items = forms[0].substitute(complete), list[tuple[Term, Expr]]()
+    whole = forms[0].substitute(complete)
+    items: list[tuple[Term, Expr]] = []
     assert isinstance(renewal.law, RenewalOf)
     for new, c in transformed(term._replace(atoms=tuple(others)), coefficient * sympy.Rational(jacobian), complete):
         limits = {form for form in new.region if form.coefficient(u)}
         if limits != {Affine.of(u), (whole - Affine.of(u)).primitive()} or u in dict(new.powers) or new.rate(u) != 0:
             return None
         rest_of_term = Sum([(new._replace(rank=term.rank - 1, region=new.region - limits), c)])
-        difference = Sum.atom(renewal.law, whole, DENSITY).scaled(1 / renewal.law.chance) - Sum.atom(
-            density.law, whole, DENSITY
-        )
-        items += rest_of_term * difference
+        h, f = Sum.atom(renewal.law, whole, DENSITY), Sum.atom(density.law, whole, DENSITY)
+        items += rest_of_term * (h.scaled(1 / renewal.law.chance) - f)
     return items
+
+
+def _without_one_convolution(term: Term, coefficient: Expr) -> list[tuple[Term, Expr]] | None:
+    """The term after the renewal equation, for the first pair of atoms to which it applies."""
+    for renewal in term.atoms:
+        if not isinstance(renewal.law, RenewalOf):
+            continue
+        for density in term.atoms:
+            if density.law == renewal.law.law and density.level == DENSITY:
+                shorter = _convolved(term, coefficient, renewal, density)
+                if shorter is not None:
+                    return shorter
+    return None
 
 
 def renewal_equation(total: Sum) -> Sum:
     """∫₀ʷ h(w − u) f(u) du = h(w)/p − f(w)."""
-    items, pending = [], list(total)
+    items = []
+    pending = list(total)
     while pending:
         term, c = pending.pop()
-        pairs = (
-            (h, f)
-            for h in term.atoms
-            for f in term.atoms
-            if isinstance(h.law, RenewalOf) and f[::2] == (h.law.law, DENSITY)
-        )
-        shorter = next((found for h, f in pairs if (found := _convolved(term, c, h, f)) is not None), None)
+        shorter = _without_one_convolution(term, c)
         if shorter is None:
             items.append((term, c))
         else:
@@ -267,9 +277,9 @@ def converges(term: Term) -> bool:
             if not (rate.is_positive or rate.is_negative):
                 return False
             growth.append(direction(form) if rate.is_positive else -direction(form))
-    cone = [direction(form) for form in term.region] + [
-        -direction(a.argument) for a in term.atoms if not isinstance(a.law, RenewalOf)
-    ]
+    # The directions that stay in the region, and along which no atom decays.
+    cone = [direction(form) for form in term.region]
+    cone += [-direction(atom.argument) for atom in term.atoms if not isinstance(atom.law, RenewalOf)]
     cone += [direction(atom.argument) for atom in term.atoms]
     axes = [Affine.of(v).scaled(sign) for v in term.bound_variables for sign in (1, -1)]
     return not any(_has_ray(cone, form) for form in growth) and not any(_has_ray(cone + growth, a) for a in axes)

@@ -14,7 +14,8 @@ from semimarkov.symbolic.calculus.algebra import is_zero
 from semimarkov.symbolic.calculus.regions import EVERYWHERE, Region, region
 from semimarkov.symbolic.functions import Expr
 
-DENSITY, SURVIVAL = -1, 0
+DENSITY, SURVIVAL = -1, 0  # the two lowest levels of an atom
+_CACHED_RENEWALS = 1024  # `srepr` is slow; the bound only keeps a long-running program from growing
 
 Powers: TypeAlias = tuple[tuple[Var, int], ...]
 Exponent: TypeAlias = frozenset[tuple[Expr, Affine]]
@@ -27,8 +28,9 @@ class RenewalOf(str):
     chance: Expr
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=_CACHED_RENEWALS)
 def renewal_of(law: str, chance: Expr) -> RenewalOf:
+    """The name of h = p·f + p²·f∗f + …, for a law with the density f that is renewed with the chance p."""
     name = RenewalOf(f"{law} renewed with {sympy.srepr(chance)}")
     name.law, name.chance = law, chance
     return name
@@ -146,8 +148,10 @@ class Sum:
         return self + other.scaled(-1)
 
     def __mul__(self, other: "Sum") -> "Sum":
-        if self is ONE or other is ONE:
-            return other if self is ONE else self
+        if self is ONE:
+            return other
+        if other is ONE:
+            return self
         return Sum((term, c * d) for a, c in self for b, d in other if (term := _multiply(a, b)) is not None)
 
     def scaled(self, factor: Expr) -> "Sum":
@@ -176,7 +180,7 @@ ONE = Sum.constant(1)
 
 
 def transformed(term: Term, coefficient: Expr, mapping: Mapping[Var, Affine]) -> list[tuple[Term, Expr]]:
-    """The term with variables replaced, all at once. The caller answers for the rank and the Jacobian."""
+    """The term with variables replaced, all at once. The caller must correct the rank and the Jacobian."""
     inside = region(form.substitute(mapping) for form in term.region)
     if inside is None:
         return []
@@ -193,14 +197,17 @@ def transformed(term: Term, coefficient: Expr, mapping: Mapping[Var, Affine]) ->
 
 
 def _multiply(a: Term, b: Term) -> Term | None:
+    """The product, with the variables of integration kept apart; None if the regions do not overlap."""
     if a.rank and b.rank:
         apart = {bound(k): Affine.of(bound(a.rank + k)) for k in range(b.rank)}
         ((b, _),) = transformed(b, sympy.S.One, apart)
     inside = region(a.region | b.region) if a.region and b.region else a.region | b.region
     if inside is None:
         return None
-    both = a.exponent and b.exponent
-    exponent = _gather_exponent([*a.exponent, *b.exponent])[0] if both else a.exponent | b.exponent
+    if a.exponent and b.exponent:
+        exponent, _ = _gather_exponent([*a.exponent, *b.exponent])
+    else:
+        exponent = a.exponent | b.exponent
     return Term(a.rank + b.rank, tuple(sorted(a.atoms + b.atoms)), _join_powers(a.powers, b.powers), exponent, inside)
 
 
@@ -209,7 +216,8 @@ def _gather_exponent(pieces: Iterable[tuple[Expr, Affine]]) -> tuple[Exponent, E
     by_rate: dict[Expr, Affine] = {}
     for rate, form in pieces:
         by_rate[rate] = by_rate[rate] + form if rate in by_rate else form
-    exponent, factor = [], sympy.S.One
+    exponent = []
+    factor = sympy.S.One
     for rate, form in by_rate.items():
         varying, closed = form.split()
         if varying.items:
@@ -220,7 +228,10 @@ def _gather_exponent(pieces: Iterable[tuple[Expr, Affine]]) -> tuple[Exponent, E
 
 
 def _join_powers(a: Powers, b: Powers) -> Powers:
-    return tuple(sorted((Counter(dict(a)) + Counter(dict(b))).items())) if a and b else a or b
+    if not a or not b:
+        return a or b
+    degrees = Counter(dict(a)) + Counter(dict(b))
+    return tuple(sorted(degrees.items()))
 
 
 def _multiply_polynomials(a: Mapping[Powers, Expr], b: Mapping[Powers, Expr]) -> dict[Powers, Expr]:
@@ -237,7 +248,8 @@ def _expand_power(form: Affine, degree: int) -> dict[Powers, Expr]:
     if form.is_closed:
         value = form.expression() ** degree
         return {} if value == 0 else {(): value}
-    (variable, c), rest = form.items[0], Affine(form.items[1:], form.constant)
+    variable, c = form.items[0]
+    rest = Affine(form.items[1:], form.constant)
     expanded = {}
     for k in range(degree if rest == ZERO else 0, degree + 1):
         weight = sympy.Rational(comb(degree, k) * c**k)
@@ -257,7 +269,10 @@ def components(term: Term) -> tuple[Term, list[Term]]:
 
     def piece(variables: frozenset[Var]) -> Term:
         def owns(variable: Var | None) -> bool:
-            return variable in variables if variable and variable.is_bound else not variables
+            """The piece without variables of integration owns all that is not bound."""
+            if variable is not None and variable.is_bound:
+                return variable in variables
+            return not variables
 
         def leads(form: Affine) -> bool:
             return owns(form.items[0][0] if form.items else None)

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from itertools import chain, count
+from itertools import chain, count, islice
 
 import sympy
 
@@ -80,8 +80,9 @@ class Writer:
         return tail if self.plain else tail.as_mean()
 
     def symbols(self, how_many: int) -> list[Expr]:
+        """New symbols for variables of integration."""
         taken = {*self.reserved, *(symbol.name for symbol in self.names.values())}
-        return [time_symbol(name) for name, _ in zip(spare_names(taken), range(how_many), strict=False)]
+        return [time_symbol(name) for name in islice(spare_names(taken), how_many)]
 
     def _integral(self, term: Term) -> Expr:
         if term.rank == 1 and not self.plain:
@@ -103,14 +104,11 @@ class Writer:
                 return sympy.Integral(integrand, (names[variables[0]], low, high)) * self.indicator(nonempty)
         pieces = []
         for ranges, remainder in cells(forms, variables):
-            limits = [
-                (
-                    names[v],
-                    -sympy.oo if a is None else a.expression(names),
-                    sympy.oo if b is None else b.expression(names),
-                )
-                for v, (a, b) in zip(variables, ranges, strict=True)
-            ]
+            limits = []
+            for variable, (start, end) in zip(variables, ranges, strict=True):
+                low = -sympy.oo if start is None else start.expression(names)
+                high = sympy.oo if end is None else end.expression(names)
+                limits.append((names[variable], low, high))
             pieces.append((sympy.Integral(integrand, *limits) if limits else integrand) * self.indicator(remainder))
         return sympy.Add(*pieces)
 
@@ -152,8 +150,10 @@ def _with_minima(total: Expr) -> Expr:
             body = factor.args[0] if isinstance(factor, Expectation) else None
             if not isinstance(body, Greatest) or body.args[1:] != (0,) or term not in terms:
                 continue
-            for variate in (v for v in sympy.Add.make_args(body.args[0]) if isinstance(v, Variate)):
-                if (whole := -term / factor * Expectation(variate)) in terms and term in terms:
+            variates = [summand for summand in sympy.Add.make_args(body.args[0]) if isinstance(summand, Variate)]
+            for variate in variates:
+                whole = -term / factor * Expectation(variate)
+                if whole in terms and term in terms:
                     terms.remove(whole)
                     terms[terms.index(term)] = -term / factor * Expectation(Least(variate, variate - body.args[0]))
     return sympy.Add(*terms)

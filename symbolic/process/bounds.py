@@ -1,26 +1,47 @@
-"""Telling early that a counter has no bound, so that nobody lists its states up to the limit."""
+"""An early test for a counter without a bound, so that a solver need not list its states up to the limit.
 
-from contextlib import suppress
+It is a heuristic, not a proof. It only makes a solver decline, and never changes a value.
+"""
 
 from semimarkov.symbolic.errors import InputError, TooLarge
-from semimarkov.symbolic.process.dynamics import Dynamics
+from semimarkov.symbolic.modelling.interpreter import Value
+from semimarkov.symbolic.modelling.syntax import Node
+from semimarkov.symbolic.modelling.system import System
+from semimarkov.symbolic.process.dynamics import Discrete, Dynamics
 
-_STATES, _FAR = 400, 10**30
+_STATES_SEARCHED = 400  # with more, a counter has longer to show its growth, but every large model waits longer
+_FAR_FACTOR = 10**30  # it takes a counter beyond any bound whose states could be listed
 
 
 def require_bounds(dynamics: Dynamics) -> None:
-    """A variable has none if it gets past every number in the clocks' rules, and still grows when it is huge."""
-    system, states = dynamics.system, dynamics.first_states(_STATES)
-    if len(states) <= _STATES:
+    """Raise `TooLarge` if a counter gets well past every number in the clocks' rules, and still grows when huge."""
+    states = dynamics.first_states(_STATES_SEARCHED)
+    if len(states) <= _STATES_SEARCHED:
         return
-    rules = (node for c in system.clocks for node in (*c.conditions(), *(value for _, value in c.assignments())))
-    largest = max(abs(system.numbers.get(n.name, n.number)) for n in {n for rule in rules for n in rule.walk()})
-    for k, variable in enumerate(system.variables):
-        values = [0] if variable.marks else [state[k] for state in states]
-        if abs(extreme := max(values, key=abs)) <= 2 * largest + abs(values[0]):
+    largest = _largest_number(dynamics.system)
+    for slot, variable in enumerate(dynamics.system.variables):
+        if variable.marks:
             continue
-        for state in (state for state in states if state[k] == extreme):
-            far = (*state[:k], extreme * _FAR, *state[k + 1 :])
-            with suppress(InputError):
-                if any(abs(m.target[k]) > abs(far[k]) for c in dynamics.running(far) for m in dynamics.moves(far, c)):
-                    raise TooLarge(f"{variable.name} has no bound")
+        extreme = max((state[slot] for state in states), key=abs)
+        if abs(extreme) <= 2 * largest + abs(dynamics.initial[slot]):
+            continue
+        if any(_grows_when_huge(dynamics, state, slot) for state in states if state[slot] == extreme):
+            raise TooLarge(f"the variable {variable.name} has no bound")
+
+
+def _largest_number(system: System) -> Value:
+    """The largest absolute value of a number or a parameter in the rules of the clocks."""
+    rules: list[Node] = []
+    for clock in system.clocks:
+        rules += clock.conditions()
+        rules += [value for _, value in clock.assignments()]
+    nodes = {node for rule in rules for node in rule.walk()}
+    return max(abs(system.numbers.get(node.name, node.number)) for node in nodes)
+
+
+def _grows_when_huge(dynamics: Dynamics, state: Discrete, slot: int) -> bool:
+    far = (*state[:slot], state[slot] * _FAR_FACTOR, *state[slot + 1 :])
+    try:
+        return any(abs(target[slot]) > abs(far[slot]) for target in dynamics.successors(far))
+    except InputError:  # the rules need not make sense in a state that is never reached
+        return False

@@ -20,7 +20,8 @@ class Chain:
     """A kernel with the codes and symbols that users see. `reserved` are names that no variable may take."""
 
     def __init__(self, race: Race, prefix: str = "", reserved: Collection[str] = ()) -> None:
-        self.race, system = race, race.dynamics.system
+        self.race = race
+        system = race.dynamics.system
         try:
             self.kernel = Kernel(race, labeller(system))
         except EndlessTies:
@@ -30,9 +31,11 @@ class Chain:
         self.letters = free_letters(reserved_names(race.regime.system))
 
     def symbols(self, state: State, letter: int = 0) -> dict[Var, Expr]:
+        """The symbols of the coordinates: as a rule x for `letter` 0, and y for 1."""
         return coordinate_symbols(state.position, self.letters[letter])
 
     def writer(self, state: State) -> Writer:
+        """A writer in the state's symbols, which leaves out the conditions that hold on its whole support."""
         ((support, _),) = self.race.support(state.position) or Sum.constant(1)
         return Writer(self.symbols(state), self.reserved, support.region)
 
@@ -53,12 +56,14 @@ class Chain:
 
     def sojourn_survival(self, state: State) -> tuple[Expr, Expr]:
         """A symbol t, and the chance that the sojourn is longer than t."""
-        write, t = self.writer(state), coordinate("~t")
+        t = coordinate("~t")
+        write = self.writer(state)
         write = replace(write, names={**write.names, t: write.symbols(1)[0]})
-        survival, norm = self.race.survival(state.position, Affine.of(t)), self.race.norm(state.position)
-        return write.names[t], write(survival) / write(norm)
+        survival = self.race.survival(state.position, Affine.of(t))
+        return write.names[t], write(survival) / write(self.race.norm(state.position))
 
     def mean_sojourn(self, state: State) -> Expr:
+        """m(x), the integral of the sojourn's survival function."""
         wait = Affine.of(WAIT)
         survival = self.race.survival(state.position, wait) * Sum.where(wait)
         if not any(term.atoms for term, _ in survival):
@@ -66,7 +71,10 @@ class Chain:
         return self.writer(state)(survival.integral([WAIT])) / self.norm(state)
 
     def transition(self, arrow: Arrow) -> tuple[Expr, dict[Expr, Expr]]:
-        """The density in the target's coordinates, and those of them that the others and the source's fix."""
+        """The transition density in the target's coordinates, and the formula of each coordinate that has no density.
+
+        Such a coordinate is a function of the source's coordinates and of the target's other ones.
+        """
         source, step, target = arrow.source, arrow.step, arrow.target
         before = earlier(source.position)
         names = {before[v].variables[0]: symbol for v, symbol in self.symbols(source).items()}
@@ -85,7 +93,9 @@ class Chain:
         return sympy.Add(*(self.arrow_inflow(a) for a in self.kernel.entering[state] if a.source in sources))
 
     def arrow_inflow(self, arrow: Arrow) -> Expr:
-        inflow, outer = arrow.inflow, self.writer(arrow.target)
+        """One arrow's term in the stationary equation of its target, with the source's density as an unknown."""
+        inflow = arrow.inflow
+        outer = self.writer(arrow.target)
         taken = {*self.reserved, *(symbol.name for symbol in outer.names.values())}
         read = {v for form in (*inflow.arguments.values(), *inflow.fixed.values()) for v in form.variables}
         variables = [v for v in inflow.variables if v in read]

@@ -35,8 +35,11 @@ def labeller(system: System) -> Labeller:
             fields = {"i": index_of(clock) or clock, "clock": clock, **marks}
             return re.sub(r"\{([^{}]*)\}", lambda match: fields[match[1]], system.code)
         counts = [mark for variable, mark in zip(system.variables, marks.values(), strict=True) if not variable.marks]
-        text = ("," if any(len(mark) > 1 for mark in counts) else "").join(marks.values())
-        return (index_of(clock) or clock + ":" * bool(text)) + text
+        separator = "," if any(len(mark) > 1 for mark in counts) else ""
+        text = separator.join(marks.values())
+        if index := index_of(clock):
+            return index + text
+        return f"{clock}:{text}" if text else clock
 
     return label
 
@@ -55,10 +58,13 @@ def state_codes(kernel: Kernel) -> dict[State, str]:
     ranked = sorted(kernel.states[1:], key=lambda state: state not in recurrent)
     rivals = Counter((state.label, state in recurrent) for state in ranked)
     labels = {state.label for state in ranked}
-    codes, taken = {kernel.start: START}, {START}
+    codes = {kernel.start: START}
+    taken = {START}
     for state in ranked:
         code = str(state.label)
-        if rivals[code, state in recurrent] > 1 or code in taken or (state not in recurrent and rivals[code, True]):
+        is_shared = rivals[code, state in recurrent] > 1
+        belongs_to_recurrent = state not in recurrent and rivals[code, True] > 0
+        if is_shared or belongs_to_recurrent or code in taken:
             options = (f"{state.label}.{suffix}" for suffix in _suffixes())
             code = next(option for option in options if option not in taken and option not in labels)
         codes[state] = code

@@ -1,4 +1,8 @@
-"""The discrete side of a system: which clocks exist in a state, and where each firing leads."""
+"""The discrete side of a generalised semi-Markov process: the clocks of each state, and where each firing leads.
+
+Nothing here knows the clocks' times. So any running clock may fire next, and a state counts as reachable even if the
+ranges of the laws rule it out.
+"""
 
 from collections.abc import Collection, Iterator
 from contextlib import suppress
@@ -44,9 +48,11 @@ class Move(NamedTuple):
 
 
 class Dynamics:
-    """Answers are computed when first asked for, so that an unbounded state space costs nothing here.
+    """The rules of a system, applied to its discrete states.
 
-    Exponential clocks have no memory, unless they are named in `keep`.
+    `live(state)` gives the clocks that exist in a state, `running(state)` those of them that are not paused, and
+    `moves(state, clock)` the outcomes of a firing. Answers are computed when first asked for, so that an unbounded
+    state space costs nothing here. Exponential clocks are `memoryless`, unless they are named in `keep`.
     """
 
     def __init__(self, system: System, keep: Collection[str] = ()) -> None:
@@ -125,8 +131,9 @@ class Dynamics:
     def _moves(self, state: Discrete, name: str) -> list[Move]:
         self._rules_read += len(self.clocks) + len(state)
         if self._rules_read > limits.RULES_READ:
-            raise TooLarge("the discrete states are too many to list")
-        clock, key = self.clocks[name], f"clocks.{name}.then"
+            raise TooLarge("the system has too many discrete states to list")
+        clock = self.clocks[name]
+        key = f"clocks.{name}.then"
         chances = [sympy.S(self.value(outcome.probability, state, key)) for outcome in clock.outcomes]
         self._check_chances(chances, state, key)
         targets: dict[Discrete, Expr] = {}
@@ -138,6 +145,7 @@ class Dynamics:
         return [Move(chance, target, kept.intersection(self.live(target))) for target, chance in targets.items()]
 
     def _check_chances(self, chances: list[Expr], state: Discrete, key: str) -> None:
+        """They must be a probability law at the model's values; `Coincidence` if they sum to 1 only there."""
         if chances == [1]:
             return
         numbers = [sympy.S(chance.xreplace(self.system.substitution)) for chance in chances]
@@ -155,7 +163,8 @@ class Dynamics:
         assigned = {name: self.value(node, state, key) for name, node in outcome.assignments}
         for variable in self.system.variables:
             value = assigned.get(variable.name, variable.initial)
-            if not (value in variable.marks if variable.marks else isinstance(value, int)):
+            is_allowed = value in variable.marks if variable.marks else isinstance(value, int)
+            if not is_allowed:
                 kind = "one of its values" if variable.marks else "a whole number"
                 cause = f"{variable.name} becomes {value}, which is not {kind}, where {self.describe(state)}"
                 raise InputError(cause, key, self.system.source)
@@ -166,7 +175,8 @@ class UntilFailure(Dynamics):
     """The system that starts anew at each failure: its time between failures is the time to the first."""
 
     def _moves(self, state: Discrete, name: str) -> list[Move]:
-        moves, failure = [], sympy.S.Zero
+        moves = []
+        failure = sympy.S.Zero
         for move in super()._moves(state, name):
             if self.is_up(move.target):
                 moves.append(move)

@@ -1,6 +1,20 @@
 """The race in elapsed times: each inherited timer's coordinate is its age.
 
-The weights apply to ρ̃, the density divided by the chance that the timers have lived to their ages.
+A timer of age x lasts for a further time t with the probability F̄(x + t)/F̄(x). So if the timer k wins after the time
+t, the step has the density
+
+    fₖ(xₖ + t)/F̄ₖ(xₖ) · Πⱼ≠ₖ F̄ⱼ(xⱼ + t)/F̄ⱼ(xⱼ),
+
+and each running survivor gets the age xⱼ + t. The calculus has no quotients, so the equations are written for
+
+    ρ̃(x) = ρ(x) / Πⱼ F̄ⱼ(xⱼ),
+
+where the product is the `norm`. The denominators then go into ρ̃ of the source, and the survivors' factors into ρ̃ of
+the target. The weight that remains is fₖ(xₖ + t) times F̄ⱼ(xⱼ + t) for each timer that is not inherited. A
+deterministic timer has a point mass in place of fₖ, and an indicator in place of F̄ⱼ. A paused timer does not age.
+
+This is the method of supplementary variables. Reference: R. German, "Performance analysis of communication systems:
+modeling with non-Markovian stochastic Petri nets", 2000.
 """
 
 from abc import abstractmethod
@@ -38,6 +52,8 @@ class Timer:
 
 
 class Elapsed(Race):
+    """The race of timers. A subclass says what they are: the clocks, or the phases of independent units."""
+
     kind = "elapsed"
 
     @abstractmethod
@@ -63,34 +79,43 @@ class Elapsed(Race):
     def steps(self, position: Position) -> Iterator[Step]:
         aged = self._aged(position)
         for timer, age in aged:
+            others = [(other, other_age) for other, other_age in aged if other is not timer]
             for way in timer.exits:
-                wait = Affine.of(WAIT) if way.at is None else way.at - age
-                weight = way.weight(age + wait) * self.support(position)
-                if not wait.is_closed:
-                    weight *= Sum.where(wait)
-                carried = {}
-                for other, before in aged:
-                    if other is timer:
-                        continue
-                    after = before + wait if other.exits else before
-                    if other.exits and other.end is not None:
-                        rival = next((e.clock for e in other.exits if e.at == other.end), other.exits[0].clock)
-                        weight *= self.beats(way.clock, rival, other.end - after)
-                    if after != ZERO and other.name in way.move.survivors and not other.memoryless:
-                        carried[other.name] = after
-                    elif after != ZERO:
-                        weight *= other.survival(after)
-                if weight:
-                    fresh = self._with_memory(way.move.target).difference(carried)
-                    draws = (WAIT,) if way.at is None else ()
-                    weight = weight.scaled(way.move.probability)
-                    event = way.move.event(position.discrete, way.clock)
-                    yield Step(way.clock, way.move.target, fresh, carried, draws, wait, weight, event)
+                step = self._step(position, way, age, others)
+                if step is not None:
+                    yield step
+
+    def _step(self, position: Position, way: Exit, age: Affine, others: list[tuple[Timer, Affine]]) -> Step | None:
+        """The step in which a timer of some `age` ends in one `way`, before the others; None if it cannot."""
+        wait = Affine.of(WAIT) if way.at is None else way.at - age
+        weight = way.weight(age + wait) * self.support(position)
+        if not wait.is_closed:
+            weight *= Sum.where(wait)
+        carried = {}
+        for other, before in others:
+            after = before + wait if other.exits else before
+            if other.exits and other.end is not None:
+                rival = next((e.clock for e in other.exits if e.at == other.end), other.exits[0].clock)
+                weight *= self.beats(way.clock, rival, other.end - after)
+            if after == ZERO:
+                continue
+            if other.name in way.move.survivors and not other.memoryless:
+                carried[other.name] = after
+            else:
+                weight *= other.survival(after)
+        if not weight:
+            return None
+        fresh = self._with_memory(way.move.target).difference(carried)
+        draws = (WAIT,) if way.at is None else ()
+        weight = weight.scaled(way.move.probability)
+        event = way.move.event(position.discrete, way.clock)
+        return Step(way.clock, way.move.target, fresh, carried, draws, wait, weight, event)
 
     def survival(self, position: Position, t: Affine) -> Sum:
         factors = []
         for timer, age in self._aged(position):
-            if (later := age + t if timer.exits else age) != ZERO:
+            later = age + t if timer.exits else age
+            if later != ZERO:
                 factors.append(timer.survival(later))
             if timer.exits and timer.end is not None:
                 factors.append(Sum.where(timer.end - later))

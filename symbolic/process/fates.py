@@ -1,5 +1,17 @@
-"""Whether a system has one long run. It has several if chance picks one of several closed classes of states, or if
-deterministic clocks keep an offset that chance gave them.
+"""Whether a system has one long run.
+
+A chain with finitely many states ends in one of its closed classes, and has a single stationary law if it can reach
+only one. With continuous coordinates, the graph of the kernel may list steps that the ranges of the laws rule out, and
+a class may split by the offsets of its deterministic clocks. So `require_one_regime` asks three things:
+
+1. There is one closed class, and time passes in it.
+2. No deterministic clocks in it keep an offset that chance gave them (see `offsets`).
+3. Every other class is left, whatever the coordinates are.
+
+It raises `DependsOnChance` if it finds several long runs, and `Unsolved` if it cannot decide.
+
+Reference, for closed classes and for chains on a general state space: S. Asmussen, "Applied probability and queues",
+2003.
 """
 
 from collections.abc import Iterator, Set
@@ -20,7 +32,10 @@ from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.process.residual import Residual
 from semimarkov.symbolic.process.timetable import deterministic_clocks
 
-_QUICK_STATES, _QUICK_CLOCKS = 400, 60  # a look at a system of this size takes about a second at most
+# The largest system that `dependence_on_chance` looks at. At this size the look takes about a second at most.
+_QUICK_STATES = 400
+_QUICK_CLOCKS = 60
+_CLOCKS_NAMED = 3  # in a message, which must stay short
 
 
 class DependsOnChance(Undefined):
@@ -36,7 +51,8 @@ def _is_bounded(dynamics: Dynamics, clock: str) -> bool:
 
 def _surely_possible(dynamics: Dynamics, arrow: Arrow) -> bool:
     """A kernel does not know the ranges of its coordinates, so it may list a step that bounded laws rule out."""
-    position, winner = arrow.source.position, arrow.step.clock
+    position = arrow.source.position
+    winner = arrow.step.clock
     if not position.coordinates or not _is_bounded(dynamics, winner):
         return True
     times = position.times()
@@ -46,7 +62,7 @@ def _surely_possible(dynamics: Dynamics, arrow: Arrow) -> bool:
 
 
 def _surely_left(kernel: Kernel, group: list[State]) -> bool:
-    """Whether from each state of a class a way leads out that is open whatever the coordinates are."""
+    """Whether the system can leave a class from each of its states, whatever the coordinates are."""
     dynamics = kernel.race.dynamics
 
     def may_stay(state: State, trap: Set[State]) -> bool:
@@ -65,44 +81,52 @@ def _surely_reached(kernel: Kernel) -> set[State]:
     return set(Explorer([kernel.start]).follow(sure_targets))
 
 
+def _describe(kernel: Kernel, group: list[State]) -> str:
+    """The variables in the first state of a class."""
+    return kernel.race.dynamics.describe(group[0].position.discrete)
+
+
+def _require_time_to_pass(kernel: Kernel, group: list[State]) -> None:
+    where = _describe(kernel, group)
+    if not kernel.loops(group):
+        raise Undefined(f"nothing can happen where {where}, so there is no stationary regime")
+    if all(arrow.step.wait == ZERO for state in group for arrow in kernel.leaving[state]):
+        cause = f"events that take no time follow each other for ever where {where}"
+        key = f"clocks.{kernel.leaving[group[0]][0].step.clock}"
+        raise InputError(cause, key, kernel.race.dynamics.system.source)
+
+
 def _require_one_class(kernel: Kernel) -> None:
-    dynamics, fates = kernel.race.dynamics, kernel.closed_classes
-    if len(fates) > 1:
+    certain = kernel.closed_classes
+    if len(certain) > 1:
         reached = _surely_reached(kernel)
-        fates = [group for group in fates if reached.intersection(group)]
-    for group in fates:
-        where = dynamics.describe(group[0].position.discrete)
-        if not kernel.loops(group):
-            raise Undefined(f"nothing can happen where {where}, so there is no stationary regime")
-        if all(arrow.step.wait == ZERO for state in group for arrow in kernel.leaving[state]):
-            key = f"clocks.{kernel.leaving[group[0]][0].step.clock}"
-            raise InputError(
-                f"events that take no time follow each other for ever where {where}", key, dynamics.system.source
-            )
-    if len(fates) > 1:
-        first, second = (dynamics.describe(group[0].position.discrete) for group in fates[:2])
+        certain = [group for group in certain if reached.intersection(group)]
+    for group in certain:
+        _require_time_to_pass(kernel, group)
+    if len(certain) > 1:
+        first, second = _describe(kernel, certain[0]), _describe(kernel, certain[1])
         if first == second:
-            raise DependsOnChance(f"near {first}, deterministic clocks keep for ever one of several offsets")
-        raise DependsOnChance(f"the system stays for ever near {first}, or near {second}")
-    if doubtful := [group for group in kernel.closed_classes if group not in fates]:
-        where = dynamics.describe(doubtful[0][0].position.discrete)
-        raise Unsolved(f"cannot tell whether the system ever comes to the states around {where}")
+            raise DependsOnChance(f"deterministic clocks keep one of several offsets for ever, in states with {first}")
+        raise DependsOnChance(f"the system stays for ever in a set of states with {first}, or in one with {second}")
+    doubtful = [group for group in kernel.closed_classes if group not in certain]
+    if doubtful:
+        where = _describe(kernel, doubtful[0])
+        raise Unsolved(f"it is not known whether the system ever reaches the set of states with {where}")
 
 
 def require_one_regime(kernel: Kernel) -> None:
     """Make sure that the long run exists and does not depend on chance."""
-    dynamics = kernel.race.dynamics
     _require_one_class(kernel)
     if timers := clocks_in_step(kernel, kernel.recurrent):
-        offset = f"{' and '.join(timers[:3])} keep for ever the offset that chance first gives them"
-        if have_a_common_measure(dynamics, timers):
+        offset = f"the clocks {' and '.join(timers[:_CLOCKS_NAMED])} keep their first random offset for ever"
+        if have_a_common_measure(kernel.race.dynamics, timers):
             raise DependsOnChance(offset)
-        raise Unsolved(f"cannot tell whether {offset}")
+        raise Unsolved(f"it is not known whether {offset}")
     recurrent = set(kernel.recurrent)
     for group in kernel.classes(state for state in kernel.states if state not in recurrent):
         if not _surely_left(kernel, group):
-            where = dynamics.describe(group[0].position.discrete)
-            raise Unsolved(f"cannot tell whether the system ever leaves the states around {where}")
+            where = _describe(kernel, group)
+            raise Unsolved(f"it is not known whether the system ever leaves the set of states with {where}")
 
 
 def _closed_classes(dynamics: Dynamics) -> list[set[Discrete]]:
@@ -118,19 +142,25 @@ def _suspects(system: System) -> Iterator[System]:
     """Each part with several closed classes, and together all parts in which a deterministic clock is always live."""
     timed = []
     for part in independent_parts(system):
-        classes, timers = _closed_classes(dynamics := Dynamics(part)), set(deterministic_clocks(dynamics))
+        dynamics = Dynamics(part)
+        classes = _closed_classes(dynamics)
+        timers = set(deterministic_clocks(dynamics))
         if len(classes) > 1:
             yield part
         if any(all(timers.intersection(dynamics.live(state)) for state in group) for group in classes):
             timed.append(part)
-    if timed and len(deterministic_clocks(Dynamics(together := joined(system, timed)))) > 1:
-        yield together
+    if timed:
+        together = joined(system, timed)
+        if len(deterministic_clocks(Dynamics(together))) > 1:
+            yield together
 
 
 def dependence_on_chance(system: System) -> DependsOnChance | None:
-    """A quick look, for a method that lists no states. It finds a fate too unlikely for a simulation to meet."""
+    """A quick look, for a method that lists no states. It finds even a closed class too rare for a simulation."""
+    if len(system.clocks) > _QUICK_CLOCKS:
+        return None
     with suppress(Unsupported, InputError):
-        for suspect in _suspects(system) if len(system.clocks) <= _QUICK_CLOCKS else ():
+        for suspect in _suspects(system):
             try:
                 race = Residual(Dynamics(suspect), Regime(system))
                 require_one_regime(Kernel(race, prune=True, most_states=_QUICK_STATES))

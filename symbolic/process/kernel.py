@@ -1,4 +1,17 @@
-"""The embedded chain: its states, the arrows between them, and what each arrow adds to an equation."""
+"""The embedded chain: its states, the arrows between them, and what each arrow adds to a stationary equation.
+
+The stationary density of a state s′ with the coordinates y satisfies
+
+    ρ_s′(y) = Σ over the arrows s → s′ of ∫∫ ρ_s(x)·w(x, d)·δ(y − y(x, d)) dx dd,
+
+where w is the weight of the step, d are its draws and y(x, d) the new coordinates (see `race`). The map y(x, d) is
+affine, so each δ is removed exactly: it is solved for one draw or one old coordinate, with a constant Jacobian. What is
+left is an `Inflow`. A density that solves these equations is invariant for the chain. Whether it is the only one is
+decided in `fates`.
+
+Reference: V. S. Korolyuk and A. F. Turbin, "Markov renewal processes in problems of system reliability" (in Russian),
+1982.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
@@ -19,7 +32,10 @@ from semimarkov.symbolic.process.race import Position, Race, Step, earlier
 from semimarkov.symbolic.process.residual import Residual
 
 Labeller: TypeAlias = Callable[[str, Discrete], str]
-_MOST_TIES = 200  # for one label and one discrete state
+
+# States with ties, for one label and one discrete state. Clocks whose lengths have no common measure never repeat an
+# offset, so the search must stop. A higher limit admits longer cycles of offsets, and finds the endless ones later.
+_MOST_TIES = 200
 
 
 class EndlessTies(TooLarge):
@@ -78,6 +94,8 @@ class Arrow:
 class Kernel:
     """Every state that the race reaches from its start.
 
+    `leaving` and `entering` hold the arrows of each state.
+
     With `prune`, steps that the ranges of the laws rule out are left out, at the price of assumptions on
     the parameters. Without `ties`, deterministic clocks always get a coordinate, and the equations hold δ.
     """
@@ -116,7 +134,7 @@ class Kernel:
 
     def _steps(self, position: Position, prune: bool) -> list[tuple[Step, Position]]:
         if len(position.fresh) + len(position.coordinates) > limits.COORDINATES + 1:
-            raise TooLarge(f"a state has more than {limits.COORDINATES} continuous coordinates")
+            raise TooLarge(f"a state of the embedded chain has more than {limits.COORDINATES} continuous coordinates")
         steps = list(self.race.steps(position))
         if prune:
             assert isinstance(self.race, Residual)
@@ -141,8 +159,12 @@ class Kernel:
 
     @cached_property
     def closed_classes(self) -> list[list[State]]:
-        groups = [(group, set(group)) for group in self.classes(self.states)]
-        return [g for g, inside in groups if all(a.target in inside for s in g for a in self.leaving[s])]
+        """The communicating classes that no arrow leaves."""
+        return [group for group in self.classes(self.states) if self._is_closed(group)]
+
+    def _is_closed(self, group: list[State]) -> bool:
+        inside = set(group)
+        return all(arrow.target in inside for state in group for arrow in self.leaving[state])
 
     @cached_property
     def recurrent(self) -> list[State]:

@@ -1,6 +1,24 @@
 """The Markov-regenerative chain of a system of phase-type clocks with at most one other clock live at a time.
 
-It is written for any kind of number: sympy expressions, decimals or doubles.
+With the phases in the state, only that *other* clock has memory. So the process forgets its past whenever that clock
+starts, and in every state without it. While the clock runs, the phases form a Markov chain with a generator Q, which
+loses mass by the jumps that discard the clock. If the clock has the law F and starts in the state i, then
+
+    Tᵢⱼ = ∫₀^∞ exp(Qt)ᵢⱼ·F̄(t) dt     is the mean time in j, and
+    Eᵢⱼ = ∫₀^∞ exp(Qt)ᵢⱼ dF(t)       is the chance that the clock fires in j.
+
+These are a `Passage`. The caller computes them, and adds the time in states in which the clock is paused. For a state
+without the other clock, T is a row of the identity and E is zero. The flow from i to the next regeneration state k is
+
+    rᵢₖ = Σⱼ Tᵢⱼ·qⱼₖ + Eᵢⱼ·pⱼₖ,
+
+where q are the rates of the jumps that do not keep the clock, and p the chances of its outcomes. Weights w that balance
+the flows, wᵢ·Σₖ rᵢₖ = Σₖ wₖ·rₖᵢ, give the long-run time Σᵢ wᵢ·Tᵢⱼ in each state j, by the renewal-reward theorem.
+
+The code is written for any kind of number: sympy expressions, decimals or doubles.
+
+Reference: R. German, "Performance analysis of communication systems: modeling with non-Markovian stochastic Petri
+nets", 2000.
 """
 
 from collections import defaultdict
@@ -16,7 +34,9 @@ from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Event
 from semimarkov.symbolic.process.exploration import Explorer
 from semimarkov.symbolic.process.symmetry import Symmetry
 
-Number: TypeAlias = Any
+Number: TypeAlias = Any  # a sympy expression, a `Decimal` or a float; these have no common type
+PhaseState: TypeAlias = tuple[Discrete, tuple[int, ...]]
+"""A discrete state, and the phase of each of its live phase-type clocks."""
 Row: TypeAlias = Mapping[int, Number]
 Passage: TypeAlias = tuple[Row, Row]
 """From one start of the other clock: the mean time in each state, and the chance that the clock fires there."""
@@ -41,13 +61,16 @@ class MarkovChain:
     def __init__(
         self, dynamics: Dynamics, number: Callable[[Expr], Number], most_states: int, symmetry: Symmetry | None = None
     ) -> None:
-        self.dynamics, self.number, self._symmetry = dynamics, cache(number), symmetry or Symmetry()
+        self.dynamics = dynamics
+        self.number = cache(number)
+        self._symmetry = symmetry or Symmetry()
         self._phases = {c: law.phases for c in dynamics.clocks if (law := dynamics.law(c)) and law.phases}
-        self._steps = {
-            c: [[(k, self.number(rate)) for k, rate in row] for row in p.steps] for c, p in self._phases.items()
-        }
+        # For each clock and phase: the phases that can follow, with their rates. None stands for the firing.
+        self._steps: dict[str, list[list[tuple[int | None, Number]]]] = {}
+        for clock, own in self._phases.items():
+            self._steps[clock] = [[(following, self.number(rate)) for following, rate in row] for row in own.steps]
         self._split = cache(self._live)
-        self._explorer: Explorer[tuple[Discrete, tuple[int, ...]]] = Explorer((), most_states, "the chain of phases")
+        self._explorer: Explorer[PhaseState] = Explorer((), most_states, "the chain of phases")
         self.states = self._explorer.states
         self.start = dict(self._entered(dynamics.initial, {}))
         self.other: list[str | None] = []
@@ -57,48 +80,64 @@ class MarkovChain:
             self._leave(discrete, phases)
 
     def _live(self, state: Discrete) -> tuple[list[str], str | None]:
-        others = [clock for clock in self.dynamics.live(state) if clock not in self._phases]
+        """The live phase-type clocks, and the other clock."""
+        live = self.dynamics.live(state)
+        others = [clock for clock in live if clock not in self._phases]
         if len(others) > 1:
-            raise Unsolved(f"{others[0]} and {others[1]} are live together, and neither is phase-type")
-        return [clock for clock in self.dynamics.live(state) if clock in self._phases], next(iter(others), None)
+            raise Unsolved(f"the clocks {others[0]} and {others[1]} are live together, and neither is phase-type")
+        return [clock for clock in live if clock in self._phases], others[0] if others else None
 
-    def _place(self, state: tuple[Discrete, tuple[int, ...]]) -> int:
+    def _index(self, discrete: Discrete, phases: tuple[int, ...]) -> int:
+        """The index of a state, or of the permutation that stands for it. A new state is added to the chain."""
         if self._symmetry.pooled:
-            discrete, phases = self._symmetry.ordered(
-                state[0], dict(zip(self._split(state[0])[0], state[1], strict=True))
-            )
-            state = discrete, tuple(phases[clock] for clock in self._split(discrete)[0])
-        return self._explorer.add(state)
+            clocks, _ = self._split(discrete)
+            discrete, by_clock = self._symmetry.ordered(discrete, dict(zip(clocks, phases, strict=True)))
+            clocks, _ = self._split(discrete)
+            phases = tuple(by_clock[clock] for clock in clocks)
+        return self._explorer.add((discrete, phases))
 
     def _entered(self, state: Discrete, kept: Mapping[str, int]) -> Iterator[tuple[int, Number]]:
-        options = ([(kept[c], 1)] if c in kept else self._phases[c].initial for c in self._split(state)[0])
+        """Each way to enter a discrete state, with its chance. Clocks that have no `kept` phase draw their first."""
+        clocks, _ = self._split(state)
+        options = ([(kept[clock], 1)] if clock in kept else self._phases[clock].initial for clock in clocks)
         for choice in product(*options):
-            yield self._place((state, tuple(phase for phase, _ in choice))), self.number(prod(p for _, p in choice))
+            index = self._index(state, tuple(phase for phase, _ in choice))
+            yield index, self.number(prod(chance for _, chance in choice))
 
     def _fired(self, state: Discrete, phases: Mapping[str, int], clock: str, rate: Number) -> Iterator[Jump]:
+        _, other = self._split(state)
         for move in self.dynamics.moves(state, clock):
-            event, keeps = move.event(state, clock), self._split(state)[1] in move.survivors
-            for target, chance in self._entered(move.target, {c: p for c, p in phases.items() if c in move.survivors}):
-                yield Jump(target, rate * self.number(move.probability) * chance, event, keeps)
+            event = move.event(state, clock)
+            kept = {survivor: phase for survivor, phase in phases.items() if survivor in move.survivors}
+            for target, chance in self._entered(move.target, kept):
+                yield Jump(target, rate * self.number(move.probability) * chance, event, other in move.survivors)
 
     def _leave(self, state: Discrete, phases: tuple[int, ...]) -> None:
-        (clocks, other), running = self._split(state), self.dynamics.running(state)
-        named, jumps = dict(zip(clocks, phases, strict=True)), list[Jump]()
-        shares = self._symmetry.shares(state, named)
+        """Append the next state's entries to `other`, `jumps` and `endings`."""
+        clocks, other = self._split(state)
+        running = self.dynamics.running(state)
+        by_clock = dict(zip(clocks, phases, strict=True))
+        shares = self._symmetry.shares(state, by_clock)
+        jumps: list[Jump] = []
         for k, clock in enumerate(clocks):
             share = shares.get(clock, 1)
-            for following, own in self._steps[clock][phases[k]] if share and clock in running else ():
-                rate = own * share
+            if share == 0 or clock not in running:
+                continue
+            for following, own_rate in self._steps[clock][phases[k]]:
+                rate = own_rate * share
                 if following is None:
-                    jumps += self._fired(state, named, clock, rate)
+                    jumps += self._fired(state, by_clock, clock, rate)
                 else:
-                    target = self._place((state, (*phases[:k], following, *phases[k + 1 :])))
+                    target = self._index(state, (*phases[:k], following, *phases[k + 1 :]))
                     jumps.append(Jump(target, rate, None, other is not None))
-        self.other.append(other and self._symmetry.pooled.get(other, [other])[0])
+        endings: list[Jump] = []
+        if other is not None and other in running:
+            endings += self._fired(state, by_clock, other, self.number(1))
+        if other in self._symmetry.pooled:
+            other = self._symmetry.pooled[other][0]  # the first of several like clocks stands for them all
+        self.other.append(other)
         self.jumps.append(jumps)
-        self.endings.append(
-            list(self._fired(state, named, other, self.number(1))) if other in running and other else []
-        )
+        self.endings.append(endings)
 
     def occupy(
         self,
@@ -120,8 +159,12 @@ class MarkovChain:
             entries = [index for index in states if index in fresh]
             visits.update(zip(entries, passages(str(clock), states, entries), strict=True))
         rows: dict[int, dict[int, Number]] = {index: defaultdict(int) for index in visits}
-        flows = {i: [(j, j.rate) for j in self.jumps[i]] if i in plain else self._flows(p) for i, p in visits.items()}
-        for index in visits:
+        flows: dict[int, list[tuple[Jump, Number]]] = {}
+        for index, passage in visits.items():
+            if index in plain:
+                flows[index] = [(jump, jump.rate) for jump in self.jumps[index]]
+            else:
+                flows[index] = self._flows(passage)
             for jump, amount in flows[index]:
                 if not jump.keeps and jump.target != index:
                     rows[index][jump.target] += amount
@@ -139,9 +182,8 @@ class MarkovChain:
         return {s: time for s, time in times.items() if time != 0}, {e: n for e, n in counts.items() if n != 0}
 
     def _flows(self, passage: Passage) -> list[tuple[Jump, Number]]:
-        return [
-            (jump, amount * jump.rate)
-            for amounts, ways in zip(passage, (self.jumps, self.endings), strict=True)
-            for state, amount in amounts.items()
-            for jump in ways[state]
-        ]
+        """How often each jump and each ending happens during a passage, on average."""
+        times, chances = passage
+        flows = [(jump, time * jump.rate) for state, time in times.items() for jump in self.jumps[state]]
+        flows += [(jump, chance * jump.rate) for state, chance in chances.items() for jump in self.endings[state]]
+        return flows

@@ -6,7 +6,10 @@ in which randomness moves the coordinates of a state are the least family of sub
     N(target) ⊇ A·N(source) + range(B)    for every step,
 
 as in the controllable subspace of a linear system. What lies outside N changes only by the constants c. If those have
-a common measure, it stays for ever on the lattice on which chance first put it.
+a common measure, it stays for ever on the lattice on which chance first put it. If instead N is the whole space,
+randomness reaches every coordinate, and no offset is kept.
+
+Reference, for the controllable subspace: W. M. Wonham, "Linear multivariable control: a geometric approach", 1985.
 """
 
 from collections.abc import Iterable, Sequence, Set
@@ -49,7 +52,8 @@ def _image(arrow: Arrow, direction: Affine) -> Affine:
 
 def clocks_in_step(kernel: Kernel, closed_class: Sequence[State]) -> list[str]:
     """The deterministic clocks of a closed class, if they keep a random offset for ever; else none."""
-    dynamics, states = kernel.race.dynamics, {state.position: state for state in closed_class}
+    dynamics = kernel.race.dynamics
+    states = {state.position: state for state in closed_class}
     running = {clock for position in states for clock in dynamics.running(position.discrete)}
     timers = [clock for clock in deterministic_clocks(dynamics) if clock in running]
     if len(timers) < 2 or not all(position.coordinates for position in states):
@@ -93,16 +97,19 @@ def have_a_common_measure(dynamics: Dynamics, clocks: Iterable[str]) -> bool:
 def may_stay_in_step(dynamics: Dynamics, states: Iterable[Discrete]) -> bool:
     """Whether some order of the deterministic firings lets two such clocks keep their offset, whatever chance does.
 
-    Which order there is depends on the offset itself. So the clocks may be trapped although a way out is listed.
+    The order depends on the offset itself. So the clocks may stay in step although another order would end that.
     """
     timers = set(deterministic_clocks(dynamics))
 
     def in_step(state: Discrete) -> bool:
-        live, running = timers.intersection(dynamics.live(state)), timers.intersection(dynamics.running(state))
+        live = timers.intersection(dynamics.live(state))
+        running = timers.intersection(dynamics.running(state))
         return len(live) > 1 and len(running) != 1
 
     def stays(state: Discrete, trap: Set[Discrete]) -> bool:
-        live, running = timers.intersection(dynamics.live(state)), dynamics.running(state)
+        """Whether every random firing, and at least one deterministic firing, keeps the clocks in step."""
+        live = timers.intersection(dynamics.live(state))
+        running = dynamics.running(state)
         by_chance = [move for clock in running if clock not in timers for move in dynamics.moves(state, clock)]
         if not all(move.target in trap and len(live & move.survivors) > 1 for move in by_chance):
             return False

@@ -1,4 +1,9 @@
-"""Which variables and clocks influence which: independent parts, and parts that only watch the rest."""
+"""Which variables and clocks influence which: independent parts, and parts that only watch the rest.
+
+A variable influences each clock and assignment that reads it. A clock influences the variables that it assigns and the
+clocks that it restarts. The connected components of this graph share no variable and no draw, so they are independent
+processes. A set of variables and clocks that nothing else influences moves alone as it does within the whole.
+"""
 
 from collections.abc import Iterable
 from typing import TypeAlias
@@ -37,6 +42,7 @@ def independent_parts(system: System) -> list[System]:
     items, edges = _influences(system)
     groups = connected_components((items, edges))
     active = [group for group in groups if any(kind == "clock" for kind, _ in group)]
+    # A variable that no clock reads or changes is constant, and goes with the first part.
     active[0] += [item for group in groups if group not in active for item in group]
     return [_subsystem(system, group) for group in active]
 

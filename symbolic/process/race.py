@@ -1,4 +1,19 @@
-"""What every choice of continuous coordinates provides: positions, and the steps between them."""
+"""One step of the embedded chain: the race of the running clocks, in any kind of continuous coordinates.
+
+A step is a winner together with one of its outcomes. It is described by some random *draws* d, such as the winner's
+duration, with a density w(x, d) given the coordinates x. The new coordinates are an affine function y(x, d). So
+
+    P(x, B) = Σ over the steps of ∫ w(x, d)·1[y(x, d) ∈ B] dd.
+
+Since the durations are independent, w is a product of densities, survival functions and indicators of half-spaces,
+which is what the calculus integrates. `residual` and `elapsed` give w and y for the two kinds of coordinates.
+
+If y cannot fill the space of the new coordinates, as when two deterministic clocks start together, some of them are
+functions of the others. These *ties* become part of the position, so that the remaining coordinates have a density.
+
+Reference: Yu. E. Obzherin and E. G. Boyko, "Semi-Markov models: control of restorable systems with latent failures",
+2015.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
@@ -17,7 +32,7 @@ WAIT = running("~wait")
 
 
 class Position(NamedTuple):
-    """The system just after an event, short of its continuous coordinates.
+    """The system just after an event, without the values of its continuous coordinates.
 
     A timer with memory is `fresh`, or has one of the `coordinates`, or is in `ties`: its time is then a
     linear function of the coordinates, as for two clocks that started together.
@@ -92,7 +107,8 @@ class Race(ABC):
         """The initial position, in which every timer is fresh."""
 
     @abstractmethod
-    def steps(self, position: Position) -> Iterator[Step]: ...
+    def steps(self, position: Position) -> Iterator[Step]:
+        """One step for each clock that can win, and for each outcome of its firing."""
 
     @abstractmethod
     def support(self, position: Position) -> Sum:

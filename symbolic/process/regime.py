@@ -1,7 +1,7 @@
-"""The ledger of a derivation or a proof: every choice that it makes, such as which of two durations is the longer.
+"""The record of every choice that a derivation or a proof makes, such as which of two durations is the longer.
 
 A choice is made at the model's values and recorded here, so a formula comes with the range in which it holds.
-`semimarkov.symbolic.ledger` reads the conditions off a regime and its system.
+`semimarkov.symbolic.ledger` reads the conditions from a regime and its system.
 """
 
 from collections.abc import Callable, Iterable
@@ -50,7 +50,7 @@ class Regime:
         self.integrals.update(other.integrals)
 
     def of(self, system: System) -> "Regime":
-        """A regime of another system with the same parameters, which writes in this one's ledger."""
+        """A regime of another system with the same parameters, whose choices are recorded in this one."""
         regime = copy(self)
         regime.system = system
         return regime
@@ -67,8 +67,10 @@ class Regime:
     def _sign(self, form: Affine) -> int:
         value = sympy.S(form.expression().xreplace(self.system.substitution))
         sign = sign_of(value)
-        if sign is None and (sign := sign_of(sympy.simplify(value))) is None:
-            raise Unsupported(f"cannot tell the sign of {value}, on which the order of two events depends")
+        if sign is None:
+            sign = sign_of(sympy.simplify(value))
+        if sign is None:
+            raise Unsupported(f"the order of two events depends on the sign of {value}, which is not known")
         return sign
 
     def race(self, gap: Affine) -> int:
@@ -82,7 +84,10 @@ class Regime:
 
     def holds(self, form: Affine) -> bool:
         """Whether one side of a split range applies. On the boundary both give the same, and one is taken."""
-        sign = self._sign(form) or (1 if form.items[0][1] > 0 else -1)
+        sign = self._sign(form)
+        if sign == 0:
+            _, leading = form.items[0]
+            sign = 1 if leading > 0 else -1
         self.assumptions[form.scaled(sign).primitive()] = None
         return sign > 0
 
@@ -97,8 +102,8 @@ class Regime:
 
     def possible(self, forms: Iterable[Affine]) -> bool:
         """Whether a region has any volume."""
-        shadow = projection(forms)
-        return shadow is not None and all(self.race(form) > 0 for form in sorted(shadow))
+        conditions = projection(forms)
+        return conditions is not None and all(self.race(form) > 0 for form in sorted(conditions))
 
 
 def within_regime(system: System, build: Callable[[Regime], Result]) -> Result:

@@ -1,4 +1,20 @@
-"""The race in residual times: each inherited clock's coordinate is the time that it has left."""
+"""The race in residual times: each inherited clock's coordinate is the time that it has left.
+
+The time left is *known* for a clock with a coordinate, and for a fresh deterministic one. Any other clock j draws its
+duration uⱼ from its law, with the density fⱼ and the survival function F̄ⱼ. If the clock k wins after the time t, the
+weight of the step is the probability of the outcome times these factors:
+
+    the winner                          fₖ(t); or 1, with t = xₖ, if its time is known
+    a rival whose time is known         1[xⱼ > t],         and if it survives, yⱼ = xⱼ − t
+    a fresh rival that survives         fⱼ(uⱼ)·1[uⱼ > t],  and yⱼ = uⱼ − t
+    any other rival                     F̄ⱼ(t)
+
+The last row holds for a clock that is discarded, and for an exponential one, whose residual time has the same law as a
+new duration. A paused clock is no rival: it keeps its coordinate, or stays fresh. The factors multiply because the
+durations are independent, and the coordinates are all that the future needs to know of the past.
+
+Reference: W. Whitt, "Continuity of generalized semi-Markov processes", 1980.
+"""
 
 from collections.abc import Iterator, Mapping
 
@@ -43,20 +59,26 @@ class Residual(Race):
             for other in self.dynamics.running(position.discrete):
                 if other != clock and other in known:
                     weight *= self.beats(clock, other, known[other] - wait)
-            if weight := weight * self.support(position):
+            weight *= self.support(position)
+            if weight:
                 for move in self.dynamics.moves(position.discrete, clock):
                     yield self._step(position, clock, move, wait, weight.scaled(move.probability))
 
     def glance(self, position: Position) -> Step:
         """The step to an arbitrary moment of the sojourn. It carries ρ to the law at an arbitrary time."""
-        wait, known, state = Affine.of(WAIT), self._known(position), position.discrete
+        wait = Affine.of(WAIT)
+        known = self._known(position)
+        state = position.discrete
         weight = Sum.where(wait, *(known[c] - wait for c in self.dynamics.running(state) if c in known))
         stay = Move(1, state, frozenset(self.dynamics.live(state)))
         return self._step(position, "", stay, wait, weight * self.support(position))
 
     def _step(self, position: Position, winner: str, move: Move, wait: Affine, weight: Sum) -> Step:
-        known, racing = self._known(position), self.dynamics.running(position.discrete)
-        draws, carried = [], {}
+        """Complete the winner's `weight` with the factors of the clocks whose times are not known."""
+        known = self._known(position)
+        racing = self.dynamics.running(position.discrete)
+        draws: list[Var] = []
+        carried: dict[str, Affine] = {}
         for clock in self.dynamics.live(position.discrete):
             passed = wait if clock in racing else ZERO
             inherited = clock in move.survivors and clock not in self.dynamics.memoryless
@@ -75,9 +97,8 @@ class Residual(Race):
         if WAIT in wait.variables:
             draws.append(WAIT)
         fresh = self._with_memory(move.target).difference(carried)
-        return Step(
-            winner, move.target, fresh, carried, tuple(draws), wait, weight, move.event(position.discrete, winner)
-        )
+        event = move.event(position.discrete, winner)
+        return Step(winner, move.target, fresh, carried, tuple(draws), wait, weight, event)
 
     def possible(self, position: Position, step: Step) -> bool:
         """Whether the step can happen, given the ranges of uniform laws as well as of deterministic ones."""
@@ -91,7 +112,9 @@ class Residual(Race):
                 room = to_affine(law.high) - argument
                 if room == ZERO:
                     return False
-                limits += [room, argument - to_affine(law.low)] if level == DENSITY else [room]
+                limits.append(room)
+                if level == DENSITY:
+                    limits.append(argument - to_affine(law.low))
         return self.regime.possible([*term.region, *limits])
 
     def survival(self, position: Position, t: Affine) -> Sum:

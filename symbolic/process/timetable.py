@@ -4,13 +4,24 @@ Such clocks have fixed offsets: once one of them is due, it is known when each o
 into the discrete state, and one deterministic clock, the *tick*, measures the time to the next entry of the
 timetable. The process is the same, but proof tests that are half a period apart have one clock and not two, and the
 order of clocks that are due together, or nearly so, is decided exactly.
+
+If the clocks of a timetable have the residual times x₁ ≤ x₂ ≤ …, the tick has x₁, and the state holds the *lags*
+
+    lagⱼ = xⱼ − x₁.
+
+The clocks run together and are paused together, so the lags do not change between events. When the tick fires, x₁ = 0
+and each xⱼ equals its lag. A clock that starts at that moment has its whole length left, so the next lags are known
+too. A clock that starts at any other moment begins a timetable of its own.
+
+Reference, for differences between timers as part of a discrete state: D. L. Dill, "Timing assumptions and verification
+of finite-state concurrent systems", 1989.
 """
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cmp_to_key
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from semimarkov.symbolic.calculus.affine import ZERO, Affine, to_affine
 from semimarkov.symbolic.modelling.interpreter import Value
@@ -18,7 +29,11 @@ from semimarkov.symbolic.modelling.laws import Deterministic, Law
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Event, Move
 from semimarkov.symbolic.process.exploration import Explorer
+from semimarkov.symbolic.process.markov import Number
 from semimarkov.symbolic.process.regime import Regime
+
+Amounts: TypeAlias = Mapping[Any, Number]
+"""The time in each state, and the number of each event. A key is a `Discrete` or an `Event`."""
 
 
 class Timetable(NamedTuple):
@@ -45,7 +60,8 @@ class Timetabled(Dynamics):
     def __init__(self, base: Dynamics, regime: Regime) -> None:
         self._ticks: dict[str, Tick] = {}
         super().__init__(base.system)
-        self.base, self.regime, self.memoryless = base, regime, base.memoryless
+        self.base, self.regime = base, regime
+        self.memoryless = base.memoryless
         self._lengths = {clock: to_affine(base.duration(clock)) for clock in deterministic_clocks(base)}
         self._places = {clock: place for place, clock in enumerate(base.clocks)}
         self._base_events: dict[Event, Event] = {}
@@ -65,16 +81,19 @@ class Timetabled(Dynamics):
         """Ticks are found with the states. Find them all, and put each where its clock stands in the model."""
         subject = "the system with the offsets of its deterministic clocks"
         Explorer([self.initial], most_states, subject).follow(self.successors)
-        order = sorted(self.clocks, key=lambda c: self._places[self._ticks[c].first if c in self._ticks else c])
-        self.clocks = {clock: self.clocks[clock] for clock in order}
+        self.clocks = {clock: self.clocks[clock] for clock in sorted(self.clocks, key=self._place)}
+
+    def _place(self, clock: str) -> int:
+        """The place in the model of a clock, or of the clock that a tick fires."""
+        return self._places[self._ticks[clock].first if clock in self._ticks else clock]
 
     def base_event(self, event: Event) -> Event | None:
         """None for a tick that fires no clock."""
         return self._base_events.get(event)
 
-    def in_base_terms(self, amounts: Mapping[Any, Any]) -> dict[Any, Any]:
+    def in_base_terms(self, amounts: Amounts) -> dict[Discrete | Event, Number]:
         """Times in states and counts of events, summed over the timetables. A tick that fires no clock is left out."""
-        totals: dict[Any, Any] = defaultdict(int)
+        totals: dict[Discrete | Event, Number] = defaultdict(int)
         for key, amount in amounts.items():
             if not isinstance(key, Event):
                 totals[key[:-1]] += amount
@@ -100,9 +119,10 @@ class Timetabled(Dynamics):
 
     def _moves(self, state: Discrete, name: str) -> list[Move]:
         before = state[:-1]
-        due = next((dict(table.lags) for table in state[-1] if table.tick == name), {})
+        lags_by_tick = {table.tick: table.lags for table in state[-1]}
+        due = dict(lags_by_tick.get(name, ()))  # empty if a random clock fires
         clock = self._ticks[name].first if due else name
-        if due and clock not in due:
+        if due and clock not in due:  # the clock was discarded, so the tick only turns to the next entry
             return [self._move(state, name, due, Move(1, before, frozenset(self.base.live(before))))]
         for other, lag in due.items():
             if other != clock and lag == ZERO:
@@ -131,9 +151,14 @@ class Timetabled(Dynamics):
         return {c: self._lengths[c] for c in self.base.live(state) if c in self._lengths and c not in survivors}
 
     def _timetables(self, times_left: Mapping[str, Affine], taken: Iterable[str]) -> Iterator[Timetable]:
+        """One timetable for the clocks of each `paused` condition. Clocks that are due together go in file order."""
+
         def earlier(first: str, second: str) -> int:
             gap = times_left[first] - times_left[second]
-            return (self.regime.race(gap) if gap != ZERO else 0) or self._places[first] - self._places[second]
+            sign = self.regime.race(gap) if gap != ZERO else 0
+            if sign != 0:
+                return sign
+            return self._places[first] - self._places[second]
 
         by_pause: dict[Node, list[str]] = defaultdict(list)
         for clock in sorted(times_left, key=cmp_to_key(earlier)):
@@ -169,5 +194,5 @@ def base_event(dynamics: Dynamics, event: Event) -> Event | None:
     return dynamics.base_event(event) if isinstance(dynamics, Timetabled) else event
 
 
-def in_base_terms(dynamics: Dynamics, amounts: Mapping[Any, Any]) -> dict[Any, Any]:
+def in_base_terms(dynamics: Dynamics, amounts: Amounts) -> dict[Discrete | Event, Number]:
     return dynamics.in_base_terms(amounts) if isinstance(dynamics, Timetabled) else dict(amounts)

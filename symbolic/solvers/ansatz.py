@@ -1,7 +1,20 @@
-"""The product ansatz ρ = c·ΠF̄ⱼ(xⱼ).
+"""The product ansatz: just after an event, the residual times have the density ρ = c·ΠF̄ⱼ(xⱼ).
 
-The constants follow from the balance of each discrete state together with the local balance of each clock
-with memory: it is drawn in a state as often as it fires there.
+Let π(s) be the share of time in the discrete state s, and mⱼ the mean of the clock j. If every clock were exponential,
+j would fire in s at the rate π(s)/mⱼ. The ansatz asks these flows for two kinds of balance:
+
+    global    the flow into s equals the flow out of s;
+    local     for each clock j with memory in s, the flow into s by events that draw j equals the flow out by j itself.
+
+Suppose that both hold, that no event draws two clocks with memory, and that none is discarded before it fires. Then the
+process is *insensitive*: π depends on the laws only through their means, and at an arbitrary moment the residual times
+are independent, with the densities F̄ⱼ(x)/mⱼ. So c is the flow into the state, divided by the means of its coordinates.
+
+There are more equations than unknowns, and most systems have no solution. One that is found still goes to the checker.
+
+References: D. König, K. Matthes and K. Nawrotzki, "Verallgemeinerungen der Erlangschen und Engsetschen Formeln", 1967.
+P. Konstantopoulos and J. Walrand, "A quasi-reversibility approach to the insensitivity of generalized semi-Markov
+processes", 1989.
 """
 
 from collections import defaultdict
@@ -24,11 +37,16 @@ def _mean(dynamics: Dynamics, clock: str) -> Expr:
 
 
 def _survival(dynamics: Dynamics, clock: str) -> Sum:
-    x, duration = Affine.of(coordinate(clock)), dynamics.duration(clock)
+    x = Affine.of(coordinate(clock))
+    duration = dynamics.duration(clock)
     return Sum.atom(dynamics.law_name(clock), x, SURVIVAL) if duration is None else Sum.where(to_affine(duration) - x)
 
 
 def product_form(kernel: Kernel) -> dict[State, Sum] | None:
+    """The candidate for each recurrent state; None if the balances have no single solution that is short enough.
+
+    The unknown of a discrete state is π(s) divided by the means of its clocks with memory, which keeps formulas short.
+    """
     dynamics = kernel.race.dynamics
     instant = {clock for clock in dynamics.clocks if dynamics.duration(clock) == 0}
     if any(len(s.position.fresh - instant) > 1 or s.position.ties for s in kernel.recurrent):
@@ -37,12 +55,15 @@ def product_form(kernel: Kernel) -> dict[State, Sum] | None:
     discrete = list(dict.fromkeys(state.position.discrete for state in kernel.recurrent))
     # Both the balance of a state, under the key None, and that of each of its clocks, as {state: factor}.
     balances: dict[tuple[Discrete, str | None], dict[Discrete, Expr]] = defaultdict(lambda: defaultdict(int))
+    # The flows by the clock that fires, the state that follows and the clocks that are drawn, as {source: factor}.
     arrivals: dict[tuple[str | None, Discrete, frozenset[str]], dict[Discrete, Expr]] = defaultdict(dict)
     for state in discrete:
         lasting = set(dynamics.live(state)) - dynamics.memoryless - instant
         scale = sympy.Mul(*(means[clock] for clock in lasting))
         running = dynamics.running(state)
-        for clock in [clock for clock in running if clock in instant][:1] or running:
+        due_at_once = [clock for clock in running if clock in instant]
+        firing = due_at_once[:1] if due_at_once else running  # the first clock of length 0 always wins
+        for clock in firing:
             for move in dynamics.moves(state, clock):
                 if lasting - move.survivors - {clock}:
                     return None
@@ -50,8 +71,9 @@ def product_form(kernel: Kernel) -> dict[State, Sum] | None:
                 drawn = frozenset(dynamics.live(move.target)) - move.survivors - dynamics.memoryless
                 for key in [None, *(drawn - instant)]:
                     balances[move.target, key][state] += rate
-                for key in [None, *(lasting & {clock})]:
-                    balances[state, key][state] -= rate
+                balances[state, None][state] -= rate
+                if clock in lasting:
+                    balances[state, clock][state] -= rate
                 into = arrivals[clock, move.target, drawn]
                 into[state] = into.get(state, 0) + rate
     if (weights := null_vector(list(balances.values()), discrete)) is None:

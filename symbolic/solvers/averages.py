@@ -1,4 +1,19 @@
-"""Time averages and rates of a system of independent solved parts, at a cost that grows with the parts."""
+"""Time averages and rates of a system of independent solved parts, at a cost that grows with the parts.
+
+In the long run the part k is in the state s with a probability pₖ(s), and has the event e at a rate νₖ(e). The parts
+are independent, and those that may keep a common rhythm have been joined before. So for an expression g of the state
+
+    mean of g = Σ over (s₁, …, sₙ) of g(s₁, …, sₙ)·Πₖ pₖ(sₖ).
+
+No two parts have an event at the same moment, so a condition stops holding at the rate
+
+    Σₖ Σₑ νₖ(e)·P(the other parts are in states in which it holds before e, and not after e).
+
+Neither sum is taken over all states. The parts are put into the expression one after another, and all ways that leave
+the same remainder (see `diagram`) are added up before the next part. This is the pivotal decomposition.
+
+Reference: R. E. Barlow and F. Proschan, "Statistical theory of reliability and life testing", 1975.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -21,7 +36,11 @@ from semimarkov.symbolic.solvers.diagram import Diagram, Remainder
 from semimarkov.symbolic.solvers.exchangeable import Shuffled
 from semimarkov.symbolic.solvers.occupancy import Occupancy
 
+# One formula is easier to read than a list of steps, but its length may grow exponentially with the number of parts.
 _MOST_PARTS_IN_ONE_FORMULA = 6
+# Each remainder in a layer carries a sympy expression, which costs far more than a node of the diagram.
+_MOST_REMAINDERS = limits.DIAGRAM_NODES // 20
+
 _Wanted: TypeAlias = Callable[[tuple[Remainder, ...]], bool]
 
 
@@ -44,6 +63,7 @@ class Averages:
         self._scale = sympy.S.One if self._stepwise else 1 / sympy.Mul(*self._totals)
 
     def _named(self, value: Expr) -> Expr:
+        """The auxiliary symbol of a value, if the result is written in steps."""
         if not self._stepwise or value.is_Atom:
             return value
         if value not in self._symbols:
@@ -52,14 +72,16 @@ class Averages:
         return self._symbols[value]
 
     def _weight(self, level: int, amount: Expr) -> Expr:
+        """A part's time or count. In steps it is divided by the part's total time here, and else by `_scale` later."""
         if not self._stepwise:
             return amount
-        if (key := (amount, self._totals[level])) not in self._weights:
+        key = (amount, self._totals[level])
+        if key not in self._weights:
             self._weights[key] = self._named(amount / self._totals[level])
         return self._weights[key]
 
     def _gathered(self, products: Sequence[tuple[Expr, Expr]]) -> Expr:
-        """Steps are many, and are sums of products of names, which sympy need not try to simplify."""
+        """The sum of the products. Where all factors are symbols, sympy's slow attempt to simplify it is skipped."""
         if not self._stepwise or not all(a.is_Symbol and b.is_Symbol for a, b in products):
             return self._named(sympy.Add(*(a * b for a, b in products)))
         return self._named(sympy.Add._from_args([sympy.Mul._from_args(pair, True) for pair in products], True))
@@ -72,14 +94,18 @@ class Averages:
         return self._children[term, level]
 
     def _stay(self, terms: tuple[Remainder, ...], level: int) -> Iterable[tuple[tuple[Remainder, ...], Expr]]:
-        part, afters = self.parts[level], [self._after(term, level) for term in terms]
+        """The remainders that a part's states leave of some terms, each with the time in those states."""
+        part = self.parts[level]
+        afters = [self._after(term, level) for term in terms]
         groups: dict[tuple[Remainder, ...], list[Discrete]] = defaultdict(list)
         for state in part.discrete_states:
             groups[tuple(after[state] for after in afters)].append(state)
         return ((key, self._weight(level, part.time_in(states))) for key, states in groups.items())
 
     def _jump(self, term: Remainder, level: int, wanted: _Wanted) -> Iterable[tuple[tuple[Remainder, ...], Expr]]:
-        part, after = self.parts[level], self._after(term, level)
+        """The pairs of remainders before and after a part's events, each with the number of those events."""
+        part = self.parts[level]
+        after = self._after(term, level)
         groups: dict[tuple[Remainder, ...], list[Event]] = defaultdict(list)
         for event in part.events:
             groups[after[event.before], after[event.after]].append(event)
@@ -95,24 +121,29 @@ class Averages:
         for level in range(len(self.parts)):
             gathered: dict[tuple[Remainder, ...], list[tuple[Expr, Expr]]] = defaultdict(list)
             for terms, weight in layer.items():
-                ways = [
-                    *self._stay(terms, level),
-                    *(self._jump(terms[0], level, wanted) if jumps and len(terms) == 1 else ()),
-                ]
+                ways = list(self._stay(terms, level))
+                if jumps and len(terms) == 1:
+                    ways += self._jump(terms[0], level, wanted)
                 for key, factor in ways:
                     if wanted(key):
                         gathered[key].append((weight, factor))
-            layer = {key: total for key, products in gathered.items() if (total := self._gathered(products)) != 0}
-            if len(layer) > limits.DIAGRAM_NODES // 20:
-                raise TooLarge("the expression takes too many different values")
-        for term in (term for terms in layer for term in terms if not term.is_number):
-            raise InputError(term.value.cause)
-        return {tuple(term.value for term in terms): weight for terms, weight in layer.items() if len(terms) > jumps}
+            totals = {key: self._gathered(products) for key, products in gathered.items()}
+            layer = {key: total for key, total in totals.items() if total != 0}
+            if len(layer) > _MOST_REMAINDERS:
+                raise TooLarge("an expression of the state takes too many different values")
+        weights = {}
+        for terms, weight in layer.items():
+            for term in terms:
+                if not term.is_number:
+                    raise InputError(term.value.cause)
+            if not jumps or len(terms) == 2:
+                weights[tuple(term.value for term in terms)] = weight
+        return weights
 
     def _total(self, node: Node, jumps: bool) -> Expr:
         if count := as_count(node, self.parts, self._diagram.levels, self.system.constants):
             return count.failure_rate(self._named) if jumps else count.mean(self._named)
-        weights = self._sweep(node, jumps, _may_fall if jumps else lambda terms: terms[0].value != 0)
+        weights = self._sweep(node, jumps, _may_fall if jumps else _may_be_nonzero)
         return sympy.Add(*(weight * values[0] for values, weight in weights.items())) * self._scale
 
     def by_value(self, node: Node, jumps: bool) -> dict[tuple[Value, ...], Expr]:
@@ -137,11 +168,15 @@ class Averages:
         return self._total(truth(condition), jumps=True)
 
     def rate(self, clock: str) -> Expr:
+        """How often a clock fires, per unit of time. Of like clocks only the total is known, and each has a share."""
         level = next(k for k, part in enumerate(self.parts) if clock in part.dynamics.clocks)
-        part, share = self.parts[level], sympy.S.One
+        part = self.parts[level]
         group = part.dynamics.group_of.get(clock, [clock]) if isinstance(part.dynamics, Shuffled) else [clock]
-        if len(pooled := part.pooled_with(clock)) > 1:
-            group, share = list(pooled), share / len(pooled)
+        pooled = part.pooled_with(clock)
+        share = sympy.S.One
+        if len(pooled) > 1:
+            group = pooled
+            share /= len(pooled)
         elif len(group) > 1:
             shares = [Share(name) for name in group[1:]]
             share = Share(clock) if clock != group[0] else 1 - sympy.Add(*shares)
@@ -152,6 +187,10 @@ def _variables_by_state(part: Occupancy) -> dict[Discrete, dict[str, Value]]:
     names = [variable.name for variable in part.dynamics.system.variables]
     states = {*part.discrete_states, *(event.after for event in part.events)}
     return {state: dict(zip(names, state, strict=True)) for state in states}
+
+
+def _may_be_nonzero(terms: tuple[Remainder, ...]) -> bool:
+    return bool(terms[0].value != 0)
 
 
 def _may_fall(terms: tuple[Remainder, ...]) -> bool:

@@ -1,12 +1,20 @@
 """A decision diagram over independent parts, built by putting their states into an expression one by one.
 
-Equal remainders are one object, so "90 of 100" has about a thousand nodes, not 3¹⁰⁰.
+It rests on the Shannon expansion, which reliability theory calls the pivotal decomposition:
+
+    g(s₁, s₂, …, sₙ) = Σ over the states a of the first part of 1[s₁ = a]·g(a, s₂, …, sₙ).
+
+Each g(a, …) is a *remainder*, a node of the diagram. Constants are added up, and a comparison is decided as soon as the
+bounds of its two sides allow. Remainders of the same form are one object, so "90 of 100" has about a thousand nodes,
+not 3¹⁰⁰. Unlike in a reduced diagram, equal functions of different form may stay apart, which costs only time.
+
+Reference: R. E. Bryant, "Graph-based algorithms for Boolean function manipulation", 1986.
 """
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import sympy
 
@@ -15,6 +23,7 @@ from semimarkov.symbolic.errors import InputError, Unsupported
 from semimarkov.symbolic.modelling.interpreter import Value, interpret, operate
 from semimarkov.symbolic.modelling.syntax import COMPARISONS, Node
 
+_Bounds: TypeAlias = tuple[Value, Value]  # the least and the greatest value that a remainder may take
 _UNBOUNDED = (-math.inf, math.inf)
 
 
@@ -26,7 +35,7 @@ class Remainder:
     args: tuple["Remainder", ...] = ()
     value: Value = None  # of a constant; an `InputError` if it cannot be computed
     level: float = math.inf
-    bounds: tuple[Any, Any] = _UNBOUNDED
+    bounds: _Bounds = _UNBOUNDED
 
     @property
     def is_number(self) -> bool:
@@ -34,6 +43,8 @@ class Remainder:
 
 
 class Diagram:
+    """The remainders built so far. `levels` gives the number of each variable's part."""
+
     def __init__(self, levels: Mapping[str, int], constants: Mapping[str, Value]) -> None:
         self.levels, self.constants = levels, constants
         self._known: dict[object, Remainder] = {}
@@ -45,6 +56,7 @@ class Diagram:
         return self._known["constant", value]
 
     def build(self, node: Node) -> Remainder:
+        """The first remainder. A long sum or product becomes nested pairs, in the order of the parts."""
         if node.kind == "name" and node.name in self.levels:
             return self._known.setdefault(("variable", node.name), Remainder(node, level=self.levels[node.name]))
         if not node.args and node.kind != "list":
@@ -81,9 +93,11 @@ class Diagram:
         if (decided := self._shortcut(node, args)) is not None:
             return decided
         if all(arg.node is None for arg in args):
+            for arg in args:
+                if not arg.is_number:
+                    return arg  # an error is passed on, and is raised only if its states have any weight
             try:
-                failed = (arg for arg in args if not arg.is_number)
-                return next(failed, None) or self.constant(_combined(node, [arg.value for arg in args]))
+                return self.constant(_combined(node, [arg.value for arg in args]))
             except InputError as error:
                 return Remainder(None, value=error)
         if _is_chain(node) and len(args) == 2:
@@ -110,19 +124,28 @@ class Diagram:
         if kind == "or" and any(number != 0 for number in numbers):
             return self.constant(1)
         if kind in COMPARISONS:
-            (a, b), (c, d) = args[0].bounds, args[1].bounds
-            below, above, at_most, at_least = b < c, a > d, b <= c, a >= d
-            outcomes = {
-                "<": (below, at_least),
-                "<=": (at_most, above),
-                ">": (above, at_most),
-                ">=": (at_least, below),
-                "==": (False, below or above),
-                "!=": (below or above, False),
-            }
-            if any(outcomes[kind]):
-                return self.constant(int(bool(outcomes[kind][0])))
+            outcome = _compared(kind, args[0].bounds, args[1].bounds)
+            if outcome is not None:
+                return self.constant(1 if outcome else 0)
         return None
+
+
+def _compared(kind: str, left: _Bounds, right: _Bounds) -> bool | None:
+    """The outcome of a comparison, if the bounds of its two sides decide it."""
+    (left_low, left_high), (right_low, right_high) = left, right
+    below, at_most = left_high < right_low, left_high <= right_low
+    above, at_least = left_low > right_high, left_low >= right_high
+    surely_true, surely_false = {
+        "<": (below, at_least),
+        "<=": (at_most, above),
+        ">": (above, at_most),
+        ">=": (at_least, below),
+        "==": (False, below or above),
+        "!=": (below or above, False),
+    }[kind]
+    if surely_true or surely_false:
+        return bool(surely_true)
+    return None
 
 
 def _combined(node: Node, values: list[Value]) -> Value:
@@ -130,14 +153,16 @@ def _combined(node: Node, values: list[Value]) -> Value:
 
 
 def _is_chain(node: Node) -> bool:
+    """Whether the operands may be taken in any order and grouping."""
     return node.kind in ("+", "*", "and", "or") or (node.kind == "call" and node.name in ("min", "max"))
 
 
 def _continues(term: Remainder, node: Node) -> bool:
+    """Whether a remainder is a pair with the same operation as a node."""
     return term.node is not None and (term.node.kind, term.node.name, len(term.args)) == (node.kind, node.name, 2)
 
 
-def _bounds(kind: str, args: Sequence[Remainder]) -> tuple[Any, Any]:
+def _bounds(kind: str, args: Sequence[Remainder]) -> _Bounds:
     if kind in (*COMPARISONS, "and", "or", "not"):
         return 0, 1
     if any(arg.bounds == _UNBOUNDED for arg in args) or kind not in ("+", "*", "neg"):

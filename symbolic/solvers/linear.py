@@ -1,19 +1,34 @@
-"""Homogeneous linear equations for the constants of a stationary law, solved exactly."""
+"""Homogeneous linear equations A·v = 0 for the constants of a stationary law, solved exactly.
+
+Whatever in a coefficient is not a sum, a product or a whole power, such as a mean or an integral, is taken as an
+independent symbol. The coefficients are then rational functions, for which the test for zero is exact, and Gaussian
+elimination applies. A solution holds for all values of the symbols. One that needs a relation between them is missed.
+
+To keep the rows short, the next pivot is in the shortest equation, at the unknown that the fewest equations have held.
+This is a simple form of the rule in H. M. Markowitz, "The elimination form of the inverse and its application to linear
+programming", 1957.
+"""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import reduce
 from heapq import heapify, heappop, heappush
 from math import prod
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import sympy
 
 from semimarkov.symbolic.functions import Expr
 
 Key = TypeVar("Key", bound=Hashable)
+_Element: TypeAlias = Any  # a rational function, or a rational number whose class depends on what sympy finds installed
 
-
+# Work is counted, roughly in microseconds, and not timed, so that every machine gives up on the same equations.
+# A higher limit finds longer formulas, and makes a model without a short one wait longer for the next solver.
 _MOST_WORK = 2_000_000
+_FUNCTION_WORK = 150  # of any operation on rational functions
+_TERM_PAIR_WORK = 3  # and for each pair of their terms
+_NUMBER_WORK = 5  # of any operation on rational numbers
+_BITS_PER_WORK = 30  # and one unit for so many bits of the denominator
 
 
 class _Field:
@@ -30,7 +45,7 @@ class _Field:
             return [atom for arg in value.args for atom in self._atoms(arg)]
         return [] if value.is_Rational else [value]
 
-    def element(self, value: Expr) -> Any:
+    def element(self, value: Expr) -> _Element:
         if value.is_Rational:
             return self.domain.one * sympy.QQ(value.p, value.q)
         if value in self.generators:
@@ -40,57 +55,64 @@ class _Field:
         parts = [self.element(arg) for arg in value.args]
         return sum(parts) if value.is_Add else prod(parts)
 
-    def cost(self, element: Any) -> int:
+    def row(self, equation: Mapping[Key, Expr]) -> dict[Key, _Element]:
+        """The coefficients that are not zero."""
+        elements = {key: self.element(c) for key, c in equation.items()}
+        return {key: element for key, element in elements.items() if element}
+
+    def cost(self, element: _Element) -> int:
         """Roughly the microseconds that an operation with this result takes."""
         if self.atoms:
-            return 150 + 3 * (len(element.numer) + len(element.denom)) ** 2
-        return 5 + int(element.denominator).bit_length() // 30
+            return _FUNCTION_WORK + _TERM_PAIR_WORK * (len(element.numer) + len(element.denom)) ** 2
+        return _NUMBER_WORK + int(element.denominator).bit_length() // _BITS_PER_WORK
 
-    def without_denominators(self, vector: Sequence[Any]) -> list[Expr]:
+    def without_denominators(self, vector: Sequence[_Element]) -> list[Expr]:
+        """A multiple of the vector with polynomial entries. The last term of the first entry is made positive."""
         if not self.atoms:
             return [sympy.QQ.to_sympy(entry) for entry in vector]
-        common = reduce(lambda a, b: a.lcm(b), {entry.denom for entry in vector})
+        common = reduce(lambda a, b: a.lcm(b), {entry.denom for entry in reversed(vector)})
         polynomials = [entry.numer * common.quo(entry.denom) for entry in vector]
-        sign = 1 if polynomials[-1].terms()[-1][1] > 0 else -1
+        sign = 1 if polynomials[0].terms()[-1][1] > 0 else -1
         return [sympy.factor_terms((sign * p).as_expr(*self.atoms)) for p in polynomials]
 
 
 def null_vector(equations: Sequence[Mapping[Key, Expr]], unknowns: Sequence[Key]) -> dict[Key, Expr] | None:
-    """The solution, up to a factor, if there is exactly one and it is not too long.
-
-    The shortest equation is always used next.
-    """
+    """The solution, up to a factor, if there is exactly one and it is not too long."""
     field = _Field(c for equation in equations for c in equation.values())
-    rows = [{key: e for key, c in equation.items() if (e := field.element(c))} for equation in equations]
-    users: dict[Key, set[int]] = {key: set() for key in unknowns}
+    rows = [field.row(equation) for equation in equations]
+    users: dict[Key, set[int]] = {key: set() for key in unknowns}  # the rows that have held each unsolved unknown
     for index, row in enumerate(rows):
         for key in row:
             users[key].add(index)
     queue = [(len(row), index) for index, row in enumerate(rows)]
     heapify(queue)
-    solved: dict[Key, dict[Key, Any]] = {}
+    solved: dict[Key, dict[Key, _Element]] = {}  # each pivot, as a combination of the unknowns that were left
     work = 0
     while queue:
         length, index = heappop(queue)
         if not length or length != len(rows[index]):
-            continue
-        row, rows[index] = rows[index], {}
+            continue  # the row is empty, or has changed and is in the queue again
+        row = rows[index]
+        rows[index] = {}
         pivot = min(row, key=lambda key: len(users[key]))
         divisor = -row.pop(pivot)
         solved[pivot] = {key: c / divisor for key, c in row.items()}
         for other in users.pop(pivot):
-            if (factor := rows[other].pop(pivot, None)) is not None:
-                for key, c in solved[pivot].items():
-                    users[key].add(other)
-                    if not (entry := rows[other].pop(key, 0) + factor * c):
-                        continue
+            factor = rows[other].pop(pivot, None)
+            if factor is None:
+                continue
+            for key, c in solved[pivot].items():
+                users[key].add(other)
+                entry = rows[other].pop(key, 0) + factor * c
+                if entry:
                     rows[other][key] = entry
-                    if (work := work + field.cost(entry)) > _MOST_WORK:
+                    work += field.cost(entry)
+                    if work > _MOST_WORK:
                         return None
-                heappush(queue, (len(rows[other]), other))
+            heappush(queue, (len(rows[other]), other))
     if len(users) != 1:
         return None
     values = dict.fromkeys(users, field.domain.one)
     for pivot, row in reversed(solved.items()):
         values[pivot] = sum((c * values[key] for key, c in row.items()), field.domain.zero)
-    return dict(zip(values, field.without_denominators([*values.values()][::-1])[::-1], strict=True))
+    return dict(zip(values, field.without_denominators(list(values.values())), strict=True))

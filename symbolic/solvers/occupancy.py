@@ -18,27 +18,33 @@ class Occupancy(ABC):
 
     @property
     @abstractmethod
-    def dynamics(self) -> Dynamics: ...
+    def dynamics(self) -> Dynamics:
+        """The rules of the part."""
 
     @property
     @abstractmethod
-    def discrete_states(self) -> Sequence[Discrete]: ...
+    def discrete_states(self) -> Sequence[Discrete]:
+        """The states that the part visits in the long run."""
 
     @property
     @abstractmethod
-    def events(self) -> Sequence[Event]: ...
+    def events(self) -> Sequence[Event]:
+        """The events in those states."""
 
     @abstractmethod
-    def time_in(self, states: Collection[Discrete]) -> Expr: ...
+    def time_in(self, states: Collection[Discrete]) -> Expr:
+        """The time in some states. Divided by the time in all states, it is their long-run probability."""
 
     @abstractmethod
-    def firings(self, events: Iterable[Event]) -> Expr: ...
+    def firings(self, events: Iterable[Event]) -> Expr:
+        """The number of some events. Divided by the time in all states, it is their long-run rate."""
 
     def pooled_with(self, clock: str) -> Sequence[str]:
         """The clocks, this one included, that have the same rate, and whose firings are not told apart."""
         return [clock]
 
     def happens(self, event: Event) -> bool:
+        """False for a listed event that the ranges of the laws rule out."""
         return True
 
     @cached_property
@@ -55,6 +61,8 @@ class Occupancy(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Tabulated(Occupancy):
+    """A part whose times and numbers of events are all given in tables."""
+
     _dynamics: Dynamics
     times: Mapping[Discrete, Expr]
     counts: Mapping[Event, Expr]
@@ -83,7 +91,8 @@ class Twin(Occupancy):
     """A part that differs from a solved one only in the names of its variables and clocks."""
 
     def __init__(self, dynamics: Dynamics, original: Occupancy) -> None:
-        self._dynamics, self.original, self.method = dynamics, original, original.method
+        self._dynamics, self.original = dynamics, original
+        self.method = original.method
 
     @property
     def dynamics(self) -> Dynamics:
@@ -95,6 +104,7 @@ class Twin(Occupancy):
 
     @cached_property
     def _events(self) -> dict[Event, Event]:
+        """For each event of this part, the same event of the original."""
         own = dict(zip(self.original.dynamics.clocks, self.dynamics.clocks, strict=True))
         return {
             e._replace(clock=own[e.clock], survivors=frozenset(own[c] for c in e.survivors)): e

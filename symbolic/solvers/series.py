@@ -1,6 +1,23 @@
 """The stationary density as a Neumann series, for a chain with loops between its regeneration states.
 
-Where a clock fires again and again while the others only run on, the loop is summed by a renewal density.
+A recurrent state without coordinates is a regeneration state, and its ρ is a constant. On the other states the
+stationary equation is ρ = u + K·ρ, where u is the inflow from the regeneration states and K the kernel among the
+others. So
+
+    ρ = Σₙ ρ⁽ⁿ⁾,    ρ⁽⁰⁾ = u,    ρ⁽ⁿ⁺¹⁾ = K·ρ⁽ⁿ⁾.
+
+The term ρ⁽ⁿ⁾ counts the paths that regenerated n + 1 events ago. No term is negative, so the sum is the least solution
+that is not negative, and it is the stationary density if the chain is sure to regenerate. The series is only written
+down here, and is not summed.
+
+One kind of loop has a closed sum. Let a clock with the density f fire, and start again with the probability p, while
+the others only run on. Then
+
+    ρ(x) = u(x) + p·∫₀^∞ f(t)·ρ(x + t) dt    is solved by    ρ(x) = u(x) + ∫₀^∞ h(t)·u(x + t) dt,
+
+where h = p·f + p²·f∗f + … is the renewal density. This is proved by substitution for each loop, with an arbitrary u.
+
+Reference, for the renewal equation: S. Asmussen, "Applied probability and queues", 2003.
 """
 
 from typing import NamedTuple
@@ -29,10 +46,11 @@ class NeumannSeries(NamedTuple):
 
 
 def _summed_loop(chain: Chain, state: State) -> tuple[Arrow, Reduction] | None:
-    """An arrow from the state to itself that (1 + h∗) inverts, with the proof by substitution."""
-    dynamics, variables = chain.race.dynamics, state.position.variables
-    for arrow in (arrow for arrow in chain.kernel.leaving[state] if arrow.target == state):
-        if dynamics.duration(arrow.step.clock) is None and len(arrow.step.weight) == 1:
+    """An arrow from the state to itself that a renewal density sums, with the proof by substitution."""
+    dynamics = chain.race.dynamics
+    variables = state.position.variables
+    for arrow in chain.kernel.leaving[state]:
+        if arrow.target == state and dynamics.duration(arrow.step.clock) is None and len(arrow.step.weight) == 1:
             ((_, chance),) = arrow.step.weight
             probe = Sum.product(Sum.atom(f"u_{k}", Affine.of(v), DENSITY) for k, v in enumerate(variables, 1))
             later = probe.substitute({v: Affine.of(v) + Affine.of(WAIT) for v in variables})
@@ -44,7 +62,9 @@ def _summed_loop(chain: Chain, state: State) -> tuple[Arrow, Reduction] | None:
 
 
 def neumann_series(chain: Chain) -> NeumannSeries | None:
-    kernel, system = chain.kernel, chain.race.regime.system
+    """None unless the chain is in residual times, and has one closed class with both kinds of state."""
+    kernel = chain.kernel
+    system = chain.race.regime.system
     inner = [state for state in kernel.recurrent if state.position.coordinates]
     if (
         chain.race.kind != "residual"
@@ -53,18 +73,22 @@ def neumann_series(chain: Chain) -> NeumannSeries | None:
         or not 0 < len(inner) < len(kernel.recurrent)
     ):
         return None
-    series, others = NeumannSeries([], {}), set(inner)
+    series = NeumannSeries([], {})
+    with_coordinates = set(inner)
+    regenerating = set(kernel.recurrent) - with_coordinates
     for state in inner:
-        code, unknown, loop = chain.codes[state], chain.density(state), _summed_loop(chain, state)
+        code = chain.codes[state]
+        unknown = chain.density(state)
+        loop = _summed_loop(chain, state)
         arrows = [arrow for arrow in kernel.entering[state] if not loop or arrow is not loop[0]]
-        first = sympy.Add(
-            *(chain.arrow_inflow(a) for a in arrows if a.source not in others and a.source in kernel.recurrent)
-        )
-        following = sympy.Add(*(chain.arrow_inflow(a) for a in arrows if a.source in others))
+        first = sympy.Add(*(chain.arrow_inflow(a) for a in arrows if a.source in regenerating))
+        following = sympy.Add(*(chain.arrow_inflow(a) for a in arrows if a.source in with_coordinates))
         following = following.xreplace({node: _term(node, _N) for node in following.atoms(Density)})
         if loop:
-            series.checks[f"The loop of state {code}, for any inflow"] = loop[1], chain.writer(state)
-            first, following = (_with_renewals(chain, loop[0], inflow) for inflow in (first, following))
+            arrow, proof = loop
+            series.checks[f"The loop of state {code}, for any inflow"] = proof, chain.writer(state)
+            first = _with_renewals(chain, arrow, first)
+            following = _with_renewals(chain, arrow, following)
         sides = [(unknown, Series(_term(unknown, _N))), (_term(unknown, 0), first), (_term(unknown, _NEXT), following)]
         series.equations.extend(Equation(system, code, left, right) for left, right in sides)
     return series
@@ -75,9 +99,11 @@ def _term(density: Expr, order: Expr) -> Expr:
 
 
 def _with_renewals(chain: Chain, loop: Arrow, inflow: Expr) -> Expr:
+    """u(x) + ∫ h(t)·u(x + t) dt for the inflow u."""
     if inflow == 0:
         return inflow
-    ((_, chance),), symbols = loop.step.weight, chain.symbols(loop.target).values()
+    ((_, chance),) = loop.step.weight
+    symbols = chain.symbols(loop.target).values()
     t = time_symbol(next(spare_names({*chain.reserved, *(time.name for time in inflow.atoms(Time))})))
     renewals = Renewal(Variate(chain.race.dynamics.law_name(loop.step.clock)), chance, t)
     return inflow + sympy.Integral(renewals * substitute(inflow, {x: x + t for x in symbols}), (t, 0, sympy.oo))

@@ -1,4 +1,15 @@
-"""A checked stationary density of one independent part, and what follows from it."""
+"""A checked stationary density of one independent part, and what follows from it.
+
+ρ is the density just after an event. By the ergodic theorem for semi-Markov processes, and up to one common factor,
+
+    the time in a set of states is ∫ m dρ,      with the mean sojourn time m, and
+    the number of some events is ∫ P dρ,        with the probability P that the next event is one of them.
+
+The density at an arbitrary moment is ρ carried forward by a time t, within the sojourn, and integrated over t.
+
+Reference: V. S. Korolyuk and A. F. Turbin, "Markov renewal processes in problems of system reliability" (in Russian),
+1982.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -76,8 +87,9 @@ class Solution(Occupancy):
     @cached_property
     def _arrows(self) -> dict[Event, list[Arrow]]:
         arrows = defaultdict(list)
-        for arrow in (arrow for state in self._by_position for arrow in self.kernel.leaving[state]):
-            arrows[arrow.step.event].append(arrow)
+        for state in self._by_position:
+            for arrow in self.kernel.leaving[state]:
+                arrows[arrow.step.event].append(arrow)
         return arrows
 
     @property
@@ -89,7 +101,8 @@ class Solution(Occupancy):
 
     def firings(self, events: Iterable[Event]) -> Expr:
         """∫ P dρ over some events."""
-        if (key := frozenset(events)) not in self._counts:
+        key = frozenset(events)
+        if key not in self._counts:
             self._counts[key] = closed_form(self.kernel, self._mass(event for event in self._arrows if event in key))
         return self._counts[key]
 

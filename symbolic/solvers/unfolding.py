@@ -1,4 +1,19 @@
-"""Unfolding: where every path soon comes to a state without coordinates, densities follow step by step."""
+"""Unfolding: where every path soon comes to a state without coordinates, densities follow step by step.
+
+Split the recurrent states into R, whose densities are known, and the rest T. With the kernel K the stationary equation
+on T is ρ_T = ρ_R·K_RT + ρ_T·K_TT. If there is no loop within T, some power of K_TT is zero, and
+
+    ρ_T = ρ_R·K_RT·(1 + K_TT + K_TT² + …)
+
+is a finite sum. In topological order, each density is one integral of those before it.
+
+A state without coordinates is a *regeneration state*: the future after it does not depend on the past. With these
+states as R, unfolding one visit to each gives the probabilities of the next regeneration state. They form a finite
+Markov chain, whose stationary law weights the unfolded densities. This is the cycle formula for the stationary law of a
+regenerative process.
+
+Reference: S. Asmussen, "Applied probability and queues", 2003.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
@@ -33,8 +48,9 @@ def unfold(kernel: Kernel, known: Mapping[State, Sum], order: list[State]) -> di
 
 
 def tidy(kernel: Kernel, total: Sum) -> Sum:
-    """Simplify; and write the exponential laws out if that does away with every integral."""
-    regime, exponential = kernel.race.regime, kernel.race.dynamics.assumed_laws()
+    """Simplify; and write the exponential laws out if that removes every integral."""
+    regime = kernel.race.regime
+    exponential = kernel.race.dynamics.assumed_laws()
     simple = regime.resolve(simplify(total))
     if any(term.rank and len(term.atoms) > 1 and atom.law in exponential for term, _ in simple for atom in term.atoms):
         written = regime.resolve(simplify(insert_laws(simple, exponential)))
@@ -64,10 +80,12 @@ def is_impossible(kernel: Kernel, total: Sum) -> bool:
 
 
 def regeneration_order(kernel: Kernel) -> list[State] | None:
+    """The order of unfolding from the regeneration states; None if a path can avoid them for ever."""
     return unfolding_order(kernel, {state for state in kernel.recurrent if not state.position.coordinates})
 
 
 def regenerative(kernel: Kernel) -> dict[State, Sum] | None:
+    """The candidate for each recurrent state; None if there is a loop, or no short formula for the visits."""
     if (order := regeneration_order(kernel)) is None:
         return None
     renewals = [state for state in kernel.recurrent if not state.position.coordinates]
@@ -92,10 +110,17 @@ def regenerative(kernel: Kernel) -> dict[State, Sum] | None:
 
 
 def _chances(kernel: Kernel, origin: Position, ends: Mapping[State, Sum]) -> dict[Position, Expr]:
-    """The chances of the next renewal position. They sum to 1, which stands in for the longest formula."""
+    """The chances of the next regeneration position.
+
+    One is written as 1 less the others: that of the origin, which cancels in the balance, or else the longest.
+    """
     totals: dict[Position, Sum] = defaultdict(Sum)
     for state, total in ends.items():
         totals[state.position] += total * kernel.race.norm(state.position)
-    longest = origin if origin in totals else max(totals, key=lambda p: sum(1 + t.rank for t, _ in totals[p]))
-    chances = {position: closed_form(kernel, total) for position, total in totals.items() if position != longest}
-    return chances | {longest: 1 - sympy.Add(*chances.values())}
+
+    def length(position: Position) -> int:
+        return sum(1 + term.rank for term, _ in totals[position])
+
+    left_out = origin if origin in totals else max(totals, key=length)
+    chances = {position: closed_form(kernel, total) for position, total in totals.items() if position != left_out}
+    return chances | {left_out: 1 - sympy.Add(*chances.values())}
