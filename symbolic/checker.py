@@ -1,4 +1,12 @@
-"""The check of a stationary density by substitution. It knows nothing of how the density was found."""
+"""The check of a stationary density by substitution. It knows nothing of how the density was found.
+
+A density of the embedded chain is stationary if, for each state j and almost all its coordinates y,
+
+    ρ(j, y) = Σ_i ∫ ρ(i, x) p(i x → j y) dx.
+
+The difference of the two sides is simplified by rules that keep its value, and must come to zero. The rules are valid
+only for integrals that converge, so that is checked first. The check does not show that the solution is the only one.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -30,8 +38,9 @@ def reduce_to_zero(
     steps: Log = []
     rest = simplify(difference, steps)
     if rest and any(atom.law in race_laws for term, _ in rest for atom in term.atoms):
-        steps.append(("put in the exponential laws", insert_laws(rest, race_laws)))
-        rest = simplify(steps[-1][1], steps)
+        rest = insert_laws(rest, race_laws)
+        steps.append(("put in the exponential laws", rest))
+        rest = simplify(rest, steps)
     if rest:
         if vanishes(rest, race_laws, assumptions):
             steps.append((NORMAL_FORM, Sum()))
@@ -53,12 +62,16 @@ def check_equations(
 
     A state that is left out has the density zero. The candidate must be integrable, but may be zero.
     """
-    race, proofs = kernel.race, {}
+    race = kernel.race
     assumed = race.dynamics.assumed_laws()
     known = {**(laws or {}), **assumed}
     targets = {*densities, *(arrow.target for state in densities for arrow in kernel.leaving[state])}
-    for state in (state for state in kernel.states if state in targets):
-        density, support = densities.get(state, Sum()), race.support(state.position)
+    proofs = {}
+    for state in kernel.states:
+        if state not in targets:
+            continue
+        density = densities.get(state, Sum())
+        support = race.support(state.position)
         mass = (density * support * race.norm(state.position)).integral(state.position.variables)
         difference = (kernel.inflow(state, densities) - density) * support
         if not _is_finite(mass, known) or not _is_finite(difference, known):

@@ -38,9 +38,11 @@ def related(left: Expr, relation: str, right: Expr) -> Expr:
 def against_zero(kind: str, gap: Expr, relation: str) -> Condition:
     """gap > 0, or another relation, with the terms that are subtracted moved to the right."""
     terms = signed_terms(gap)
-    left, right = (sympy.Add(*(term for negative, term in terms if negative == side)) for side in (False, True))
+    left = sympy.Add(*(term for negative, term in terms if not negative))
+    right = sympy.Add(*(term for negative, term in terms if negative))
     if left.is_number:
-        left, relation, right = right, relation.replace(">", "<"), left
+        left, right = right, left
+        relation = relation.replace(">", "<")
     return Condition(kind, (related(left, relation, right),))
 
 

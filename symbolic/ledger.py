@@ -31,8 +31,8 @@ from semimarkov.symbolic.process.parts import independent_parts
 from semimarkov.symbolic.process.regime import Regime
 
 _LONGEST_FORMULA = 70  # characters; a longer divisor or integral is spoken of in words
-_MOST_NAMED = 4  # clocks or ties in one condition
-_STATES_SEARCHED = 300  # for a race; with more, one is taken to exist
+_MOST_NAMED = 4  # clocks or ties in one condition, so that it stays short
+_STATES_SEARCHED = 300  # for a race; with more, one is taken to exist, which at worst lists a needless condition
 _IN_WORDS = {"!=": "no divisor is zero", ">": "every power and logarithm is real", ">=": "every root is real"}
 
 
@@ -86,8 +86,9 @@ def require_chances(regime: Regime) -> None:
         if system.parameters_behind(read) & system.symbols:
             dynamics = Dynamics(part)
             for state in dynamics.first_states(limits.STATE_CODES):
-                for outcome in (o for clock in dynamics.running(state) for o in dynamics.clocks[clock].outcomes):
-                    regime.require(sympy.S(dynamics.value(outcome.probability, state, "")), ">")
+                for clock in dynamics.running(state):
+                    for outcome in dynamics.clocks[clock].outcomes:
+                        regime.require(sympy.S(dynamics.value(outcome.probability, state, "")), ">")
 
 
 def may_diverge(node: Expr, facts: Facts) -> bool:
@@ -97,9 +98,9 @@ def may_diverge(node: Expr, facts: Facts) -> bool:
     except OutsideCalculus:
         return True
     bounded = all(is_elementary(facts.laws.get(atom.law)) for term, _ in total for atom in term.atoms)
-    return convergence(total, facts.laws, facts.sign) is not Convergence.CERTAIN or (
-        not bounded and may_be_singular(total)
-    )
+    if convergence(total, facts.laws, facts.sign) is not Convergence.CERTAIN:
+        return True
+    return not bounded and may_be_singular(total)
 
 
 def unmet(conditions: Iterable[Condition], system: System) -> list[str]:
@@ -117,17 +118,29 @@ def unmet(conditions: Iterable[Condition], system: System) -> list[str]:
 
 
 def in_a_row(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    """The names as in "a, b and c"."""
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _known(conditions: Iterable[Condition]) -> list[tuple[Expr, bool]]:
+    """The inequalities, each as its greater side less the other, and whether it is strict."""
     relations = (c.relation for c in conditions if c.relation is not None and c.relation.rel_op not in ("==", "!="))
     return [(relation.gts - relation.lts, "=" not in relation.rel_op) for relation in relations]
 
 
+def _follows(facts: Facts, gap: Expr, strict: bool) -> bool:
+    return facts.is_positive(gap) if strict else facts.is_nonnegative(gap)
+
+
 class _Statement:
+    """Collects the conditions of one statement. Those in `listed` are used to leave out later ones that follow."""
+
     def __init__(self, regime: Regime, scope: Scope, stated: Sequence[Condition]) -> None:
-        self.regime, self.system, self.scope, self.stated = regime, regime.system, scope, stated
+        self.regime = regime
+        self.system = regime.system
+        self.scope = scope
+        self.stated = stated
         self.clocks = [clock for clock in self.system.clocks if scope.process or clock.name in scope.names]
         laws = self.system.laws.items()
         self.laws = {name: law for name, law in laws if scope.laws or isinstance(law, Deterministic)}
@@ -136,19 +149,23 @@ class _Statement:
     def conditions(self) -> tuple[Condition, ...]:
         for condition in self._orders():
             self._list(condition)
-        for expression, relation in sorted(self.regime.requirements, key=lambda need: need[1] == "!="):
+        divisors_last = sorted(self.regime.requirements, key=lambda need: need[1] == "!=")  # a sign may settle them
+        for expression, relation in divisors_last:
             self._list_requirement(expression, relation)
         facts = self._facts()
-        for node in (node for node in self.regime.integrals if may_diverge(node, facts)):
-            parts = (node, " is finite") if _is_short(node) else ("every mean and integral is finite",)
-            self.listed.append(Condition("convergence", parts))
+        for node in self.regime.integrals:
+            if may_diverge(node, facts):
+                parts = (node, " is finite") if _is_short(node) else ("every mean and integral is finite",)
+                self.listed.append(Condition("convergence", parts))
         hypotheses = [condition for condition in self.stated if condition.kind == "hypothesis"]
         on_parameters = [*hypotheses, *self._values(), *self._signs(), *self.listed]
         return tuple(dict.fromkeys([*on_parameters, *self.stated, *self._ties(), *self._of_laws()]))
 
     @cached_property
     def _parameters(self) -> list[str]:
-        system, names = self.system, set(self.scope.names)
+        """Those on which the statement depends, in the order of the model."""
+        system = self.system
+        names = set(self.scope.names)
         nodes = [clock.law_node for clock in self.clocks if clock.law_name in self.laws]
         if self.scope.process:
             names |= system.counts | system.starts
@@ -161,12 +178,15 @@ class _Statement:
     def _values(self) -> Iterator[Condition]:
         """The parameters that are numbers, or are computed from others."""
         assumed = [set(str(condition).replace(" ", "").split("==")) for condition in self.stated]
-        for name in (name for name in self._parameters if name not in self.system.symbols):
+        for name in self._parameters:
+            if name in self.system.symbols:
+                continue
             value = sympy.S(self.system.values[name])
             if {name, to_text(value).replace(" ", "")} not in assumed:
                 yield Condition("value", (related(sympy.Symbol(name), "==", value),))
 
     def _signs(self) -> Iterator[Condition]:
+        """The sign of each symbol, unless the other conditions give it even to a symbol without a sign."""
         symbols = [self.system.values[name] for name in self._parameters if name in self.system.symbols]
         bare = {symbol: sympy.Dummy(real=True) for symbol in symbols}
         others = Facts((gap.xreplace(bare), strict) for gap, strict in _known([*self._hypotheses, *self.listed]))
@@ -181,7 +201,9 @@ class _Statement:
     def _hypotheses(self) -> list[Condition]:
         """The stated relations, in the symbols of this system."""
         found = []
-        for relation in (condition.relation for condition in self.stated if condition.relation is not None):
+        for condition in self.stated:
+            if (relation := condition.relation) is None:
+                continue
             symbols = (s for s in relation.atoms(sympy.Symbol) if type(s) is sympy.Symbol)
             values = {s: sympy.S(self.system.values[s.name]) for s in symbols if s.name in self.system.values}
             left, right = (side.xreplace(values) for side in relation.args)
@@ -203,16 +225,17 @@ class _Statement:
         return Facts(_known([*self._hypotheses, *self.listed]), self.laws)
 
     def _list(self, condition: Condition) -> None:
-        ((gap, strict),), facts = _known([condition]), self._facts()
-        if not (facts.is_positive if strict else facts.is_nonnegative)(gap):
+        ((gap, strict),) = _known([condition])
+        if not _follows(self._facts(), gap, strict):
             self.listed.append(condition)
 
     def _list_requirement(self, expression: Expr, relation: str) -> None:
-        in_words, facts = Condition("domain", (_IN_WORDS[relation],)), self._facts()
+        in_words = Condition("domain", (_IN_WORDS[relation],))
+        facts = self._facts()
         if relation != "!=":
             if _is_short(expression):
                 self._list(against_zero("domain" if expression.has(Variate, Time) else "order", expression, relation))
-            elif not (facts.is_positive if relation == ">" else facts.is_nonnegative)(expression):
+            elif not _follows(facts, expression, strict=relation == ">"):
                 self.listed.append(in_words)
             return
         for factor in sympy.Mul.make_args(as_fraction(expression)[0]):
@@ -223,9 +246,10 @@ class _Statement:
 
     def _ties(self) -> Iterator[Condition]:
         orders = [f"{first} before {second}" for first, second in sorted(self.regime.ties)]
+        if len(orders) > _MOST_NAMED:
+            orders = [*orders[:_MOST_NAMED], "and so on"]
         if orders:
-            shown = orders[:_MOST_NAMED] + ["and so on"] * (len(orders) > _MOST_NAMED)
-            yield Condition("tie", (f"ties go in the order of the file: {', '.join(shown)}",))
+            yield Condition("tie", (f"ties go in the order of the file: {', '.join(orders)}",))
 
     def _of_laws(self) -> Iterator[Condition]:
         by_name: dict[str, list[Rule]] = defaultdict(list)
@@ -234,11 +258,13 @@ class _Statement:
             by_name[clock.law_name].append(clock)
             law = self.laws.get(clock.law_name)
             by_law[clock.law_name if law is None or isinstance(law, Deterministic) else law].append(clock.name)
-        for names in (names for names in by_law.values() if len(names) > 1):
-            shown = names if len(names) <= _MOST_NAMED else [*names[: _MOST_NAMED - 1], "…", names[-1]]
-            yield Condition("equal laws", (f"{in_a_row(shown)} have the same law",))
-        for first, *_ in (clocks for name, clocks in by_name.items() if name in self.laws and not self.scope.laws):
-            yield Condition("law", (f"{first.name} is {first.law_text}",))
+        for names in by_law.values():
+            if len(names) > 1:
+                shown = names if len(names) <= _MOST_NAMED else [*names[: _MOST_NAMED - 1], "…", names[-1]]
+                yield Condition("equal laws", (f"{in_a_row(shown)} have the same law",))
+        for name, clocks in by_name.items():
+            if name in self.laws and not self.scope.laws:
+                yield Condition("law", (f"{clocks[0].name} is {clocks[0].law_text}",))
         if by_name.keys() - self.laws.keys():
             yield Condition("arbitrary laws", ("laws with densities",))
             yield Condition("arbitrary laws", ("finite moments",))
@@ -256,8 +282,10 @@ class _Statement:
             states = dynamics.reachable(_STATES_SEARCHED)
         except Unsupported:
             return True
-        races = (bounded.intersection(dynamics.running(state)) for state in states or ())
-        return states is None or any(len(race) > 1 and race & arbitrary for race in races)
+        if states is None:
+            return True
+        races = (bounded.intersection(dynamics.running(state)) for state in states)
+        return any(len(race) > 1 and race & arbitrary for race in races)
 
 
 def _is_short(formula: Expr) -> bool:

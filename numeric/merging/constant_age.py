@@ -1,10 +1,22 @@
-"""The ages of the constant-age method, as roots of its invariants."""
+"""The ages of the constant-age method, as roots of its invariants.
+
+`semimarkov.symbolic.merging.constant_age` gives the discrete chain as formulas in the ages a. An invariant is an
+identity L = R that the true system meets. There is one for each age, and the ages solve
+
+    L(a) / R(a) − 1 = 0,
+
+with the rates and means in L and R taken from the discrete chain. The usual invariant is rate(α)·Eα = P(α is running).
+It holds for a clock that always runs to its end, since each firing then takes one whole draw of running time.
+
+The chain may still differ from the true one in all else, so the result is compared with stationary merging.
+
+Reference: Kopp et al. 2020, doi:10.15622/sp.2020.19.3.3.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from functools import partial
-from typing import Any
 
 import numpy as np
 import sympy
@@ -42,27 +54,37 @@ from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.results import Equation
 from semimarkov.symbolic.solvers.averages import Averages
 
+_RATE_DIGITS = 30  # of a true rate that is written into an invariant
+# The times at which `difference_of` compares two laws, as multiples of the clock's mean. More would find the largest
+# gap more closely, and each costs an evaluation of the formula.
+_GAP_TIMES = np.geomspace(0.02, 3, 16)
+_GAP_DIGITS = 20  # a few more than the float that holds the gap
+
 
 def _usual_invariant(method: ConstantAge, clock: str) -> str:
     """A clock that always runs to its end fires once in its mean time. Any other keeps its true rate."""
-    system, rule = method.race.regime.system, method.race.dynamics.clocks[clock]
+    system = method.race.regime.system
+    rule = method.race.dynamics.clocks[clock]
     if not method.is_ever_discarded(clock):
         return f"rate({clock})*E({clock}) == prob({rule.when} and not {rule.paused})"
     watched = replace(system, up=None, measures={"rate": parse(f"rate({clock})")}, measure_names=("rate",))
-    return f"rate({clock}) == {decimal_text(evaluate_system(watched, 30)['rate'].value)}"
+    return f"rate({clock}) == {decimal_text(evaluate_system(watched, _RATE_DIGITS)['rate'].value)}"
 
 
 def _relative_errors(method: ConstantAge, invariants: Sequence[str]) -> list[Expr]:
-    regime, errors = method.race.regime, []
+    """L/R − 1 for each equality, or L if R is zero."""
+    regime = method.race.regime
     system = regime.system
-    words = Vocabulary(system.parameters, system.variables, method.race.dynamics.clocks)
+    vocabulary = Vocabulary(system.parameters, system.variables, method.race.dynamics.clocks)
+    errors = []
     for invariant in invariants:
         claim = Claim(formula=invariant, key="invariant")
         reader = Reader(context_of(claim), regime, averaging(Averages(system, [method.occupancy()])))
         with located("invariant"):
             for equality in statements(claim).values():
-                for call in (node for node in equality.walk() if node.kind == "call" and node.name in AVERAGES):
-                    words.measure(call, ())
+                for node in equality.walk():
+                    if node.kind == "call" and node.name in AVERAGES:
+                        vocabulary.measure(node, ())
                 left, right = (reader.read(side, ()) for side in equality.args)
                 if any(symbol.name in system.measure_names for symbol in (left - right).atoms(Auxiliary)):
                     raise InputError("write it with rate(), mean() and prob(), not with the names of measures")
@@ -70,8 +92,25 @@ def _relative_errors(method: ConstantAge, invariants: Sequence[str]) -> list[Exp
     return errors
 
 
-def _in(root: dict[Expr, Ball], arithmetic: Precise) -> dict[Expr, Ball]:
+def _at_precision(root: dict[Expr, Ball], arithmetic: Precise) -> dict[Expr, Ball]:
     return {symbol: Ball(*map(arithmetic.context.mpf, ball)) for symbol, ball in root.items()}
+
+
+def _only_root(method: ConstantAge, program: Program, errors: Sequence[Expr], digits: int) -> dict[Expr, Ball]:
+    """The ages at which all the errors vanish. Each is sought on the scale of its clock's mean."""
+    if not errors:
+        return {}
+    laws = method.race.regime.system.laws
+    means = to_floats([laws[method.race.dynamics.law_name(clock)].moment(1) for clock in method.ages])
+    roots = positive_roots(program, errors, dict(zip(method.ages.values(), means, strict=True)), digits)
+    if not roots:
+        raise Unsupported("no isolated root of the invariants was found among positive ages; try other invariants")
+    if len(roots) > 1:
+        texts = []
+        for root in roots:
+            texts.append(", ".join(f"{clock} = {float(root[age].value):.6g}" for clock, age in method.ages.items()))
+        raise Unsupported(f"the invariants have several roots: {'; '.join(texts)}")
+    return roots[0]
 
 
 def merge_constant_age(
@@ -79,47 +118,43 @@ def merge_constant_age(
 ) -> Merged:
     system.require_laws()
     times, shown = read_times(system, at, may_be_empty=True)
-    partition, method = Partition.of(system, by), ConstantAge(Regime(system))
+    partition = Partition.of(system, by)
+    method = ConstantAge(Regime(system))
     invariants = list(invariants) or [_usual_invariant(method, clock) for clock in method.ages]
-    if len(errors := _relative_errors(method, invariants)) != len(method.ages):
+    errors = _relative_errors(method, invariants)
+    if len(errors) != len(method.ages):
         clocks = ", ".join(method.ages) or "none"
         raise InputError(f"there must be one for each inherited clock ({clocks}), not {len(errors)}", "invariant")
     program = Program(system.laws, method.definitions)
-    means = to_floats([system.laws[method.race.dynamics.law_name(clock)].moment(1) for clock in method.ages])
-    finer, scales = max(digits, DEVIATION_DIGITS), dict(zip(method.ages.values(), means, strict=True))
-    roots = positive_roots(program, errors, scales, finer) if errors else [{}]
-    if len(roots) != 1:
-        found = "; ".join(
-            ", ".join(f"{c} = {float(root[x].value):.6g}" for c, x in method.ages.items()) for root in roots
-        )
-        raise Unsupported(
-            f"the invariants have several roots: {found}"
-            if roots
-            else "no isolated root of the invariants was found among positive ages"
-        )
+    finer = max(digits, DEVIATION_DIGITS)
+    values = partial(_at_precision, _only_root(method, program, errors, finer))
 
-    def values(arithmetic: Precise) -> dict[Expr, Ball]:
-        return _in(roots[0], arithmetic)
-
-    result = numbers_of(system, chain := method.merged(partition), "constant-age", digits, values)
+    chain = method.merged(partition)
+    result = numbers_of(system, chain, "constant-age", digits, values)
     if laws := {(name, t): method.survival(partition, name, t) for name in result.mean_sojourn for t in times}:
         chances = estimated(Program(system.laws, method.definitions), laws, digits, values)
         result = replace(result, times=shown, survival={n: [chances[n, t] for t in times] for n in result.mean_sojourn})
-    notes, deviations = [f"Invariant: {invariant}." for invariant in invariants], {}
+
+    notes = [f"Invariant: {invariant}." for invariant in invariants]
     notes += tie_notes(method.race.regime.ties)
+    deviations = {}
     try:
         precise = result if finer == digits else numbers_of(system, chain, "constant-age", finer, values)
         deviations = _deviations(precise, stationary_numbers(partition, finer))
     except Unsupported as reason:
-        notes.append(f"Its error is not known, since stationary merging is not available: {reason}.")
+        notes.append(f"The error of the method is not known, because stationary merging is not available: {reason}.")
     return replace(result, ages=estimated(program, method.ages, digits, values), deviations=deviations, notes=notes)
 
 
+def _steps(merged: Merged) -> dict[tuple[str, str], Estimate]:
+    return {(source, target): p for source, row in merged.transitions.items() for target, p in row.items()}
+
+
 def _deviations(found: Merged, exact: Merged) -> dict[str, float]:
-    first, second = ({(a, b): p for a, row in m.transitions.items() for b, p in row.items()} for m in (found, exact))
+    found_steps, exact_steps = _steps(found), _steps(exact)
     never = Estimate(Decimal(0), Decimal(0), "exact")
-    chances = ((first.get(step, never), second.get(step, never)) for step in first | second)
-    means = ((found.mean_sojourn[name], mean) for name, mean in exact.mean_sojourn.items() if mean.value)
+    chances = [(found_steps.get(step, never), exact_steps.get(step, never)) for step in found_steps | exact_steps]
+    means = [(found.mean_sojourn[name], mean) for name, mean in exact.mean_sojourn.items() if mean.value]
     return {
         "transition probabilities": max(abs(deviation(*pair, relative=False)) for pair in chances),
         "mean sojourn times, relative": max(abs(deviation(*pair, relative=True)) for pair in means),
@@ -129,26 +164,28 @@ def _deviations(found: Merged, exact: Merged) -> dict[str, float]:
 def difference_of(
     system: System, clock: str, minus: str, renewals: int | None, delay: str | None, digits: int
 ) -> Difference:
-    t, symbolic = time_symbol("t"), system.symbolic()
+    """The law of γ, what is left of a clock α, and the ages x at which E[α − x]⁺ = Eγ."""
+    t = time_symbol("t")
+    symbolic = system.symbolic()
     formula = left_after(symbolic, clock, minus, renewals, delay, t)
     result = Difference(symbolic, Equation(symbolic, clock, words("survival(t)", r"\bar{F}_{\gamma}(t)"), formula))
     if not has_numbers(system):
         return result
-    law, x = Variate(Dynamics(system).law_name(clock)), age_symbol(clock)
-    survival, program = left_after(system, clock, minus, renewals, delay, t), Program(system.laws)
+    law = Variate(Dynamics(system).law_name(clock))
+    x = age_symbol(clock)
+    survival = left_after(system, clock, minus, renewals, delay, t)
+    program = Program(system.laws)
     mean = sympy.Integral(survival, (t, 0, sympy.oo))
     (scale,) = to_floats([system.laws[law.name].moment(1)])
     roots = positive_roots(program, [Tail(law, 1, x) / Sf(law, x) / mean - 1], {x: scale}, digits)
     if not roots:
-        raise Unsupported("no single age was found at which the residual life has that mean")
-    points = [sympy.Rational(f"{scale * share:.2g}") for share in np.geomspace(0.02, 3, 16)]
-    errors: dict[Any, Expr] = {
-        point: substitute(survival - Sf(law, x + t) / Sf(law, x), {t: point}) for point in points
-    }
+        raise Unsupported("no single age was found at which the residual life has the same mean as the difference")
+    points = [sympy.Rational(f"{scale * multiple:.2g}") for multiple in _GAP_TIMES]
+    errors = {point: substitute(survival - Sf(law, x + t) / Sf(law, x), {t: point}) for point in points}
     gaps, ages = [], []
     for root in roots:
-        arithmetic = Precise(20)
-        balls = program.run(errors, arithmetic, _in(root, arithmetic)).values()
+        arithmetic = Precise(_GAP_DIGITS)
+        balls = program.run(errors, arithmetic, _at_precision(root, arithmetic)).values()
         gaps.append(float(max(abs(ball.value) for ball in balls)))
-        ages.append(estimated(program, {x: x}, digits, partial(_in, root))[x])
+        ages.append(estimated(program, {x: x}, digits, partial(_at_precision, root))[x])
     return replace(result, ages=ages, gap=min(gaps))

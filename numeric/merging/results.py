@@ -15,11 +15,44 @@ from semimarkov.symbolic.results import Equation, OfSystem
 
 @dataclass(frozen=True)
 class Merged(OfSystem):
-    """A merged chain. It has numbers if the model has all its laws, and `formulas` where there are closed forms.
+    """A merged chain, as `merge` returns it.
 
-    `survival` gives each class's sojourn law at the `times`. The constant-age method adds its `ages`, and the
-    asymptotic one its `steps`, r, and its `measures`. `deviations` are the distances of an approximation from
-    the exact result. The `assumptions` are the conditions of the formulas.
+    It has numbers if the model has all its laws, and formulas where there are closed forms. A field that the method
+    does not give is empty.
+
+    Attributes
+    ----------
+    method : str
+        "stationary", "asymptotic" or "constant-age".
+    transitions : mapping of str to mapping of str to Estimate
+        The probability of a step, by the class that it leaves and then by the class that it enters.
+    mean_sojourn : mapping of str to Estimate
+        The mean time from a step into each class until the next step, which may stay in the class.
+    formulas : sequence of Equation
+        The closed forms.
+    times : sequence of Decimal
+        The times at which `survival` is given.
+    survival : mapping of str to sequence of Estimate
+        For each class, the probability that a sojourn is longer than each of the `times`.
+    ages : mapping of str to Estimate
+        Of the constant-age method: the age of each inherited clock.
+    steps : int or None
+        Of the asymptotic method: r, the least number of steps to a failure.
+    measures : mapping of str to Estimate
+        Of the asymptotic method: the mean up and down times, the availability and the unavailability.
+    deviations : mapping of str to float
+        How far an approximate method is from the exact result, where that is known.
+    notes : sequence of str
+        How the result was found, and what is missing from it.
+    assumptions : sequence of Condition
+        The conditions under which the `formulas` hold.
+
+    Examples
+    --------
+    >>> import semimarkov as sm
+    >>> merged = sm.merge("two-cells-in-series", digits=4)
+    >>> print(merged.transitions["00"]["10"].value)
+    0.3387
     """
 
     method: str
@@ -36,7 +69,10 @@ class Merged(OfSystem):
     assumptions: Sequence[Condition] = ()
 
     def as_dict(self) -> dict[str, Any]:
-        estimates = [*self.mean_sojourn.values(), *(p for row in self.transitions.values() for p in row.values())]
+        """The result as `--json` gives it. "error" is the largest error of a probability or a mean sojourn time."""
+        estimates = list(self.mean_sojourn.values())
+        for row in self.transitions.values():
+            estimates += row.values()
         return {
             "method": self.method,
             "transitions": {name: texts_of(row) for name, row in self.transitions.items()},

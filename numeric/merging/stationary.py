@@ -1,16 +1,20 @@
-"""Stationary and asymptotic merging: the formulas, and their values by the best solver."""
+"""Stationary and asymptotic merging: the formulas, and their values by the best solver.
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+The equations are in `semimarkov.symbolic.merging.stationary` and `semimarkov.symbolic.merging.asymptotic`.
+"""
+
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
 from functools import partial
-from typing import Any
+from typing import TypeAlias, TypeVar
 
 import sympy
 
 from semimarkov.numeric.chains.stationary import solve_chain
 from semimarkov.numeric.estimate import Estimate
+from semimarkov.numeric.formulas.arithmetic import Ball, Precise
 from semimarkov.numeric.formulas.precision import Program
 from semimarkov.numeric.formulas.tabulation import NumericPart
 from semimarkov.numeric.merging.results import Merged
@@ -35,6 +39,10 @@ from semimarkov.symbolic.results import RHO_0, Equation, named
 from semimarkov.symbolic.solvers.ladder import first_that_applies, solve, solve_exactly
 
 DEVIATION_DIGITS = 12  # of the two values whose distance is taken, however few digits are shown
+_MOST_OPERATIONS = 100  # in a formula that is factored; on longer ones sympy may be slow
+
+Key = TypeVar("Key")
+GivenValues: TypeAlias = Callable[[Precise], Mapping[Expr, Ball]]  # of the free symbols, at each precision
 
 
 def deviation(found: Estimate, exact: Estimate, relative: bool) -> float:
@@ -49,18 +57,22 @@ def has_numbers(system: System) -> bool:
 
 
 def estimated(
-    program: Program, expressions: Mapping[Any, Expr], digits: int, values: Any = None
-) -> dict[Any, Estimate]:
+    program: Program, expressions: Mapping[Key, Expr], digits: int, values: GivenValues | None = None
+) -> dict[Key, Estimate]:
+    """The value of every expression, or a refusal."""
     estimates = program.estimates(expressions, digits, values)
     if None in estimates.values():
-        raise Unsupported("a formula of the merged chain has no value that can be told from infinity")
+        raise Unsupported("no finite value was found for a formula of the merged chain")
     return {key: estimate for key, estimate in estimates.items() if estimate is not None}
 
 
-def numbers_of(system: System, chain: MergedChain, method: str, digits: int, values: Any = None) -> Merged:
+def numbers_of(
+    system: System, chain: MergedChain, method: str, digits: int, values: GivenValues | None = None
+) -> Merged:
     program = Program(system.laws, chain.definitions, [part for part in chain.parts if isinstance(part, NumericPart)])
-    wanted: dict[Any, Expr] = {pair: chain.transition(*pair) for pair in chain.flows}
-    found = estimated(program, wanted | {name: chain.mean_sojourn(name) for name in chain.visits}, digits, values)
+    wanted: dict[tuple[str, str] | str, Expr] = {pair: chain.transition(*pair) for pair in chain.flows}
+    wanted |= {name: chain.mean_sojourn(name) for name in chain.visits}
+    found = estimated(program, wanted, digits, values)
     transitions = {source: {b: found[a, b] for a, b in chain.flows if a == source} for source in chain.visits}
     return Merged(system, method, transitions, {name: found[name] for name in chain.visits})
 
@@ -68,7 +80,8 @@ def numbers_of(system: System, chain: MergedChain, method: str, digits: int, val
 def stationary_numbers(partition: Partition, digits: int) -> Merged:
     system = partition.system
     in_numbers = [partial(solve_chain, digits=digits), partial(solve_on_mesh, digits=digits)]
-    chain = merged_chain(partition, regime := Regime(system), first_that_applies(solve, *in_numbers))
+    regime = Regime(system)
+    chain = merged_chain(partition, regime, first_that_applies(solve, *in_numbers))
     solvers = " and ".join(dict.fromkeys(part.method for part in chain.parts))
     notes = [f"The stationary law is found by {solvers}.", *tie_notes(regime.ties)]
     return replace(numbers_of(system, chain, "stationary", digits), notes=notes)
@@ -82,11 +95,14 @@ def _with_formulas(result: Merged, regime: Regime, formulas: list[Equation], nam
 
 def _short(formula: Expr) -> Expr:
     formula = sympy.S(formula)
-    return min(formula, sympy.factor(formula), key=sympy.count_ops) if sympy.count_ops(formula) < 100 else formula
+    if sympy.count_ops(formula) >= _MOST_OPERATIONS:
+        return formula
+    return min(formula, sympy.factor(formula), key=sympy.count_ops)
 
 
 def _formulas(result: Merged, partition: Partition, regime: Regime) -> Merged:
-    system, partition = regime.system, replace(partition, system=regime.system)
+    system = regime.system
+    partition = replace(partition, system=system)
     chain = merged_chain(partition, regime, solve_exactly)
     formulas = [Equation(system, symbol.name, symbol, value) for symbol, value in chain.definitions.items()]
     formulas += [
@@ -97,7 +113,8 @@ def _formulas(result: Merged, partition: Partition, regime: Regime) -> Merged:
         Equation(system, n, named("merged_sojourn", [n], ()), _short(chain.mean_sojourn(n))) for n in chain.visits
     ]
     with suppress(Unsolved):
-        densities, t = Densities(partition, regime), time_symbol(next(spare_names(reserved_names(system))))
+        densities = Densities(partition, regime)
+        t = time_symbol(next(spare_names(reserved_names(system))))
         formulas += [
             Equation(system, f"law of {n}", named("merged_sf", [n], [t]), densities.survival(n, t))
             for n in chain.visits
@@ -108,7 +125,9 @@ def _formulas(result: Merged, partition: Partition, regime: Regime) -> Merged:
 def _survival(
     partition: Partition, names: Iterable[str], times: Sequence[Expr], digits: int
 ) -> dict[str, Sequence[Estimate]]:
-    system, t = partition.system, time_symbol("<t>")
+    """The laws of the sojourn times: by formula, or else as the time from a step into the class to the next event."""
+    system = partition.system
+    t = time_symbol("<t>")
     with suppress(Unsolved):
         densities = Densities(partition, Regime(system))
         laws = {name: densities.survival(name, t) for name in names}
@@ -124,7 +143,8 @@ def _survival(
 
 
 def merge_stationary(system: System, by: str | None, general: General, at: Iterable[Number], digits: int) -> Merged:
-    partition, numeric = Partition.of(system, by), has_numbers(system) and not general
+    partition = Partition.of(system, by)
+    numeric = has_numbers(system) and not general
     symbolic = system.symbolic(general=general).pinned(partition.pinned)
     times, shown = read_times(system, at, may_be_empty=True)
     result = stationary_numbers(partition, digits) if numeric else Merged(system, "stationary")
@@ -138,36 +158,34 @@ def merge_stationary(system: System, by: str | None, general: General, at: Itera
         return replace(result, notes=[*result.notes, f"There are no formulas: {reason}."])
 
 
-def merge_asymptotic(system: System, fast: Collection[str], general: General, digits: int) -> Merged:
-    def derived(regime: Regime) -> Merged:
-        method, own = Asymptotic(regime, fast), regime.system
-        chain = method.reference.chain
-        formulas = [
-            Equation(
-                own,
-                chain.codes[state],
-                Density(Code(chain.codes[state]), *chain.symbols(state).values()),
-                RHO_0 * chain.writer(state)(density),
-            )
-            for state, density in method.reference.densities.items()
-        ]
-        formulas += [Equation(own, name, Auxiliary(name), value) for name, value in method.measures().items()]
-        paths = "; ".join(", ".join(path) for path in method.paths)
-        notes = [f"The density is the reference system's. r = {method.steps}, by these firings: {paths}."]
-        return _with_formulas(Merged(own, "asymptotic", steps=method.steps, notes=notes), regime, formulas)
+def _asymptotic_formulas(fast: Collection[str], regime: Regime) -> Merged:
+    system = regime.system
+    method = Asymptotic(regime, fast)
+    chain = method.reference.chain
+    formulas = []
+    for state, density in method.reference.densities.items():
+        code = chain.codes[state]
+        left = Density(Code(code), *chain.symbols(state).values())
+        formulas.append(Equation(system, code, left, RHO_0 * chain.writer(state)(density)))
+    formulas += [Equation(system, name, Auxiliary(name), value) for name, value in method.measures().items()]
+    paths = "; ".join(", ".join(path) for path in method.paths)
+    notes = [f"The density is the reference system's. r = {method.steps}, by these firings: {paths}."]
+    return _with_formulas(Merged(system, "asymptotic", steps=method.steps, notes=notes), regime, formulas)
 
-    result = within_regime(system.symbolic(general=general), derived)
+
+def merge_asymptotic(system: System, fast: Collection[str], general: General, digits: int) -> Merged:
+    result = within_regime(system.symbolic(general=general), partial(_asymptotic_formulas, fast))
     if general or not has_numbers(system):
         return result
-    program, measures = Program(system.laws), Asymptotic(Regime(system), fast).measures()
+    program = Program(system.laws)
+    measures = Asymptotic(Regime(system), fast).measures()
     values = estimated(program, measures, digits)
-    certain, deviations = Estimate(Decimal(1), Decimal(0), "exact"), {}
+    deviations = {}
     with suppress(Unsupported):
-        found, exact = (
-            estimated(program, measures, DEVIATION_DIGITS),
-            evaluate_system(system, DEVIATION_DIGITS, list(values)),
-        )
+        found = estimated(program, measures, DEVIATION_DIGITS)
+        exact = evaluate_system(system, DEVIATION_DIGITS, list(values))
         deviations = {f"{n}, relative": deviation(found[n], exact[n], relative=True) for n in exact if exact[n].value}
     sojourns = {"up": values["mean_up_time"], "down": values["mean_down_time"]}
+    certain = Estimate(Decimal(1), Decimal(0), "exact")
     transitions = {"up": {"down": certain}, "down": {"up": certain}}
     return replace(result, transitions=transitions, mean_sojourn=sojourns, measures=values, deviations=deviations)

@@ -1,32 +1,47 @@
-"""Asymptotic merging, (2.34) of the dissertation.
+"""Asymptotic merging: the mean up and down times of a system whose repairs are fast.
 
-In the reference system the fast clocks take no time. With its stationary law ρ, and with the kernel P and the
-mean sojourn times m of the real system, T₊ ≈ (ρ, m)/(ρ, Pʳ1₋) and T₋ ≈ (ρ, Pʳm₋)/(ρ, Pʳ1₋), where r is the
-least number of steps from the reference system's working states to a failure.
+In the reference system the fast clocks take no time. With its stationary law ρ, and with the kernel P and the mean
+sojourn times m of the real system,
+
+    T₊ ≈ (ρ, m₊) / (ρ, Pʳ1₋),    T₋ ≈ (ρ, Pʳm₋) / (ρ, Pʳ1₋),    where (ρ, f) = ∫ ρ(de) f(e).
+
+1₋ is the indicator of the failed states, and m₊ and m₋ are m on the working and on the failed states. r is the least
+number of steps from the reference system's working states to a failure. Here ρ is taken on those working states.
+
+If the fast clocks are short, the real kernel is close to the reference one. Failures are then rare, and between them
+the chain is distributed nearly by ρ. So T₊ is the mean time of a step over the chance of a failure per step. Only the
+shortest paths to a failure, and only the first sojourn after it, are counted. The result is an approximation without
+an error bound.
+
+References: (2.34) of Sidorov's dissertation; V. S. Korolyuk and N. Limnios, Stochastic Systems in Merging Phase Space,
+2005.
 """
 
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import replace
+from typing import TypeAlias
 
-from semimarkov.symbolic.calculus.affine import Affine
 from semimarkov.symbolic.calculus.rules import simplify
 from semimarkov.symbolic.calculus.terms import Sum
 from semimarkov.symbolic.errors import InputError, Unsolved, unknown
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.merging.partition import Partition
+from semimarkov.symbolic.merging.sojourn import sojourn_integral
 from semimarkov.symbolic.merging.stationary import Densities
 from semimarkov.symbolic.modelling.syntax import parse
 from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.kernel import Inflow
-from semimarkov.symbolic.process.race import WAIT, Position
+from semimarkov.symbolic.process.race import Position
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.process.residual import Residual
 from semimarkov.symbolic.solvers.unfolding import closed_form
 
-_MOST_STEPS = 6
-Path = tuple[str, ...]  # the clocks that fire
+_MOST_STEPS = 6  # the largest r; each step multiplies the number of paths, and may add an integral to each
+
+Path: TypeAlias = tuple[str, ...]  # the clocks that fire
+Layer: TypeAlias = dict[tuple[Path, Position], Sum]  # ρPᵏ, with the paths kept apart
 
 
 def reference_system(system: System, fast: Collection[str]) -> System:
@@ -34,8 +49,9 @@ def reference_system(system: System, fast: Collection[str]) -> System:
     names = [clock.name for clock in system.clocks]
     if system.up is None or not fast:
         raise InputError("asymptotic merging needs the model's working states, and the clocks that are fast", "fast")
-    for name in set(fast).difference(names):
-        raise unknown("clock", name, names, "fast")
+    for name in fast:
+        if name not in names:
+            raise unknown("clock", name, names, "fast")
     instant = [
         replace(clock, law_name=f"<{clock.name}>", law_node=parse("Deterministic(0)"))
         for clock in system.clocks
@@ -45,43 +61,54 @@ def reference_system(system: System, fast: Collection[str]) -> System:
 
 
 class Asymptotic:
-    """`paths` gives, for each shortest way to a failure, its chance and that chance times the first down time."""
+    """`up_time` is (ρ, m₊) and `steps` is r. `paths` gives each shortest path's part of (ρ, Pʳ1₋) and of (ρ, Pʳm₋)."""
 
     def __init__(self, regime: Regime, fast: Collection[str]) -> None:
         own = regime.of(reference_system(regime.system, fast))
         own.ties = set()  # a fast clock wins its ties by definition; the others are carried over below
         self.reference = Densities(Partition(own.system, None), own)
         regime.ties.update(tie for tie in own.ties if tie[0] not in fast or tie[1] in fast)
-        self.race = Residual(dynamics := Dynamics(regime.system), regime)
-        layer: dict[tuple[Path, Position], Sum] = defaultdict(Sum)
-        for state, density in self.reference.densities.items():
-            if dynamics.is_up(state.position.discrete):
-                layer[(), state.position._replace(fresh=state.position.fresh - dynamics.memoryless)] += density
-        self.up_time = self._written(
-            Sum.total(self._time(position, density) for (_, position), density in layer.items())
-        )
-        for self.steps in range(1, _MOST_STEPS + 1):
-            layer = self._next(layer)
-            failed = {key: density for key, density in layer.items() if not dynamics.is_up(key[1].discrete)}
-            if failed:
-                break
-        else:
-            raise Unsolved(f"no failure is within {_MOST_STEPS} steps of the reference system's working states")
+        self.race = Residual(Dynamics(regime.system), regime)
+        start = self._working_states()
+        up_times = (self._time(position, density) for (_, position), density in start.items())
+        self.up_time = self._written(Sum.total(up_times))
+        self.steps, failed = self._first_failures(start)
         self.paths: dict[Path, tuple[Expr, Expr]] = {}
         for path in dict.fromkeys(path for path, _ in failed):
             ends = [(position, density) for (own_path, position), density in failed.items() if own_path == path]
             chance = Sum.total(density.integral(position.variables) for position, density in ends)
-            self.paths[path] = self._written(chance), self._written(Sum.total(self._time(*end) for end in ends))
+            down_time = Sum.total(self._time(position, density) for position, density in ends)
+            self.paths[path] = self._written(chance), self._written(down_time)
+
+    def _working_states(self) -> Layer:
+        """ρ on the working states, as positions of the real system, in which a fast clock may be exponential."""
+        dynamics = self.race.dynamics
+        layer: Layer = defaultdict(Sum)
+        for state, density in self.reference.densities.items():
+            if dynamics.is_up(state.position.discrete):
+                position = state.position._replace(fresh=state.position.fresh - dynamics.memoryless)
+                layer[(), position] += density
+        return layer
+
+    def _first_failures(self, layer: Layer) -> tuple[int, Layer]:
+        """r, and ρPʳ on the failed states."""
+        is_up = self.race.dynamics.is_up
+        for steps in range(1, _MOST_STEPS + 1):
+            layer = self._next(layer)
+            failed = {(path, end): density for (path, end), density in layer.items() if not is_up(end.discrete)}
+            if failed:
+                return steps, failed
+        raise Unsolved(f"no failure is within {_MOST_STEPS} steps of the reference system's working states")
 
     def _written(self, total: Sum) -> Expr:
         return closed_form(self.reference.kernel, total)
 
     def _time(self, position: Position, density: Sum) -> Sum:
-        wait = Affine.of(WAIT)
-        return (density * self.race.survival(position, wait) * Sum.where(wait)).integral([WAIT, *position.variables])
+        return sojourn_integral(lambda t: density * self.race.survival(position, t), position.variables)
 
-    def _next(self, layer: dict[tuple[Path, Position], Sum]) -> dict[tuple[Path, Position], Sum]:
-        following: dict[tuple[Path, Position], Sum] = defaultdict(Sum)
+    def _next(self, layer: Layer) -> Layer:
+        """One step of the real system."""
+        following: Layer = defaultdict(Sum)
         for (path, position), density in layer.items():
             for step in self.race.steps(position):
                 target = step.target(position)
@@ -94,7 +121,8 @@ class Asymptotic:
         chosen = [values for path, values in self.paths.items() if last in (None, path[-1])]
         if not chosen:
             raise unknown("last clock of a path", last, dict.fromkeys(path[-1] for path in self.paths))
-        chance, down_time = (sum(column) for column in zip(*chosen, strict=True))
+        chance = sum(chance for chance, _ in chosen)
+        down_time = sum(time for _, time in chosen)
         return {
             "mean_up_time": self.up_time / chance,
             "mean_down_time": down_time / chance,

@@ -33,29 +33,32 @@ class Partition:
         if by == BY_CODE and by not in names:
             return Partition(system, None)
         with located(key):
-            node = (
-                Node("list", tuple(Node("name", name=name) for name in names))
-                if by is None
-                else declared_expression(by, "")
-            )
-            node = node if node.kind == "list" else Node("list", (node,))
+            if by is None:
+                node = Node("list", tuple(Node("name", name=name) for name in names))
+            else:
+                node = declared_expression(by, "")
+            if node.kind != "list":
+                node = Node("list", (node,))
             words = Vocabulary(system.parameters, system.variables, ())
             for part in node.args:
                 words.value(part)
         return Partition(system, node, frozenset(node.names()).intersection(system.parameters))
 
     def name(self, values: tuple[Value, ...]) -> str:
-        """The marks of variables and the values of other expressions, joined."""
+        """The marks of variables and the values of other expressions, joined. Commas are used if a number is long."""
         assert self.node is not None
         marks = {variable.name: variable.marks for variable in self.system.variables}
-        texts = [
-            marks.get(part.name if part.kind == "name" else "", {}).get(value, value)
-            if isinstance(value, str)
-            else to_text(sympy.S(value))
-            for part, value in zip(self.node.args, values, strict=True)
-        ]
-        long = any(len(text) > 1 for text, value in zip(texts, values, strict=True) if not isinstance(value, str))
-        return ("," if long else "").join(texts) or "all"
+        texts, separator = [], ""
+        for part, value in zip(self.node.args, values, strict=True):
+            if not isinstance(value, str):
+                texts.append(to_text(sympy.S(value)))
+                if len(texts[-1]) > 1:
+                    separator = ","
+            elif part.kind == "name" and part.name in marks:
+                texts.append(marks[part.name].get(value, value))
+            else:
+                texts.append(value)
+        return separator.join(texts) or "all"
 
     def class_of(self, dynamics: Dynamics, state: Discrete, label: Hashable = None) -> str:
         if self.node is None:
@@ -69,7 +72,8 @@ class Labelled(Dynamics):
     def __init__(self, system: System) -> None:
         extended = replace(system, variables=(*system.variables, Variable("<code>", START, {START: START})))
         super().__init__(extended)
-        self.base, self.label = Dynamics(system), labeller(system)
+        self.base = Dynamics(system)
+        self.label = labeller(system)
 
     def _moves(self, state: Discrete, name: str) -> list[Move]:
         moves = self.base.moves(state[:-1], name)

@@ -1,9 +1,23 @@
-"""Stationary merging: p = ∫ρ(de)P(e, E_r)/ρ(E_k) and m = ∫ρ(de)m(e)/ρ(E_k), (2.30) of the dissertation."""
+"""Stationary merging: a semi-Markov chain on the classes E_k of a partition of the states.
+
+With the stationary law ρ of the embedded chain, its kernel P and the mean sojourn times m,
+
+    p_kr = ∫_{E_k} ρ(de) P(e, E_r) / ρ(E_k),    m_k = ∫_{E_k} ρ(de) m(e) / ρ(E_k).
+
+p_kr is the long-run share of the steps from E_k that go to E_r, and m_k is their mean length. Integrating ρ = ρP over
+a class shows that the ρ(E_k) are stationary for p. So the merged chain keeps the share of time in each class, and the
+rate of steps between classes, exactly. It does not keep the dependence between successive steps.
+
+If a class is a set of discrete states, the numerators are just counts of events and times in those states, up to one
+factor. Every solver gives these, so the density itself is needed only for the laws of the sojourn times.
+
+References: (2.30) of Sidorov's dissertation; V. S. Korolyuk and V. V. Korolyuk, Stochastic Models of Systems, 1999.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import sympy
 
@@ -13,10 +27,11 @@ from semimarkov.symbolic.calculus.terms import Sum
 from semimarkov.symbolic.errors import TooLarge, Undefined, Unsolved
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.merging.partition import Labelled, Partition
+from semimarkov.symbolic.merging.sojourn import sojourn_integral
 from semimarkov.symbolic.process.chain import Chain
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.kernel import State
-from semimarkov.symbolic.process.race import WAIT
+from semimarkov.symbolic.process.race import Position
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.process.residual import Residual
 from semimarkov.symbolic.solvers.averages import Averages
@@ -25,7 +40,7 @@ from semimarkov.symbolic.solvers.occupancy import Occupancy
 from semimarkov.symbolic.solvers.stationary import stationary_density
 from semimarkov.symbolic.solvers.unfolding import closed_form
 
-_MOST_DISCRETE_STATES = 100  # of a system whose whole density is written out
+_MOST_DISCRETE_STATES = 100  # for a formula of the whole density, which is checked state by state
 
 
 @dataclass
@@ -40,12 +55,15 @@ class MergedChain:
 
     @cached_property
     def visits(self) -> dict[str, Expr]:
+        """ρ(E_k) for each class, up to the same factor."""
         leaving = defaultdict(list)
         for (source, _), flow in self.flows.items():
             leaving[source].append(flow)
         if len(leaving) > limits.CLASSES:
             raise TooLarge(f"there are more than {limits.CLASSES} classes")
-        return dict(self.masses or {}) or {source: sympy.Add(*flows) for source, flows in leaving.items()}
+        if self.masses:
+            return dict(self.masses)
+        return {source: sympy.Add(*flows) for source, flows in leaving.items()}
 
     def transition(self, source: str, target: str) -> Expr:
         return self.flows.get((source, target), 0) / self.visits[source]
@@ -75,30 +93,35 @@ class Densities:
         if dynamics.reachable(_MOST_DISCRETE_STATES) is None:
             raise TooLarge("the system has too many states for a formula of its whole density")
         parts = solve_parts(regime.system, regime, solve)
-        self.chain, self.parts = Chain(Residual(dynamics, regime)), parts
+        self.parts = parts
+        self.chain = Chain(Residual(dynamics, regime))
         if (found := stationary_density(self.chain.kernel, parts)) is None:
             raise Unsolved("the stationary density has no closed form")
-        self.densities, self.kernel = found[0], self.chain.kernel
+        self.densities, _ = found
+        self.kernel = self.chain.kernel
         self.classes: dict[State, str] = {
             state: partition.class_of(dynamics, state.position.discrete, state.label)
             for state in self.kernel.states[1:]
         }
 
-    def _lasting(self, name: str, t: Affine) -> Sum:
-        members = ((state, density) for state, density in self.densities.items() if self.classes[state] == name)
+    def _members(self, name: str) -> list[tuple[Position, Sum]]:
+        return [(state.position, density) for state, density in self.densities.items() if self.classes[state] == name]
+
+    def _staying(self, name: str, t: Affine) -> Sum:
+        """∫ ρ(de) P(θ > t | e) over a class."""
         return Sum.total(
-            (density * self.chain.race.survival(state.position, t)).integral(state.position.variables)
-            for state, density in members
+            (density * self.chain.race.survival(position, t)).integral(position.variables)
+            for position, density in self._members(name)
         )
 
     def _mass(self, name: str) -> Expr:
-        members = (d.integral(s.position.variables) for s, d in self.densities.items() if self.classes[s] == name)
-        return closed_form(self.kernel, Sum.total(members))
+        masses = (density.integral(position.variables) for position, density in self._members(name))
+        return closed_form(self.kernel, Sum.total(masses))
 
     def survival(self, name: str, t: Expr) -> Expr:
         """The chance that a sojourn in a class is longer than t, a positive symbol."""
-        lasting = closed_form(self.kernel, self._lasting(name, to_affine(t)), free=[t])
-        return lasting / self._mass(name)
+        staying = closed_form(self.kernel, self._staying(name, to_affine(t)), free=[t])
+        return staying / self._mass(name)
 
     def merged(self) -> MergedChain:
         masses: dict[tuple[str, str], Sum] = defaultdict(Sum)
@@ -106,12 +129,21 @@ class Densities:
             for arrow in self.kernel.leaving[state]:
                 masses[self.classes[state], self.classes[arrow.target]] += arrow.mass(density)
         flows = {pair: flow for pair, mass in masses.items() if (flow := closed_form(self.kernel, mass)) != 0}
-        wait = Affine.of(WAIT)
-        times = {
-            name: closed_form(self.kernel, (self._lasting(name, wait) * Sum.where(wait)).integral([WAIT]))
-            for name, _ in flows
-        }
+        times = {name: closed_form(self.kernel, sojourn_integral(partial(self._staying, name))) for name, _ in flows}
         return MergedChain(flows, times, parts=self.parts, masses={name: self._mass(name) for name in times})
+
+
+def _by_labels(part: Occupancy) -> MergedChain:
+    """The chain of the state codes, from a solved `Labelled` system. Its last variable is the label."""
+    events = defaultdict(list)
+    for event in part.events:
+        events[event.before[-1], event.after[-1]].append(event)
+    states = defaultdict(list)
+    for state in part.discrete_states:
+        states[state[-1]].append(state)
+    flows = {pair: part.firings(group) for pair, group in events.items()}
+    times = {name: part.time_in(group) for name, group in states.items()}
+    return MergedChain(flows, times, parts=[part])
 
 
 def merged_chain(partition: Partition, regime: Regime, solver: Solver[Occupancy]) -> MergedChain:
@@ -123,13 +155,7 @@ def merged_chain(partition: Partition, regime: Regime, solver: Solver[Occupancy]
             merged = Densities(partition, regime).merged()
         except Unsolved:
             part = solver(Labelled(regime.system), regime)
-            events, states = defaultdict(list), defaultdict(list)
-            for event in part.events:
-                events[event.before[-1], event.after[-1]].append(event)
-            for state in part.discrete_states:
-                states[state[-1]].append(state)
-            flows = {pair: part.firings(group) for pair, group in events.items()}
-            merged = MergedChain(flows, {name: part.time_in(group) for name, group in states.items()}, parts=[part])
+            merged = _by_labels(part)
     if not merged.visits:
-        raise Undefined("nothing happens in the long run")
+        raise Undefined("the system comes to a stop, so there is no merged chain")
     return merged
