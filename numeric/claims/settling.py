@@ -1,6 +1,5 @@
 """The values of the parameters around which a claim is judged: the model's, unless its hypotheses rule them out."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from random import Random
@@ -22,16 +21,18 @@ from semimarkov.symbolic.printing.text import to_text
 from semimarkov.symbolic.process.regime import within_regime
 
 NO_VALUES = "no values were found that meet the hypotheses"
-_ATTEMPTS = 12
-_NEAR, _FAR = sympy.Rational(1, 10**30), sympy.Integer(10**30)
+_ATTEMPTS = 12  # random searches for such values; more would meet narrower hypotheses, and give up later
+# Stand-ins for "next to zero" and "without limit", beyond any bound that a hypothesis is likely to have.
+_NEAR = sympy.Rational(1, 10**30)
+_FAR = sympy.Integer(10**30)
+_RELATIONS = {1: ">", -1: "<", 0: "=="}
 
 
 def _on_parameters(system: System, claim: Claim, with_laws: bool = True) -> list[Relation]:
     """The hypotheses that hold nothing but parameters, once the model's laws are put in."""
+    context = context_of(claim)
     found = []
-    for gap, kind in within_regime(
-        system, lambda regime: Reader(context_of(claim), regime).hypotheses(hypotheses(claim))
-    ):
+    for gap, kind in within_regime(system, lambda regime: Reader(context, regime).hypotheses(hypotheses(claim))):
         with suppress(Unsupported):
             gap = explicit(Lowering(system.laws)(gap), system.laws) if with_laws else gap
             if not gap.has(*OPAQUE, Time, Auxiliary):
@@ -43,31 +44,41 @@ def settled(system: System, claim: Claim) -> System:
     """An equality defines one parameter by the others. Then these are moved until every inequality holds strictly."""
     if not claim.assume:
         return system
-    while (reduced := next(_without_a_parameter(system, claim), None)) is not None:
+    while (reduced := _without_a_parameter(system, claim)) is not None:
         system = reduced
     relations = _on_parameters(system, claim)
-    if any((sign := sign_of(relation.gap)) is not None and not relation.admits(sign) for relation in relations):
-        raise Unsupported(NO_VALUES)
+    for relation in relations:
+        sign = sign_of(relation.gap)
+        if sign is not None and not relation.admits(sign):
+            raise Unsupported(NO_VALUES)
     bounds = [gap if kind != "!=" else gap**2 for gap, kind in relations if kind != "==" and gap.free_symbols]
-    own, random = {system.values[name]: system.numbers[name] for name in sorted(system.symbols)}, Random(0)
+    own = {system.values[name]: system.numbers[name] for name in sorted(system.symbols)}
+    random = Random(0)
     for attempt in range(_ATTEMPTS):  # the later ones may change a sign
         names = {s: s if attempt < _ATTEMPTS // 2 else sympy.Symbol(s.name, real=True) for s in own}
         start = {names[symbol]: value for symbol, value in own.items()}
         point = satisfying(start, [bound.xreplace(names) for bound in bounds], list(start), random)
-        if point is not None and (moved := with_values(system, {s.name: v for s, v in point.items() if v != start[s]})):
+        if point is None:
+            continue
+        changes = {symbol.name: value for symbol, value in point.items() if value != start[symbol]}
+        if (moved := with_values(system, changes)) is not None:
             return moved
     raise Unsupported(NO_VALUES)
 
 
-def _without_a_parameter(system: System, claim: Claim) -> Iterator[System]:
-    for gap in (gap for gap, kind in _on_parameters(system, claim) if kind == "=="):
-        for name in (name for name in reversed(list(system.parameters)) if name in system.symbols):
+def _without_a_parameter(system: System, claim: Claim) -> System | None:
+    """The system in which an equality among the hypotheses defines one more parameter, the last that it can."""
+    equalities = [gap for gap, kind in _on_parameters(system, claim) if kind == "=="]
+    names = [name for name in system.parameters if name in system.symbols]
+    for gap in equalities:
+        for name in reversed(names):
             if (value := solved_for(gap, system.values[name])) is not None:
                 with suppress(InputError):
                     parameters = in_dependency_order({**system.parameters, name: parse(to_text(value))}, "")
                     reduced = replace(system, parameters=parameters, symbols=system.symbols - {name})
                     _ = reduced.laws  # building them checks them
-                    yield reduced
+                    return reduced
+    return None
 
 
 def cases_of_sign(system: System, claim: Claim) -> list[str]:
@@ -82,10 +93,14 @@ def cases_of_sign(system: System, claim: Claim) -> list[str]:
         if _admit(own, symbol, 0) and not _admit(own, symbol, -side * _FAR):
             signs = [sign for sign in (side, -side, 0) if _admit(own, symbol, sign * _NEAR)]
             if len(signs) > 1:
-                return [f"{symbol.name} {['==', '>', '<'][sign]} 0" for sign in signs]
+                return [f"{symbol.name} {_RELATIONS[sign]} 0" for sign in signs]
     return []
 
 
 def _admit(relations: list[Relation], symbol: Expr, value: Expr) -> bool:
-    signs = ((r, sign_of(sympy.S(r.gap.xreplace({symbol: sympy.S(value)})))) for r in relations)
-    return all(sign is not None and relation.admits(sign) for relation, sign in signs)
+    """Whether all the relations hold at this value of the symbol."""
+    for relation in relations:
+        sign = sign_of(sympy.S(relation.gap.xreplace({symbol: sympy.S(value)})))
+        if sign is None or not relation.admits(sign):
+            return False
+    return True

@@ -14,10 +14,36 @@ from semimarkov.symbolic.results import OfSystem, Proof
 
 @dataclass(frozen=True)
 class Verdict(OfSystem):
-    """`reason` says for which laws a claim is proved, or why it is refuted or undecided.
+    """What `verify` says of one claim.
 
-    `assumptions` are all that a proof assumes or holds fixed, and are printed as its conditions. `conditions` has
-    the signs and orders of parameters among them, as expressions that are positive.
+    Attributes
+    ----------
+    name : str
+        The name of the claim.
+    verdict : {"proved", "refuted", "undecided"}
+        "undecided" means that neither a proof nor a counterexample was found.
+    reason : str
+        For which laws the claim is proved, or why it is refuted or undecided.
+    conditions : tuple of sympy expressions
+        The signs and orders of parameters among the `assumptions`, as expressions that must be positive.
+    proof : tuple of Proof
+        The steps for each equation of a proved claim. It is empty with ``verify(..., proof=False)``.
+    counterexample : Counterexample or None
+        For a refuted claim: the `laws` and `values`, the `equation` that fails, and its `left` and `right` side.
+    assumptions : tuple of Condition
+        All that the proof assumes or holds fixed. They are printed as its conditions.
+    notes : tuple of str
+        A note if the model's own values do not meet a condition.
+
+    Examples
+    --------
+    >>> import semimarkov as sm
+    >>> claim = sm.Claim(formula="E(alpha1^2) == 2*E(alpha1)^2", general=True)
+    >>> verdict = sm.verify("two-cells-in-series", claim)[0]
+    >>> verdict.verdict
+    'refuted'
+    >>> verdict.counterexample.laws
+    {'alpha1': 'Erlang(3, mean=1.1)'}
     """
 
     name: str
@@ -30,6 +56,7 @@ class Verdict(OfSystem):
     notes: tuple[str, ...] = ()
 
     def as_dict(self) -> dict[str, Any]:
+        """The verdict as `--json` gives it. Its "conditions" are all the `assumptions`, as text."""
         return {
             "name": self.name,
             "verdict": self.verdict,
@@ -41,16 +68,38 @@ class Verdict(OfSystem):
         }
 
     def _blocks(self) -> list[Block]:
-        opening = f"{self.verdict.capitalize()}{' ' if self.verdict == 'proved' else ': '}{self.reason}"
-        details = [*self.proof, *([self.counterexample] if self.counterexample else [])]
-        blocks = (block for detail in details for block in detail._blocks())
-        conditions = [*condition_blocks(self.assumptions), *map(Paragraph, self.notes)]
-        return [Heading(self.name), Paragraph(opening, "."), *conditions, *blocks]
+        separator = " " if self.verdict == "proved" else ": "
+        blocks: list[Block] = [Heading(self.name), Paragraph(self.verdict.capitalize() + separator + self.reason, ".")]
+        blocks += condition_blocks(self.assumptions)
+        blocks += map(Paragraph, self.notes)
+        for proof in self.proof:
+            blocks += proof._blocks()
+        if self.counterexample:
+            blocks += self.counterexample._blocks()
+        return blocks
 
 
 @dataclass(frozen=True)
 class Verification(OfSystem, Sequence[Verdict]):
-    """The verdicts, in the order of the claims."""
+    """What `verify` returns: a sequence of verdicts, in the order of the claims.
+
+    Attributes
+    ----------
+    claims : tuple of Verdict
+        The verdicts. Indexing and iterating give the same ones.
+
+    Examples
+    --------
+    >>> import semimarkov as sm
+    >>> claims = [
+    ...     sm.Claim("sum", formula="E(alpha1 + beta1) == E(alpha1) + E(beta1)"),
+    ...     sm.Claim("minimum", formula="E(min(alpha1, beta1)) == E(beta1)"),
+    ... ]
+    >>> for verdict in sm.verify("two-cells-in-series", claims):
+    ...     print(verdict.name, verdict.verdict)
+    sum proved
+    minimum refuted
+    """
 
     claims: tuple[Verdict, ...]
 
@@ -70,6 +119,7 @@ class Verification(OfSystem, Sequence[Verdict]):
         return len(self.claims)
 
     def as_dict(self) -> dict[str, Any]:
+        """The verdicts as `--json` gives them."""
         return {"claims": [verdict.as_dict() for verdict in self.claims]}
 
     def _blocks(self) -> list[Block]:

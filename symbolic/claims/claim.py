@@ -12,15 +12,50 @@ from semimarkov.symbolic.process.race import COORDINATES
 
 @dataclass(frozen=True)
 class Claim:
-    """One of three statements, for the model's laws or, with `general`, for arbitrary ones.
+    """A statement about a model, for `verify` to prove or refute.
 
-    `general` may also list the only clocks that become arbitrary. `assume` lists hypotheses, such as "s < lambda".
+    Give exactly one of `formula`, `density` and `product`.
 
-    `formula` is an identity, "A == B". `density` gives the stationary density of each state code, up to a
-    common constant. `product` gives a constant for each phase of a unit, and says that their product is ρ̃
-    for any number of such units. `keep` names exponential clocks that have a coordinate, `by` and `fast` are
-    those of `merge`, `for_all` names free times, and `let` defines abbreviations. `source` and `key` name the
-    claim in error messages.
+    Parameters
+    ----------
+    name : str, optional
+        The title of the verdict. By default the claims are numbered.
+    formula : str, optional
+        An identity, "A == B", or several joined by "and".
+    density : mapping of str to str or number, optional
+        The stationary density of the embedded chain for each recurrent state code, up to one common constant. The
+        codes and the coordinates are those that `derive` prints.
+    product : mapping of str to str or number, optional
+        For a model of one unit: a constant for the mark of each of its phases. The claim is that their product is ρ̃,
+        the stationary density divided by the survival functions, for any number of such units.
+    general : bool or sequence of str, default False
+        True puts arbitrary laws in place of the model's; deterministic clocks stay. A list of clocks makes only those
+        arbitrary.
+    coordinates : {"residual", "elapsed"}, default "residual"
+        Whether a clock's coordinate is the time that it has left, or its age.
+    keep : sequence of str, optional
+        Exponential clocks that get a coordinate, although they need none.
+    by : str, optional
+        The classes of ``merged()``, ``merged_sojourn()`` and ``merged_sf()``, as in `merge`.
+    fast : sequence of str, optional
+        The fast clocks of ``asymptotic()``, as in `merge`.
+    for_all : sequence of str, optional
+        The names of the free positive times in `formula`.
+    let : mapping of str to str or number, optional
+        Abbreviations, such as ``{"p": "P(beta > tau)"}``. One may use another.
+    assume : sequence of str, optional
+        Hypotheses on parameters, free times and means, such as "s < lambda".
+    source : str, optional
+        The file that an error message names.
+    key : str, default "claim"
+        The place in that file that an error message names.
+
+    Examples
+    --------
+    >>> import semimarkov as sm
+    >>> claim = sm.Claim(formula="availability == 1/(1 + r)", let={"r": "E(beta1)/E(alpha1) + E(beta2)/E(alpha2)"})
+    >>> sm.verify("two-cells-in-series", claim)[0].verdict
+    'proved'
     """
 
     name: str = ""
@@ -54,7 +89,7 @@ class Claim:
                     raise InputError('expected a list of names, such as ["x", "y"]', f"{self.key}.{key}")
             if self.for_all and self.formula is None:
                 raise InputError("belongs to a formula; a density's coordinates need no list", f"{self.key}.for_all")
-            statements(self)
+            statements(self)  # parsing them checks them
             abbreviations(self)
             hypotheses(self)
 
@@ -123,16 +158,22 @@ def abbreviations(context: Claim | Context) -> dict[str, Node]:
     return in_dependency_order(table, key)
 
 
-def hypotheses(claim: Claim) -> list[tuple[str, Node]]:
+def hypotheses(claim: Claim) -> list[Node]:
+    return [comparison for _, comparison in worded_hypotheses(claim)]
+
+
+def worded_hypotheses(claim: Claim) -> list[tuple[str, Node]]:
     """Each comparison of `assume`, with the user's text if that holds no other."""
-    key, found = f"{claim.key}.assume", []
+    key = f"{claim.key}.assume"
     if not isinstance(claim.assume, list | tuple):
         raise InputError(f'expected a list such as ["s < lambda"], not {shorten(claim.assume)}', key)
+    found = []
     for text in claim.assume:
         comparisons = _conjuncts(declared_expression(declared_text(text, key), key))
         if not all(comparison.kind in COMPARISONS for comparison in comparisons):
             raise InputError(f"expected a comparison, such as s < lambda, not {shorten(text)}", key)
-        found += [("" if comparisons[1:] else " ".join(text.split()), comparison) for comparison in comparisons]
+        wording = " ".join(text.split()) if len(comparisons) == 1 else ""
+        found += [(wording, comparison) for comparison in comparisons]
     return found
 
 
@@ -151,4 +192,6 @@ def statements(claim: Claim) -> dict[str, Node]:
     equalities = node.args if node.kind == "and" else (node,)
     if not all(equality.kind == "==" for equality in equalities):
         raise InputError(f"expected an identity, A == B, not {shorten(claim.formula)}", key)
-    return {f"Equality {k}" if equalities[1:] else "": equality for k, equality in enumerate(equalities, 1)}
+    if len(equalities) == 1:
+        return {"": equalities[0]}
+    return {f"Equality {k}": equality for k, equality in enumerate(equalities, 1)}

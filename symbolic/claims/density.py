@@ -1,4 +1,9 @@
-"""The claim that a candidate is the stationary density."""
+"""The claim that a candidate is the stationary density.
+
+It asserts ρ = ρP, one identity for each state, which `semimarkov.symbolic.checker` proves by substitution. In elapsed
+times the equations are written for ρ̃, so the candidate is first divided by the survival functions. A solution is the
+density only if it is integrable and not zero, and if the chain has no other stationary law.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -31,40 +36,42 @@ from semimarkov.symbolic.results import Equation, Proof
 from semimarkov.symbolic.solvers.ladder import checked_kernel
 from semimarkov.symbolic.solvers.unfolding import regeneration_order
 
+_MOST_NAMED = 8  # missing states in a message, so that it fits a line
 
-def _keeps_time(kernel: Kernel) -> bool:
+
+def _may_be_periodic(kernel: Kernel) -> bool:
+    """Whether a deterministic clock fires in every event or lives through it, so that the chain may be periodic."""
     dynamics = kernel.race.dynamics
-    return any(dynamics.duration(clock) is not None for clock in dynamics.clocks) and all(
-        dynamics.duration(arrow.step.clock) is not None
-        or any(dynamics.duration(clock) is not None for clock in arrow.step.event.survivors)
-        for state in kernel.recurrent
-        for arrow in kernel.leaving[state]
-    )
+    fixed = {clock for clock in dynamics.clocks if dynamics.duration(clock) is not None}
+    steps = (arrow.step for state in kernel.recurrent for arrow in kernel.leaving[state])
+    return bool(fixed) and all(step.clock in fixed or fixed.intersection(step.event.survivors) for step in steps)
 
 
 def _kernel_with_one_regime(dynamics: Dynamics, regime: Regime) -> Kernel:
     kernel = checked_kernel(dynamics, regime)
     states = {state.position.discrete for state in kernel.recurrent}
     if regeneration_order(kernel) is None and may_stay_in_step(dynamics, states):
-        raise Unsolved("cannot tell whether the deterministic clocks keep their offset for ever")
+        raise Unsolved("it is not known whether the deterministic clocks always keep the same offset")
     return kernel
 
 
 class DensityProblem(Problem):
     def __init__(self, claim: Claim, regime: Regime) -> None:
         super().__init__(claim, regime)
-        self.chain, key = self.reader.chain, f"{claim.key}.density"
+        self.chain = self.reader.process_calls.chain
+        key = f"{claim.key}.density"
         if not self.chain.kernel.ties:
-            raise Unsupported("the deterministic clocks leave the chain without a density")
+            raise Unsupported("the chain has no density, because of its deterministic clocks")
         if not self.chain.kernel.recurrent:
             raise Undefined("the system comes to a stop, so there is no stationary density")
         self.stated: dict[State, Expr] = {}
         for code, node in statements(claim).items():
             with located(f"{key}.{shorten(code)[1:-1]}"):
-                state = self.reader.state(code)
+                state = self.reader.process_calls.state(code)
                 self.stated[state] = self.reader.read(node, list(self.chain.symbols(state).values()))
         if missing := [self.chain.codes[s] for s in self.chain.kernel.recurrent if s not in self.stated]:
-            raise InputError(f"no density is given for {', '.join(missing[:8])}{', …' * (len(missing) > 8)}", key)
+            shown = missing if len(missing) <= _MOST_NAMED else [*missing[:_MOST_NAMED], "…"]
+            raise InputError(f"no density is given for {', '.join(shown)}", key)
         self.stated = dict(zip(self.stated, self.reader.with_measures(sympy.Tuple(*self.stated.values())), strict=True))
         self._used_laws = self.reads_laws()
         self._is_proved = False
@@ -74,16 +81,23 @@ class DensityProblem(Problem):
         ]
 
     def require_one_solution(self) -> None:
-        """Independent parts have one long run together if each has, and at most one of them keeps a rhythm."""
-        regime, parts = self.reader.process(), independent_parts(self.system)
-        with suppress(Unsupported):
-            kernels = [_kernel_with_one_regime(Dynamics(part), regime) for part in parts if parts[1:]]
-            if kernels and sum(map(_keeps_time, kernels)) < 2:
-                return
+        """Independent parts have one long run together if each has, and at most one of them may be periodic."""
+        regime = self.reader.process()
+        parts = independent_parts(self.system)
+        if len(parts) > 1:
+            with suppress(Unsupported):
+                kernels = [_kernel_with_one_regime(Dynamics(part), regime) for part in parts]
+                periodic = [kernel for kernel in kernels if _may_be_periodic(kernel)]
+                if len(periodic) <= 1:
+                    return
         _kernel_with_one_regime(Dynamics(self.system), regime)
 
     def doubtful_masses(self) -> Iterator[tuple[Identity, Expr]]:
-        for mass in (mass for mass in self.masses or () if mass.times and not self._is_proved):
+        if self._is_proved:  # the checker has seen to it
+            return
+        for mass in self.masses or ():
+            if not mass.times:
+                continue
             total = sympy.Integral(mass.left * mass.support, *((time, 0, sympy.oo) for time in mass.times))
             if may_diverge(total, Facts(laws=self.laws)):
                 yield mass, total
@@ -94,7 +108,7 @@ class DensityProblem(Problem):
 
     @cached_property
     def _unknowns(self) -> dict[State, Sum]:
-        """The candidate for what the equations are written in, for the states where the calculus can have it."""
+        """The candidate as the unknown of the equations, ρ or ρ̃. A state that the calculus cannot read is left out."""
         unknowns = {}
         for state, value in self.stated.items():
             variables = {symbol: Affine.of(variable) for variable, symbol in self.chain.symbols(state).items()}
@@ -114,7 +128,9 @@ class DensityProblem(Problem):
             for symbol in self.chain.symbols(state).values()
             if law.series is None and law.survival(symbol) is not None
         }
-        self._used_laws |= (result := value.xreplace(named)) != value
+        result = value.xreplace(named)
+        if result != value:
+            self._used_laws = True
         return result
 
     def _divided(self, density: Sum, state: State) -> Sum | None:
@@ -124,10 +140,14 @@ class DensityProblem(Problem):
         if len(norm) == 1 and not any(term.rank or term.powers or term.exponent for term, _ in norm):
             ((divisor, scale),) = norm
             if all(Counter(divisor.atoms) <= Counter(term.atoms) for term, _ in density):
-                rests = (tuple((Counter(term.atoms) - Counter(divisor.atoms)).elements()) for term, _ in density)
-                return Sum((t._replace(atoms=rest), c / scale) for (t, c), rest in zip(density, rests, strict=True))
+                quotient = []
+                for term, coefficient in density:
+                    rest = Counter(term.atoms) - Counter(divisor.atoms)
+                    quotient.append((term._replace(atoms=tuple(rest.elements())), coefficient / scale))
+                return Sum(quotient)
         forms: list[tuple[Callable[[Sum], Sum], bool]] = [(simplify, False), (as_mean, False)]
-        forms += [(lambda total: simplify(insert_laws(total, self.laws)), True)] * bool(self.laws)
+        if self.laws:
+            forms.append((lambda total: simplify(insert_laws(total, self.laws)), True))
         for form, uses_laws in forms:
             above, below = form(density * support), form(norm * support)
             if (common := next((term for term, _ in below if term in above.terms), None)) is not None:
@@ -161,14 +181,14 @@ class DensityProblem(Problem):
         chain = self.chain
         states = {code: state for state, code in chain.codes.items()}
         reached = {*self.stated, *(arrow.target for state in self.stated for arrow in chain.kernel.leaving[state])}
-        for state in (state for state in chain.kernel.states if state in reached):
+        for state in chain.kernel.states:
+            if state not in reached:
+                continue
             shown = Equation(self.system, chain.codes[state], chain.density(state), chain.inflow(state, self.stated))
             sides = sympy.Tuple(shown.left, shown.right)
-            values = {
-                node: self._candidate(source, node.args[1:])
-                if (source := states[node.args[0].name]) in self.stated
-                else 0
-                for node in sides.atoms(Density)
-            }
+            values = {}
+            for node in sides.atoms(Density):
+                source = states[node.args[0].name]
+                values[node] = self._candidate(source, node.args[1:]) if source in self.stated else 0
             left, right = map(sympy.S, sides.xreplace(values))
             yield self._identity(state, left, right, shown)

@@ -40,19 +40,24 @@ class Hypotheses:
     """Each equality is `solved` for a free time or a mean where it can be. `relations` has these put in."""
 
     def __init__(self, regime: Regime, stated: Iterable[Relation] = ()) -> None:
-        self.regime, self.stated = regime, list(stated)
+        self.regime = regime
+        self.stated = list(stated)
         self.solved: dict[Expr, Expr] = {}
-        for relation in (relation for relation in self.stated if relation.kind == "=="):
-            gap = self.applied(relation.gap)
-            unknowns = [*sympy.ordered(s for s in gap.free_symbols if isinstance(s, Time))]
-            means = sorted(sympy.ordered(gap.atoms(Expectation)), key=self._has_given_laws)
-            for unknown in [*unknowns, *means]:
-                if (value := solved_for(gap, unknown)) is not None:
-                    self.solved = {old: _put(known, {unknown: value}) for old, known in self.solved.items()}
-                    self.solved[unknown] = value
-                    break
+        for gap, kind in self.stated:
+            if kind == "==":
+                self._solve(self.applied(gap))
         self.relations = [Relation(self.applied(gap), kind) for gap, kind in self.stated]
         self.relations += [Relation(value, ">") for unknown, value in self.solved.items() if Facts().sign(unknown)]
+
+    def _solve(self, gap: Expr) -> None:
+        """Solve gap = 0 for a free time if possible, else for a mean of arbitrary laws, else for any mean."""
+        times = sympy.ordered(symbol for symbol in gap.free_symbols if isinstance(symbol, Time))
+        means = sorted(sympy.ordered(gap.atoms(Expectation)), key=self._has_given_laws)
+        for unknown in [*times, *means]:
+            if (value := solved_for(gap, unknown)) is not None:
+                self.solved = {old: _put(known, {unknown: value}) for old, known in self.solved.items()}
+                self.solved[unknown] = value
+                return
 
     def _has_given_laws(self, mean: Expr) -> bool:
         """Such a mean is not free to follow the others, as that of an arbitrary law is."""

@@ -1,4 +1,20 @@
-"""Proofs of identities between formulas in means, probabilities and integrals."""
+"""Proofs of identities between formulas in means, probabilities and integrals.
+
+L = R holds on the range with the indicator χ if the numerator of (L − R)·χ is zero, wherever no divisor is. The
+equalities among the hypotheses are put in first. Each mean and integral is then simplified by the rules of
+`semimarkov.symbolic.calculus.rules`, which keep its value for all laws. What is left is shown to vanish by the first of
+these arguments that works:
+
+1. It is zero as an expression in its means and integrals, whatever their values are.
+2. It is zero in the normal form: written as means over the densities, its integrands cancel on each part of their
+   range. An integral of zero is zero for all laws.
+3. As 1 or 2, after a hypothesis s < λ is written as λ = s + ε with ε > 0. That covers the same values.
+4. As 1, for each order of the free times in turn. The boundaries between the orders have measure zero.
+5. It is zero once the model's laws are put in. Only this proof is limited to those laws.
+
+Every argument is sufficient and none is necessary, so a failure says nothing about the claim. The steps divide and
+cancel freely; `semimarkov.numeric.claims.judge` makes sure that both sides have a value.
+"""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -24,8 +40,8 @@ from semimarkov.symbolic.functions import Expr, Greatest, Least, Tail, Time, Wit
 from semimarkov.symbolic.modelling.laws import Law
 from semimarkov.symbolic.results import Equation, ProofStep
 
-_MOST_PASSES = 3
-_MOST_SPLITS = 4
+_MOST_PASSES = 3  # a settled condition may let a rule apply again; more passes trade time for a few more proofs
+_MOST_SPLITS = 4  # nested; each doubles the number of cases
 
 
 @dataclass(frozen=True)
@@ -55,6 +71,7 @@ def _outermost(expression: Expr) -> list[Expr]:
 
 
 def _rewritten(expression: Expr, write: Writer, steps: list[ProofStep]) -> Expr:
+    """With each mean and integral simplified, as far as the calculus can read it. It adds to the `steps`."""
     replacements = {}
     for node in _outermost(expression):
         log: Log = []
@@ -84,7 +101,8 @@ def prove_identity(identity: Identity, laws: Mapping[str, Law], hypotheses: Hypo
     def plainly(gap: Expr) -> Expr:
         return _rewritten(gap, write, [])
 
-    facts, forms = hypotheses.facts(plainly), hypotheses.forms()
+    facts = hypotheses.facts(plainly)
+    forms = hypotheses.forms()
     rest = _reduced(difference, write, steps, lambda value: facts.decided(hypotheses.applied(value)))
     if (last := _for_all_laws(rest, write, forms)) is not None:
         return Argument([*steps, *last], False)
@@ -106,7 +124,8 @@ def _reduced(rest: Expr, write: Writer, steps: list[ProofStep], settle: Callable
         rewritten = _rewritten(rest, write, steps)
         if (settled := settle(rewritten)) != rewritten:
             steps.append(ProofStep("by the conditions, the difference of the two sides is", settled))
-        if (rest := as_fraction(settled)[0]) == before:
+        rest, _ = as_fraction(settled)
+        if rest == before:
             break
     if rest != 0:
         steps.append(ProofStep("over a common denominator, the difference of the two sides is", rest))
@@ -127,23 +146,41 @@ def _for_all_laws(rest: Expr, write: Writer, forms: tuple[Affine, ...]) -> list[
 
 def _vanishes_in_each_case(rest: Expr, facts: Facts, splits: int) -> bool:
     """Split by a condition, minimum or maximum that is linear in the free times. The boundary has measure zero."""
-    nodes = [node for node in _outermost(rest) if isinstance(node, Within | Least | Greatest)]
-    for gap in (node.args[0] - (0 if isinstance(node, Within) else node.args[1]) for node in nodes if splits):
+    if splits == 0 or (gap := _gap_to_split(rest)) is None:
+        return False
+    for side in (gap, -gap):
+        case = Facts([*facts.known, (side, True)])
+        part = case.decided(rest)
+        if not is_zero(part) and not _vanishes_in_each_case(part, case, splits - 1):
+            return False
+    return True
+
+
+def _gap_to_split(rest: Expr) -> Expr | None:
+    """An expression, linear in a free time, whose sign settles a condition, a minimum or a maximum."""
+    for node in _outermost(rest):
+        if isinstance(node, Within):
+            gap = node.args[0]
+        elif isinstance(node, Least | Greatest):
+            gap = node.args[0] - node.args[1]
+        else:
+            continue
         times = (symbol for symbol in gap.free_symbols if isinstance(symbol, Time))
         if not gap.has(*OPAQUE) and any(solved_for(gap, time) is not None for time in times):
-            cases = (Facts([*facts.known, (side, True)]) for side in (gap, -gap))
-            return all(
-                is_zero(part := case.decided(rest)) or _vanishes_in_each_case(part, case, splits - 1) for case in cases
-            )
-    return False
+            return gap
+    return None
 
 
 def _slacks(hypotheses: Hypotheses, rest: Expr) -> Iterator[tuple[Expr, Expr]]:
-    """Write s < λ as λ = s + δ, so that the calculus can tell the sign of a rate such as s − λ."""
+    """Write s < λ as λ = s + ε, so that the calculus can tell the sign of a rate such as s − λ."""
     taken = {*hypotheses.regime.system.parameters, *(symbol.name for symbol in rest.atoms(sympy.Symbol))}
     slack = sympy.Symbol(next(spare_names(taken, ["epsilon"])), positive=True)
-    for gap in (gap for gap, kind in hypotheses.relations if kind == ">" and rest.has(sympy.exp)):
-        for symbol in sympy.ordered(gap.free_symbols & rest.free_symbols) if not gap.has(*OPAQUE) else ():
+    if not rest.has(sympy.exp):
+        return
+    for gap, kind in hypotheses.relations:
+        if kind != ">" or gap.has(*OPAQUE):
+            continue
+        for symbol in sympy.ordered(gap.free_symbols & rest.free_symbols):
             if (value := solved_for(gap - slack, symbol)) is not None and value.is_positive:
                 yield symbol, value
 
@@ -153,8 +190,9 @@ def _for_given_laws(rest: Expr, laws: Mapping[str, Law], hypotheses: Hypotheses)
         return explicit(Lowering(laws)(gap), laws)
 
     try:
-        facts, holds = hypotheses.facts(written_out), False
+        facts = hypotheses.facts(written_out)
         lower = Lowering(laws, sign=partial(hypotheses.sign, facts))
+        holds = False
         with suppress(OutsideCalculus):
             if _converges(rest, laws, lower.sign):
                 holds = vanishes(Sum.constant(rest), laws, hypotheses.forms(written_out))
@@ -168,7 +206,9 @@ def _for_given_laws(rest: Expr, laws: Mapping[str, Law], hypotheses: Hypotheses)
 
 def _converges(value: Expr, laws: Mapping[str, Law], sign: Sign) -> bool:
     """Whether the laws may be put into every integral, those in the coefficients of another included."""
-    for node in (node for node in _outermost(value) if node.has(sympy.exp)):
+    for node in _outermost(value):
+        if not node.has(sympy.exp):
+            continue
         total = read_node(node, {})
         if convergence(total, laws, sign) not in (Convergence.CERTAIN, Convergence.FOR_SOME_LAWS):
             return False
@@ -182,6 +222,8 @@ def _cancels(expression: Expr) -> bool:
     special = expression.has(sympy.gamma, sympy.uppergamma, sympy.erfc, sympy.log) or any(
         not power.exp.is_Integer for power in expression.atoms(sympy.Pow)
     )
-    if is_zero(expression) or not special or expression.has(sympy.Integral):
-        return is_zero(expression)
+    if is_zero(expression):
+        return True
+    if not special or expression.has(sympy.Integral):
+        return False
     return bool(sympy.simplify(sympy.expand_func(expression.doit())) == 0)

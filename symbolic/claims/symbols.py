@@ -1,11 +1,53 @@
-"""The system in which a claim is judged: which parameters are symbols, and which of them need a sign."""
+"""The system in which a claim is judged: its measures, which parameters are symbols, and which of them need a sign."""
 
 from dataclasses import replace
 
 from semimarkov.symbolic.claims.claim import Claim, abbreviations, hypotheses, statements
 from semimarkov.symbolic.errors import InputError
+from semimarkov.symbolic.modelling.model import Model, system_of
 from semimarkov.symbolic.modelling.syntax import Node
-from semimarkov.symbolic.modelling.system import System
+from semimarkov.symbolic.modelling.system import AVERAGES, System
+
+
+def with_averages(model: Model, claim: Claim) -> tuple[System, Claim]:
+    """Make each rate(), mean() and prob() of a formula a measure of the model, and let the claim use its name."""
+    system = system_of(model)
+    if claim.formula is None:
+        return system, claim
+    equalities = list(statements(claim).values())
+    let = abbreviations(claim)
+    assumed = hypotheses(claim)
+    written = {name for node in (*equalities, *let.values(), *assumed) for name in node.names()}
+    taken = {*system.parameters, *system.measure_names, *written}
+    names: dict[str, str] = {}  # of the new measures, by their text
+
+    def named(node: Node) -> Node:
+        if node.kind != "call" or node.name not in AVERAGES:
+            return replace(node, args=tuple(map(named, node.args)))
+        if str(node) not in names:
+            number = 1
+            while f"{node.name}{number}" in taken:
+                number += 1
+            names[str(node)] = f"{node.name}{number}"
+            taken.add(names[str(node)])
+        return Node("name", name=names[str(node)])
+
+    equalities = [named(node) for node in equalities]
+    let = {name: named(node) for name, node in let.items()}
+    assumed = [named(node) for node in assumed]
+    if not names:
+        return system, claim
+    claim = replace(
+        claim,
+        formula=" and ".join(map(str, equalities)),
+        let={name: str(node) for name, node in let.items()},
+        assume=[str(node) for node in assumed],
+    )
+    measures = {name: text for text, name in names.items()}
+    try:
+        return system_of(replace(model, measures={**model.measures, **measures})), claim
+    except InputError as error:
+        raise InputError(error.cause, f"{claim.key}.formula") from None
 
 
 def symbolic_system(system: System, claim: Claim) -> System:
@@ -14,7 +56,7 @@ def symbolic_system(system: System, claim: Claim) -> System:
         system = system.symbolic(general=claim.general)
     except InputError as error:
         raise InputError(error.cause, f"{claim.key}.general") from None
-    whole = [node for _, node in hypotheses(claim)]
+    whole = hypotheses(claim)  # the expressions in which every name needs its sign
     whole += [node for clock in system.clocks for node in (clock.law_node, *clock.conditions()) if node]
     if claim.formula is None:
         whole += statements(claim).values()

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import sympy
 
-from semimarkov.symbolic.claims.claim import Claim, context_of, hypotheses, statements
-from semimarkov.symbolic.claims.reader import Names, Reader
+from semimarkov.symbolic.claims.claim import Claim, context_of, statements, worded_hypotheses
+from semimarkov.symbolic.claims.environment import Names
+from semimarkov.symbolic.claims.reader import Reader
 from semimarkov.symbolic.conditions import Condition, related
 from semimarkov.symbolic.functions import Auxiliary, Code, Density, Expr, ReducedDensity, time_symbol, words
 from semimarkov.symbolic.modelling.syntax import Node
@@ -16,7 +17,10 @@ from semimarkov.symbolic.results import named
 
 
 def _verbatim(call: Node) -> Expr:
-    text = str(call).replace("((", "(", 1).replace("))", ")", 1) if call.args[0].args else str(call)
+    """A call as its text, without the double brackets that an operation in it gets."""
+    text = str(call)
+    if call.args[0].args:
+        text = text.replace("((", "(", 1).replace("))", ")", 1)
     return words(text, in_math(text))
 
 
@@ -27,14 +31,19 @@ def _free_names(node: Node) -> set[str]:
 
 
 class Wording(Reader):
+    """A reader whose functions of the process and of merged chains give only their own names."""
+
     def __init__(self, claim: Claim, system: System) -> None:
         regime = Regime(system.symbolic(general=claim.general))
         self.claim = claim
         super().__init__(context_of(claim), regime, dict.fromkeys(AVERAGES, _verbatim))
-        self._known = {**self.names, **{name: Auxiliary(name) for name in self._abbreviations}}
+        derived = [*self.process_calls.functions(), *self.merging_calls.functions()]
+        self.functions |= dict.fromkeys(derived, self._by_name)
+        self.functions["asymptotic"] = self._measure
+        self._known = {**self.names, **{name: Auxiliary(name) for name in self.abbreviations}}
 
     def _read(self, node: Node) -> Expr:
-        return self._value(node, {**{name: time_symbol(name) for name in _free_names(node)}, **self._known})
+        return self.value(node, {**{name: time_symbol(name) for name in _free_names(node)}, **self._known})
 
     def equalities(self) -> Iterator[tuple[Expr, Expr]]:
         for code, node in statements(self.claim).items():
@@ -48,10 +57,10 @@ class Wording(Reader):
         """With every parameter by its name, even one that is held at its value."""
         names = {**self.names, **{time.name: time for time in self.times}}
         names |= {name: sympy.Symbol(name) for name in self.system.parameters}
-        for text, node in hypotheses(self.claim):
+        for text, node in worded_hypotheses(self.claim):
             for name, definition in self.needed_by([node]).items():
-                names[name] = self._value(definition, names)
-            left, right = (self._value(side, names) for side in node.args)
+                names[name] = self.value(definition, names)
+            left, right = (self.value(side, names) for side in node.args)
             yield Condition("hypothesis", (related(left, node.kind, right),), text)
 
     def definitions(self) -> Iterator[tuple[Expr, Expr]]:
@@ -59,14 +68,13 @@ class Wording(Reader):
         needed = self.needed_by(statements(self.claim).values())
         return ((Auxiliary(name), self._read(node)) for name, node in needed.items())
 
-    def _of_process(self, call: Node, names: Names) -> Expr:
+    def _by_name(self, call: Node, names: Names) -> Expr:
         codes = [arg.name for arg in call.args if arg.kind == "text"]
-        times = [self._value(arg, names) for arg in call.args[len(codes) :]]
+        times = [self.value(arg, names) for arg in call.args[len(codes) :]]
         if call.name not in ("inflow", "rho", "reduced_rho"):
             return named(call.name, codes, times)
-        return (ReducedDensity if self.claim.coordinates == "elapsed" else Density)(Code(codes[0]), *times)
+        density = ReducedDensity if self.claim.coordinates == "elapsed" else Density
+        return density(Code(codes[0]), *times)
 
-    _of_state = _transition = _of_classes = _laplace = _of_process
-
-    def _approximate(self, call: Node, names: Names) -> Expr:
+    def _measure(self, call: Node, names: Names) -> Expr:
         return sympy.S(names[call.args[0].name])

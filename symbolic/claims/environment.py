@@ -1,0 +1,97 @@
+"""What the functions of the language of claims share while formulas are read."""
+
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
+from typing import TypeAlias
+
+import sympy
+
+from semimarkov.symbolic.claims.claim import Context
+from semimarkov.symbolic.errors import InputError, unknown
+from semimarkov.symbolic.functions import Expr, Time, Variate, time_symbol
+from semimarkov.symbolic.ledger import Scope
+from semimarkov.symbolic.modelling.interpreter import Value, exact
+from semimarkov.symbolic.modelling.syntax import Node
+from semimarkov.symbolic.process.dynamics import Dynamics
+from semimarkov.symbolic.process.regime import Regime
+
+Names: TypeAlias = Mapping[str, Value]
+Function: TypeAlias = Callable[[Node, Names], Expr]  # the value of a call
+
+
+class Environment:
+    """Evaluates expressions with its `functions`, and records what they have read of the model.
+
+    `times` are the free times. `support` is the range of the states that have been read; whoever starts on a new
+    statement resets it. Every divisor and integral is entered in the regime as it is read, before sympy can cancel it.
+    """
+
+    def __init__(self, context: Context, regime: Regime) -> None:
+        self.context = context
+        self.system = regime.system
+        self._regime = regime
+        self.dynamics = Dynamics(self.system, context.keep)
+        for clock in context.keep:
+            if clock not in self.dynamics.clocks:
+                raise unknown("clock", clock, self.dynamics.clocks, f"{context.key}.keep")
+        self.functions: dict[str, Function] = {}
+        self.times = [time_symbol(name) for name in dict.fromkeys(context.for_all)]
+        self.support = sympy.S.One
+        self.names_read: set[str] = set()
+        self.reads_process = False
+        self.reads_long_run = False
+
+    def value(self, node: Node, names: Names) -> Expr:
+        calls = {name: partial(_call, function, names) for name, function in self.functions.items()}
+        return exact(node, names, calls, self.require)
+
+    def require(self, expression: Expr, relation: str) -> None:
+        """Note that an expression must be "!=", ">" or ">=" zero."""
+        self._regime.require(expression, relation)
+
+    def require_finite(self, integral: Expr) -> None:
+        self._regime.integrals[integral] = None
+
+    def process(self, long_run: bool = True) -> Regime:
+        """The regime, for deriving something from the process. Only this method gives it, so that `scope` knows."""
+        self.reads_process = True
+        if long_run:
+            self.reads_long_run = True
+        return self._regime
+
+    def scope(self, laws: bool) -> Scope:
+        return Scope(frozenset(self.names_read), self.reads_process, self.reads_long_run, laws)
+
+    def restrict(self, support: Expr) -> None:
+        """What is derived for a state holds only in its range. Keep the limits of that range that bind free times."""
+        for step in sympy.Mul.make_args(support):
+            of_free_times = all(symbol in self.times for symbol in step.atoms(Time)) and not step.has(Variate)
+            if not of_free_times or (step.args and step.args[0].is_nonnegative):
+                continue
+            if step not in sympy.Mul.make_args(self.support):
+                self.support *= step
+
+    def fresh_name(self, wanted: str, taken: Collection[str] = ()) -> str:
+        """The wanted name, with a number if it is taken or is a parameter's."""
+        name, number = wanted, 0
+        while name in taken or name in self.system.parameters:
+            number += 1
+            name = f"{wanted}_{number}"
+        return name
+
+
+def _call(function: Function, names: Names, call: Node) -> Expr:
+    return function(call, names)
+
+
+def check_arguments(call: Node, counts: Collection[int], usage: str) -> None:
+    if len(call.args) not in counts:
+        raise InputError(f"{call.name}() has the wrong number of arguments; write {usage}")
+
+
+def written_out(expression: Expr, definitions: Mapping[Expr, Expr]) -> Expr:
+    """Without the auxiliary symbols. Each of the `definitions` reads only earlier ones."""
+    written: dict[Expr, Expr] = {}
+    for symbol, value in definitions.items():
+        written[symbol] = value.xreplace(written)
+    return expression.xreplace(written)
