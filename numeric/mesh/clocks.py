@@ -1,15 +1,40 @@
-"""Each clock's residual time as a small linear system.
+"""The residual time of one clock as a small linear system, p′ = p·generator.
 
-A phase-type clock is one already. For any other, the density of the residual time is a polynomial on each
-cell of a mesh, and runs towards zero by the upwind discontinuous Galerkin method. The law enters only
-through its moments on the cells, so a point mass or an infinite density needs no special care.
+A phase-type clock is one already. For any other, the density of the residual time x obeys ∂p/∂t = ∂p/∂x, and this is
+discretised by the upwind discontinuous Galerkin method. On a cell (a, b) of width h, let P_j be the Legendre
+polynomials, scaled so that P_j(b) = 1 and P_j(a) = (−1)ʲ. Multiply the equation by P_j and integrate by parts:
+
+    d/dt ∫ p·P_j dx  =  − ∫ p·P_j′ dx  −  p(a⁺)·P_j(a)  +  p(b⁺)·P_j(b).
+          mass            stiffness         outflow           inflow
+
+The last two terms are the upwind flux. Residual times fall, so at each edge p is taken from the cell on its right.
+The unknowns are the moments m_j = ∫ p·P_j dx up to `DEGREE`, and p is the polynomial that has those moments. With m
+as a row, and m₊ for the cell on the right,
+
+    m′ = − m·M⁻¹·(S + F) + m₊·M⁻¹·G,
+
+    mass        M[k, k] = ∫ P_k² dx = h/(2k + 1), and M is diagonal
+    stiffness   S[k, j] = ∫ P_k·P_j′ dx = 2 if j − k is positive and odd, and else 0
+    outflow     F[k, j] = P_k(a)·P_j(a) = (−1)ᵏ⁺ʲ
+    inflow      G[k, j] = P_k(a)·P_j(b) = (−1)ᵏ
+
+The clock fires with what flows out at x = 0.
+
+The equation for j = 0 says that what leaves one cell enters the next, so no probability is lost. A cell delays what
+passes through it by a Padé approximant of e^(−sh), which is stable for every h and of the order 2·DEGREE + 1. A law
+enters only through its moments on the cells, so a point mass or an infinite density needs no special care.
+
+`kronecker` needs triangular generators. So each cell's matrix is put in its complex Schur form U·T·U*, and the cells
+are numbered from right to left. A row m then becomes m·U, and a column v becomes U*·v. That is why densities on the
+mesh are complex, though every probability that comes from them is real.
+
+Reference: P. Lesaint and P.-A. Raviart, "On a finite element method for solving the neutron transport equation", 1974.
 """
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -20,19 +45,18 @@ from semimarkov.numeric.chains.algebra import Array
 from semimarkov.numeric.formulas.arithmetic import Ball, Doubles
 from semimarkov.numeric.formulas.compiler import Compiler
 from semimarkov.numeric.formulas.integrals import compile_integral
-from semimarkov.numeric.formulas.law_functions import POINT, bulk, kinks
+from semimarkov.numeric.formulas.law_functions import POINT
 from semimarkov.numeric.formulas.precision import to_floats
 from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.functions import Tail, Variate
-from semimarkov.symbolic.modelling.laws import Deterministic, Law, Phases, Uniform
+from semimarkov.symbolic.modelling.laws import Law, Phases
 
-DEGREE = 3
-_MOST_PHASES = 40
-_INSTANT = 1e200  # the rate of a clock of no length
-_PROBES = np.exp(np.linspace(-400, 60, 1841))  # times, relative to the mean
+DEGREE = 3  # a higher one needs fewer cells for a smooth law, but n clocks have (DEGREE + 1)ⁿ unknowns in each cell
+ORDER = 2 * DEGREE + 1  # the error of a smooth problem falls as this power of the width of the cells
+_GAUSS_POINTS = 24  # for a law's moments on a cell; they are computed once, so there are far more than DEGREE needs
+_MOST_PHASES = 40  # a phase-type law with more gets cells: phases are exact, but each is one more unknown
+_INSTANT = 1e200  # the rate of a clock of no length: it wins every race, and is still far from overflow
 _SHARP = 0.25  # a coefficient of variation; a law below it is narrower than the cells that its clock runs through
-_LOST_TAIL = 1e-15  # the share of a law's mean that lies beyond its last cell; rounding hides as much
-_TAIL_CELLS = 3  # how much wider a cell may be in a tail that holds less than the mesh's tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +68,7 @@ class LinearClock:
     """
 
     start: Array
-    generator: Any
+    generator: sparse.csr_array
     firing: Array
     mass: Array
     density: Callable[[float], Array]
@@ -61,6 +85,7 @@ class LinearClock:
 
 
 def has_mesh(law: Law) -> bool:
+    """Whether the law's clocks get cells. The others keep their phases, or take no time."""
     return law.moment(1) != 0 and (law.phases is None or len(law.phases.steps) > _MOST_PHASES)
 
 
@@ -69,97 +94,114 @@ def is_sharp(law: Law) -> bool:
     return has_mesh(law) and to_floats([law.moment(2) / law.moment(1) ** 2])[0] < 1 + _SHARP**2
 
 
-def law_values(law: Law, level: int, points: Array) -> Array:
-    """F̄ (level 0) or its tail integral (level 1)."""
-    function = Compiler(Doubles(), {"law": law}, compile_integral)(Tail(Variate("law"), level, POINT))
+def survival(law: Law, times: Array) -> Array:
+    """F̄(t)."""
+    return _integrated_survival(law, 0, times)
+
+
+def tail_integral(law: Law, times: Array) -> Array:
+    """∫ F̄ from t to ∞."""
+    return _integrated_survival(law, 1, times)
+
+
+def _integrated_survival(law: Law, integrations: int, times: Array) -> Array:
+    function = Compiler(Doubles(), {"law": law}, compile_integral)(Tail(Variate("law"), integrations, POINT))
     with np.errstate(all="ignore"):
-        values = np.asarray(function({POINT: Ball(points, 0 * points)}).value + 0 * points)
+        zeros = 0 * times
+        values = np.asarray(function({POINT: Ball(times, zeros)}).value + zeros)  # a constant gets the shape too
     if not np.isfinite(values).all():
-        raise Unsolved("a law cannot be computed in the double precision of the mesh")
+        raise Unsolved("a law cannot be computed in double precision, which the mesh uses")
     return values
 
 
 def from_phases(phases: Phases | None) -> LinearClock:
-    phases = phases or Phases([(0, 1)], [[(None, int(_INSTANT))]])
+    """A phase-type clock. Without phases, a clock that takes no time."""
+    if phases is None:
+        phases = Phases(initial=[(0, 1)], steps=[[(None, int(_INSTANT))]])
     size = len(phases.steps)
-    start, rates = np.zeros(size), np.zeros((size, size + 1))
+    start = np.zeros(size)
     start[[phase for phase, _ in phases.initial]] = to_floats([chance for _, chance in phases.initial])
+    rates = np.zeros((size, size + 1))  # the last column is for the end of the clock
     for phase, steps in enumerate(phases.steps):
-        rates[phase, [size if j is None else j for j, _ in steps]] = to_floats([rate for _, rate in steps])
-    generator, basis = rates[:, :size] - np.diag(rates.sum(axis=1)), np.eye(size)
+        targets = [size if target is None else target for target, _ in steps]
+        rates[phase, targets] = to_floats([rate for _, rate in steps])
+    generator = rates[:, :size] - np.diag(rates.sum(axis=1))
+    basis = np.eye(size)
     if np.tril(generator, -1).any():
         generator, basis = scipy.linalg.schur(generator, "complex")
-    firing, mass = basis.conj().T @ rates[:, size], basis.conj().T @ np.ones(size)
+    firing = basis.conj().T @ rates[:, size]
     return LinearClock(
-        start @ basis, sparse.csr_array(generator), firing, mass, lambda x: scipy.linalg.expm(generator * x) @ firing
+        start=start @ basis,
+        generator=sparse.csr_array(generator),
+        firing=firing,
+        mass=basis.conj().T @ np.ones(size),
+        density=lambda x: scipy.linalg.expm(generator * x) @ firing,
     )
+
+
+class _UnitCell(NamedTuple):
+    """The matrices of a cell of width 1, in the Schur basis. M⁻¹·G is the outer product of the last two."""
+
+    basis: Array  # U
+    generator: Array  # T, where U·T·U* = −M⁻¹·(S + F)
+    outflow: Array  # the column that gives p(a⁺)
+    inflow: Array  # the row of moments that a unit of mass has as it enters at b
 
 
 @cache
-def _cell(degree: int) -> tuple[Array, Array, Array]:
-    """For Legendre moments on a cell of width 1: the triangular generator, its basis, and the outflow at the left."""
-    k, j = np.indices((degree + 1, degree + 1))
-    generator, basis = scipy.linalg.schur(
-        (2 * k + 1) * (-2.0 * ((k < j) & ((j - k) % 2 == 1)) - (-1.0) ** (k + j)), "complex"
+def _unit_cell(degree: int) -> _UnitCell:
+    orders = np.arange(degree + 1)
+    inverse_mass = 2 * orders + 1
+    at_left_edge = (-1.0) ** orders
+    stiffness = np.zeros((degree + 1, degree + 1))
+    for k in orders:
+        stiffness[k, k + 1 :: 2] = 2
+    outflow_flux = np.outer(at_left_edge, at_left_edge)
+    triangular, basis = scipy.linalg.schur(-inverse_mass[:, None] * (stiffness + outflow_flux), "complex")
+    return _UnitCell(
+        basis=basis,
+        generator=np.triu(triangular),
+        outflow=basis.conj().T @ (inverse_mass * at_left_edge),
+        inflow=basis.sum(axis=0),  # every P_j(b) is 1
     )
-    return generator, basis, basis.conj().T @ ((2 * k[:, 0] + 1) * (-1.0) ** k[:, 0])
+
+
+def _moments(law: Law, edges: Array, degree: int) -> Array:
+    """A row for each cell: ∫ P_j dF = F̄(a)·P_j(a) − F̄(b)·P_j(b) + ∫ F̄·P_j′ dx, which needs no density."""
+    points, weights = legendre.leggauss(_GAUSS_POINTS)
+    orders = np.arange(degree + 1)
+    inside = survival(law, edges[:-1, None] + np.diff(edges)[:, None] * (points + 1) / 2)
+    at_edges = np.array([1, *survival(law, edges[1:-1]), 0])
+    slopes = np.array([legendre.Legendre.basis(j).deriv()(points) for j in orders]).T
+    left_terms = np.outer(at_edges[:-1], (-1.0) ** orders)
+    right_terms = at_edges[1:, None]
+    return np.asarray(left_terms - right_terms + (inside * weights) @ slopes)
 
 
 def from_mesh(law: Law, edges: Array, degree: int = DEGREE) -> LinearClock:
-    """What lies beyond the last edge is put on it. Cells are numbered from the last to the first."""
-    nodes, weights = legendre.leggauss(24)
-    widths, orders = np.diff(edges), np.arange(degree + 1)
-    inside = law_values(law, 0, edges[:-1, None] + widths[:, None] * (nodes + 1) / 2)
-    at_edges = np.array([1, *law_values(law, 0, edges[1:-1]), 0])
-    slopes = np.array([legendre.Legendre.basis(j).deriv()(nodes) for j in orders]).T
-    moments = np.outer(at_edges[:-1], (-1.0) ** orders) - at_edges[1:, None] + (inside * weights) @ slopes
-    generator, basis, outflow = _cell(degree)
-    speeds = 1 / widths[::-1]
-    within = sparse.kron(sparse.diags_array(speeds), np.triu(generator))
-    onward = sparse.diags_array(speeds[:-1], offsets=1, shape=(len(speeds), len(speeds)))
-    whole = within + sparse.kron(onward, np.outer(outflow, basis.sum(axis=0)))
+    """A clock on the cells between the `edges`. The law's mass beyond the last edge is put on that edge."""
+    cell, widths = _unit_cell(degree), np.diff(edges)
+    count = len(widths)
+    speeds = 1 / widths[::-1]  # the factor 1/h in M⁻¹, from right to left
+    within_cells = sparse.kron(sparse.diags_array(speeds), cell.generator)
+    to_next_cell = sparse.diags_array(speeds[:-1], offsets=1, shape=(count, count))
+    between_cells = sparse.kron(to_next_cell, np.outer(cell.outflow, cell.inflow))
 
     def density(x: float) -> Array:
-        values, cell = np.zeros((len(widths), degree + 1), complex), int(np.searchsorted(edges, x, "right")) - 1
-        if 0 <= cell < len(widths):
-            polynomials = legendre.legvander(2 * (x - edges[cell]) / widths[cell] - 1, degree)[0]
-            values[cell] = basis.conj().T @ (polynomials * (2 * orders + 1) / widths[cell])
-        return values[::-1].ravel()
+        """p(x) = Σ m_k·P_k(x)/M[k, k], on the cell that holds x."""
+        column = np.zeros((count, degree + 1), complex)
+        index = int(np.searchsorted(edges, x, "right")) - 1
+        if 0 <= index < count:
+            polynomials = legendre.legvander(2 * (x - edges[index]) / widths[index] - 1, degree)[0]
+            column[index] = cell.basis.conj().T @ (polynomials * (2 * np.arange(degree + 1) + 1) / widths[index])
+        return column[::-1].ravel()
 
-    mass = np.tile(basis[0].conj(), len(widths))
-    firing = np.concatenate([np.zeros(len(mass) - len(outflow)), outflow * speeds[-1]])
-    return LinearClock((moments @ basis)[::-1].ravel(), whole.tocsr(), firing, mass, density)
-
-
-def mesh(law: Law, rivals: Sequence[Law], resolution: float, horizon: float = math.inf) -> Array:
-    """Edges that are dense where the law has its mass, and that thin out geometrically towards 0 and ∞.
-
-    They go as near to 0 as the law and one of the `rivals` that run beside it are likely to end together.
-    They go out to the end of the tail whatever the resolution, for a tail that all meshes lacked would never show as
-    a change between them. Widths are inversely proportional to `resolution`.
-    """
-    (mean,), tolerance = to_floats([law.moment(1)]), max(1e-3 / resolution**7, 1e-13)
-    corners = sorted({corner for other in (law, *rivals) for corner in to_floats(kinks(other))} - {0.0})
-    if isinstance(law, Deterministic | Uniform):
-        tail = last = to_floats(kinks(law))[-1]
-        centre, spread, first = last, last, last / (2 * resolution)
-    else:
-        probes = mean * _PROBES
-        beyond = law_values(law, 1, probes) / mean
-        if beyond[-1] >= _LOST_TAIL:
-            raise Unsolved("a law's tail is too long for the mesh")
-        tail, last = (min(probes[np.argmax(beyond < share)], 4 * horizon) for share in (tolerance, _LOST_TAIL))
-        early = [probes / mean, *(1 - law_values(other, 0, probes) for other in rivals)]
-        together = (1 - law_values(law, 0, probes)) * np.max(early, axis=0)
-        logarithm, width = to_floats(bulk(law)[0])
-        centre = min(math.exp(logarithm), last)
-        spread = centre * min(1.5 * width, 1)
-        first = min(probes[np.argmax(together > 30 * tolerance)], centre / resolution, horizon / resolution)
-    edges = [0.0, first]
-    while (x := edges[-1]) < last:
-        far = min(max(spread, 1.5 * abs(x - centre)), max(centre / 2, 1.5 * x))
-        edges.append(x + min(5 * x, far, max(horizon, x)) * (_TAIL_CELLS if x > tail else 1) / resolution)
-    fixed = [*(corner for corner in corners if corner < last * (1 - 1e-9)), last]
-    gaps = np.diff(edges)
-    kept = (x for x, gap in zip(edges[1:], gaps, strict=True) if x < last and min(abs(x - c) for c in fixed) > gap / 3)
-    return np.array(sorted({0.0, *kept, *fixed}))
+    firing = np.zeros((count, degree + 1), complex)
+    firing[-1] = cell.outflow * speeds[-1]  # only the cell at 0 fires
+    return LinearClock(
+        start=(_moments(law, edges, degree) @ cell.basis)[::-1].ravel(),
+        generator=(within_cells + between_cells).tocsr(),
+        firing=firing.ravel(),
+        mass=np.tile(cell.basis[0].conj(), count),  # the moment m₀ of every cell
+        density=density,
+    )

@@ -1,4 +1,12 @@
-"""The stationary density of the embedded chain at a point: the value of its Neumann series."""
+"""The stationary density of the embedded chain at a point.
+
+A state of the embedded chain is entered by certain events e, so its density at the residual times x is
+
+    ρ(x) = Σ_e P(e)·y_e(x),
+
+with the firing densities y of `stationary`. Clocks that are not coordinates of the state are integrated out. The value
+at a point is that of the polynomial on its cell, and converges more slowly than a probability does.
+"""
 
 import math
 from collections.abc import Iterable
@@ -10,6 +18,7 @@ from semimarkov.numeric.chains.algebra import Array
 from semimarkov.numeric.estimate import Estimate, rounded
 from semimarkov.numeric.formulas.precision import to_floats
 from semimarkov.numeric.mesh.stationary import Stationary, refined_long_run
+from semimarkov.numeric.mesh.tensors import contracted
 from semimarkov.symbolic.errors import InputError, Unsolved, unknown
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.system import System
@@ -22,32 +31,43 @@ from semimarkov.symbolic.solvers.ladder import checked_kernel
 # A peak that is narrower than a cell grows with every refinement, so its last change does not bound it.
 _LARGEST_ERROR = 0.3  # relative to the value
 _NEGLIGIBLE = 1e-3  # relative to a density that spreads the state's mass over the means of its clocks
+_LEAST_SCALE = 1e-3  # against which rounding is measured, so that a density of zero has a rounding error too
 
 
 def density_at(system: System, code: str, coordinates: Iterable[Expr], digits: int) -> Estimate:
-    dynamics, point = Dynamics(system), to_floats(list(coordinates))
-    chain, kernel = Chain(Residual(dynamics, Regime(system))), checked_kernel(dynamics, Regime(system))
+    """ρ of the state with this `code`."""
+    dynamics = Dynamics(system)
+    point = to_floats(list(coordinates))
+    chain = Chain(Residual(dynamics, Regime(system)))
+    kernel = checked_kernel(dynamics, Regime(system))
     states = {chain.codes[state]: state for state in chain.kernel.recurrent}
     if code not in states:
         raise unknown("recurrent state code", code, states, "state")
-    if len(point) != len(clocks := states[code].position.coordinates):
+    state = states[code]
+    clocks = state.position.coordinates
+    if len(point) != len(clocks):
         raise InputError(f"the state {code} has {len(clocks)} coordinates, not {len(point)}", "at")
-    own = {arrow.step.event for arrow in chain.kernel.entering[states[code]]}
-    if any(a.step.event in own and a.target != states[code] for s in states.values() for a in chain.kernel.leaving[s]):
-        raise Unsolved(f"the mesh cannot tell the state {code} from another that the same event leads to")
-    at = dict(zip(clocks, point, strict=True))
+    events = {arrow.step.event for arrow in chain.kernel.entering[state]}
+    arrows = [arrow for source in states.values() for arrow in chain.kernel.leaving[source]]
+    if any(arrow.step.event in events and arrow.target != state for arrow in arrows):
+        raise Unsolved(f"one event leads to the state {code} and to another state, and the mesh cannot separate them")
+    residual_times = dict(zip(clocks, point, strict=True))
 
     def compute(solution: Stationary) -> Array:
         """The density, and the mass of the state."""
-        grid, value, mass = solution.grid, 0.0, 0.0
-        for _, tensor, axes in solution.entering(own):
-            vectors = [grid.clocks[c].density(at[c]) if c in at else grid.clocks[c].mass for c in axes]
-            value += complex(grid.contracted(tensor, vectors)).real
-            mass += grid.mass(tensor, axes).real
+        mesh = solution.mesh
+        columns = {clock: linear.mass for clock, linear in mesh.clocks.items()}
+        for clock, time in residual_times.items():
+            columns[clock] = mesh.clocks[clock].density(time)
+        value = mass = 0.0
+        for _, density, axes in solution.entering(events):
+            value += complex(contracted(density, [columns[clock] for clock in axes])).real
+            mass += mesh.mass(density, axes).real
         return np.array([value, mass])
 
-    (value, mass), (error, _), _ = refined_long_run(kernel, compute, digits, lambda values: abs(values) + 1e-3)
-    usual = mass / math.prod(to_floats([system.laws[dynamics.law_name(clock)].moment(1) for clock in clocks]))
-    if error > max(_LARGEST_ERROR * value, _NEGLIGIBLE * usual):
+    (value, mass), (error, _), _ = refined_long_run(kernel, compute, digits, lambda values: abs(values) + _LEAST_SCALE)
+    means = to_floats([system.laws[dynamics.law_name(clock)].moment(1) for clock in clocks])
+    spread_out = mass / math.prod(means)
+    if error > max(_LARGEST_ERROR * value, _NEGLIGIBLE * spread_out):
         raise Unsolved("the density may have a peak here that is too narrow for the mesh")
     return rounded(Decimal(value), Decimal(error), digits, "numerical")

@@ -1,14 +1,32 @@
 """The equations on the mesh, carried through time.
 
-A step is a Padé approximant of the exponential, so it is a few values of the Laplace transform. Delays
-cannot fool it: a deterministic clock that has run since a known moment is kept off the mesh, and the
+Together they are one linear system p′ = p·Q, so a step of length h multiplies p by exp(hQ). The exponential is
+replaced by its Padé approximant with three zeros ζ and four poles π, which is a product of four factors:
+
+    exp(z) ≈ Π (1 − z/ζ)/(1 − z/π) = Π (κ + (1 − κ)/(1 − z/π)),    κ = π/ζ.
+
+The last factor has no zero, and κ = 0. With s = π/h, one factor takes
+
+    p  to  κ·p + (1 − κ)·s·p·(s − Q)⁻¹,
+
+and p·(s − Q)⁻¹ is the Laplace transform at s of what evolves from p, which `Network.transform` gives. The mean numbers
+of firings are integrals of y, so the same factor adds to them 1 − κ times the transform of y.
+
+The approximant has the order 7, as the cells have. It is at most 1 in size in the left half-plane and vanishes at
+infinity (it is L-stable), so a step of any length damps what it cannot resolve. The error of a step is estimated by
+comparing it with two steps of half its length.
+
+No step crosses a known jump. A deterministic clock that has run since a known moment is kept off the mesh, and the
 evolution stops at its exact firing time.
+
+Reference: B. L. Ehle, "A-stable methods and Padé approximations to the exponential", 1973.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
+from typing import NamedTuple
 
 import mpmath
 import numpy as np
@@ -16,137 +34,187 @@ import sympy
 
 from semimarkov.numeric.chains.algebra import Array
 from semimarkov.numeric.formulas.precision import to_floats
-from semimarkov.numeric.mesh.network import Field, Mesh, MeshState, Network
+from semimarkov.numeric.mesh.clocks import ORDER
+from semimarkov.numeric.mesh.network import Densities, Due, Mesh, MeshState, Network, still_due
 from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.process.dynamics import Discrete, Event
 
 ROUNDING_SCALE = 50  # the steps in time gather about this many times the rounding of one solution
-_ORDER = 4  # poles; the method is of order 7, and damps what it cannot resolve
-_MOST_STEPS, _MOST_FIRINGS, _MOST_HALVINGS = 2500, 20_000, 8
+_POLES = 4  # the order is 2·4 − 1, that of the cells
+_DIGITS_OF_THE_ROOTS = 40  # far more than a double holds
+
+# The change that is allowed between a step and its two halves. It is the first number at resolution 1, and falls as
+# fast as the error of the cells does, until it is near to the accuracy of a transform.
+_COARSE_TOLERANCE, _LEAST_TOLERANCE = 1e-4, 1e-10
+_CHANGE_PER_ERROR = 10  # of the two halves; a smooth solution has 2⁷ − 1, and a kink has less
+_MARGIN_TO_DOUBLE = 50  # steps double when the change is so far below the tolerance; less would waste more on retries
+_MOST_HALVINGS = 8  # of the first step; at a kink more would gain little, so the change goes into the error instead
+_LOGARITHM_SLACK = 1e-9  # so that rounding does not double the steps when their number is an exact power of two
+_MOST_STEPS, _MOST_FIRINGS = 2500, 20_000  # on one mesh; they end a hopeless transient early, so that it is simulated
 
 
 @cache
-def _zeros_and_poles() -> tuple[list[complex], list[complex]]:
+def _pade_factors() -> list[tuple[complex, complex]]:
+    """π and κ of each factor."""
     context = mpmath.MPContext()
-    context.dps = 40
-    polynomials = context.pade([1 / context.factorial(k) for k in range(2 * _ORDER)], _ORDER - 1, _ORDER)
-    zeros, poles = ([complex(root) for root in context.polyroots(p[::-1])] for p in polynomials)
-    return zeros, poles
+    context.dps = _DIGITS_OF_THE_ROOTS
+    taylor_series = [1 / context.factorial(k) for k in range(2 * _POLES)]
+    numerator, denominator = context.pade(taylor_series, _POLES - 1, _POLES)
+    zeros = [complex(root) for root in context.polyroots(numerator[::-1])]
+    *poles, last_pole = [complex(root) for root in context.polyroots(denominator[::-1])]
+    factors = [(pole, pole / zero) for pole, zero in zip(poles, zeros, strict=True)]
+    return [*factors, (last_pole, 0)]
+
+
+class _Snapshot(NamedTuple):
+    """The solution at one time."""
+
+    densities: Densities
+    counts: Array
 
 
 class Evolution:
-    """`field` and `counts` are the state at `now`, and each clock's mean number of firings so far."""
+    """`densities` is p at the time `now`, and `counts` has each clock's mean number of firings so far.
 
-    def __init__(self, grid: Mesh, allowed: Callable[[Event], bool]) -> None:
-        self.grid, self.dynamics, self.allowed = grid, grid.dynamics, allowed
-        self.field: Field = {}
-        self.counts, self.now = np.zeros(len(self.dynamics.clocks), complex), sympy.S.Zero
+    What takes an event that is not `allowed` is lost.
+    """
+
+    def __init__(self, mesh: Mesh, allowed: Callable[[Event], bool]) -> None:
+        self.mesh = mesh
+        self.dynamics = mesh.dynamics
+        self.allowed = allowed
+        self.now = sympy.S.Zero
+        self.densities: Densities = {}
+        self.counts: Array = np.zeros(len(self.dynamics.clocks), complex)
         self._place = {clock: k for k, clock in enumerate(self.dynamics.clocks)}
-        self._tolerance, self._steps, self._firings = max(1e-4 / grid.resolution**7, 1e-10), 0, 0
+        self._tolerance = max(_COARSE_TOLERANCE / mesh.resolution**ORDER, _LEAST_TOLERANCE)
+        self._steps_tried = 0
+        self._firings = 0
         means = to_floats([law.moment(1) for law in self.dynamics.system.laws.values()])
-        self._step = self._first_step = min((mean for mean in means if mean), default=1) / 2
+        self._first_step = min((mean for mean in means if mean), default=1) / 2
+        self._step = self._first_step
 
     def enter(
-        self,
-        state: Discrete,
-        tensor: Array,
-        axes: Sequence[str],
-        survivors: frozenset[str],
-        due: MeshState | None = None,
+        self, state: Discrete, density: Array, axes: Sequence[str], survivors: frozenset[str], due: Due = frozenset()
     ) -> None:
-        """Add mass at the present moment. The clocks that are not among the `survivors` are drawn now."""
-        kept = {entry for entry in due.due if entry[0] in survivors} if due else set()
-        for clock in (clock for clock in self.dynamics.live(state) if clock not in survivors):
-            if (duration := self.dynamics.duration(clock)) is not None:
-                kept.add((clock, self.now + duration))
-        node = MeshState(state, frozenset(kept))
-        self.field[node] = self.field.get(node, 0) + self.grid.carried(tensor, axes, survivors, node)
+        """Add mass by an event at the present moment. The clocks that are not among the `survivors` are drawn now.
+
+        `density`, its `axes` and `due` are from before the event.
+        """
+        firing_times = set(still_due(due, survivors))
+        for clock in self.dynamics.live(state):
+            duration = self.dynamics.duration(clock)
+            if clock not in survivors and duration is not None:
+                firing_times.add((clock, self.now + duration))
+        node = MeshState(state, frozenset(firing_times))
+        self.densities[node] = self.densities.get(node, 0) + self.mesh.carried(density, axes, survivors, node)
 
     def masses(self) -> dict[Discrete, float]:
+        """The probability of each discrete state."""
         masses: dict[Discrete, float] = defaultdict(float)
-        for node, tensor in self.field.items():
-            masses[node.discrete] += self.grid.mass(tensor, self.grid.axes(node)).real
+        for node, density in self.densities.items():
+            masses[node.discrete] += self.mesh.mass(density, self.mesh.axes(node)).real
         return masses
 
-    def advance(self, time: Expr) -> None:
-        """Go on to a time, and through what happens exactly then."""
-        self._fire_what_is_due()
-        while self.now < time:
-            stop = min([time, *(moment for node in self.field for _, moment in node.due)])
-            if self.field:
-                self._flow(to_floats([stop - self.now])[0])
-            self.now = stop
-            self._fire_what_is_due()
+    def survival(self) -> list[float]:
+        """As an observation: the probability that has not been lost."""
+        return [sum(self.masses().values())]
 
     def observed(self, times: Sequence[Expr], observe: Callable[[], list[float]]) -> Array:
         """A row of observations for each of the times, which may be in any order."""
         rows = {}
         for time in sorted(set(times)):
-            self.advance(time)
+            self._advance(time)
             rows[time] = observe()
         return np.array([rows[time] for time in times], dtype=float)
 
-    def _due_now(self) -> Iterator[tuple[MeshState, str]]:
-        for node in self.field:
+    def _advance(self, time: Expr) -> None:
+        """Go on to a time, and through what happens exactly then."""
+        self._fire_what_is_due()
+        while self.now < time:
+            firing_times = [moment for node in self.densities for _, moment in node.due]
+            stop = min([time, *firing_times])
+            if self.densities:
+                self._integrate(to_floats([stop - self.now])[0])
+            self.now = stop
+            self._fire_what_is_due()
+
+    def _next_due(self) -> tuple[MeshState, str] | None:
+        """A node, and a clock that fires in it now. Of several clocks, the first in the model fires first."""
+        for node in self.densities:
             self._check_running(node)
-            if clocks := [clock for clock, moment in node.due if moment == self.now]:
-                first, *others = sorted(clocks, key=self._place.__getitem__)
-                self.grid.decided.update((first, other) for other in others)
-                yield node, first
+            clocks = [clock for clock, moment in node.due if moment == self.now]
+            if clocks:
+                first, *others = sorted(clocks, key=lambda clock: self._place[clock])
+                self.mesh.decided_ties.update((first, other) for other in others)
+                return node, first
+        return None
 
     def _check_running(self, node: MeshState) -> None:
         if any(clock not in self.dynamics.running(node.discrete) for clock, _ in node.due):
-            raise Unsolved("a deterministic clock that starts at a known time can be paused")
+            raise Unsolved("the mesh cannot pause a deterministic clock that starts at a known time")
 
     def _fire_what_is_due(self) -> None:
-        while found := next(self._due_now(), None):
-            (node, clock), self._firings = found, self._firings + 1
+        while found := self._next_due():
+            node, clock = found
+            self._firings += 1
             if self._firings > _MOST_FIRINGS:
-                raise Unsolved("deterministic clocks fire too often before that time")
-            tensor, axes = self.field.pop(node), self.grid.axes(node)
-            self.counts[self._place[clock]] += self.grid.mass(tensor, axes)
+                raise Unsolved("deterministic clocks fire too many times for the mesh")
+            density, axes = self.densities.pop(node), self.mesh.axes(node)
+            self.counts[self._place[clock]] += self.mesh.mass(density, axes)
             for move in self.dynamics.moves(node.discrete, clock):
                 if self.allowed(move.event(node.discrete, clock)):
-                    self.enter(move.target, to_floats([move.probability])[0] * tensor, axes, move.survivors, node)
+                    (chance,) = to_floats([move.probability])
+                    self.enter(move.target, chance * density, axes, move.survivors, node.due)
 
-    def _flow(self, length: float) -> None:
-        """Steps are a power of two into the length. Each is checked against two of half its size."""
-        network = Network(self.grid, self.field, self.allowed, timed=True)
+    def _integrate(self, length: float) -> None:
+        """Go through a time in which nothing is due. A step is that time over a power of two, so they fit exactly."""
+        network = Network(self.mesh, self.densities, self.allowed, timed=True)
         for node in network.nodes:
             self._check_running(node)
-        pieces = 2 ** max(0, math.ceil(math.log2(length / self._step) - 1e-9))
-        done, state = 0, (self.field, self.counts)
+        shortest_step = min(self._first_step, length) / 2**_MOST_HALVINGS
+        pieces = 2 ** max(0, math.ceil(math.log2(length / self._step) - _LOGARITHM_SLACK))
+        done = 0
+        present = _Snapshot(self.densities, self.counts)
         while done < pieces:
-            if (steps := self._steps + 1) > _MOST_STEPS:
-                raise Unsolved("the time is too long for the numerical solver")
-            self._steps, size = steps, length / pieces
-            coarse = self._pade(network, state, size)
-            fine = self._pade(network, self._pade(network, state, size / 2), size / 2)
-            change = abs(self._summary(coarse) - self._summary(fine)).max()
-            if change > self._tolerance and size > min(self._first_step, length) / 2**_MOST_HALVINGS:
-                done, pieces, self._step = 2 * done, 2 * pieces, size / 2
+            self._steps_tried += 1
+            if self._steps_tried > _MOST_STEPS:
+                raise Unsolved("the mesh needs too many steps to reach the last time")
+            step = length / pieces
+            whole = self._pade_step(network, present, step)
+            halves = self._pade_step(network, self._pade_step(network, present, step / 2), step / 2)
+            change = abs(self._summary(whole) - self._summary(halves)).max()
+            if change > self._tolerance and step > shortest_step:
+                self._step = step / 2
+                done, pieces = 2 * done, 2 * pieces
                 continue
-            done, state, self.grid.drift = done + 1, fine, self.grid.drift + change / 10
-            if change < self._tolerance / 50:
-                self._step = max(self._step, 2 * size)
+            present = halves
+            done += 1
+            self.mesh.step_error += change / _CHANGE_PER_ERROR
+            if change < self._tolerance / _MARGIN_TO_DOUBLE:
+                self._step = max(self._step, 2 * step)
                 if done % 2 == 0:
                     done, pieces = done // 2, pieces // 2
-        self.field, self.counts = state
+        self.densities, self.counts = present
 
-    def _summary(self, state: tuple[Field, Array]) -> Array:
-        masses = [self.grid.mass(tensor, self.grid.axes(node)) for node, tensor in state[0].items()]
-        return np.array([*masses, *(state[1] / (1 + abs(state[1])))])
+    def _summary(self, snapshot: _Snapshot) -> Array:
+        """What two steps are compared by: the mass of each node, and the counts, scaled to below 1."""
+        masses = [self.mesh.mass(density, self.mesh.axes(node)) for node, density in snapshot.densities.items()]
+        scaled_counts = snapshot.counts / (1 + abs(snapshot.counts))
+        return np.array([*masses, *scaled_counts])
 
-    def _pade(self, network: Network, state: tuple[Field, Array], size: float) -> tuple[Field, Array]:
-        (field, counts), (zeros, poles) = state, _zeros_and_poles()
-        for pole, kept in zip(
-            poles, [*(pole / zero for pole, zero in zip(poles, zeros, strict=False)), 0], strict=True
-        ):
-            shift, added = pole / size, np.zeros_like(counts)
-            unknowns, transform = network.transform(shift, field)
-            for outlet in (outlet for outlets in network.outlets.values() for outlet in outlets):
-                added[self._place[outlet.clock]] += self.grid.mass(network.leaving(unknowns, outlet), outlet.axes)
-            field = {node: kept * field.get(node, 0) + (1 - kept) * shift * x for node, x in transform.items()}
-            counts = counts + (1 - kept) * added
-        return field, counts
+    def _pade_step(self, network: Network, snapshot: _Snapshot, step: float) -> _Snapshot:
+        densities, counts = snapshot
+        for pole, kappa in _pade_factors():
+            shift = pole / step
+            firings, transforms = network.transform(shift, densities)
+            fired = np.zeros_like(counts)
+            for outlet in network.all_outlets:
+                fired[self._place[outlet.clock]] += network.fired(firings, outlet)
+            densities = {
+                node: kappa * densities.get(node, 0) + (1 - kappa) * shift * transform
+                for node, transform in transforms.items()
+            }
+            counts = counts + (1 - kappa) * fired
+        return _Snapshot(densities, counts)

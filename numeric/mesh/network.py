@@ -1,52 +1,83 @@
-"""The discretised equations: a tensor for each discrete state, with one axis for each live clock.
+"""The discretised equations: a density for each discrete state, and the events that join them.
 
-What leaves a state when a clock fires is the embedded chain's density in the other clocks' residual times.
-Those densities are the unknowns; between two events the tensors follow from one triangular solve.
+The density p_s of a state is a tensor with one axis for each live clock. With A_s for the generator of its running
+clocks, the equations of this package become, in the long run or after a Laplace transform,
+
+    p_s·(shift − A_s) = source_s + Σ_e P(e)·carried_e(y_e),
+    y_e = p_r·firing_d,
+
+where the event e is a firing of the clock d in the state r that leads to s. `Mesh` has the operations on one state.
+`Network` joins the states, which are its *nodes*.
+
+The unknowns are the firing densities y, which have one axis less than p. A *sweep* takes the nodes in turn: it finds
+p_s from the latest y, and from that the y that leave s. This is a block Gauss–Seidel step y → y·K + b, whose fixed
+point solves the equations. Plain sweeps converge only as fast as the process forgets its start, so y − y·K = b is
+solved by GMRES, which needs K only as a function.
+
+Reference: Y. Saad and M. H. Schultz, "GMRES: a generalized minimal residual algorithm for solving nonsymmetric linear
+systems", 1986.
 """
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cache, reduce
-from itertools import count
-from typing import NamedTuple, TypeAlias
+from functools import cache
+from itertools import permutations
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from semimarkov.numeric.chains.algebra import Array
 from semimarkov.numeric.formulas.precision import to_floats
-from semimarkov.numeric.mesh.clocks import LinearClock, from_mesh, from_phases, has_mesh, is_sharp, mesh
+from semimarkov.numeric.mesh.cells import cell_edges
+from semimarkov.numeric.mesh.clocks import LinearClock, from_mesh, from_phases, has_mesh, is_sharp
+from semimarkov.numeric.mesh.tensors import contracted
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import TooLarge, Unsolved
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.laws import Law
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Event
 
-ROOM = 3 * limits.GRID_UNKNOWNS
-MOST_NODES, _MOST_WORK, _MOST_STORED = 600, 3e8, 25_000_000
+if TYPE_CHECKING:
+    from semimarkov.numeric.mesh.kronecker import KroneckerSum
+
+ROOM = 3 * limits.GRID_UNKNOWNS  # the most entries in the densities of all nodes together; it limits memory
+MOST_NODES = 600  # a sweep is a Python loop over the nodes, and a solution takes many sweeps
+
+# Work is counted, not timed, so that a result does not depend on the machine. Its unit is one entry of a density in
+# one sweep, which takes roughly a tenth of a microsecond.
+_WORK_OF_A_NODE = 1500  # what Python spends on a node, whatever its size
+_MOST_WORK = 3e8  # on one mesh: about half a minute
+
+_STRETCH_STEP = 0.37  # between the stretches of two clocks; no simple ratio, so that sums of them seldom cancel
+
+# GMRES. Tolerances are for the residual, relative to the right side.
+_FULL_TOLERANCE = 5e-14  # about the best that double precision gives
+_TRANSFORM_TOLERANCE = 1e-11  # a tenth of the least error that a step in time aims at
+_ROUNDING_OF_AN_UNKNOWN = 5e-16  # these add up as a root of their number; below that, the iteration stalls
+_STALLED_TOLERANCES = 20  # an iteration that has stalled this near, relative to its solution, is accepted
+_RESTART, _CYCLES = 150, 2  # steps before a restart, and such cycles; more would only delay the refusal of a hard case
+_MOST_STORED = 25_000_000  # complex numbers in the Krylov basis: 400 MB
+
+Due: TypeAlias = frozenset[tuple[str, Expr]]
+"""Deterministic clocks whose firing times are known, each with that time. They need no axis."""
 
 
 class MeshState(NamedTuple):
-    """A discrete state. `due` holds the deterministic clocks whose firing times are known, which need no axis."""
+    """A node: a discrete state, and in a transient the clocks that are due at known times."""
 
     discrete: Discrete
-    due: frozenset[tuple[str, Expr]] = frozenset()
+    due: Due = frozenset()
 
 
-Field: TypeAlias = dict[MeshState, Array]
-
-
-def _along(tensor: Array, axis: int, vector: Array) -> Array:
-    before, after = tensor.shape[:axis], tensor.shape[axis + 1 :]
-    return np.asarray(vector @ tensor.reshape(math.prod(before), len(vector), -1)).reshape(before + after)
+Densities: TypeAlias = dict[MeshState, Array]
 
 
 class Mesh:
-    """The clocks of a system at one resolution. With `ties`, two deterministic clocks may be due together.
+    """The clocks of a system at one resolution, and what can be done with the density of one node.
 
-    `room` is the most unknowns in all discrete states. With a `stretch`, each sharp clock is longer or shorter by
-    about that share. A transient has a `horizon`.
+    With `ties`, two deterministic clocks may be due together. A transient ends at the `horizon`. `room` is the most
+    entries in all densities. With a `stretch`, each sharp clock is longer or shorter by about that share.
     """
 
     def __init__(
@@ -59,183 +90,242 @@ class Mesh:
         *,
         stretch: float = 0,
     ) -> None:
-        self.dynamics, self.ties, self.resolution, self.room, self.stretch = dynamics, ties, resolution, room, stretch
+        self.dynamics = dynamics
+        self.resolution = resolution
+        self.ties = ties
+        self.room = room
+        self.stretch = stretch
+
+        # What has happened on this mesh so far.
         self.has_sharp_race = False  # whether a sharp clock has run against another on a mesh, or against a given time
         self.has_sharp_pair = False  # whether two sharp clocks have been live together
-        self.decided: set[tuple[str, str]] = set()  # ties between clocks that were due at a known time
-        self.drift = 0.0  # the sum of the errors of the steps in time
-        self.work = 0  # in tenths of a microsecond, roughly; it decides how far refinement goes
-        if (states := dynamics.reachable(MOST_NODES)) is None:
-            raise TooLarge(f"the numerical solver takes at most {MOST_NODES} discrete states")
+        self.decided_ties: set[tuple[str, str]] = set()  # clocks due at one known time, in the order in which they fire
+        self.step_error = 0.0  # the sum of the errors of the steps in time
+        self.work = 0  # it decides how far refinement goes
+
+        states = dynamics.reachable(MOST_NODES)
+        if states is None:
+            raise TooLarge(f"the model has more than {MOST_NODES} discrete states, too many for the mesh")
         laws = {clock: law for clock in dynamics.clocks if (law := dynamics.law(clock))}
-        rivals: dict[Law, dict[Law, None]] = {law: {} for law in laws.values()}
-        for running in map(dynamics.running, states):
-            for clock in running:
-                rivals[laws[clock]].update((laws[other], None) for other in running if other != clock)
-        linear = {
-            law: from_mesh(law, mesh(law, list(others), resolution, horizon))
-            if has_mesh(law)
-            else from_phases(law.phases)
-            for law, others in rivals.items()
-        }
-        self.clocks = {clock: linear[law] for clock, law in laws.items()}
+        self.clocks = _linear_clocks(laws, map(dynamics.running, states), resolution, horizon)
         self._meshed = {clock for clock, law in laws.items() if has_mesh(law)}
         self._sharp = [clock for clock, law in laws.items() if is_sharp(law)]
         if stretch:
             for clock, factor in _unlike_factors(self._sharp, map(dynamics.live, states)).items():
                 self.clocks[clock] = self.clocks[clock].stretched(1 + factor * stretch)
-        self.axes, self.racing = cache(self._axes), cache(self._racing)
-        self._generators = cache(_compressed)
+        self.axes = cache(self._axes)
+        self.running_axes = cache(self._running_axes)
+        self._kronecker_sums: dict[tuple[LinearClock, ...], KroneckerSum] = {}
 
     def _axes(self, node: MeshState) -> list[str]:
-        """The running clocks come first."""
-        running, due = self.dynamics.running(node.discrete), dict(node.due)
-        return sorted((c for c in self.dynamics.live(node.discrete) if c not in due), key=lambda c: c not in running)
+        """The clocks that have an axis in the node's density: first the running ones, then the paused."""
+        due = {clock for clock, _ in node.due}
+        running = self.dynamics.running(node.discrete)
+        clocks = [clock for clock in self.dynamics.live(node.discrete) if clock not in due]
+        return [clock for clock in clocks if clock in running] + [clock for clock in clocks if clock not in running]
 
-    def _racing(self, node: MeshState) -> list[str]:
+    def _running_axes(self, node: MeshState) -> list[str]:
         return [clock for clock in self.axes(node) if clock in self.dynamics.running(node.discrete)]
 
     def note_races(self, node: MeshState, timed: bool) -> None:
-        """`timed` says that the node is looked at at a given time, which is a sharp rival to every clock."""
+        """`timed` says that the node is observed at a given time, which is a sharp rival to every clock."""
         meshed = self._meshed.intersection(self.axes(node))
         sharp = meshed.intersection(self._sharp)
-        self.has_sharp_race |= bool(sharp) and (timed or len(meshed) > 1)
-        self.has_sharp_pair |= len(sharp) > 1
+        if sharp and (timed or len(meshed) > 1):
+            self.has_sharp_race = True
+        if len(sharp) > 1:
+            self.has_sharp_pair = True
+
+    def shape(self, axes: Iterable[str]) -> tuple[int, ...]:
+        return tuple(len(self.clocks[clock].start) for clock in axes)
 
     def size(self, node: MeshState) -> int:
-        return math.prod(len(self.clocks[clock].start) for clock in self.axes(node))
+        return math.prod(self.shape(self.axes(node)))
 
-    def contracted(self, tensor: Array, vectors: Sequence[Array | None]) -> Array:
-        for axis in reversed(range(len(vectors))):
-            if (vector := vectors[axis]) is not None:
-                tensor = tensor @ vector if axis == tensor.ndim - 1 else _along(tensor, axis, vector)
-        return np.asarray(tensor)
+    def mass(self, density: Array, axes: Iterable[str]) -> complex:
+        """The integral over all residual times."""
+        return complex(contracted(density, [self.clocks[clock].mass for clock in axes]))
 
-    def product(self, vectors: Iterable[Array]) -> Array:
-        return np.asarray(reduce(np.multiply.outer, vectors, np.ones(())))
+    def carried(self, density: Array, axes: Sequence[str], survivors: frozenset[str], target: MeshState) -> Array:
+        """The density after an event: the discarded clocks are integrated out, and the new ones are drawn."""
+        density = contracted(density, [None if clock in survivors else self.clocks[clock].mass for clock in axes])
+        present = [clock for clock in axes if clock in survivors]
+        for clock in self.axes(target):
+            if clock not in present:
+                density = np.multiply.outer(density, self.clocks[clock].start)
+                present.append(clock)
+        return np.transpose(density, [present.index(clock) for clock in self.axes(target)])
 
-    def mass(self, tensor: Array, axes: Iterable[str]) -> complex:
-        return complex(self.contracted(tensor, [self.clocks[clock].mass for clock in axes]))
+    def density_from(self, node: MeshState, inflow: Array, shift: complex) -> Array:
+        """p, where p·(shift − A) = inflow."""
+        from semimarkov.numeric.mesh.kronecker import KroneckerSum  # numba takes a second to import
 
-    def carried(self, tensor: Array, axes: Sequence[str], survivors: frozenset[str], target: MeshState) -> Array:
-        """Integrate out the clocks that are discarded, and draw the new ones."""
-        wanted = self.axes(target)
-        tensor = self.contracted(tensor, [None if c in survivors else self.clocks[c].mass for c in axes])
-        order = [clock for clock in axes if clock in survivors]
-        for clock in (clock for clock in wanted if clock not in order):
-            tensor, order = np.multiply.outer(tensor, self.clocks[clock].start), [*order, clock]
-        return np.transpose(tensor, [order.index(clock) for clock in wanted])
-
-    def time_spent(self, node: MeshState, inflow: Array, shift: complex) -> Array:
-        """x, where x·(shift − generator) = inflow."""
-        from semimarkov.numeric.mesh.substitution import substitute  # numba takes a second to import
-
-        self.work += inflow.size + 1500
+        self.work += inflow.size + _WORK_OF_A_NODE
         if self.work > _MOST_WORK:
-            raise TooLarge("the numerical solver needs too many steps")
-        if not (clocks := tuple(self.clocks[clock] for clock in self.racing(node))):
+            raise TooLarge("the equations on the mesh take too long to solve")
+        clocks = tuple(self.clocks[clock] for clock in self.running_axes(node))
+        if not clocks:
             return inflow / shift
-        generators = self._generators(clocks)
-        x = np.array(inflow, complex, order="C").reshape(generators[0].prod(), -1)
-        substitute(x, complex(shift), *generators)
-        return x.reshape(inflow.shape)
+        if clocks not in self._kronecker_sums:
+            self._kronecker_sums[clocks] = KroneckerSum([clock.generator for clock in clocks])
+        return self._kronecker_sums[clocks].solve(inflow, shift)
+
+
+def _linear_clocks(
+    laws: Mapping[str, Law], running_together: Iterable[Sequence[str]], resolution: float, horizon: float
+) -> dict[str, LinearClock]:
+    """Clocks with the same law share one linear system, whose cells suit the rivals of them all."""
+    rivals: dict[Law, set[Law]] = {law: set() for law in laws.values()}
+    for running in running_together:
+        for clock, other in permutations(running, 2):
+            rivals[laws[clock]].add(laws[other])
+    linear = {}
+    for law, its_rivals in rivals.items():
+        if has_mesh(law):
+            linear[law] = from_mesh(law, cell_edges(law, its_rivals, resolution, horizon))
+        else:
+            linear[law] = from_phases(law.phases)
+    return {clock: linear[law] for clock, law in laws.items()}
 
 
 def _unlike_factors(clocks: Sequence[str], live_together: Iterable[Sequence[str]]) -> dict[str, float]:
-    """A factor 1, −1.37, 1.74, ... for each clock; two that are ever live together get different ones."""
-    groups, colours = set(map(frozenset, live_together)), dict[str, int]()
+    """A factor 1, −1.37, 1.74, ... for each clock. By greedy colouring, two that are ever live together differ."""
+    groups = set(map(frozenset, live_together))
+    colours: dict[str, int] = {}
     for clock in clocks:
         taken = {colours.get(other) for group in groups if clock in group for other in group}
-        colours[clock] = next(colour for colour in count() if colour not in taken)
-    return {clock: (-1) ** colour * (1 + 0.37 * colour) for clock, colour in colours.items()}
-
-
-def _compressed(clocks: tuple[LinearClock, ...]) -> tuple[Array, ...]:
-    whole = sparse.block_diag([clock.generator for clock in clocks], format="csc").astype(complex)
-    above = sparse.triu(whole, 1, format="csc")
-    above.eliminate_zeros()
-    distances = np.repeat(np.arange(whole.shape[0]), np.diff(above.indptr)) - above.indices
-    sizes = np.array([len(clock.start) for clock in clocks], dtype=np.int64)
-    return sizes, above.indptr.astype(np.int64), distances.astype(np.int64), above.data, whole.diagonal()
+        colour = 0
+        while colour in taken:
+            colour += 1
+        colours[clock] = colour
+    return {clock: (-1) ** colour * (1 + _STRETCH_STEP * colour) for clock, colour in colours.items()}
 
 
 class Outlet(NamedTuple):
-    """The firing of one clock in one node, and its place among the unknowns."""
+    """The firing of one clock in one node. Its density has the other clocks as `axes`, and a `place` in y."""
 
-    node: MeshState
     clock: str
     axes: list[str]
     place: slice
     shape: tuple[int, ...]
 
+    def density(self, firings: Array) -> Array:
+        """Its part of y, as a tensor."""
+        return firings[self.place].reshape(self.shape)
+
+
+class Inlet(NamedTuple):
+    """An event that leads into a node: one outcome of the firing at an outlet."""
+
+    outlet: Outlet
+    event: Event
+    chance: float
+
 
 class Network:
     """The nodes that `seeds` lead to by the events that are `allowed`. What takes another event is lost.
 
-    A `timed` network is looked at at given times, and not in the long run.
+    A `timed` network is observed at given times, and not in the long run. `size` is the length of y, the vector of
+    all firing densities.
     """
 
     def __init__(
-        self, grid: Mesh, seeds: Iterable[MeshState], allowed: Callable[[Event], bool], timed: bool = False
+        self, mesh: Mesh, seeds: Iterable[MeshState], allowed: Callable[[Event], bool], timed: bool = False
     ) -> None:
-        self.grid, self.size, dynamics = grid, 0, grid.dynamics
+        self.mesh = mesh
+        self.size = 0
         self.nodes = list(seeds)
         self.outlets: dict[MeshState, list[Outlet]] = {}
-        self.inlets: dict[MeshState, list[tuple[Outlet, Event, float]]] = {node: [] for node in self.nodes}
-        for node in self.nodes:
+        self.inlets: dict[MeshState, list[Inlet]] = {node: [] for node in self.nodes}
+        for node in self.nodes:  # the list grows as new nodes are found
             self._check(node)
-            grid.note_races(node, timed)
-            self.outlets[node] = [self._outlet(node, clock) for clock in grid.racing(node)]
+            mesh.note_races(node, timed)
+            self.outlets[node] = [self._new_outlet(node, clock) for clock in mesh.running_axes(node)]
             for outlet in self.outlets[node]:
-                for move in dynamics.moves(node.discrete, outlet.clock):
-                    if allowed(event := move.event(node.discrete, outlet.clock)):
-                        target = MeshState(move.target, frozenset(due for due in node.due if due[0] in move.survivors))
-                        self.nodes += [target] * (target not in self.inlets)
-                        self.inlets.setdefault(target, []).append((outlet, event, to_floats([move.probability])[0]))
-        if sum(map(grid.size, self.nodes)) > grid.room or len(self.nodes) > MOST_NODES:
-            raise TooLarge("the mesh is too large")
+                self._connect(node, outlet, allowed)
+        if sum(map(mesh.size, self.nodes)) > mesh.room or len(self.nodes) > MOST_NODES:
+            raise TooLarge("the mesh needs too many unknowns for this model")
+        self.all_outlets = [outlet for node in self.nodes for outlet in self.outlets[node]]
+        self.all_inlets = [inlet for node in self.nodes for inlet in self.inlets[node]]
 
     def _check(self, node: MeshState) -> None:
-        if self.grid.size(node) > limits.GRID_UNKNOWNS:
-            raise TooLarge(f"the mesh for {', '.join(self.grid.axes(node))} together is too large")
-        if self.grid.ties and sum(self.grid.dynamics.duration(c) is not None for c in self.grid.racing(node)) > 1:
-            raise Unsolved("deterministic clocks may be due at the same instant, which a mesh cannot tell apart")
+        mesh = self.mesh
+        if mesh.size(node) > limits.GRID_UNKNOWNS:
+            raise TooLarge(f"the mesh needs too many unknowns for the clocks {', '.join(mesh.axes(node))} together")
+        deterministic = [clock for clock in mesh.running_axes(node) if mesh.dynamics.duration(clock) is not None]
+        if mesh.ties and len(deterministic) > 1:
+            raise Unsolved("two deterministic clocks may fire at the same instant, and the mesh cannot order them")
 
-    def _outlet(self, node: MeshState, clock: str) -> Outlet:
-        axes = [other for other in self.grid.axes(node) if other != clock]
-        shape = tuple(len(self.grid.clocks[other].start) for other in axes)
+    def _new_outlet(self, node: MeshState, clock: str) -> Outlet:
+        axes = [other for other in self.mesh.axes(node) if other != clock]
+        shape = self.mesh.shape(axes)
+        start = self.size
         self.size += math.prod(shape)
-        return Outlet(node, clock, axes, slice(self.size - math.prod(shape), self.size), shape)
+        return Outlet(clock, axes, slice(start, self.size), shape)
 
-    def leaving(self, unknowns: Array, outlet: Outlet) -> Array:
-        return unknowns[outlet.place].reshape(outlet.shape)
+    def _connect(self, node: MeshState, outlet: Outlet, allowed: Callable[[Event], bool]) -> None:
+        for move in self.mesh.dynamics.moves(node.discrete, outlet.clock):
+            event = move.event(node.discrete, outlet.clock)
+            if not allowed(event):
+                continue
+            target = MeshState(move.target, still_due(node.due, move.survivors))
+            if target not in self.inlets:
+                self.nodes.append(target)
+                self.inlets[target] = []
+            self.inlets[target].append(Inlet(outlet, event, to_floats([move.probability])[0]))
 
-    def sweep(self, unknowns: Array, shift: complex, sources: Mapping[MeshState, Array]) -> tuple[Array, Field]:
-        """One round of the equations, node by node: the new unknowns, and the tensors."""
-        grid, unknowns, field = self.grid, unknowns.astype(complex), {}
+    def fired(self, firings: Array, outlet: Outlet) -> complex:
+        """The whole mass that leaves by an outlet."""
+        return self.mesh.mass(outlet.density(firings), outlet.axes)
+
+    def sweep(self, firings: Array, shift: complex, sources: Mapping[MeshState, Array]) -> tuple[Array, Densities]:
+        """y·K + b, and the densities p that were found on the way."""
+        mesh = self.mesh
+        firings = firings.astype(complex)  # a copy
+        densities = {}
         for node in self.nodes:
-            axes = grid.axes(node)
-            inflow = np.zeros([len(grid.clocks[clock].start) for clock in axes], complex) + sources.get(node, 0)
+            axes = mesh.axes(node)
+            inflow = np.zeros(mesh.shape(axes), complex) + sources.get(node, 0)
             for outlet, event, chance in self.inlets[node]:
-                inflow += grid.carried(chance * self.leaving(unknowns, outlet), outlet.axes, event.survivors, node)
-            field[node] = grid.time_spent(node, np.asarray(inflow), shift)
+                inflow += mesh.carried(chance * outlet.density(firings), outlet.axes, event.survivors, node)
+            densities[node] = mesh.density_from(node, np.asarray(inflow), shift)
             for outlet in self.outlets[node]:
-                vectors = [grid.clocks[clock].firing if clock == outlet.clock else None for clock in axes]
-                unknowns[outlet.place] = grid.contracted(field[node], vectors).ravel()
-        return unknowns, field
+                columns = [mesh.clocks[clock].firing if clock == outlet.clock else None for clock in axes]
+                firings[outlet.place] = contracted(densities[node], columns).ravel()
+        return firings, densities
 
-    def transform(self, shift: complex, start: Mapping[MeshState, Array]) -> tuple[Array, Field]:
-        """The Laplace transform, at `shift`, of the firings and of the field that evolves from `start`."""
-        first = self.sweep(np.zeros(self.size), shift, start)[0]
-        return self.sweep(self.solved(lambda y: y - self.sweep(y, shift, {})[0], first, 1e-11), shift, start)
+    def right_side(self, shift: complex, sources: Mapping[MeshState, Array]) -> Array:
+        """b."""
+        return self.sweep(np.zeros(self.size), shift, sources)[0]
 
-    def solved(self, operator: Callable[[Array], Array], right: Array, tolerance: float = 5e-14) -> Array:
-        if not right.any():
-            return right
-        linear = LinearOperator((self.size, self.size), operator, dtype=complex)
-        tolerance = max(tolerance, 5e-16 * math.sqrt(self.size))  # below this, rounding stalls the iteration
-        restart = min(self.size, 150, _MOST_STORED // self.size)
-        result, failed = gmres(linear, right, rtol=tolerance, restart=restart, maxiter=2)
-        if failed and not np.linalg.norm(operator(result) - right) < 20 * tolerance * np.linalg.norm(result):
-            raise Unsolved("the iteration on the discretised equations does not converge")
-        return np.asarray(result)
+    def left_side(self, firings: Array, shift: complex) -> Array:
+        """y − y·K."""
+        return np.asarray(firings - self.sweep(firings, shift, {})[0])
+
+    def transform(self, shift: complex, start: Mapping[MeshState, Array]) -> tuple[Array, Densities]:
+        """The Laplace transforms, at `shift`, of the y and the p that evolve from the densities `start`."""
+        firings = solve_by_gmres(
+            lambda y: self.left_side(y, shift), self.right_side(shift, start), _TRANSFORM_TOLERANCE
+        )
+        return self.sweep(firings, shift, start)
+
+
+def still_due(due: Due, survivors: frozenset[str]) -> Due:
+    """After an event."""
+    return frozenset((clock, time) for clock, time in due if clock in survivors)
+
+
+def solve_by_gmres(operator: Callable[[Array], Array], right: Array, tolerance: float = _FULL_TOLERANCE) -> Array:
+    """y, where operator(y) = right."""
+    if not right.any():
+        return right
+    size = len(right)
+    linear = LinearOperator((size, size), operator, dtype=complex)
+    tolerance = max(tolerance, _ROUNDING_OF_AN_UNKNOWN * math.sqrt(size))
+    restart = min(size, _RESTART, _MOST_STORED // size)
+    solution, failed = gmres(linear, right, rtol=tolerance, restart=restart, maxiter=_CYCLES)
+    if failed:
+        residual = np.linalg.norm(operator(solution) - right)
+        if not residual < _STALLED_TOLERANCES * tolerance * np.linalg.norm(solution):
+            raise Unsolved("the iteration on the mesh does not converge")
+    return np.asarray(solution)

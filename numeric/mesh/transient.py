@@ -1,7 +1,14 @@
-"""R(t), A(t) and the mean numbers of firings on the mesh."""
+"""R(t), A(t) and the mean numbers of firings on the mesh.
+
+Two evolutions start in the initial state, with every clock just drawn. One is free, and gives
+
+    A(t) = Σ over the up states s of ∫ p_s(t, x) dx
+
+and the firings. The other loses all that enters a down state, so the mass that it still has is R(t).
+`evolution` has the method.
+"""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -18,41 +25,49 @@ from semimarkov.symbolic.process.kernel import Kernel
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.process.residual import Residual
 
-MOST_DIGITS = 7
+MOST_DIGITS = 7  # one less than in the long run, because the steps in time gather rounding errors
+
+
+def _may_have_ties(dynamics: Dynamics) -> bool:
+    """Whether two deterministic clocks can be due together. If that is too costly to find out, they may."""
+    deterministic = [clock for clock in dynamics.clocks if dynamics.duration(clock) is not None]
+    if len(deterministic) < 2:
+        return False
+    try:
+        return Kernel(Residual(dynamics, Regime(dynamics.system))).race.has_ties
+    except TooLarge:
+        return True
 
 
 def curves_on_mesh(
     dynamics: Dynamics, times: Sequence[Expr], digits: int, only_reliability: bool = False
 ) -> tuple[Array, Array, set[tuple[str, str]]]:
-    """The values, their errors, and the ties that the order of the clocks decided."""
-    decided: set[tuple[str, str]] = set()
-    ties = sum(dynamics.duration(clock) is not None for clock in dynamics.clocks) > 1
-    with suppress(TooLarge):
-        ties = ties and Kernel(Residual(dynamics, Regime(dynamics.system))).race.has_ties
+    """The values, their errors, and the ties that the order of the clocks decided.
 
-    def compute(grid: Mesh) -> Array:
-        stopped, free = (
-            Evolution(grid, lambda e: dynamics.is_up(e.after)),
-            Evolution(grid, bool),
-        )
-        for evolution in (stopped, free) if dynamics.is_up(dynamics.initial) else (free,):
-            evolution.enter(dynamics.initial, np.ones(()), [], frozenset())
+    There is a row for each time. Its columns are R, A and each clock's mean number of firings.
+    """
+    decided_ties: set[tuple[str, str]] = set()
+
+    def compute(mesh: Mesh) -> Array:
+        until_failure = Evolution(mesh, lambda event: dynamics.is_up(event.after))
+        if dynamics.is_up(dynamics.initial):
+            until_failure.enter(dynamics.initial, np.ones(()), [], frozenset())
+        free = Evolution(mesh, lambda _: True)
+        free.enter(dynamics.initial, np.ones(()), [], frozenset())
 
         def availability_and_counts() -> list[float]:
-            return [sum(mass for state, mass in free.masses().items() if dynamics.is_up(state)), *free.counts.real]
+            availability = sum(mass for state, mass in free.masses().items() if dynamics.is_up(state))
+            return [availability, *free.counts.real]
 
-        curves = stopped.observed(times, lambda: [sum(stopped.masses().values())])
+        curves = until_failure.observed(times, until_failure.survival)
         if not only_reliability:
             curves = np.hstack([curves, free.observed(times, availability_and_counts)])
-        decided.update(grid.decided)
+        decided_ties.update(mesh.decided_ties)
         return curves
 
-    grid_of = partial(Mesh, dynamics, ties=ties, horizon=max(to_floats(times)) or 1)
-    values, errors = refined(
-        grid_of,
-        compute,
-        min(digits, MOST_DIGITS),
-        lambda values: ROUNDING_SCALE * np.maximum(values, 1),
-        absolute=True,
-    )
-    return values, errors, decided
+    def scales(values: Array) -> Array:
+        return np.asarray(ROUNDING_SCALE * np.maximum(values, 1))
+
+    mesh_at = partial(Mesh, dynamics, ties=_may_have_ties(dynamics), horizon=max(to_floats(times)) or 1)
+    values, errors = refined(mesh_at, compute, min(digits, MOST_DIGITS), scales, absolute=True)
+    return values, errors, decided_ties

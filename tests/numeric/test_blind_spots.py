@@ -1,4 +1,4 @@
-"""Models on which a mesh or a simulation can go blind: fixed offsets, rare tails, narrow laws, several fates."""
+"""Models that can mislead a mesh or a simulation: fixed offsets, rare tails, narrow laws, several fates."""
 
 from dataclasses import replace
 from decimal import Decimal
