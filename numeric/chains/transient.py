@@ -1,9 +1,25 @@
-"""A system of phase-type clocks at given times, by uniformisation in decimals."""
+"""A system of phase-type clocks at given times, by uniformisation in decimals.
+
+The discrete states and the phases make a Markov chain with the generator Q. Let Λ be its largest rate of jumps. Then
+P = I + Q/Λ is a stochastic matrix, and the chain is one that takes a step by P at each event of a Poisson process:
+
+    p(t) = p(0)·exp(Qt) = Σ_k w_k·v_k,    w_k = e^(−m)·mᵏ/k!,    m = Λt,    v_k = p(0)·Pᵏ.
+
+A(t) is the mass of p(t) in the up states. R(t) is the same for the chain that loses all mass in a down state. A clock's
+mean number of firings is Σ_k w_k·n_k, where n_k is that number in the first k steps. No term is negative, so a small
+value keeps its relative accuracy.
+
+A chance is at most 1, and n_k is at most k. Once k > m, each further weight is at most q = m/(k + 1) times the one
+before. So if the series stops before the term k, what is left out of any value is at most
+
+    Σ_i (k + i)·w_k·qⁱ  ≤  k·w_k/(1 − q)²  ≤  k·w_k·((k + 1)/(k − m))².
+
+Reference: A. Jensen, "Markoff chains as an aid in the study of Markoff processes", 1953.
+"""
 
 import decimal
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
-from itertools import count
 
 import numpy as np
 
@@ -15,46 +31,78 @@ from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.markov import MarkovChain
 
-_MOST_STATES, _MOST_WORK = 6000, 3e7
+# Limits on the time spent. Decimals are slow, and beyond these the mesh or a simulation takes over.
+_MOST_STATES = 6000
+_MOST_WORK = 3e7  # operations on decimals, as estimated before the series begins
+_TERMS_PER_DIGIT = 3  # in that estimate, beyond the m terms up to the largest weight
+_WORK_OF_A_TERM = 100  # in that estimate, what Python spends on a term, whatever its size
+
+# Digits beyond those that were asked for.
+_TRUNCATION_DIGITS = 10  # the series stops at this relative error, so that the last digit can nearly always be rounded
+_ROUNDING_DIGITS = 15  # the relative error that is stated for the rounding
+_WORKING_DIGITS = 25  # ten more, which the rounding of `_MOST_WORK` operations cannot use up
+
+# A value is zero until the steps reach its states, so the series goes on for as many terms as there are states. In a
+# large chain it may stop after so many; a value that is still zero then has the bound above as its error.
+_ENOUGH_TERMS = 200
+
+_STOPPED, _FREE = 0, 1  # the columns of v_k: the chain that loses what fails, and the chain that does not
 
 
 def at_times(dynamics: Dynamics, times: Sequence[Expr], digits: int) -> tuple[Array, Array]:
     """For each time: R, A and each clock's mean number of firings; and their errors."""
     if any(law.phases is None for law in dynamics.system.laws.values()):
         raise Unsolved("not every law is phase-type")
-    with decimal.localcontext(rounding_to(digits + 25)):
+    with decimal.localcontext(rounding_to(digits + _WORKING_DIGITS)):
         chain = MarkovChain(dynamics, to_decimal, _MOST_STATES)
-        size, clocks = len(chain.states), list(dynamics.clocks)
-        up = np.array([dynamics.is_up(discrete) for discrete, _ in chain.states])
-        jumps = [(state, jump) for state, row in enumerate(chain.jumps) for jump in row]
-        flows = Flows.of(size, [(state, jump.target, jump.rate) for state, jump in jumps], object)
+        size = len(chain.states)
+        jumps = [(state, jump.target, jump.rate) for state, row in enumerate(chain.jumps) for jump in row]
+        flows = Flows.of(size, jumps, object)
         rate = flows.outflow().max() or Decimal(1)
         means = np.array([rate * to_decimal(time) for time in times])
-        if (means.max() + 3 * digits) * (len(jumps) + size * len(clocks) + len(times) + 100) > _MOST_WORK:
-            raise Unsolved("too many phases pass before that time")
-        firing = np.zeros((len(clocks), size), dtype=object)
-        for state, jump in jumps:
+        expected_terms = means.max() + _TERMS_PER_DIGIT * digits
+        work_per_term = len(jumps) + size * len(dynamics.clocks) + len(times) + _WORK_OF_A_TERM
+        if expected_terms * work_per_term > _MOST_WORK:
+            raise Unsolved("the Markov chain needs too many steps to reach the last time")
+        return _poisson_sums(_after_each_step(chain, flows, rate), means, size, digits)
+
+
+def _after_each_step(chain: MarkovChain, flows: Flows, rate: Decimal) -> Iterator[Array]:
+    """R, A and the numbers of firings after 0, 1, 2, ... steps by P, without end."""
+    clocks = list(chain.dynamics.clocks)
+    up = np.array([chain.dynamics.is_up(discrete) for discrete, _ in chain.states])
+    firing_chances = np.zeros((len(clocks), flows.size), dtype=object)  # of each clock, in one step from each state
+    for state, jumps in enumerate(chain.jumps):
+        for jump in jumps:
             if jump.event:
-                firing[clocks.index(jump.event.clock), state] += jump.rate / rate
-        staying, steps = (1 - flows.outflow() / rate)[:, None], flows._replace(rates=flows.rates / rate)
-        vectors = np.zeros(
-            (size, 2), dtype=object
-        )  # of the system that stops at a failure, and of the one that does not
-        vectors[list(chain.start)] = np.array(list(chain.start.values()))[:, None]
-        weights, fired, values = (
-            np.exp(-means),
-            np.zeros(len(clocks), dtype=object),
-            np.zeros((len(times), 2 + len(clocks)), object),
-        )
-        for k in count(1):
-            vectors[~up, 0] = 0
-            values += np.outer(weights, [*vectors[up].sum(axis=0), *fired])
-            fired, vectors = fired + firing @ vectors[:, 1], vectors * staying + steps.carry(vectors)
-            weights = weights * means / k
-            if k > means.max() + 1 and k > min(size, 200):
-                rest = weights * k * ((k + 1) / (k - means)) ** 2  # bounds the remaining weights, times k
-                smallest = np.array([min((value for value in row if value), default=1) for row in values])
-                if (rest <= smallest.astype(object) * Decimal(f"1e-{digits + 10}")).all():
-                    break
-        exact_zero = (values == 0) & (k > size)
-        return values, np.where(exact_zero, 0, rest[:, None] + values * Decimal(f"1e-{digits + 15}"))
+                firing_chances[clocks.index(jump.event.clock), state] += jump.rate / rate
+    staying = (1 - flows.outflow() / rate)[:, None]
+    moving = flows._replace(rates=flows.rates / rate)
+
+    vectors = np.zeros((flows.size, 2), dtype=object)
+    for state, chance in chain.start.items():
+        vectors[state] = chance
+    firings = np.zeros(len(clocks), dtype=object)
+    while True:
+        vectors[~up, _STOPPED] = 0
+        yield np.concatenate([vectors[up].sum(axis=0), firings])
+        firings = firings + firing_chances @ vectors[:, _FREE]
+        vectors = vectors * staying + moving.carry(vectors)
+
+
+def _poisson_sums(terms: Iterator[Array], means: Array, states: int, digits: int) -> tuple[Array, Array]:
+    """Σ_k w_k·term_k, with a row for each mean m, and its error. `states` is the size of the chain."""
+    tolerance = Decimal(f"1e-{digits + _TRUNCATION_DIGITS}")
+    weights = np.exp(-means)
+    values = np.zeros((len(means), 1), dtype=object)  # it gets its columns from the first term
+    for k, term in enumerate(terms, 1):
+        values = values + np.outer(weights, term)
+        weights = weights * means / k  # w_k, the first weight that is not yet in the sum
+        if k > means.max() + 1 and k > min(states, _ENOUGH_TERMS):
+            left_out = weights * k * ((k + 1) / (k - means)) ** 2
+            smallest = np.array([min(row[row != 0], default=1) for row in values], dtype=object)
+            if (left_out <= smallest * tolerance).all():
+                break
+    errors = left_out[:, None] + values * Decimal(f"1e-{digits + _ROUNDING_DIGITS}")
+    never_reached = (values == 0) & (k > states)
+    return values, np.where(never_reached, 0, errors)
