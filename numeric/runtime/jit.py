@@ -16,18 +16,27 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.base import BaseContext
 from numba.core.caching import CompileResultCacheImpl, NullCache
+from numba.core.codegen import Codegen
+from numba.core.compiler import CompileResult
+from numba.core.dispatcher import Dispatcher
 from numba.core.serialize import dumps
-from numba.extending import is_jitted
+from numba.core.types import Type
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
+Signature = tuple[Type, ...]
 
 _CHECKSUM_BYTES = sha256().digest_size
+_NAME_DIGITS = 16  # hexadecimal, in a file's name: enough to be unique, and short for the limit on a path's length
 
 
-def _ingredients(value: Any, names: tuple[str, ...], met: set[int]) -> Iterator[object]:
-    """All that decides what `value` compiles to. `names` are those that the code which reads it may look up."""
-    if is_jitted(value) and id(value) not in met:
+def _ingredients(value: object, names: tuple[str, ...], met: set[int]) -> Iterator[object]:
+    """All that decides what `value` compiles to. `names` are those that the code which reads it may look up.
+
+    `met` has the compiled functions that were seen already, since they may call each other.
+    """
+    if isinstance(value, Dispatcher) and id(value) not in met:
         met.add(id(value))
         function, code = value.py_func, value.py_func.__code__
         yield sorted(value.targetoptions.items())
@@ -54,27 +63,32 @@ def _ingredients(value: Any, names: tuple[str, ...], met: set[int]) -> Iterator[
 
 
 def _names(code: CodeType) -> tuple[str, ...]:
-    inner = (name for constant in code.co_consts if isinstance(constant, CodeType) for name in _names(constant))
-    return (*code.co_names, *inner)
+    """The global names and attributes that the code reads, with those of the functions inside it."""
+    names = code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            names += _names(constant)
+    return names
 
 
 class _Cache(NullCache):  # type: ignore[misc]
     """One file for each signature. What cannot be read is compiled anew, and what cannot be written is not kept."""
 
-    def __init__(self, dispatcher: Any) -> None:
-        self.dispatcher, self.format = dispatcher, CompileResultCacheImpl(dispatcher.py_func)
+    def __init__(self, dispatcher: Dispatcher) -> None:
+        self.dispatcher = dispatcher
+        self.format = CompileResultCacheImpl(dispatcher.py_func)
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
-        variant = sha256(repr((signature, codegen.magic_tuple())).encode()).hexdigest()[:16]
+    def _path(self, signature: Signature, codegen: Codegen) -> Path:
+        variant = sha256(repr((signature, codegen.magic_tuple())).encode()).hexdigest()[:_NAME_DIGITS]
         return Path(self.format.locator.get_cache_path(), f"{self.format.filename_base}.{variant}.nbc")
 
-    def _checksum(self, signature: Any, content: bytes) -> bytes:
+    def _checksum(self, signature: Signature, content: bytes) -> bytes:
         """It fits only if both the content and the sources are unchanged."""
         fields = [getattr(argument, "fields", None) for argument in signature]  # the order within named tuples
         sources = numba.__version__, np.__version__, fields, list(_ingredients(self.dispatcher, (), set()))
         return sha256(repr(sources).encode() + content).digest()
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def load_overload(self, signature: Signature, context: BaseContext) -> CompileResult | None:
         context.refresh()
         with suppress(Exception):
             stored = self._path(signature, context.codegen()).read_bytes()
@@ -83,11 +97,12 @@ class _Cache(NullCache):  # type: ignore[misc]
                 return self.format.rebuild(context, pickle.loads(content))
         return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+    def save_overload(self, signature: Signature, compiled: CompileResult) -> None:
         if not self.format.check_cachable(compiled):
             return
-        content, path = dumps(self.format.reduce(compiled)), self._path(signature, compiled.codegen)
-        draft = path.with_suffix(f".{uuid.uuid4().hex[:16]}")  # other processes never see half a file
+        content = dumps(self.format.reduce(compiled))
+        path = self._path(signature, compiled.codegen)
+        draft = path.with_suffix(f".{uuid.uuid4().hex[:_NAME_DIGITS]}")  # other processes never see half a file
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             draft.write_bytes(self._checksum(signature, content) + content)
@@ -101,7 +116,7 @@ def compile_lazily(**options: object) -> Callable[[Function], Function]:
     """A decorator that compiles a function at its first call. The result runs without the interpreter's lock."""
 
     def decorate(function: Function) -> Function:
-        dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
+        dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)  # its cache has no stub
         with suppress(RuntimeError, OSError):  # there is no directory in which to keep the cache
             dispatcher._cache = _Cache(dispatcher)
         return cast(Function, dispatcher)

@@ -16,19 +16,19 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 _WORTH_PROCESSES = 5.0  # seconds of work that are left; a process needs one or two to start
-ALLOCATIONS = 100_000  # between two collections; sympy makes many small objects and few cycles
+ALLOCATIONS = 100_000  # between two garbage collections; sympy makes many small objects and few cycles
 ENVIRONMENT = {
-    "OPENBLAS_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",  # there is a process for each core already
     "OMP_NUM_THREADS": "1",
-    "SYMPY_CACHE_SIZE": "20000",
-    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e12",  # what a worker keeps are caches
+    "SYMPY_CACHE_SIZE": "20000",  # a derivation uses more expressions again and again than the default of 1,000
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e12",  # bytes; a worker grows by its caches, and must not be restarted for that
 }
 
 
 def cores() -> int:
     """How many processes may work for this one.
 
-    A worker of a pool or of Dask keeps to itself: its fellows have the other cores, and it may be a daemon, which
+    A worker of a pool or of Dask works alone: the other workers have the other cores, and it may be a daemon, which
     is not allowed to start processes.
     """
     if multiprocessing.parent_process() is not None or multiprocessing.current_process().daemon:
@@ -54,31 +54,42 @@ def processes(count: int) -> Iterator[Executor]:
     except BaseException as error:
         pool.shutdown(kill_workers=True)
         if isinstance(error, BrokenExecutor):
-            raise Unsupported("a worker process was ended, perhaps for lack of memory") from error
+            raise Unsupported("a worker process was ended, perhaps because there was not enough memory") from error
         raise
     pool.shutdown()
 
 
 def spread(function: Callable[[Task], Result], tasks: Sequence[Task], executor: Executor | None) -> Iterator[Result]:
-    """The results in the order of the tasks. Without an executor, all cores join in once that proves worth it."""
-    if executor is not None:
-        if not hasattr(executor, "submit"):
-            raise InputError(f"expected a concurrent.futures executor, not {type(executor).__name__}", "executor")
-        futures = []
-        try:
-            for task in tasks:
-                futures.append(executor.submit(function, task))
-            yield from (future.result() for future in futures)
-        finally:
-            for future in futures:
-                future.cancel()
-        return
+    """The results in the order of the tasks. Without an executor, all cores are used if the tasks prove to be slow."""
+    if executor is None:
+        return _on_own_cores(function, tasks)
+    return _on_executor(function, tasks, executor)
+
+
+def _on_executor(function: Callable[[Task], Result], tasks: Sequence[Task], executor: Executor) -> Iterator[Result]:
+    if not hasattr(executor, "submit"):
+        raise InputError(f"expected a concurrent.futures executor, not {type(executor).__name__}", "executor")
+    futures = []
+    try:
+        for task in tasks:
+            futures.append(executor.submit(function, task))
+        for future in futures:
+            yield future.result()
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _on_own_cores(function: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[Result]:
+    """Begin in this process, and give the rest to a pool as soon as the time so far shows that it is worth one."""
     start = time.monotonic()
     for done, task in enumerate(tasks, 1):
         yield function(task)
         left = len(tasks) - done
-        if left > 1 and (time.monotonic() - start) / done * left > _WORTH_PROCESSES and cores() > 1:
+        seconds_left = (time.monotonic() - start) / done * left
+        if left > 1 and seconds_left > _WORTH_PROCESSES and cores() > 1:
             with processes(min(cores(), left)) as pool:
-                pending = [pool.submit(function, task) for task in tasks[done:]]
-                yield from (future.result() for future in pending)  # loky cannot end a pool with cancelled tasks
+                futures = [pool.submit(function, later) for later in tasks[done:]]
+                for future in futures:  # none is cancelled: loky cannot end a pool with cancelled tasks
+                    yield future.result()
             return
