@@ -1,5 +1,9 @@
-"""Expressions as instructions for a small stack machine, so that one compiled loop runs every model."""
+"""Expressions as instructions for a small stack machine, so that one compiled loop runs every model.
 
+`machine` tests ranges of the operation codes, so their order matters.
+"""
+
+import math
 from collections.abc import Callable, Mapping
 
 from semimarkov.symbolic.modelling.syntax import Node
@@ -25,6 +29,11 @@ _BINARY = {
 }
 
 
+def literal(node: Node) -> float:
+    """A number of the model as a double, which is ∞ if it is too large for one."""
+    return math.inf if abs(node.number) > 10**308 else float(node.number)
+
+
 class Assembler:
     """`slot` gives the place in memory of a node that is read from there, and None for any other."""
 
@@ -46,6 +55,7 @@ class Assembler:
         return len(self.operations) - 1
 
     def _land(self, *jumps: int) -> None:
+        """Make these jumps go to the next instruction."""
         for jump in jumps:
             self.operands[jump] = len(self.operations)
 
@@ -54,8 +64,7 @@ class Assembler:
         if (slot := self.slot(node)) is not None:
             self._emit(LOAD, slot)
         elif kind in ("number", "name"):
-            huge = abs(node.number) > 10**308
-            self._emit(NUMBER, self.constants[node.name] if node.name else float("inf" if huge else node.number))
+            self._emit(NUMBER, self.constants[node.name] if node.name else literal(node))
         elif kind == "if":
             self._expression(node.args[0])
             skip = self._emit(JUMP_UNLESS)
@@ -65,14 +74,17 @@ class Assembler:
             self._expression(node.args[2])
             self._land(done)
         elif kind in ("and", "or"):
+            decided, undecided = (
+                (0.0, 1.0) if kind == "and" else (1.0, 0.0)
+            )  # the value if an argument decides, or none
             settled = []
             for arg in node.args:
                 self._expression(arg if kind == "and" else Node("not", (arg,)))
                 settled.append(self._emit(JUMP_UNLESS))
-            self._emit(NUMBER, kind == "and")
+            self._emit(NUMBER, undecided)
             done = self._emit(JUMP)
             self._land(*settled)
-            self._emit(NUMBER, kind == "or")
+            self._emit(NUMBER, decided)
             self._land(done)
         else:
             self._expression(node.args[0])

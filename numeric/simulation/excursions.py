@@ -7,15 +7,19 @@ V from each state solves
 
 It is solved by the elimination of Grassmann, Taksar and Heyman, which never subtracts, so that a way out of
 chance 10⁻²⁰ is not lost. Only the size of V matters here: it says how much one more rare event could weigh.
+
+References
+----------
+W. K. Grassmann, M. I. Taksar and D. P. Heyman, Regenerative analysis and steady state distributions for Markov chains,
+Operations Research 33, 1985.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from semimarkov.numeric.simulation.runs import FAILURES, FIRINGS, TIME
 from semimarkov.numeric.simulation.survey import OUTSIDE, Flags, Steps, Survey
-from semimarkov.numeric.simulation.tables import Floats
+from semimarkov.numeric.simulation.tables import FAILURES, FIRINGS, TIME, Floats
 
 
 def gains_at_steps(steps: Steps, columns: Sequence[int]) -> Floats:
@@ -25,28 +29,44 @@ def gains_at_steps(steps: Steps, columns: Sequence[int]) -> Floats:
 
 def gains_in_states(survey: Survey, columns: Sequence[int]) -> Floats:
     """What a unit of time in each state adds to these columns of the totals."""
-    first, ones = FIRINGS + len(survey.means), np.ones(survey.size)
-    return np.array([survey.seen[:, c - first] if c >= first else ones * (c == TIME) for c in columns]).T
+    first_observed = FIRINGS + len(survey.means)
+    gains = np.zeros((len(columns), survey.size))
+    for k, column in enumerate(columns):
+        if column == TIME:
+            gains[k] = 1
+        elif column >= first_observed:
+            gains[k] = survey.seen[:, column - first_observed]
+    return gains.T
 
 
 def expected_gains(survey: Survey, steps: Steps, ends: Flags, columns: Sequence[int], leaving: float = 0.0) -> Floats:
     """V for each state until one of the `ends` is reached, or the outside. A last row of zeros stands for that."""
-    size, steps = survey.size, steps.only(~ends[steps.source])
+    size = survey.size
+    steps = steps.only(~ends[steps.source])
     rates = steps.chance / survey.means[steps.clock]
     total = np.bincount(steps.source, rates, size) + leaving
     stays = np.divide(1, total, out=np.zeros(size), where=total > 0)
-    chances, inside = rates * stays[steps.source], (steps.target != OUTSIDE) & ~ends[steps.target]
-    moves, gains = np.zeros((size, size)), np.vstack([gains_in_states(survey, columns), np.zeros(len(columns))])
-    gains[:size] *= (stays * ~ends)[:, None]
+    chances = rates * stays[steps.source]
+    inside = (steps.target != OUTSIDE) & ~ends[steps.target]
+    gains = np.vstack([gains_in_states(survey, columns), np.zeros(len(columns))])
+    gains[:size] *= np.where(ends, 0.0, stays)[:, None]
+    moves = np.zeros((size, size))
     np.add.at(moves, (steps.source[inside], steps.target[inside]), chances[inside])
     np.add.at(gains, steps.source, chances[:, None] * gains_at_steps(steps, columns))
-    exits = np.bincount(steps.source, chances * ~inside, size) + leaving * stays
-    order = np.flatnonzero(~ends & (total > 0)).tolist()
+    exits = np.bincount(steps.source, np.where(inside, 0.0, chances), size) + leaving * stays
+    _eliminate(moves, exits, gains, np.flatnonzero(~ends & (total > 0)).tolist())
+    return gains
+
+
+def _eliminate(moves: Floats, exits: Floats, gains: Floats, order: list[int]) -> None:
+    """Solve V = gains + moves·V in the states of `order`, and leave V in `gains`. `exits` are 1 less each row's sum."""
     for k in reversed(order):
         onward = max(exits[k] + moves[k, :k].sum(), np.finfo(float).tiny)
         moves[k, :k] /= onward
-        exits[k], gains[k] = exits[k] / onward, gains[k] / onward
-        if len(before := np.flatnonzero(moves[:k, k])):
+        exits[k] /= onward
+        gains[k] /= onward
+        before = np.flatnonzero(moves[:k, k])
+        if len(before):
             shares = moves[before, k]
             moves[before, :k] += shares[:, None] * moves[k, :k]
             exits[before] += shares * exits[k]
@@ -54,4 +74,3 @@ def expected_gains(survey: Survey, steps: Steps, ends: Flags, columns: Sequence[
     for k in order:
         following = np.flatnonzero(moves[k, :k])
         gains[k] += moves[k, following] @ gains[following]
-    return gains

@@ -3,6 +3,10 @@
 The jackknife gives the error of the formula to first order. What it cannot see, which is the unseen events and the
 formula's own bends, steps and poles, comes from interval arithmetic: the range of the formula over the ranges of the
 ratios, less the part of that range which is of first order in their standard errors.
+
+References
+----------
+B. Efron, The Jackknife, the Bootstrap and Other Resampling Plans, 1982.
 """
 
 import math
@@ -24,25 +28,36 @@ from semimarkov.symbolic.modelling.system import System
 
 _MARGIN = 1.1  # beyond a step of the formula, the truth is at the very end of the range
 _SHRUNK = 1e-3  # ranges this much smaller show the first order alone
+_STEP = 10  # if the small range is not even this many times smaller than the whole one, the formula has a step in it
 
 
 def _key(node: Node) -> Node | str:
     return node.name if node.kind == "name" else node
 
 
+def _two_digits(number: float, rounding: str) -> str:
+    return decimal_text(rounding_to(2, rounding).create_decimal(repr(float(number))))
+
+
 class MeasuresFromRatios:
     """`ratios` holds each rate(), mean() and prob() by its call, and the measures of `up` by their names."""
 
     def __init__(self, system: System, ratios: Mapping[Node | str, Finding], needed: set[str]) -> None:
-        self.numbers, self.ratios = numbers_of(system), ratios
+        self.numbers = numbers_of(system)
+        self.ratios = ratios
         self.nodes = {name: node for name, node in system.measures.items() if name in needed}
         self.ranges = self._ranges(lambda ratio: ratio.range)
         self.centres = self._ranges(lambda ratio: Interval(ratio.value, ratio.value))
         self.cores = self._ranges(self._core)
         self.found = dict(ratios)
         for name, node in self.nodes.items():
-            reasons = (self.found[key].reason for key in map(_key, node.walk()) if key in self.found)
-            self.found[name] = Finding(self._values(node), self.ranges[name], next(filter(None, reasons), ""))
+            self.found[name] = Finding(self._values(node), self.ranges[name], self._first_reason(node))
+
+    def _first_reason(self, node: Node) -> str:
+        for key in map(_key, node.walk()):
+            if key in self.found and self.found[key].reason:
+                return self.found[key].reason
+        return ""
 
     @staticmethod
     def _core(ratio: Finding) -> Interval:
@@ -57,10 +72,12 @@ class MeasuresFromRatios:
         return ranges
 
     def _values(self, node: Node) -> Floats:
+        """The formula from all runs, and then from all but each one."""
         slots = {key: k for k, key in enumerate(self.found)}
         code = Assembler(self.numbers, lambda part: slots.get(_key(part)))
         code.add(node)
-        operations, operands = np.array(code.operations, dtype=np.int64), np.array(code.operands, dtype=float)
+        operations = np.array(code.operations, dtype=np.int64)
+        operands = np.array(code.operands, dtype=float)
         memories = np.array([*(found.values for found in self.found.values()), np.zeros(RUNS + 1)]).T.copy()
         return np.array([execute(operations, operands, 0, memory, np.empty(STACK)) for memory in memories])
 
@@ -72,22 +89,25 @@ class MeasuresFromRatios:
         elif not np.isfinite(found.values).all():
             reason = "its formula has no finite value in this simulation"
         elif not math.isfinite(found.range.width):
-            reason = "too few events were seen to bound its formula"
+            reason = "too few events were seen to find the error of its formula"
         else:
             return ""
-        ends = (("least", found.range.low, 0, ROUND_FLOOR), ("most", found.range.high, 1, ROUND_CEILING))
-        bounds = [
-            f"at {word} {decimal_text(rounding_to(2, rounding).create_decimal(repr(float(end))))}"
-            for word, end, trivial, rounding in ends
-            if math.isfinite(end) and end != trivial
-        ]
+        low, high = found.range
+        bounds = []
+        if math.isfinite(low) and low != 0:
+            bounds.append(f"at least {_two_digits(low, ROUND_FLOOR)}")
+        if math.isfinite(high) and high != 1:
+            bounds.append(f"at most {_two_digits(high, ROUND_CEILING)}")
         return f"{reason}; it is {' and '.join(bounds)}" if bounds else reason
 
     def errors(self, name: str) -> tuple[float, float]:
         """The standard error, and what must be added to it."""
-        found, centre, added = self.found[name], self.centres[name].low, 0.0
+        found = self.found[name]
+        centre = self.centres[name].low
+        added = 0.0
         for end, near in zip(found.range, self.cores[name], strict=True):
-            reach, linear = abs(end - centre), abs(near - centre) / _SHRUNK
-            at_a_step = linear > reach / _SHRUNK / 10
+            reach = abs(end - centre)
+            linear = abs(near - centre) / _SHRUNK
+            at_a_step = linear > reach / _SHRUNK / _STEP
             added = max(added, _MARGIN * (reach if at_a_step else reach - linear) / REACH)
         return max(found.standard_error, ROUNDING * abs(found.value)), float(added)

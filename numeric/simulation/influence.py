@@ -42,7 +42,8 @@ class Influence:
 
     def part(self, causes: frozenset[Cause]) -> System:
         """The subsystem of a closure. It moves as it does within the whole."""
-        variables, clocks = ({name for kind, name in causes if kind == wanted} for wanted in ("variable", "clock"))
+        variables = {name for kind, name in causes if kind == "variable"}
+        clocks = {name for kind, name in causes if kind == "clock"}
         return self.system.restricted(variables, clocks)
 
 
@@ -51,7 +52,7 @@ def without_counters(system: System) -> System:
     influence = Influence(system)
     clocks = {("clock", clock.name) for clock in system.clocks}
     needed = influence.closure(clocks | influence.read_by(system.observed()))
-    idle = [cause for variable in system.variables if (cause := ("variable", variable.name)) not in needed]
-    if not any(cause in influence.direct[cause] for cause in idle):
+    idle = {("variable", variable.name) for variable in system.variables} - needed
+    if not any(cause in influence.direct[cause] for cause in idle):  # a counter reads itself
         return system
     return replace(influence.part(needed), up=system.up, measures=system.measures, measure_names=system.measure_names)

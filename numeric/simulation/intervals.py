@@ -1,12 +1,22 @@
-"""The range of an expression, given the ranges of what it reads: interval arithmetic in doubles."""
+"""The range of an expression, given the ranges of what it reads: interval arithmetic in doubles.
+
+Each operation gives an interval that holds its value for all arguments in theirs. The result may be wider than the
+true range if a name is read twice. Ends are not rounded outwards, as that is far below the error of a simulation.
+
+References
+----------
+R. E. Moore, R. B. Kearfott and M. J. Cloud, Introduction to Interval Analysis, 2009.
+"""
 
 import math
 from collections.abc import Callable
 from functools import reduce
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
+from semimarkov.numeric.simulation.bytecode import literal
 from semimarkov.symbolic.modelling.syntax import COMPARISONS, Node
 
 
@@ -19,7 +29,16 @@ class Interval(NamedTuple):
         return self.high - self.low
 
 
-ANYTHING, EITHER = Interval(-math.inf, math.inf), Interval(0.0, 1.0)
+ANYTHING = Interval(-math.inf, math.inf)
+
+_HOLDS = {  # whether each relation holds if the left side is below, equal to, and above the right one
+    "<": (1, 0, 0),
+    "<=": (1, 1, 0),
+    "==": (0, 1, 0),
+    "!=": (1, 0, 1),
+    ">=": (0, 1, 1),
+    ">": (0, 0, 1),
+}
 
 
 def _hull(*numbers: float) -> Interval:
@@ -27,7 +46,9 @@ def _hull(*numbers: float) -> Interval:
 
 
 def _truth(a: Interval) -> Interval:
-    return _hull(not a.low <= 0 <= a.high, a != (0, 0))
+    may_be_false = a.low <= 0 <= a.high
+    may_be_true = a != (0, 0)
+    return Interval(0.0 if may_be_false else 1.0, 1.0 if may_be_true else 0.0)
 
 
 def _sum(a: Interval, b: Interval) -> Interval:
@@ -35,7 +56,7 @@ def _sum(a: Interval, b: Interval) -> Interval:
 
 
 def _product(a: Interval, b: Interval) -> Interval:
-    return _hull(*(x * y if x and y else 0.0 for x in a for y in b))
+    return _hull(*(x * y if x and y else 0.0 for x in a for y in b))  # 0 times ∞ is 0 here
 
 
 def _inverse(a: Interval) -> Interval:
@@ -56,9 +77,10 @@ def _power(a: Interval, b: Interval) -> Interval:
 
 
 def _compare(relation: str, a: Interval, b: Interval) -> Interval:
-    below, above, equal = a.low < b.high, a.high > b.low, a.low <= b.high and b.low <= a.high
-    holds = {"<": (1, 0, 0), "<=": (1, 1, 0), "==": (0, 1, 0), "!=": (1, 0, 1), ">=": (0, 1, 1), ">": (0, 0, 1)}
-    return _hull(*(truth for truth, possible in zip(holds[relation], (below, equal, above), strict=True) if possible))
+    may_be_below = a.low < b.high
+    may_be_equal = a.low <= b.high and b.low <= a.high
+    may_be_above = a.high > b.low
+    return _hull(*compress(_HOLDS[relation], (may_be_below, may_be_equal, may_be_above)))
 
 
 def _divide(kind: str, a: Interval, b: Interval) -> Interval:
@@ -102,6 +124,6 @@ def range_of(node: Node, given: Callable[[Node], Interval | None]) -> Interval:
     if (known := given(node)) is not None:
         return known
     if node.kind == "number":
-        return _hull(math.inf if abs(node.number) > 10**308 else float(node.number))
+        return _hull(literal(node))
     with np.errstate(all="ignore"):
         return _operate(node.name if node.kind == "call" else node.kind, [range_of(arg, given) for arg in node.args])

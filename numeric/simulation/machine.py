@@ -1,4 +1,4 @@
-"""The stack machine that runs the bytecode."""
+"""The stack machine that runs the bytecode. NaN stands for no value, and 1 and 0 for true and false."""
 
 import math
 
@@ -8,20 +8,21 @@ from semimarkov.numeric.runtime.jit import compile_lazily
 from semimarkov.numeric.simulation import bytecode as op
 from semimarkov.numeric.simulation.tables import Floats, Integers
 
-STACK = 1024
+STACK = 1024  # entries; far more than an expression within `limits.NESTING` needs
 CLOSE = 1e-12  # numbers that differ by less are equal, as 0.1 + 0.2 and 0.3 are in the model
+_LARGEST_SCALE = 1e11  # of that relative tolerance, so that two different whole numbers are never equal
 
 
 @compile_lazily(forceinline=True)
 def _binary(operation: int, a: float, b: float) -> float:
-    if a != a or b != b:
+    if math.isnan(a) or math.isnan(b):
         return math.nan
     if operation == op.ADD:
         return a + b
     if operation == op.MULTIPLY:
         return a * b
     if operation >= op.EQUAL:
-        same = a == b or abs(a - b) <= CLOSE * min(abs(a), abs(b), 1e11)
+        same = a == b or abs(a - b) <= CLOSE * min(abs(a), abs(b), _LARGEST_SCALE)
         if operation <= op.UNEQUAL:
             return 1.0 if same == (operation == op.EQUAL) else 0.0
         if same:
@@ -38,7 +39,9 @@ def _binary(operation: int, a: float, b: float) -> float:
 @compile_lazily()
 def _unary(operation: int, a: float) -> float:
     if operation == op.NOT:
-        return a if a != a else 0.0 if a else 1.0
+        if math.isnan(a):
+            return a
+        return 0.0 if a else 1.0
     if operation == op.NEGATE:
         return -a
     if operation == op.INVERT:
@@ -47,7 +50,9 @@ def _unary(operation: int, a: float) -> float:
         return abs(a)
     if operation == op.EXP:
         return math.exp(a)
-    return math.sqrt(a) if operation == op.SQRT else math.log(a) if a else math.nan
+    if operation == op.SQRT:
+        return math.sqrt(a)
+    return math.log(a) if a else math.nan
 
 
 @compile_lazily(_nrt=False, forceinline=True)
@@ -68,7 +73,7 @@ def execute(operations: Integers, operands: Floats, address: int, memory: Floats
         elif operation == op.JUMP:
             address = int(operand)
         elif operation == op.JUMP_UNLESS:
-            if stack[top] != stack[top]:
+            if math.isnan(stack[top]):
                 return math.nan
             if stack[top] == 0:
                 address = int(operand)

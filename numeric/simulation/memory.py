@@ -14,14 +14,23 @@ from semimarkov.numeric.simulation.durations import DETERMINISTIC
 from semimarkov.numeric.simulation.machine import CLOSE, STACK, execute
 from semimarkov.numeric.simulation.tables import Floats, Integers, Tables
 
+# The status of a run, and that of a clock.
 DONE, STUCK, ENDLESS, BAD_CONDITION, BAD_CHANCES, BAD_VALUE, BAD_AVERAGE, UNFINISHED, UNDER_WAY = range(9)
 ABSENT, RUNNING, PAUSED = range(3)
-FIRST_ROW, UNKNOWN = 2, -1
-SIMULTANEOUS = 1e-10  # of a deterministic clock's length
+ROWS_USED, RUN_STATUS, FAULT_PLACE = range(3)  # the entries of `Memory.notes`
+FIRST_ROW = 2  # the first that is remembered
+UNKNOWN = -1  # in place of a row
+SIMULTANEOUS = 1e-10  # of a deterministic clock's length; rounding moves two firings that are due together by less
+
+# More rows save running the bytecode again, but every run has its own, and they are copied between its legs.
 _FEWEST_ROWS, _MOST_ROWS, _MOST_ENTRIES = 4, 16_384, 250_000
+_HASH_FACTOR, _HASH_MASK = 1_000_003, 2**40 - 1  # a prime, and a range in which the product fits in 64 bits
+_NEARLY_WHOLE = 1e-9  # what rounding may add to a variable's new value
 
 
 class Memory(NamedTuple):
+    """All that the event loop changes. The first six arrays have an entry for each row."""
+
     states: Floats  # the variables
     seen: Floats  # the observed expressions
     status: NDArray[np.int8]  # of each clock
@@ -29,8 +38,8 @@ class Memory(NamedTuple):
     following: NDArray[np.int32]  # the row that each outcome leads to
     spent: Floats  # the time in each row that is not yet in the totals
     slots: NDArray[np.int32]  # a hash table of the rows
-    notes: Integers  # the number of rows; the status of the run; and the place of a failure
-    state: Floats  # the one that is being looked up, or in which the run failed
+    notes: Integers  # the number of rows, the run's status, and the clock or observed expression at fault
+    state: Floats  # the one that is being looked up, or in which the run ended
     stack: Floats
     left: Floats  # each clock's remaining time
     slack: Floats  # within which two deterministic clocks are due together
@@ -41,7 +50,7 @@ class Memory(NamedTuple):
     ties: Integers  # for each clock, one that fired first when both were due; or -1
     watched: Integers  # each clock's place among the narrow ones while `offsets` waits for its firing; or -1
     offsets: Floats  # the time that each narrow clock had left at a firing of each
-    place: Integers  # the loop's whole numbers between two stretches
+    saved: Integers  # the loop's whole numbers between two stretches
     now: Floats  # and the time since the last new start
 
 
@@ -56,7 +65,7 @@ def new_memory(t: Tables, most_rows: int = _MOST_ROWS) -> Memory:
         chances=np.empty((rows, outcomes)),
         following=np.empty((rows, outcomes), np.int32),
         spent=np.zeros(rows),
-        slots=np.zeros(4 << rows.bit_length(), np.int32),
+        slots=np.zeros(4 << rows.bit_length(), np.int32),  # at most a quarter full
         notes=np.array([FIRST_ROW, UNDER_WAY, 0]),
         state=t.initial.copy(),
         stack=np.empty(STACK),
@@ -69,14 +78,14 @@ def new_memory(t: Tables, most_rows: int = _MOST_ROWS) -> Memory:
         ties=np.full(clocks, -1),
         watched=np.full(clocks, -1),
         offsets=np.full((len(t.narrow), len(t.narrow)), math.nan),
-        place=np.zeros(8, np.int64),
+        saved=np.zeros(8, np.int64),
         now=np.zeros(1),
     )
 
 
 @compile_lazily(_nrt=False)
-def _failed(m: Memory, status: int, place: int) -> int:
-    m.notes[1], m.notes[2] = status, place
+def _fault(m: Memory, status: int, place: int) -> int:
+    m.notes[RUN_STATUS], m.notes[FAULT_PLACE] = status, place
     return UNKNOWN
 
 
@@ -90,72 +99,80 @@ def _is_in(m: Memory, row: int) -> bool:
 
 @compile_lazily(_nrt=False)
 def row_of(t: Tables, m: Memory, previous: int, fired: int) -> int:
-    """The row of `m.state`, which the clock `fired` led to from the row `previous`; UNKNOWN on a failure."""
+    """The row of `m.state`, which the clock `fired` led to from the row `previous`; UNKNOWN on a fault."""
     key, mask = 0, len(m.slots) - 1
     for k in range(len(m.state)):
-        key = (key * 1_000_003 + int(m.state[k])) & 0xFFFFFFFFFF
+        key = (key * _HASH_FACTOR + int(m.state[k])) & _HASH_MASK
     while m.slots[key & mask]:
         if _is_in(m, m.slots[key & mask]):
             return int(m.slots[key & mask])
         key += 1
-    row = int(m.notes[0])
+    row = int(m.notes[ROWS_USED])
     if row < len(m.spent):
-        m.notes[0], m.slots[key & mask] = row + 1, row
+        m.notes[ROWS_USED] = row + 1
+        m.slots[key & mask] = row
     else:
         row = 1 if previous == 0 else 0
     for k in range(len(m.state)):
         m.states[row, k] = m.state[k]
-    for k in range(len(t.chances) if row >= FIRST_ROW else 0):
-        m.chances[row, k], m.following[row, k] = -1, UNKNOWN
+    if row >= FIRST_ROW:
+        for k in range(len(t.chances)):
+            m.chances[row, k] = -1
+            m.following[row, k] = UNKNOWN
     for k in range(len(t.observed)):
         m.seen[row, k] = execute(t.operations, t.operands, t.observed[k], m.state, m.stack)
         if not math.isfinite(m.seen[row, k]):
-            return _failed(m, BAD_AVERAGE, k)
+            return _fault(m, BAD_AVERAGE, k)
         m.extremes[0, k] = min(m.extremes[0, k], m.seen[row, k])
         m.extremes[1, k] = max(m.extremes[1, k], m.seen[row, k])
-    for c in range(len(t.when) if fired >= 0 else 0):
-        m.status[row, c] = m.status[previous, c]
+    if fired >= 0:
+        for c in range(len(t.when)):
+            m.status[row, c] = m.status[previous, c]
     first, last = (0, len(t.when)) if fired < 0 else (t.affected_starts[fired], t.affected_starts[fired + 1])
     for k in range(first, last):
         c = k if fired < 0 else t.affected[k]
         exists = execute(t.operations, t.operands, t.when[c], m.state, m.stack)
         waits = execute(t.operations, t.operands, t.paused[c], m.state, m.stack) if exists else 0.0
-        if exists != exists or waits != waits:
-            return _failed(m, BAD_CONDITION, c)
-        m.status[row, c] = ABSENT if not exists else PAUSED if waits else RUNNING
+        if math.isnan(exists) or math.isnan(waits):
+            return _fault(m, BAD_CONDITION, c)
+        if exists:
+            m.status[row, c] = PAUSED if waits else RUNNING
+        else:
+            m.status[row, c] = ABSENT
     return row
 
 
 @compile_lazily(_nrt=False)
 def recall(m: Memory, row: int) -> None:
+    """Copy a row's variables to `m.state`."""
     for k in range(len(m.state)):
         m.state[k] = m.states[row, k]
 
 
 @compile_lazily(_nrt=False)
 def weigh(t: Tables, m: Memory, row: int, fired: int) -> int:
-    """Note the chances of a clock's outcomes. Returns the row, or UNKNOWN on a failure."""
+    """Note the chances of a clock's outcomes. Returns the row, or UNKNOWN on a fault."""
     recall(m, row)
     reached = 0.0
     for k in range(t.outcomes_starts[fired], t.outcomes_starts[fired + 1]):
         chance = execute(t.operations, t.operands, t.chances[k], m.state, m.stack)
         if not chance >= -CLOSE:
-            return _failed(m, BAD_CHANCES, fired)
+            return _fault(m, BAD_CHANCES, fired)
         reached += max(chance, 0.0)
         m.chances[row, k] = reached
-    return row if abs(reached - 1) <= CLOSE else _failed(m, BAD_CHANCES, fired)
+    return row if abs(reached - 1) <= CLOSE else _fault(m, BAD_CHANCES, fired)
 
 
 @compile_lazily(_nrt=False)
 def follow(t: Tables, m: Memory, row: int, fired: int, outcome: int) -> int:
-    """The row that an outcome leads to; UNKNOWN on a failure."""
+    """The row that an outcome leads to; UNKNOWN on a fault."""
     recall(m, row)
     for k in range(t.targets_starts[outcome], t.targets_starts[outcome + 1]):
         value = execute(t.operations, t.operands, t.sources[k], m.states[row], m.stack)
         m.state[t.targets[k]] = np.rint(value)
-        if not abs(value - np.rint(value)) < 1e-9:
+        if not abs(value - np.rint(value)) < _NEARLY_WHOLE:
             recall(m, row)
-            return _failed(m, BAD_VALUE, fired)
+            return _fault(m, BAD_VALUE, fired)
     target = row_of(t, m, row, fired)
     if target >= FIRST_ROW:
         m.following[row, outcome] = target

@@ -1,4 +1,18 @@
-"""A ratio of two totals of a sample, with the range in which its true value lies."""
+"""A ratio of two totals of a sample, with the range in which its true value lies.
+
+Every stationary measure is built from ratios X = ΣY/ΣD, such as the time up over all time, summed over independent
+runs. The ratio tends to the true value by the law of large numbers. Its range reaches to each side by
+
+    REACH·(the standard error)·(a factor for skewness) + (what unseen events could add) + REACH·(drift and rounding),
+
+but not beyond the values that the ratio can have. The standard error is the jackknife's, which leaves out one run at a
+time. The second term comes from `unseen`, and the drift from `settling`.
+
+References
+----------
+B. Efron, The Jackknife, the Bootstrap and Other Resampling Plans, 1982.
+S. Asmussen and P. W. Glynn, Stochastic Simulation: Algorithms and Analysis, 2007.
+"""
 
 import math
 from collections import defaultdict
@@ -10,10 +24,9 @@ import numpy as np
 from semimarkov.numeric.simulation.excursions import gains_in_states
 from semimarkov.numeric.simulation.influence import Cause, Influence
 from semimarkov.numeric.simulation.intervals import ANYTHING, Interval, range_of
-from semimarkov.numeric.simulation.runs import FAILURES, FIRINGS, TIME
 from semimarkov.numeric.simulation.sample import RUNS, Sample
-from semimarkov.numeric.simulation.tables import Floats, numbers_of
-from semimarkov.numeric.simulation.unseen import OFTEN, REACH, UNSEEN, Events, Part, largest_counts
+from semimarkov.numeric.simulation.tables import FAILURES, FIRINGS, TIME, Floats, numbers_of
+from semimarkov.numeric.simulation.unseen import OFTEN, REACH, TINY, UNSEEN, Events, Part, largest_counts
 from semimarkov.symbolic.modelling.syntax import Node
 
 Key = TypeVar("Key", bound=Hashable)
@@ -21,7 +34,7 @@ Key = TypeVar("Key", bound=Hashable)
 ROUNDING = 1e-10  # what sums of doubles may lose, relative to their value
 _LOPSIDED = 0.2  # the skewness of a sum of about 100 exponential terms
 _FAR = 100  # times the spread that was seen; a value so far out can matter though it is never met
-_FEWEST_FAILURES = 10
+_FEWEST_FAILURES = 10  # a count in a denominator that is smaller could be several times too large or too small
 
 
 class Ratio(NamedTuple):
@@ -72,21 +85,28 @@ def skew_factor(skew: float) -> float:
 
 def _within(room: float, step: float) -> float:
     """A step towards a limit, taken in the logarithm of the distance: a count that was seen is not 0."""
-    return step if room == math.inf else room and -room * math.expm1(-step / room)
+    if room == math.inf:
+        return step
+    return -room * math.expm1(-step / room) if room else room
 
 
 class _RareEvents:
     """Gathers the events that could move the ratios of one part."""
 
     def __init__(self, part: Part) -> None:
-        self.part, self.sample, self.trap = part, part.sample, part.trap()
-        self.steps, self.tails = part.rare_steps(), list(part.heavy_tails())
+        self.part, self.sample = part, part.sample
+        self.trap = part.trap()
+        self.steps = part.rare_steps()
+        self.tails = list(part.heavy_tails())
         self.lasting = [] if part.survey.complete else list(part.lasting_steps())
         self.queueing = 0.0  # the mean of a queue goes with EX², as in M/G/1: the share of it that was not seen
-        for _, gains, tail, _ in self.tails if part.has_long_queue() else ():
-            if gains is None or gains[0] > tail.length / 2:  # nothing cuts the duration short
-                self.queueing = max(self.queueing, tail.share_of_square / max(1 - tail.share_of_square, 1e-100))
-        self.numbers, self.nodes = numbers_of(part.sample.system), list(part.sample.keys)
+        if part.has_long_queue():
+            for tail in self.tails:
+                if tail.gains is None or tail.gains[0] > tail.beyond.length / 2:  # nothing cuts the duration short
+                    unseen = tail.beyond.share_of_square
+                    self.queueing = max(self.queueing, unseen / max(1 - unseen, TINY))
+        self.numbers = numbers_of(part.sample.system)
+        self.nodes = list(part.sample.keys)
         self.marks = {variable.name: variable.marks for variable in part.system.variables}
 
     def limits(self, ratio: Ratio) -> Interval:
@@ -104,7 +124,8 @@ class _RareEvents:
         return range_of(self.nodes[observed], given)
 
     def finding(self, ratio: Ratio, bias: float) -> Finding:
-        part, sample, limits = self.part, self.sample, self.limits(ratio)
+        part, sample = self.part, self.sample
+        limits = self.limits(ratio)
         if ratio.denominator == TIME:
             fixed = limits.low if not limits.width else part.constant(ratio.numerator)
             if fixed is not None:
@@ -113,26 +134,28 @@ class _RareEvents:
             return refused(self._about_the_trap(self.trap), limits)
         top, bottom = sample.totals[[ratio.numerator, ratio.denominator]]
         if ratio.denominator == FAILURES and bottom < _FEWEST_FAILURES:
-            least = (
-                top / (bottom + REACH * math.sqrt(bottom) + UNSEEN) if ratio.numerator == sample.first_observed else 0
-            )
+            is_up_time = ratio.numerator == sample.first_observed
+            least = top / (bottom + REACH * math.sqrt(bottom) + UNSEEN) if is_up_time else 0
             return refused(f"fewer than {_FEWEST_FAILURES} failures were seen", Interval(least, math.inf))
         found = Finding(sample.leaving_out_each(ratio.numerator) / sample.leaving_out_each(ratio.denominator), limits)
-        value, skew = found.value, skewness(residuals(sample, ratio))
+        value = found.value
+        skew = skewness(residuals(sample, ratio))
         noise = REACH * found.standard_error * skew_factor(skew)
         seldom = skew > _LOPSIDED or found.standard_error <= ROUNDING * abs(value)
-        events = Events.joined([self.steps, *self._floors(ratio, limits, seldom)])
-        ends, reason = [], ""
+        events = Events.joined([self.steps, *self._unlisted_events(ratio, limits, seldom)])
+        ends = []
+        reason = ""
         for side, limit in zip((-1, 1), limits, strict=True):
             shift, cause = self._shift(ratio, limits, events, side)
-            reason = reason or (cause if not shift <= noise else "")
+            if not reason and not shift <= noise:
+                reason = cause
             room = max(side * (limit - value), 0.0)
             reach = _within(room, noise) + shift + REACH * (bias + ROUNDING * abs(value))
             ends.append(value + side * min(room, reach))
         return found._replace(range=Interval(*ends), reason=reason)
 
     def _about_the_trap(self, state: int) -> str:
-        start = f"the system can get to where {self.part.describe(state)}"
+        start = f"the system can reach a state where {self.part.describe(state)}"
         if self.part.survey.faulty[state]:
             return f"{start}, and an expression of the model has no value there"
         if self.part.survey.renewing:
@@ -153,8 +176,9 @@ class _RareEvents:
 
         rare = rare._replace(counts=largest_counts(rare.counts, effects_of(rare), part.most))
         events = Events.joined([rare, *self._tails(ratio, limits)])
-        used = np.flatnonzero((events.counts > 0) & (effects_of(events) > 0))
-        counts, gains, effects = events.counts[used], events.gains[used], effects_of(events)[used]
+        effects = effects_of(events)
+        used = np.flatnonzero((events.counts > 0) & (effects > 0))
+        counts, gains, effects = events.counts[used], events.gains[used], effects[used]
         shift = float(counts @ effects / (totals[ratio.denominator] + max(counts @ gains[:, bottom], 0)))
         shift = math.inf if math.isnan(shift) else shift
         if side > 0 and ratio.numerator >= self.sample.first_observed and limits.width == math.inf:
@@ -167,13 +191,14 @@ class _RareEvents:
         else:
             what = "what follows a rare firing" if worst < len(rare.counts) else "the longest durations"
             cause = f"{what} of {part.system.clocks[events.clocks[worst]].name}"
-        return shift, f"too few events were simulated to weigh {cause}"
+        return shift, f"too few events were simulated to find the effect of {cause}"
 
     def _tails(self, ratio: Ratio, limits: Interval) -> Iterator[Events]:
-        for count, gains, tail, clock in self.tails:
-            yield Events.of(count, self._any_gains(ratio, limits, tail.length) if gains is None else gains[None], clock)
+        for tail in self.tails:
+            gains = self._any_gains(ratio, limits, tail.beyond.length) if tail.gains is None else tail.gains[None]
+            yield Events.of(tail.draws, gains, tail.clock)
 
-    def _floors(self, ratio: Ratio, limits: Interval, seldom: bool) -> Iterator[Events]:
+    def _unlisted_events(self, ratio: Ratio, limits: Interval, seldom: bool) -> Iterator[Events]:
         """Events that the listed steps may not show."""
         part, sample = self.part, self.sample
         for column in sorted({ratio.numerator, ratio.denominator} - {TIME}):
@@ -185,7 +210,7 @@ class _RareEvents:
             for count, length, clock in self.lasting:
                 yield Events.of(count, self._any_gains(ratio, limits, length), clock)
             if seldom or self._height(ratio, limits) > self._spread(ratio):
-                yield Events.of(UNSEEN, self._any_gains(ratio, limits, part.longest_upset()))
+                yield Events.of(UNSEEN, self._any_gains(ratio, limits, part.longest_excursion()))
 
     def _spread(self, ratio: Ratio) -> float:
         observed = ratio.numerator - self.sample.first_observed
@@ -193,14 +218,15 @@ class _RareEvents:
 
     def _height(self, ratio: Ratio, limits: Interval) -> float:
         """How far from its mean an observed expression is taken to be in states that are not listed."""
-        part, spread = self.part, self._spread(ratio)
+        part = self.part
+        spread = self._spread(ratio)
         if ratio.numerator < self.sample.first_observed:
             return 0.0
         if ratio.denominator != TIME:
             return 1.0
         if spread * max(_FAR, len(part.system.variables)) < limits.width < math.inf:
             return limits.width
-        listed = gains_in_states(part.survey, [part.own_columns[part.columns.index(ratio.numerator)]])
+        listed = gains_in_states(part.survey, part.own_column(ratio.numerator))
         return spread or float(np.ptp(listed)) or math.inf
 
     def _any_gains(self, ratio: Ratio, limits: Interval, length: float) -> Floats:
@@ -208,8 +234,10 @@ class _RareEvents:
         part, sample, column = self.part, self.sample, ratio.numerator
         gains = np.zeros((2, len(part.columns)))
         if column >= sample.first_observed:
-            mean, height = sample.totals[column] / sample.time, self._height(ratio, limits)
-            own = np.clip([mean - height, mean + height], *(limits if ratio.denominator == TIME else (0, 1))) * length
+            mean = sample.totals[column] / sample.time
+            height = self._height(ratio, limits)
+            low, high = limits if ratio.denominator == TIME else (0, 1)
+            own = np.clip([mean - height, mean + height], low, high) * length
         elif column >= FIRINGS:
             own = np.array([0, max(1, length / (sample.plan.tables.means[column - FIRINGS] or math.inf))])
         else:
@@ -226,9 +254,10 @@ def findings(sample: Sample, ratios: Mapping[Key, Ratio], biases: Mapping[Ratio,
     groups: dict[frozenset[Cause], dict[Key, Ratio]] = defaultdict(dict)
     for key, ratio in ratios.items():
         groups[ratio.causes][key] = ratio
-    influence, found = Influence(sample.system), dict[Key, Finding]()
+    influence = Influence(sample.system)
+    found: dict[Key, Finding] = {}
     for causes, group in groups.items():
-        columns = [column for ratio in group.values() for column in ratio[:2]]
+        columns = [column for ratio in group.values() for column in (ratio.numerator, ratio.denominator)]
         judge = _RareEvents(Part(sample, influence.part(causes), columns))
         found |= {key: judge.finding(ratio, biases.get(ratio, 0.0)) for key, ratio in group.items()}
     return found

@@ -12,20 +12,24 @@ from concurrent.futures import Executor
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, SupportsIndex
 
 import numpy as np
+from numpy.typing import NDArray
 
 from semimarkov.numeric.runtime.spreading import spread
 from semimarkov.numeric.simulation import loop, memory
+from semimarkov.numeric.simulation.tables import FAILURES as FAILURES
+from semimarkov.numeric.simulation.tables import FIRINGS as FIRINGS
+from semimarkov.numeric.simulation.tables import TIME as TIME
 from semimarkov.numeric.simulation.tables import Floats, Integers, Tables, numbers_of
 from semimarkov.symbolic.errors import InputError, Undefined, shorten
 from semimarkov.symbolic.modelling.system import System
 
-TIME, FAILURES, FIRINGS = range(3)  # the first columns of the totals; the observed expressions follow the firings
-_STRETCH_SECONDS, _LEG_SECONDS = 0.05, 0.3
+_STRETCH_SECONDS = 0.05  # how long Ctrl-C or a time limit may have to wait for compiled code
+_LEG_SECONDS = 0.3  # the same for an executor's task; a shorter leg spends more on copying the run
 _FIRST_STRETCH = 200_000  # events times clocks; it doubles while it is quick
-_MOST_STATES_REPORTED = 400
+_MOST_STATES_REPORTED = 400  # by each run; a `Survey` starts from no more than that
 _JITTER = 0.25  # of a batch's length; batches of one length could all end at the same point of a cycle
 
 
@@ -35,10 +39,10 @@ class Plan:
 
     tables: Tables
     events: int
-    times: Floats
+    times: Floats  # at which to note the state; after the last one a new history starts
     warm_up: int = 0
-    overtime: int = 0
-    logged: int = 0
+    overtime: int = 0  # further events in which to finish the last history
+    logged: int = 0  # events to write down
     batches: int = 1  # parts of the events, each with totals of its own
 
 
@@ -48,6 +52,9 @@ class Visits(NamedTuple):
     states: Floats
     spent: Floats
     taken: Floats
+
+    def only(self, kept: NDArray[np.bool_] | slice) -> "Visits":
+        return Visits(self.states[kept], self.spent[kept], self.taken[kept])
 
 
 class RunResult(NamedTuple):
@@ -73,9 +80,13 @@ class Run:
     """A run that can be sent to another process between two legs."""
 
     def __init__(self, plan: Plan, stream: np.random.SeedSequence) -> None:
-        self.plan, self.random = plan, np.random.default_rng(stream)
-        self.skipped = plan.warm_up and plan.warm_up + int(self.random.integers(plan.warm_up))  # no cycle is cut alike
-        self.event, self.batch = -self.skipped, 0
+        self.plan = plan
+        self.random = np.random.default_rng(stream)
+        self.skipped = 0
+        if plan.warm_up:  # its length is random, so that the runs do not all start counting at one point of a cycle
+            self.skipped = plan.warm_up + int(self.random.integers(plan.warm_up))
+        self.event = -self.skipped
+        self.batch = 0  # 0 is the warm-up
         shifts = np.random.default_rng(stream.generate_state(2)).uniform(-_JITTER, _JITTER, plan.batches)
         inner = (int((k + shifts[k]) * plan.events / plan.batches) for k in range(1, plan.batches))
         self.ends = [0, *inner, plan.events + plan.overtime + 1]  # of the warm-up, and then of each batch
@@ -93,16 +104,18 @@ class Run:
         return self.memory
 
     def advance(self, seconds: float) -> RunResult | None:
-        """The outcome, if the run ends within about that time."""
-        plan, t, m, start = self.plan, self.plan.tables, self.memory or self._begin(), time.monotonic()
+        """The result, if the run ends within about that time."""
+        plan, t = self.plan, self.plan.tables
+        m = self.memory or self._begin()
+        start = time.monotonic()
         while (before := time.monotonic()) - start < seconds:
             end = self.ends[self.batch]
             pause = self.event = min(self.event + self.stretch, end)
             totals = self.totals[max(self.batch - 1, 0)]
             loop.run(t, m, self.random, self.skipped, plan.events, plan.overtime, pause, plan.times, totals, self.log)
-            if m.notes[1] != memory.UNDER_WAY:
+            if m.notes[memory.RUN_STATUS] != memory.UNDER_WAY:
                 self._close_batch(m)
-                return self._outcome(m)
+                return self._result(m)
             if pause == end:
                 self._close_batch(m)
             elif time.monotonic() - before < _STRETCH_SECONDS:
@@ -112,27 +125,30 @@ class Run:
         return None
 
     def finish(self) -> RunResult:
-        outcome = self.advance(math.inf)
-        assert outcome is not None
-        return outcome
+        result = self.advance(math.inf)
+        assert result is not None
+        return result
 
     def _close_batch(self, m: memory.Memory) -> None:
-        t, rows = self.plan.tables, slice(memory.FIRST_ROW, m.notes[0])
-        if self.batch and m.notes[1] in (memory.UNDER_WAY, memory.DONE):
+        t = self.plan.tables
+        rows = slice(memory.FIRST_ROW, m.notes[memory.ROWS_USED])
+        if self.batch and m.notes[memory.RUN_STATUS] in (memory.UNDER_WAY, memory.DONE):
             if not len(self.plan.times):
                 self.totals[self.batch - 1, FIRINGS + len(t.when) :] += (m.spent[rows, None] * m.seen[rows]).sum(axis=0)
             self.offsets[self.batch - 1] = m.offsets
             self.spent[rows] += m.spent[rows]
             m.spent[rows] = 0
         if len(t.narrow):
-            m.offsets[:], m.watched[t.narrow] = np.nan, np.arange(len(t.narrow))
+            m.offsets[:] = np.nan
+            m.watched[t.narrow] = np.arange(len(t.narrow))
         self.batch += 1
 
-    def _outcome(self, m: memory.Memory) -> RunResult:
+    def _result(self, m: memory.Memory) -> RunResult:
         used, status, place = m.notes.tolist()
         visits = m.taken[memory.FIRST_ROW : used].sum(axis=1)
         rows = memory.FIRST_ROW + np.argsort(-visits, kind="stable")[:_MOST_STATES_REPORTED]
-        often, taken = Visits(m.states[rows], self.spent[rows], m.taken[rows]), m.taken[:used].sum(axis=0)
+        often = Visits(m.states[rows], self.spent[rows], m.taken[rows])
+        taken = m.taken[:used].sum(axis=0)
         return RunResult(
             status, place, m.state, self.totals, self.log, self.offsets, often, taken, m.drawn, m.extremes, m.ties
         )
@@ -144,7 +160,7 @@ def _leg(run: Run) -> Run | RunResult:
 
 
 def run_all(plan: Plan, streams: Sequence[np.random.SeedSequence], executor: Executor) -> list[RunResult]:
-    """The outcomes in the order of the streams, up to the first run that fails."""
+    """The results in the order of the streams, up to the first run that fails."""
     runs: list[Run | RunResult] = [Run(plan, stream) for stream in streams]
     while pending := {k: run for k, run in enumerate(runs) if isinstance(run, Run)}:
         for k, result in zip(pending, spread(_leg, list(pending.values()), executor), strict=True):
@@ -156,38 +172,41 @@ def run_all(plan: Plan, streams: Sequence[np.random.SeedSequence], executor: Exe
 
 
 def values_of(system: System, state: Floats, whole: System | None = None) -> list[int | str]:
+    """The variables as the model writes them. The `system` may be a part of a `whole`."""
     names = {number: name for name, number in numbers_of(whole or system).items() if name not in system.numbers}
     return [names[x] if variable.marks else int(x) for variable, x in zip(system.variables, state, strict=False)]
 
 
-def failure(system: System, plan: Plan, outcome: RunResult, keys: list[str]) -> Exception:
-    """`keys` are the places of the observed expressions in the file."""
-    where = system.describe(values_of(system, outcome.state))
-    if outcome.status == memory.UNFINISHED:
+def failure(system: System, plan: Plan, result: RunResult, keys: list[str]) -> Exception:
+    """The error for a run that did not finish. `keys` are the places of the observed expressions in the file."""
+    where = system.describe(values_of(system, result.state))
+    if result.status == memory.UNFINISHED:
         if len(plan.times):
-            return Undefined("the time is too long for this number of events")
-        lasted, failures = outcome.totals[0, [TIME, FAILURES]]
+            return Undefined("the time is too long for this number of events; simulate more events")
+        lasted, failures = result.totals[0, [TIME, FAILURES]]
         seen = f"{failures:.0f}" if failures else "none"
         return Undefined(f"failures are too rare for this number of events: a run saw {seen} in a time of {lasted:.2g}")
-    if outcome.status == memory.STUCK:
-        result = "the system may never fail" if plan.overtime else "there is no stationary regime"
-        return Undefined(f"nothing can happen where {where}, so {result}")
-    if outcome.status == memory.BAD_AVERAGE:
-        return InputError(f"has no value where {where}", keys[outcome.place], system.source)
+    if result.status == memory.STUCK:
+        meaning = "the system may never fail" if plan.overtime else "there is no stationary regime"
+        return Undefined(f"nothing can happen where {where}, so {meaning}")
+    if result.status == memory.BAD_AVERAGE:
+        return InputError(f"has no value where {where}", keys[result.place], system.source)
     cause, key = {
         memory.ENDLESS: ("events that take no time follow each other for ever", ""),
         memory.BAD_CONDITION: ("its condition has no value", ""),
         memory.BAD_CHANCES: ("the probabilities are negative or do not sum to 1", ".then"),
         memory.BAD_VALUE: ("a variable does not become a whole number", ".then"),
-    }[outcome.status]
-    return InputError(f"{cause} where {where}", f"clocks.{system.clocks[outcome.place].name}{key}", system.source)
+    }[result.status]
+    return InputError(f"{cause} where {where}", f"clocks.{system.clocks[result.place].name}{key}", system.source)
 
 
-def whole_number(value: Any, key: str, least: int, most: float = math.inf) -> int:
+def whole_number(value: object, key: str, least: int, most: float = math.inf) -> int:
     """Any integer within the limits, such as one of numpy's, as a plain one."""
     with suppress(TypeError):
-        if not isinstance(value, bool | np.bool_) and least <= operator.index(value) <= most:
-            return operator.index(value)
+        if isinstance(value, SupportsIndex) and not isinstance(value, bool | np.bool_):
+            number = operator.index(value)
+            if least <= number <= most:
+                return number
     limits = "that is not negative" if most == math.inf else f"from {least} to {most}"
     raise InputError(
         f"expected a whole number {limits}, not {shorten(value) if isinstance(value, str) else value}", key

@@ -8,22 +8,23 @@ from os import cpu_count
 import numpy as np
 
 from semimarkov.numeric.simulation.memory import DONE
-from semimarkov.numeric.simulation.runs import FIRINGS, TIME, Plan, RunResult, Visits, failure, run_all
-from semimarkov.numeric.simulation.tables import Floats, Integers
+from semimarkov.numeric.simulation.runs import Plan, RunResult, Visits, failure, run_all
+from semimarkov.numeric.simulation.tables import FIRINGS, TIME, Floats, Integers
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.modelling.system import System
 
-RUNS = 32
+RUNS = 32  # more runs give a steadier standard error, but each needs its own warm-up
 
 
 def observed_in(system: System) -> dict[Node, str]:
     """The expressions to average, each with its key in the file: "up", those of the measures, and "down"."""
     keys = system.observed()
-    keys.setdefault(Node("not", (next(iter(keys)),)), "system.up")
+    up, *_ = keys
+    keys.setdefault(Node("not", (up,)), "system.up")
     return keys
 
 
-def _outcomes(plan: Plan, entropy: Sequence[int], executor: Executor | None) -> list[RunResult]:
+def _results(plan: Plan, entropy: Sequence[int], executor: Executor | None) -> list[RunResult]:
     streams = np.random.SeedSequence(entropy).spawn(RUNS)
     if executor is not None:
         return run_all(plan, streams, executor)
@@ -38,16 +39,19 @@ class Sample:
     """`batches` holds the totals of each batch of each run, and `totals` their sum."""
 
     def __init__(self, system: System, plan: Plan, entropy: Sequence[int], executor: Executor | None) -> None:
-        self.system, self.plan, self.keys = system, plan, observed_in(system)
-        self.outcomes = _outcomes(plan, entropy, executor)
-        if self.outcomes[-1].status != DONE:
-            raise failure(system, plan, self.outcomes[-1], list(self.keys.values()))
-        self.batches = np.array([outcome.totals for outcome in self.outcomes])
+        self.system, self.plan = system, plan
+        self.keys = observed_in(system)
+        self.results = _results(plan, entropy, executor)
+        if self.results[-1].status != DONE:
+            raise failure(system, plan, self.results[-1], list(self.keys.values()))
+        self.batches = np.array([run.totals for run in self.results])
         self.totals = self.batches.sum(axis=(0, 1))
-        self.time = float(self.totals[TIME] * (plan.times[-1] if len(plan.times) else 1))
-        self.taken = np.sum([outcome.taken for outcome in self.outcomes], axis=0)
-        self.drawn = np.sum([outcome.drawn for outcome in self.outcomes], axis=0)
-        self.spreads = np.ptp(np.vstack([outcome.extremes for outcome in self.outcomes]), axis=0)
+        self.time = float(self.totals[TIME])
+        if len(plan.times):  # then that column counts the histories
+            self.time *= float(plan.times[-1])
+        self.taken = np.sum([run.taken for run in self.results], axis=0)
+        self.drawn = np.sum([run.drawn for run in self.results], axis=0)
+        self.spreads = np.ptp(np.vstack([run.extremes for run in self.results]), axis=0)
         self.first_observed = FIRINGS + len(system.clocks)
 
     def leaving_out_each(self, column: int) -> Floats:
@@ -56,16 +60,18 @@ class Sample:
         return np.asarray((weights * self.batches[:, :, column].sum(axis=1)).sum(axis=1))
 
     def ties(self) -> set[tuple[str, str]]:
+        """The pairs of clocks that were due together, each in the order in which they fired."""
         names = [clock.name for clock in self.system.clocks]
-        return {(names[run.ties[c]], names[c]) for run in self.outcomes for c in np.flatnonzero(run.ties >= 0)}
+        return {(names[run.ties[c]], names[c]) for run in self.results for c in np.flatnonzero(run.ties >= 0)}
 
     @cached_property
     def _visits(self) -> Visits:
         """Each run's last state is added, as a run in a large model may remember only states of its warm-up."""
-        ends = np.array([self.plan.tables.initial if self.plan.overtime else run.state for run in self.outcomes])
+        ends = np.array([self.plan.tables.initial if self.plan.overtime else run.state for run in self.results])
         last = Visits(ends, np.zeros(len(ends)), np.zeros((len(ends), len(self.taken))))
-        counted = (Visits._make(x[run.visits.taken.any(axis=1)] for x in run.visits) for run in self.outcomes)
-        return _merged(Visits._make(map(np.concatenate, zip(*counted, last, strict=True))))
+        counted = [run.visits.only(run.visits.taken.sum(axis=1) > 0) for run in self.results]
+        columns = zip(*counted, last, strict=True)
+        return _merged(Visits(*map(np.concatenate, columns)))
 
     def visits(self, variables: Integers | slice, outcomes: Integers | slice) -> Visits:
         """The states of these variables alone, the most visited first."""
@@ -74,6 +80,7 @@ class Sample:
 
 
 def _merged(visits: Visits) -> Visits:
+    """With one entry for each state, the most visited first."""
     rows: dict[bytes, int] = {}
     places = np.array([rows.setdefault(state.tobytes(), len(rows)) for state in visits.states + 0.0])  # −0 becomes 0
     order = np.argsort(places, kind="stable")

@@ -1,4 +1,7 @@
-"""The discrete states around those that the runs visited, and the steps between them, whether taken or not."""
+"""The discrete states around those that the runs visited, and the steps between them, whether taken or not.
+
+They are listed with the simulator's own bytecode, and not by the solvers' explorer, so that the two stay independent.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
@@ -12,6 +15,7 @@ from semimarkov.numeric.simulation.machine import execute
 from semimarkov.numeric.simulation.memory import (
     ABSENT,
     FIRST_ROW,
+    ROWS_USED,
     RUNNING,
     UNKNOWN,
     Memory,
@@ -51,15 +55,16 @@ def _list_states(t: Tables, m: Memory, seeds: Floats, rows: Integers, faulty: Fl
             m.state[j] = seeds[k, j]
         rows[k] = row_of(t, m, UNKNOWN, -1)
     row = FIRST_ROW
-    while row < m.notes[0]:
+    while row < m.notes[ROWS_USED]:
         for c in range(len(t.when)):
             if m.status[row, c] == RUNNING and (m.seen[row, 0] != 0 or not renewing):
                 for outcome in range(t.outcomes_starts[c], t.outcomes_starts[c + 1]):
                     chance = execute(t.operations, t.operands, t.chances[outcome], m.states[row], m.stack)
                     m.chances[row, outcome] = chance
-                    new = m.notes[0]
-                    if chance > 0 and follow(t, m, row, c, outcome) == UNKNOWN and m.notes[0] > new:
-                        faulty[new], m.following[row, outcome] = True, new
+                    new = m.notes[ROWS_USED]
+                    if chance > 0 and follow(t, m, row, c, outcome) == UNKNOWN and m.notes[ROWS_USED] > new:
+                        faulty[new] = True
+                        m.following[row, outcome] = new
                         for other in range(len(t.when)):
                             m.status[new, other] = ABSENT
         row += 1
@@ -73,14 +78,19 @@ class Survey:
 
     def __init__(self, t: Tables, visits: Visits, renewing: bool) -> None:
         m = new_memory(t, _MOST_STATES)
-        visits = Visits._make(column[: 2 * (len(m.spent) - FIRST_ROW) // 3] for column in visits)
-        rows, faulty = np.zeros(1 + len(visits.states), np.int64), np.zeros(len(m.spent), bool)
+        visits = visits.only(slice(2 * (len(m.spent) - FIRST_ROW) // 3))  # a third of the rows is for what follows them
+        rows = np.zeros(1 + len(visits.states), np.int64)
+        faulty = np.zeros(len(m.spent), bool)
         _list_states(t, m, np.vstack([t.initial, visits.states]), rows, faulty, renewing)
-        listed = slice(FIRST_ROW, m.notes[0])
+        listed = slice(FIRST_ROW, m.notes[ROWS_USED])
         m.seen[faulty] = 0
-        self.memory, self.faulty, self.renewing = m, faulty[listed], renewing
-        self.tables, self.states, self.seen, self.status = t, m.states[listed], m.seen[listed], m.status[listed]
-        self.size, self.means = len(self.states), np.maximum(t.means, _INSTANT)
+        self.tables, self.memory, self.renewing = t, m, renewing
+        self.states = m.states[listed]
+        self.seen = m.seen[listed]
+        self.status = m.status[listed]
+        self.faulty = faulty[listed]
+        self.size = len(self.states)
+        self.means = np.maximum(t.means, _INSTANT)
 
         source, outcome = np.nonzero(m.chances[listed] > 0)
         clock = np.searchsorted(t.outcomes_starts, outcome, side="right") - 1
@@ -90,7 +100,8 @@ class Survey:
         target[fails & renewing] = 0
         self.steps = Steps(source, target, clock, outcome, m.chances[listed][source, outcome], fails)
 
-        self.spent, self.taken = np.zeros(self.size), np.zeros((self.size, len(t.chances)))
+        self.spent = np.zeros(self.size)
+        self.taken = np.zeros((self.size, len(t.chances)))
         self.visited = rows[1:] - FIRST_ROW
         self.spent[self.visited], self.taken[self.visited] = visits.spent, visits.taken
         self.usual = int(self.visited[0])  # the state that the runs were in most often
@@ -102,13 +113,17 @@ class Survey:
 
     def reached_from(self, starts: Sequence[int] | Integers, steps: Steps, backwards: bool = False) -> Flags:
         inside = steps.target != OUTSIDE
-        tails, heads = (steps.target[inside], steps.source[inside])[:: 1 if backwards else -1]
+        tails, heads = steps.source[inside], steps.target[inside]
+        if backwards:
+            tails, heads = heads, tails
         neighbours: list[list[int]] = [[] for _ in range(self.size)]
         for tail, head in zip(tails.tolist(), heads.tolist(), strict=True):
             neighbours[tail].append(head)
-        reached, waiting = np.zeros(self.size, bool), list(starts)
+        reached = np.zeros(self.size, bool)
+        waiting = list(starts)
         while waiting:
-            if not reached[state := waiting.pop()]:
+            state = waiting.pop()
+            if not reached[state]:
                 reached[state] = True
                 waiting += neighbours[state]
         return reached

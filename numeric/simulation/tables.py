@@ -1,6 +1,7 @@
 """A system as the arrays that the event loop reads."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from itertools import accumulate
 from typing import NamedTuple, TypeAlias
 
@@ -17,6 +18,8 @@ from semimarkov.symbolic.modelling.system import System
 Integers: TypeAlias = NDArray[np.int64]
 Floats: TypeAlias = NDArray[np.float64]
 
+TIME, FAILURES, FIRINGS = range(3)  # the first columns of a run's totals; the observed expressions follow the firings
+
 _NARROW = 0.2  # the coefficient of variation above which two clocks fall out of step within a cycle or two
 _MOST_NARROW = 24  # each pair of them is watched; the longest clocks are taken
 
@@ -24,18 +27,18 @@ _MOST_NARROW = 24  # each pair of them is watched; the longest clocks are taken
 class Tables(NamedTuple):
     """Entry k of a list of lists `x` is x[x_starts[k]:x_starts[k + 1]]. Expressions are their addresses."""
 
-    operations: Integers
+    operations: Integers  # the bytecode
     operands: Floats
-    initial: Floats
-    when: Integers
+    initial: Floats  # of each variable
+    when: Integers  # each clock's two conditions
     paused: Integers
-    kinds: Integers
+    kinds: Integers  # of each clock's duration
     parameters: Floats  # of each clock's law
     parameters_starts: Integers
     outcomes_starts: Integers  # outcomes are numbered through all clocks
-    chances: Integers
-    targets: Integers  # of each outcome's assignments
-    sources: Integers
+    chances: Integers  # the probability of each outcome
+    targets: Integers  # the variables that each outcome assigns
+    sources: Integers  # and the expressions that they get
     targets_starts: Integers
     affected: Integers  # the clocks that each firing may start, stop or pause
     renewed: NDArray[np.bool_]  # which of those it discards: itself and those it restarts
@@ -65,7 +68,7 @@ def _integers(values: Iterable[int]) -> Integers:
     return np.fromiter(values, dtype=np.int64)
 
 
-def _starts(rows: Iterable[Sequence[object]]) -> Integers:
+def _starts(rows: Iterable[Sized]) -> Integers:
     return _integers(accumulate(map(len, rows), initial=0))
 
 
@@ -76,6 +79,21 @@ def numbers_of(system: System) -> dict[str, float]:
     return dict(parameters) | {value: float(k) for k, value in enumerate(named)}
 
 
+def _affected_clocks(system: System) -> list[dict[int, bool]]:
+    """For each clock: those that its firing may start, stop or pause, in order, and whether it renews them."""
+    places = {clock.name: k for k, clock in enumerate(system.clocks)}
+    readers: dict[str, set[int]] = defaultdict(set)
+    for k, clock in enumerate(system.clocks):
+        for name in (*clock.when.names(), *clock.paused.names()):
+            readers[name].add(k)
+    rows = []
+    for clock in system.clocks:
+        renewed = {places[name] for name in (clock.name, *clock.restart)}
+        affected = renewed.union(*(readers[name] for name, _ in clock.assignments()))
+        rows.append({k: k in renewed for k in sorted(affected)})
+    return rows
+
+
 def tabulate(system: System, observed: Sequence[Node], numbers: Mapping[str, float] | None = None) -> Tables:
     """A part of a system takes the `numbers` of the whole, and no tallies, so that their states can be compared."""
     if numbers is None:
@@ -83,30 +101,16 @@ def tabulate(system: System, observed: Sequence[Node], numbers: Mapping[str, flo
         numbers = numbers_of(system)
     slots = {variable.name: k for k, variable in enumerate(system.variables)}
     code = Assembler(numbers, lambda node: slots.get(node.name) if node.kind == "name" else None)
-    clocks = {clock.name: k for k, clock in enumerate(system.clocks)}
-    readers: dict[str, set[int]] = {name: set() for name in slots}
-    for k, clock in enumerate(system.clocks):
-        for name in slots.keys() & {*clock.when.names(), *clock.paused.names()}:
-            readers[name].add(k)
-    renewed = [[clocks[name] for name in (clock.name, *clock.restart)] for clock in system.clocks]
-    affected = [
-        sorted(set(own).union(*(readers[name] for name, _ in clock.assignments())))
-        for own, clock in zip(renewed, system.clocks, strict=True)
-    ]
-    laws = [law_row(system.laws[clock.law_name]) for clock in system.clocks]
     outcomes = [outcome for clock in system.clocks for outcome in clock.outcomes]
-    addresses = {
-        "when": [clock.when for clock in system.clocks],
-        "paused": [clock.paused for clock in system.clocks],
-        "chances": [outcome.probability for outcome in outcomes],
-        "sources": [node for outcome in outcomes for _, node in outcome.assignments],
-        "observed": list(observed),
-    }
-    when, paused, chances, sources, watched = (_integers(map(code.add, nodes)) for nodes in addresses.values())
+    when = _integers(code.add(clock.when) for clock in system.clocks)
+    paused = _integers(code.add(clock.paused) for clock in system.clocks)
+    chances = _integers(code.add(outcome.probability) for outcome in outcomes)
+    sources = _integers(code.add(node) for outcome in outcomes for _, node in outcome.assignments)
+    watched = _integers(map(code.add, observed))
+    affected = _affected_clocks(system)
     initial = [numbers[v.initial] if isinstance(v.initial, str) else v.initial for v in system.variables]
-    kinds, parameters = _integers(kind for kind, _ in laws), np.array(to_floats([x for _, row in laws for x in row]))
-    starts = _starts(row for _, row in laws)
-    spans = [duration_of(kind, parameters[a:b]).span() for kind, a, b in zip(kinds, starts, starts[1:], strict=False)]
+    laws = [law_row(system.laws[clock.law_name]) for clock in system.clocks]
+    spans = [duration_of(kind, np.array(to_floats(row))).span() for kind, row in laws]
     narrow = [k for k, span in enumerate(spans) if span.mean > 0 and span.variation < _NARROW]
     return Tables(
         operations=_integers(code.operations),
@@ -114,15 +118,15 @@ def tabulate(system: System, observed: Sequence[Node], numbers: Mapping[str, flo
         initial=np.array(initial, dtype=float),
         when=when,
         paused=paused,
-        kinds=kinds,
-        parameters=parameters,
-        parameters_starts=starts,
+        kinds=_integers(kind for kind, _ in laws),
+        parameters=np.array(to_floats([x for _, row in laws for x in row])),
+        parameters_starts=_starts(row for _, row in laws),
         outcomes_starts=_starts(clock.outcomes for clock in system.clocks),
         chances=chances,
         targets=_integers(slots[name] for outcome in outcomes for name, _ in outcome.assignments),
         sources=sources,
         targets_starts=_starts(outcome.assignments for outcome in outcomes),
-        renewed=np.array([k in own for own, row in zip(renewed, affected, strict=True) for k in row], bool),
+        renewed=np.array([renews for row in affected for renews in row.values()], bool),
         affected=_integers(k for row in affected for k in row),
         affected_starts=_starts(affected),
         observed=watched,

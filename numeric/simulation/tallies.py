@@ -8,12 +8,16 @@ from semimarkov.symbolic.modelling.interpreter import interpret
 from semimarkov.symbolic.modelling.syntax import COMPARISONS, Node, constant
 from semimarkov.symbolic.modelling.system import Outcome, System, Variable
 
-_FEWEST_TERMS = 16
+_FEWEST_TERMS = 16  # a shorter sum costs little more than keeping its tally
 
 
 def _is_long(node: Node) -> bool:
-    plain = (term.kind in COMPARISONS and not any(side.args for side in term.args) for term in node.args)
-    return node.kind in ("+", "and", "or") and len(node.args) >= _FEWEST_TERMS and all(plain)
+    """Whether the node joins many comparisons of plain names and numbers."""
+    return node.kind in ("+", "and", "or") and len(node.args) >= _FEWEST_TERMS and all(map(_is_plain, node.args))
+
+
+def _is_plain(term: Node) -> bool:
+    return term.kind in COMPARISONS and not any(side.args for side in term.args)
 
 
 def with_tallies(system: System, observed: Sequence[Node]) -> tuple[System, list[Node]]:
@@ -24,9 +28,14 @@ def with_tallies(system: System, observed: Sequence[Node]) -> tuple[System, list
         if not _is_long(node):
             return replace(node, args=tuple(map(rewritten, node.args)))
         tally = tallies.setdefault(node.args, Node("name", name=f"<tally {len(tallies)}>"))
-        return tally if node.kind == "+" else Node(">=", (tally, constant(len(node.args) if node.kind == "and" else 1)))
+        if node.kind == "+":
+            return tally
+        needed = len(node.args) if node.kind == "and" else 1
+        return Node(">=", (tally, constant(needed)))
 
     watched = list(map(rewritten, observed))
+    if not tallies:
+        return system, watched
     readers: dict[str, list[tuple[str, int, Node]]] = defaultdict(list)
     for terms, tally in tallies.items():
         for k, term in enumerate(terms):
@@ -34,6 +43,7 @@ def with_tallies(system: System, observed: Sequence[Node]) -> tuple[System, list
                 readers[name].append((tally.name, k, term))
 
     def counting(outcome: Outcome) -> Outcome:
+        """Add to each tally the new value, less the old one, of each term that reads an assigned variable."""
         changes: dict[str, list[Node]] = defaultdict(list)
         for tally, _, term in dict.fromkeys(reader for name, _ in outcome.assignments for reader in readers[name]):
             changes[tally] += [term.replace(dict(outcome.assignments)), Node("neg", (term,))]
@@ -43,4 +53,4 @@ def with_tallies(system: System, observed: Sequence[Node]) -> tuple[System, list
     start = {**system.constants, **{variable.name: variable.initial for variable in system.variables}}
     counts = (Variable(tally.name, int(interpret(Node("+", terms), start)), {}) for terms, tally in tallies.items())
     clocks = tuple(replace(clock, outcomes=tuple(map(counting, clock.outcomes))) for clock in system.clocks)
-    return replace(system, variables=(*system.variables, *counts), clocks=clocks) if tallies else system, watched
+    return replace(system, variables=(*system.variables, *counts), clocks=clocks), watched

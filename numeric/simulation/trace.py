@@ -7,24 +7,28 @@ from semimarkov.numeric.simulation.runs import Plan, Run, failure, values_of, wh
 from semimarkov.numeric.simulation.tables import Stage, tabulate
 from semimarkov.symbolic.modelling.system import System
 
-_MOST_SHOWN, _SEARCHED = 200, 20_000
+_MOST_SHOWN = 200  # events; a figure of more cannot be read
+_SEARCHED = 20_000  # events in which to look for a failure; all are logged, which takes memory
 
 
 def trace(system: System, events: int, seed: int) -> list[Stage]:
-    """So many stages around the first failure of the system; from the start, if it is not soon seen to fail."""
+    """That many stages, two thirds of them before the first failure; from the start, if no failure comes soon."""
     system.require_laws()
-    seed, events = whole_number(seed, "seed", 0), whole_number(events, "events", 1, _MOST_SHOWN)
-    observed, names = system.observed(), [clock.name for clock in system.clocks]
+    seed = whole_number(seed, "seed", 0)
+    events = whole_number(events, "events", 1, _MOST_SHOWN)
+    observed = system.observed()
+    names = [clock.name for clock in system.clocks]
     plan = Plan(tabulate(system, list(observed)), _SEARCHED, np.zeros(0), logged=_SEARCHED)
-    outcome = Run(plan, np.random.SeedSequence(seed)).finish()
-    if outcome.status not in (memory.DONE, memory.STUCK):
-        raise failure(system, plan, outcome, list(observed.values()))
-    log = outcome.log[~np.isnan(outcome.log[:, 0])]
+    result = Run(plan, np.random.SeedSequence(seed)).finish()
+    if result.status not in (memory.DONE, memory.STUCK):
+        raise failure(system, plan, result, list(observed.values()))
+    log = result.log[~np.isnan(result.log[:, 0])]
     fired, up, status, left, states = np.split(log, np.cumsum([1, 1, len(names), len(names)]), axis=1)
     winners = fired[:, 0].astype(int)
     lengths = np.where(winners < 0, np.inf, left[np.arange(len(log)), winners])
     starts = np.concatenate([[0], np.cumsum(lengths)])
-    first = max(0, min(int(np.argmin(up[:, 0])) - 2 * events // 3, len(log) - events))
+    first_down = int(np.argmin(up[:, 0]))
+    first = max(0, min(first_down - 2 * events // 3, len(log) - events))
     return [
         Stage(
             float(starts[k]),

@@ -6,6 +6,12 @@ too low. If n more events each add w to the numerator and d to the denominator D
     n·(w − X·d) / (D + n·d).
 
 The events are the rare steps between states, and the draws from a heavy tail. Their w and d come from the model.
+The count is the "rule of three" for an event that was never seen, at our level of confidence. The w and d are estimates
+of size only, so the result is no strict bound; tests/numeric/test_simulated_errors.py checks that it covers the truth.
+
+References
+----------
+J. A. Hanley and A. Lippman-Hand, If nothing goes wrong, is everything all right?, JAMA 249, 1983.
 """
 
 import math
@@ -18,10 +24,10 @@ import numpy as np
 from semimarkov.numeric.simulation.durations import EXPONENTIAL, BeyondQuantile
 from semimarkov.numeric.simulation.excursions import expected_gains, gains_at_steps, gains_in_states
 from semimarkov.numeric.simulation.memory import RUNNING
-from semimarkov.numeric.simulation.runs import FAILURES, FIRINGS, TIME, values_of
+from semimarkov.numeric.simulation.runs import values_of
 from semimarkov.numeric.simulation.sample import RUNS, Sample
 from semimarkov.numeric.simulation.survey import OUTSIDE, Flags, Survey
-from semimarkov.numeric.simulation.tables import Floats, Integers, Tables, numbers_of, tabulate
+from semimarkov.numeric.simulation.tables import FAILURES, FIRINGS, TIME, Floats, Integers, Tables, numbers_of, tabulate
 from semimarkov.symbolic.modelling.syntax import constant
 from semimarkov.symbolic.modelling.system import System
 
@@ -33,7 +39,8 @@ _HEAVY = 10  # means; a tail that lasts longer is not like a few more ordinary d
 _LEAST_VARIATION = 0.5  # a law that varies less is taken to have no heavy tail, which saves computing it
 _TAIL_MARGIN = 2  # a tail is missed nearly every time, so its true weight must not lie at the very end of the range
 _MOST_TAILS_OF_A_LAW = 24  # further clocks of that law are taken to weigh the same
-_LONG_QUEUE = 30
+_LONG_QUEUE = 30  # values; a variable with a wider range, in a list of states that does not close, is taken as a queue
+TINY = 1e-100  # stands for a share of 0, which is divided by
 
 
 class Events(NamedTuple):
@@ -53,18 +60,30 @@ class Events(NamedTuple):
         return Events._make(map(np.concatenate, zip(*lists, strict=True)))
 
 
+class HeavyTail(NamedTuple):
+    """The draws of a clock that were too rare to be seen: their count, and what one adds to each column."""
+
+    draws: float
+    gains: Floats | None  # None if the clock runs in no listed state
+    beyond: BeyondQuantile
+    clock: int
+
+
 class Part:
     """A subsystem that nothing else has an effect on, with its rare events. The `columns` are those of the sample."""
 
     def __init__(self, sample: Sample, system: System, columns: Sequence[int], leaving: float = 0.0) -> None:
-        self.sample, self.system, self.columns = sample, system, list(dict.fromkeys([TIME, *columns]))
-        whole, names = sample.plan.tables, {clock.name for clock in system.clocks}
+        self.sample, self.system = sample, system
+        self.columns = list(dict.fromkeys([TIME, *columns]))
+        names = {clock.name for clock in system.clocks}
         kept = np.array([clock.name in names for clock in sample.system.clocks])
-        self.clocks, outcomes = np.flatnonzero(kept), np.flatnonzero(np.repeat(kept, np.diff(whole.outcomes_starts)))
+        self.clocks = np.flatnonzero(kept)
+        outcomes = np.flatnonzero(np.repeat(kept, np.diff(sample.plan.tables.outcomes_starts)))
         self.tables = t = self._tabulate()
         visits = sample.visits(self._variables(), outcomes)
         self.survey = survey = Survey(t, visits, renewing=bool(sample.plan.overtime) and not len(sample.plan.times))
-        self.taken, self.drawn = sample.taken[outcomes], sample.drawn[self.clocks]
+        self.taken = sample.taken[outcomes]
+        self.drawn = sample.drawn[self.clocks]
         self.fired = np.add.reduceat(self.taken, t.outcomes_starts[:-1]) if len(t.when) else np.zeros(0)
         own = {FIRINGS + c: FIRINGS + k for k, c in enumerate(self.clocks.tolist())} | {TIME: TIME, FAILURES: FAILURES}
         self.own_columns = [own.get(column, column - len(kept) + len(self.clocks)) for column in self.columns]
@@ -72,10 +91,15 @@ class Part:
         steps = survey.steps
         self.is_rare = survey.taken[steps.source, steps.outcome] < OFTEN
         frequent = steps.only(~self.is_rare)
-        self.core = survey.reached_from([survey.usual], frequent) & survey.reached_from([survey.usual], frequent, True)
+        self.core = survey.reached_from([survey.usual], frequent)  # the states that frequent steps join both ways
+        self.core &= survey.reached_from([survey.usual], frequent, backwards=True)
         self.recurrent = survey.reached_from([survey.usual], steps)
         self.values = expected_gains(survey, steps, self.core, self.own_columns, leaving)
         self.counts, self.most = self._possible_counts()
+
+    def own_column(self, column: int) -> list[int]:
+        """A column of the sample as the part's own, in a list of one."""
+        return [self.own_columns[self.columns.index(column)]]
 
     def _variables(self) -> slice | Integers:
         if self.tables is self.sample.plan.tables:
@@ -99,13 +123,16 @@ class Part:
         """A state that can be reached, and from which there is no way to the usual ones."""
         survey, steps = self.survey, self.survey.steps
         returns = survey.reached_from([survey.usual, *steps.source[steps.target == OUTSIDE]], steps, backwards=True)
-        return next(iter(np.flatnonzero(survey.reachable & ~returns).tolist()), None)
+        traps = np.flatnonzero(survey.reachable & ~returns)
+        return int(traps[0]) if len(traps) else None
 
     def constant(self, column: int) -> float | None:
         """What the column gains in a unit of time, if that is the same in every state of the long run."""
-        own, survey = [self.own_columns[self.columns.index(column)]], self.survey
+        survey = self.survey
+        own = self.own_column(column)
         states = survey.reachable if self.trap() is not None else self.recurrent
-        rates, steps = gains_in_states(survey, own)[states], survey.steps.only(states[survey.steps.source])
+        rates = gains_in_states(survey, own)[states]
+        steps = survey.steps.only(states[survey.steps.source])
         fixed = OUTSIDE not in steps.target and not survey.faulty[states].any() and not np.ptp(rates)
         return float(rates[0, 0]) if fixed and not gains_at_steps(steps, own).any() else None
 
@@ -115,17 +142,16 @@ class Part:
         An exponential clock and a branch say how many to expect, which may be far fewer than `UNSEEN`.
         """
         survey, steps, t = self.survey, self.survey.steps, self.tables
-        covered = max(survey.spent.sum() / self.sample.time, 1e-100)  # the share of the time in listed states
-        exposure = (
-            np.maximum(survey.spent[steps.source], 1e-100 * self.sample.time) / covered / survey.means[steps.clock]
-        )
+        covered = max(survey.spent.sum() / self.sample.time, TINY)  # the share of the time in listed states
+        exposure = np.maximum(survey.spent[steps.source], TINY * self.sample.time) / covered / survey.means[steps.clock]
         firings = np.add.reduceat(survey.taken, t.outcomes_starts[:-1], axis=1)[steps.source, steps.clock] / covered
         exponential = t.kinds[steps.clock] == EXPONENTIAL
         slow = ~exponential & (survey.means[steps.clock] * _SLOW * RUNS > self.sample.time)
-        slow &= len(self.sample.plan.times) == self.sample.plan.overtime == 0
-        most = UNSEEN + np.minimum(exposure, OFTEN) * slow
+        is_stationary = len(self.sample.plan.times) == 0 and self.sample.plan.overtime == 0
+        most = UNSEEN + np.where(slow & is_stationary, np.minimum(exposure, OFTEN), 0.0)
         expected = np.where(exponential, exposure, firings + most) * steps.chance
-        counts = np.minimum(REACH * expected, most) * (self.is_rare & np.isin(steps.source, survey.visited))
+        counted = self.is_rare & np.isin(steps.source, survey.visited)
+        counts = np.where(counted, np.minimum(REACH * expected, most), 0.0)
         return counts, float(most[counts > 0].max(initial=UNSEEN))
 
     def rare_steps(self) -> Events:
@@ -136,8 +162,8 @@ class Part:
 
     def nearest_change(self, column: int) -> Floats | None:
         """If a column gained alike in all visited states: the gains from the nearest state where it does not."""
-        survey, own = self.survey, [self.own_columns[self.columns.index(column)]]
-        rates = gains_in_states(survey, own)[:, 0]
+        survey = self.survey
+        rates = gains_in_states(survey, self.own_column(column))[:, 0]
         differs = self.recurrent & (rates != rates[survey.usual])
         if differs[survey.visited].any() or not differs.any() or (self.tables.kinds == EXPONENTIAL).all():
             return None  # with exponential clocks alone, V is exact and the rare steps say it all
@@ -152,9 +178,12 @@ class Part:
         outcomes = np.repeat(np.arange(len(t.chances)), np.diff(t.targets_starts))
         clocks = np.searchsorted(t.outcomes_starts, outcomes, side="right") - 1
         hardly = (self.counts > 0) & (self.taken[steps.outcome] < UNSEEN)
-        counts = np.bincount(steps.outcome, self.counts * hardly)
-        for step in np.flatnonzero(hardly)[np.unique(steps.outcome[hardly], return_index=True)[1]]:
-            (state, running), outcome, length = survey.after(step), steps.outcome[step], 0.0
+        counts = np.bincount(steps.outcome, np.where(hardly, self.counts, 0.0))
+        _, first_of_each = np.unique(steps.outcome[hardly], return_index=True)
+        for step in np.flatnonzero(hardly)[first_of_each]:
+            state, running = survey.after(step)
+            outcome = steps.outcome[step]
+            length = 0.0
             changed = (state != survey.states[[steps.source[step], survey.usual, 0]]).all(axis=0)
             for variable in np.flatnonzero(changed[: len(self.system.variables)]):
                 undoing = clocks[(t.targets == variable) & ((outcomes != outcome) | (steps.chance[step] == 1))]
@@ -166,22 +195,23 @@ class Part:
         """The clocks that run only after something has happened, such as repairs."""
         return np.asarray((self.survey.status[[0, self.survey.usual]] != RUNNING).all(axis=0))
 
-    def longest_upset(self) -> float:
+    def longest_excursion(self) -> float:
         """For a model too large to list: the longest mean of the idle clocks that fired, or else of all that did."""
-        choices = (self._idle() & (self.fired > 0), self.fired > 0, self.fired >= 0)
-        return float(next(self.survey.means[chosen].max() for chosen in choices if chosen.any()))
+        fired = self.fired > 0
+        for chosen in (self._idle() & fired, fired):
+            if chosen.any():
+                return float(self.survey.means[chosen].max())
+        return float(self.survey.means.max())
 
-    def heavy_tails(self) -> Iterator[tuple[float, Floats | None, BeyondQuantile, int]]:
-        """For each clock with a heavy tail: the count of draws that were too rare to be seen, and the gains in one.
-
-        There are no gains if the clock runs in no listed state.
-        """
+    def heavy_tails(self) -> Iterator[HeavyTail]:
+        """Of each clock that has one. Clocks of one law pool their draws."""
         by_law = defaultdict(list)
         for clock in np.flatnonzero(self.drawn).tolist():
             duration = self.tables.duration(clock)
             by_law[duration.kind, duration.row.tobytes()].append(clock)
         for clocks in by_law.values():
-            duration, draws = self.tables.duration(clocks[0]), self.drawn[clocks].sum()
+            duration = self.tables.duration(clocks[0])
+            draws = self.drawn[clocks].sum()
             span = duration.span()
             if duration.kind == EXPONENTIAL or span.variation < _LEAST_VARIATION:
                 continue
@@ -191,9 +221,10 @@ class Part:
                 for clock in chosen:
                     share = self.drawn[clock] / self.drawn[chosen].sum()
                     count = _TAIL_MARGIN * share * draws * tail.excess / tail.length
-                    yield count, self._while_waiting_for(clock, tail.length), tail, clock
+                    yield HeavyTail(count, self._while_waiting_for(clock, tail.length), tail, clock)
 
     def _while_waiting_for(self, clock: int, length: float) -> Floats | None:
+        """The gains while the clock runs for about that long, from the state in which it runs most."""
         survey, steps = self.survey, self.survey.steps
         running = survey.reachable & (survey.status[:, clock] == RUNNING)
         if not running.any():
@@ -214,7 +245,7 @@ class Part:
 def largest_counts(counts: Floats, effects: Floats, most: float) -> Floats:
     """The counts, `most` in all, with which the events of a positive effect add up to the most."""
     order = np.argsort(-effects, kind="stable")
-    allowed = counts[order] * (effects[order] > 0)
+    allowed = np.where(effects[order] > 0, counts[order], 0.0)
     chosen = np.zeros(len(counts))
     chosen[order] = np.clip(most - np.concatenate([[0], np.cumsum(allowed)[:-1]]), 0, allowed)
     return chosen
