@@ -2,6 +2,10 @@
 
 Unspecified laws are replaced by exponential polynomials that are not exponential, and by uniform laws, so
 that both sides have closed forms and a difference in the hundredth digit is still a certain one.
+
+Nothing here needs to be complete or evenly spread: a counterexample is checked before it is reported, and finding none
+proves nothing. The seeds are fixed, so a claim always gets the same samples. The first ones stay near the model's own
+numbers and have few digits, so that a counterexample is easy to read; later ones go further.
 """
 
 import math
@@ -9,6 +13,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from random import Random
+from typing import Literal, NamedTuple, TypeAlias
 
 import sympy
 
@@ -27,11 +32,41 @@ from semimarkov.symbolic.process.dynamics import Dynamics
 
 Point = dict[Expr, Expr]
 
+# Each count trades time against the chance of missing a valid sample.
 _STATES_CHECKED = 300  # for valid probabilities
-_ATTEMPTS = 24
-_STEPS_PER_BOUND = 12
+_ATTEMPTS = 24  # in one trial; the second half of them is wide
+_ATTEMPTS_KEEPING = 4  # the first attempts of trial 0 keep the parameters; later attempts keep each by a coin's toss
+_STEPS_PER_BOUND = 12  # of the search for a point inside the bounds
+
 _FIRST_WIDE_TRIAL, _WIDE = 4, 8.0  # from this trial on, a number may move by this factor
+_NEAR_PARAMETER = 0.6, 1.5  # before it, a parameter moves by a factor in this range
+_NEAR_TIME = 0.3, 2.5  # and a time is such a multiple of the mean of a given law
+_WELL_INSIDE = 0.15, 0.85  # the part of a range in which a point is taken; rounding moves it by less than 0.1 more
 _NUDGE = sympy.Rational(1, 10**6)  # relative; of a neighbouring point
+_HUGE = 1e100  # a larger number is not used as a scale, so that products stay within double precision
+_STAND_IN = 0.3  # the size from which a parameter moves if it is 0, or beyond double precision
+
+
+_Family: TypeAlias = Literal["Erlang", "Hyperexponential", "Uniform", "Exponential"]
+
+
+class TrialShape(NamedTuple):
+    """A law but for its mean. `share` is between 0 and 1; the smaller it is, the shorter the law's shortest part."""
+
+    family: _Family
+    order: int  # of an Erlang law
+    share: Expr
+
+    def text(self, mean: Expr) -> str:
+        """The law of this mean, as a model file has it."""
+        if self.family == "Uniform":
+            return f"Uniform({to_text(mean * self.share / 4)}, {to_text(mean * (2 - self.share / 4))})"
+        if self.family == "Hyperexponential":
+            means = f"{to_text(mean * (5 - 4 * self.share))}, {to_text(mean * self.share)}"
+            return f"Hyperexponential(probabilities=[0.2, 0.8], means=[{means}])"
+        if self.family == "Erlang":
+            return f"Erlang({self.order}, mean={to_text(mean)})"
+        return f"Exponential(mean={to_text(mean)})"
 
 
 def _rounded(number: float, digits: int = 2) -> Expr:
@@ -43,20 +78,29 @@ def _between(low: float, high: float, scale: float, random: Random) -> Expr:
     if math.isinf(low) or math.isinf(high):
         end, side = (low, 1) if math.isinf(high) else (high, -1)
         low, high = sorted((end, end + 2 * side * (abs(end) or scale)))
-    wanted = low + (high - low) * random.uniform(0.15, 0.85)
-    options = (_rounded(wanted, digits) for digits in range(2, 18))
-    return next((x for x in options if abs(x - wanted) < (high - low) / 10), sympy.Rational(wanted))
+    wanted = low + (high - low) * random.uniform(*_WELL_INSIDE)
+    for digits in range(2, 18):  # a double has no more
+        short = _rounded(wanted, digits)
+        if abs(short - wanted) < (high - low) / 10:
+            return short
+    return sympy.Rational(wanted)
 
 
 def _range_of(symbol: Expr, bounds: Iterable[Expr], point: Point) -> tuple[float, float]:
     """Where one symbol meets as many of the bounds that are linear in it as it can, the first ones first."""
-    low, high = (0.0 if symbol.is_nonnegative else -math.inf), (0.0 if symbol.is_negative else math.inf)
+    low = 0.0 if symbol.is_nonnegative else -math.inf
+    high = 0.0 if symbol.is_negative else math.inf
     others = {other: value for other, value in point.items() if other != symbol}
-    for bound in (bound.xreplace(others) for bound in bounds if bound.has(symbol)):
-        if (root := solved_for(bound, symbol)) is not None and root.is_real:
-            rises = sign_of(bound.xreplace({symbol: root + (abs(root) or 1) / 2})) == 1
+    for bound in bounds:
+        if not bound.has(symbol):
+            continue
+        line = bound.xreplace(others)
+        root = solved_for(line, symbol)
+        if root is not None and root.is_real:
+            rises = sign_of(line.xreplace({symbol: root + (abs(root) or 1) / 2})) == 1
             narrower = (max(low, float(root)), high) if rises else (low, min(high, float(root)))
-            low, high = narrower if narrower[0] < narrower[1] else (low, high)
+            if narrower[0] < narrower[1]:
+                low, high = narrower
     return low, high
 
 
@@ -64,19 +108,32 @@ def satisfying(point: Point, bounds: Sequence[Expr], movable: Collection[Expr], 
     """A point at which every bound is positive, found by moving one symbol at a time, as Gibbs's sampler does."""
     point = dict(point)
     for _ in range(_STEPS_PER_BOUND * len(bounds) + 1):
-        if not (broken := [bound for bound in bounds if sign_of(sympy.S(bound.xreplace(point))) != 1]):
+        broken = [bound for bound in bounds if sign_of(sympy.S(bound.xreplace(point))) != 1]
+        if not broken:
             return point
         bound = random.choice(broken)
-        if not (symbols := [symbol for symbol in movable if bound.has(symbol)]):
+        symbols = [symbol for symbol in movable if bound.has(symbol)]
+        if not symbols:
             return None
         symbol = random.choice(symbols)
-        size = min(abs(float(point[symbol])), 1e100) or 1.0
+        size = min(abs(float(point[symbol])), _HUGE) or 1.0
         if solved_for(bound.xreplace({s: v for s, v in point.items() if s != symbol}), symbol) is None:
-            side = 1 if symbol.is_nonnegative else -1 if symbol.is_negative else random.choice([1, -1])
-            point[symbol] = _rounded(side * size * _WIDE ** random.uniform(-1, 1))
-        elif not all(map(math.isinf, ends := _range_of(symbol, [bound, *bounds], point))):
-            point[symbol] = _between(*ends, size, random)
+            point[symbol] = _rounded(_some_sign(symbol, random) * size * _wide_factor(random))
+        else:
+            low, high = _range_of(symbol, [bound, *bounds], point)
+            if not (math.isinf(low) and math.isinf(high)):
+                point[symbol] = _between(low, high, size, random)
     return None
+
+
+def _some_sign(symbol: Expr, random: Random) -> int:
+    if symbol.is_nonnegative:
+        return 1
+    return -1 if symbol.is_negative else random.choice([1, -1])
+
+
+def _wide_factor(random: Random) -> float:
+    return math.pow(_WIDE, random.uniform(-1, 1))
 
 
 def with_values(system: System, values: Mapping[str, Expr]) -> System | None:
@@ -99,12 +156,11 @@ def _mean_of(law: str) -> Expr:
 
 @dataclass(frozen=True)
 class TrialPoint:
-    """`point` holds the parameters, the times and the means of the arbitrary laws. Each of the `shapes` is such a law's
-    family, with the share of its mean that its shortest part has."""
+    """`point` holds the parameters, the times and the means of the arbitrary laws, and `shapes` the rest of them."""
 
     system: System
     point: Point
-    shapes: Mapping[str, tuple[str, Expr]]
+    shapes: Mapping[str, TrialShape]
 
     @property
     def values(self) -> Point:
@@ -120,16 +176,10 @@ class TrialPoint:
         return {name: law for name, law in laws.items() if not isinstance(law, Deterministic)}
 
     def with_bounded_laws(self) -> "TrialPoint":
-        return replace(self, shapes={name: ("Uniform", share) for name, (_, share) in self.shapes.items()})
+        return replace(self, shapes={name: shape._replace(family="Uniform") for name, shape in self.shapes.items()})
 
     def _text(self, name: str) -> str:
-        (family, share), mean = self.shapes[name], self.point[_mean_of(name)]
-        if family == "Uniform":
-            return f"Uniform({to_text(mean * share / 4)}, {to_text(mean * (2 - share / 4))})"
-        if family == "Hyperexponential":
-            means = f"{to_text(mean * (5 - 4 * share))}, {to_text(mean * share)}"
-            return f"Hyperexponential(probabilities=[0.2, 0.8], means=[{means}])"
-        return f"{family}mean={to_text(mean)})"
+        return self.shapes[name].text(self.point[_mean_of(name)])
 
 
 class Sampler:
@@ -139,7 +189,7 @@ class Sampler:
         self.system, self.hypotheses = system, hypotheses
         self.own = {system.values[name]: system.numbers[name] for name in sorted(system.symbols)}
         means = to_floats([law.moment(1).xreplace(self.own) for law in system.laws.values()])
-        self.scales = [mean for mean in means if 0 < mean < 1e100] or [1.0]
+        self.scales = [mean for mean in means if 0 < mean < _HUGE] or [1.0]
         self._systems: dict[tuple[Expr, ...], System | None] = {}
 
     def draws(self, identity: Identity, trial: int, repeat: int = 0) -> Iterator[TrialPoint]:
@@ -150,11 +200,12 @@ class Sampler:
         variates = sympy.Tuple(*read, *(gap for gap, _ in self.hypotheses.stated)).atoms(Variate)
         arbitrary = sorted(set(map(law_of, variates)) - self.system.laws.keys())
         for attempt in range(_ATTEMPTS):
-            wide, keeps = trial >= _FIRST_WIDE_TRIAL or attempt >= _ATTEMPTS // 2, trial == 0 and attempt < 4
-            point = {
-                symbol: value if keeps or (attempt > 4 and random.random() < 0.5) else _moved(value, wide, random)
-                for symbol, value in self.own.items()
-            }
+            wide = trial >= _FIRST_WIDE_TRIAL or attempt >= _ATTEMPTS // 2
+            keeps = trial == 0 and attempt < _ATTEMPTS_KEEPING
+            point = {}
+            for symbol, value in self.own.items():
+                stays = keeps or (attempt > _ATTEMPTS_KEEPING and random.random() < 0.5)
+                point[symbol] = value if stays else _moved(value, wide, random)
             point |= {_mean_of(name): self._time(wide, random) for name in arbitrary}
             for time, prime in zip(identity.times, sympy.primerange(101, 10**5), strict=False):
                 point[time] = self._time(wide, random) * (prime - 1) / prime  # so that no two are equal
@@ -166,7 +217,8 @@ class Sampler:
 
     def neighbours(self, identity: Identity, sample: TrialPoint) -> Iterator[TrialPoint]:
         """Nearby samples. The parameters stay only if the model is valid nowhere else nearby."""
-        random, found = Random(0), False
+        random = Random(0)
+        found = False
         for attempt in range(_ATTEMPTS // 2):
             stays = self.own if attempt >= _ATTEMPTS // 3 and not found else {}
             point = {
@@ -178,14 +230,20 @@ class Sampler:
                 yield neighbour
 
     def _time(self, wide: bool, random: Random) -> Expr:
-        factor = _WIDE ** random.uniform(-1, 1) if wide else random.uniform(0.3, 2.5)
+        factor = _wide_factor(random) if wide else random.uniform(*_NEAR_TIME)
         return _rounded(random.choice(self.scales) * factor)
 
-    def _shape(self, trial: int, random: Random) -> tuple[str, Expr]:
-        families = [f"Erlang({random.choice([2, 3])}, ", "Hyperexponential", "Uniform"][: min(trial + 1, 2 + trial % 2)]
+    def _shape(self, trial: int, random: Random) -> TrialShape:
+        """The first trial has Erlang laws only, and uniform ones come in every second trial from the fourth on."""
+        order = random.choice([2, 3])
+        families: list[_Family] = ["Erlang"]
+        if trial >= 1:
+            families.append("Hyperexponential")
+        if trial >= 3 and trial % 2 == 1:
+            families.append("Uniform")
         if trial >= _ATTEMPTS // 2:  # no other law has met the hypotheses
-            families.append("Exponential(")
-        return random.choice(families), sympy.Rational(random.randint(3, 8), 10)
+            families.append("Exponential")
+        return TrialShape(random.choice(families), order, sympy.Rational(random.randint(3, 8), 10))
 
     def _in_symbols(self, expression: Expr) -> Expr:
         """With a symbol or a formula for each plain mean."""
@@ -200,23 +258,27 @@ class Sampler:
         bounds = (self._in_symbols(self.hypotheses.applied(gap)) for gap in gaps)
         return [b for b in bounds if b.free_symbols and b.free_symbols <= point.keys() and not b.has(*OPAQUE, Above)]
 
-    def _sample(self, point: Point, shapes: Mapping[str, tuple[str, Expr]]) -> TrialPoint | None:
+    def _sample(self, point: Point, shapes: Mapping[str, TrialShape]) -> TrialPoint | None:
         for unknown, value in self.hypotheses.solved.items():
             number = sympy.S(self._in_symbols(value).xreplace(point))
-            if (symbol := self._in_symbols(unknown)) in point and symbol not in self.own and sign_of(number) == 1:
+            symbol = self._in_symbols(unknown)
+            if symbol in point and symbol not in self.own and sign_of(number) == 1:
                 point = {**point, symbol: number}
-        if (key := tuple(point[symbol] for symbol in self.own)) not in self._systems:
+        key = tuple(point[symbol] for symbol in self.own)
+        if key not in self._systems:
             changes = {symbol.name: point[symbol] for symbol, value in self.own.items() if point[symbol] != value}
             moved = with_values(self.system, changes) if changes else self.system
-            self._systems[key] = moved and replace(moved, symbols=frozenset())
+            self._systems[key] = None if moved is None else replace(moved, symbols=frozenset())
         system = self._systems[key]
         return None if system is None else TrialPoint(system, point, shapes)
 
 
 def _moved(value: Expr, wide: bool, random: Random) -> Expr:
     (number,) = to_floats([value])
-    factor = _WIDE ** random.uniform(-1, 1) if wide else random.uniform(0.6, 1.5)
-    return _rounded((number if 1e-300 < abs(number) < 1e300 else -0.3 if value < 0 else 0.3) * factor)
+    factor = _wide_factor(random) if wide else random.uniform(*_NEAR_PARAMETER)
+    if not 1e-300 < abs(number) < 1e300:
+        number = -_STAND_IN if value < 0 else _STAND_IN
+    return _rounded(number * factor)
 
 
 def _nudged(value: Expr, random: Random) -> Expr:

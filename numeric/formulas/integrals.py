@@ -1,4 +1,13 @@
-"""Integrals as compiled functions: split at every kink, with landmarks wherever a law has its mass."""
+"""Integrals as compiled functions: split at every kink, with landmarks wherever a law has its mass.
+
+`Quadrature` needs a smooth integrand, and can miss a narrow peak. So the range is cut wherever the integrand may jump
+or bend, and each piece is taken from both of its ends to its middle, in the distance d from the end:
+
+    ∫ g(t) dt from a to b  =  ∫ g(a + d) dd + ∫ g(b − d) dd,    each from 0 to (b − a)/2.
+
+The rule works in log d, in which a density that is infinite at an end, as a power of d, is smooth. The landmarks are
+values of log d at which its panels start: around each law's `bulk`, and where each exponential factor decays.
+"""
 
 import math
 from collections.abc import Iterator
@@ -14,7 +23,16 @@ from semimarkov.numeric.formulas.quadrature import Quadrature
 from semimarkov.symbolic.errors import Unsupported
 from semimarkov.symbolic.functions import Above, Expr, Greatest, LawFunction, Least, Within, time_symbol
 
-_SMALLEST_DOUBLE = 1e-290
+_DEEPEST = 2  # integrals inside each other; each one multiplies the work by its number of nodes
+_SMALLEST_DOUBLE = 1e-290  # added to the error in double precision, for what underflow may have lost
+_MIDDLE_MARGIN = 4  # the integrand at the middle of a piece is taken to be at most this many times its mean
+_LARGEST_EXPONENT = 700  # e to this power is still a double
+
+# Landmarks lie at 0, ±1, ±2, ±4, ... spreads from a law's centre, in log X. More of them cost panels.
+_FURTHEST_STEP = 4  # in log X; further out the panels find the tail by themselves
+_MOST_STEPS = 60  # to each side; so many doublings lead from the rounding of a double to that
+_CROWDING = 3  # a landmark is dropped if the one before is nearer than its own step over this
+_DECAY_LENGTHS = (1, 8)  # landmarks of exp(−λd), in units of 1/λ
 
 
 def depth(node: Expr) -> int:
@@ -26,8 +44,8 @@ def depth(node: Expr) -> int:
 
 
 def compile_integral(compiler: Compiler, node: Expr) -> Compiled:
-    if depth(node) > 2:
-        raise Unsupported("the formula holds a triple integral of laws that cannot be integrated exactly")
+    if depth(node) > _DEEPEST:
+        raise Unsupported("the formula needs a triple integral, which cannot be computed for these laws")
     if depth(node) == 2 and isinstance(compiler.arithmetic, Precise):
         return _in_doubles(compiler, node)
     integral = _Integral(compiler, node)
@@ -69,8 +87,11 @@ def _line(expression: Expr, variable: Expr) -> tuple[Expr, Expr] | None:
 
 
 class _Integral:
+    """The outermost integral of a node, as a function of the values of its symbols."""
+
     def __init__(self, compiler: Compiler, node: Expr) -> None:
-        self.compiler, self.quadrature = compiler, Quadrature(compiler.arithmetic)
+        self.compiler = compiler
+        self.quadrature = Quadrature(compiler.arithmetic)
         self.variable, self.low, self.high = node.limits[-1]
         self.body = sympy.Integral(node.function, *node.limits[:-1]) if len(node.limits) > 1 else node.function
         self.distance = time_symbol(f"<distance of {self.variable.name}>")
@@ -94,17 +115,25 @@ class _Integral:
         a = self.compiler.arithmetic
 
         def place(point: Expr) -> Real:
-            return a.infinity * (1 if point > 0 else -1) if point.is_infinite else self.compiler(point)(values).value
+            if point.is_infinite:
+                return a.infinity if point > 0 else -a.infinity
+            return self.compiler(point)(values).value
 
         ends = sorted((self.low, self.high), key=place)
-        inside = {place(p): p for p in self.breaks or {sympy.S.Zero} if place(ends[0]) < place(p) < place(ends[1])}
+        breaks = self.breaks or {sympy.S.Zero}  # the whole line must be cut somewhere
+        inside = {place(p): p for p in breaks if place(ends[0]) < place(p) < place(ends[1])}
         pieces = [a.exact(0)]
         for left, right in pairwise([ends[0], *(inside[key] for key in sorted(inside)), ends[1]]):
-            if left.is_infinite or right.is_infinite:
-                pieces.append(self._from(*((right, -1) if left.is_infinite else (left, 1)), None, values))
+            if left.is_infinite:
+                pieces.append(self._from(right, -1, None, values))
+            elif right.is_infinite:
+                pieces.append(self._from(left, 1, None, values))
             elif (half := self.compiler((right - left) / 2)(values)).value > 0:
                 for piece in (self._from(left, 1, half.value, values), self._from(right, -1, half.value, values)):
-                    pieces.append(Ball(piece.value, piece.error + 4 * abs(piece.value) * half.error / half.value))
+                    # The middle itself is known only within its error.
+                    pieces.append(
+                        Ball(piece.value, piece.error + _MIDDLE_MARGIN * abs(piece.value) * half.error / half.value)
+                    )
         total = a.add(pieces)
         return total if ends[0] == self.low else Ball(-total.value, total.error)
 
@@ -112,7 +141,8 @@ class _Integral:
         """The end is put in symbolically, so that an argument that vanishes there keeps all its digits."""
         if (end, side) not in self._sides:
             self._sides[end, side] = self.compiler(self.body.xreplace({self.variable: end + side * self.distance}))
-        integrand, zero = self._sides[end, side], self.compiler.arithmetic.ratio(0)
+        integrand = self._sides[end, side]
+        zero = self.compiler.arithmetic.ratio(0)
         landmarks = _thinned(self._landmarks(end, side, values))
         return self.quadrature.integrate(
             lambda d: integrand({**values, self.distance: Ball(d, zero)}), length, landmarks
@@ -126,23 +156,30 @@ class _Integral:
 
         for function in self._functions:
             if line := _line(function.args[-1], self.variable):
-                start, slope = number(line[0] + line[1] * end), side * number(line[1])
+                start = number(line[0] + line[1] * end)  # the law's argument is start + slope·d
+                slope = side * number(line[1])
                 for centre, spread in bulk(self.compiler.laws[function.args[0].name]):
-                    middle, width = number(centre), number(spread)
-                    steps = [width * 2**k for k in range(60) if k < 2 or width * 2**k < 4]
-                    for step in (0.0, *steps, *(-step for step in steps)):
-                        point = math.exp(max(-700, min(700, middle + step)))
-                        if 0 < (distance := (point - start) / slope) < math.inf:
-                            yield (math.log(distance), min(1, max(abs(step), width) * point / abs(point - start) / 3))
+                    yield from _around(number(centre), number(spread), start, slope)
                 if 0 < abs(start / slope) < math.inf:
                     yield math.log(abs(start / slope)), 1.0
         for exponential in self.body.atoms(sympy.exp):
             line = _line(exponential.args[0], self.variable) if exponential.free_symbols <= self._outer else None
             if line and 0 < (rate := abs(number(line[1]))) < math.inf:
-                yield from ((math.log(k / rate), 1.0) for k in (1, 8))
+                yield from ((math.log(k / rate), 1.0) for k in _DECAY_LENGTHS)
+
+
+def _around(centre: float, spread: float, start: float, slope: float) -> Iterator[tuple[float, float]]:
+    """The landmarks of one component of a law whose argument is start + slope·d."""
+    steps = [spread * 2**k for k in range(_MOST_STEPS) if k < 2 or spread * 2**k < _FURTHEST_STEP]
+    for step in (0.0, *steps, *(-step for step in steps)):
+        point = math.exp(max(-_LARGEST_EXPONENT, min(_LARGEST_EXPONENT, centre + step)))
+        distance = (point - start) / slope
+        if 0 < distance < math.inf:
+            yield math.log(distance), min(1, max(abs(step), spread) * point / abs(point - start) / _CROWDING)
 
 
 def _thinned(landmarks: Iterator[tuple[float, float]]) -> list[float]:
+    """In order, without those that are nearer to the one before than they ask for."""
     kept: list[float] = []
     for place, spacing in sorted(landmarks):
         if not kept or place - kept[-1] > spacing:

@@ -1,4 +1,11 @@
-"""Replace means and integrals by closed forms wherever the laws allow it, and by plain integrals elsewhere."""
+"""Replace means and integrals by closed forms wherever the laws allow it, and by plain integrals elsewhere.
+
+A power's mean is the law's own moment. Any other mean or integral is read into the calculus, where the elementary laws
+are written out and integrated by the rules. Those drop the boundary terms at ∞, so `convergence` is asked first. What
+the calculus cannot read is left for quadrature, with a mean written one variate at a time:
+
+    E g(X, Y) = ∫ f(x)·E g(x, Y) dx,    as X and Y are independent.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -31,7 +38,7 @@ from semimarkov.symbolic.functions import (
 )
 from semimarkov.symbolic.modelling.laws import Law
 
-_MOST_TERMS = 3_000  # in an exponential polynomial that is integrated exactly
+_MOST_TERMS = 3_000  # in an exponential polynomial that is integrated exactly; a longer one is left for quadrature
 
 
 class Divergent(Undefined):
@@ -39,7 +46,8 @@ class Divergent(Undefined):
 
     def __init__(self, node: Expr) -> None:
         super().__init__(node)
-        self.node, self.value = node, sympy.oo if Facts().is_nonnegative(node) else sympy.zoo
+        self.node = node
+        self.value = sympy.oo if Facts().is_nonnegative(node) else sympy.zoo
 
     def __str__(self) -> str:
         return "a mean or an integral diverges for these laws"
@@ -71,19 +79,23 @@ class Lowering:
                 law = self.laws.get(law_of(base))
                 return node if law is None else law.moment(int(order))
         if isinstance(node, Expectation | sympy.Integral):
-            with suppress(OutsideCalculus):
-                total = read_node(node, {})
-                if (case := convergence(total, self.laws, self.sign)) is Convergence.NEVER:
-                    raise Divergent(node)
-                if case is not Convergence.UNKNOWN:
-                    return self._of_sum(simplify(total), node, insert=True)
-            integral = self._by_quadrature(node)
-            with suppress(OutsideCalculus):
-                if self._diverges(node if isinstance(node, sympy.Integral) else integral):
-                    raise Divergent(node)
-            return integral
+            return self._integrated(node)
         args = [self(arg) for arg in node.args]
         return node if all(new is old for new, old in zip(args, node.args, strict=True)) else node.func(*args)
+
+    def _integrated(self, node: Expr) -> Expr:
+        with suppress(OutsideCalculus):
+            total = read_node(node, {})
+            case = convergence(total, self.laws, self.sign)
+            if case is Convergence.NEVER:
+                raise Divergent(node)
+            if case is not Convergence.UNKNOWN:
+                return self._of_sum(simplify(total), node, insert=True)
+        integral = self._by_quadrature(node)
+        with suppress(OutsideCalculus):
+            if self._diverges(node if isinstance(node, sympy.Integral) else integral):
+                raise Divergent(node)
+        return integral
 
     def _renewal(self, variate: Expr, chance: Expr, t: Expr) -> Expr:
         law = self.laws.get(variate.name)
@@ -156,11 +168,20 @@ def _drawn(node: Expr, variate: Expr, draw: Expr) -> Expr:
 
 def explicit(expression: Expr, laws: Mapping[str, Law]) -> Expr:
     """Write out the functions of known laws at points that are positive."""
-    t, written = time_symbol("<t>"), {}
+    t = time_symbol("<t>")
+    written = {}
     for node in expression.atoms(LawFunction):
         law, point = laws.get(node.args[0].name), node.args[-1]
-        survival = law.survival(t) if law and point.is_nonnegative and not isinstance(node, Tail) else None
-        if survival is not None and not (isinstance(node, Pdf) and survival.has(*OPAQUE)):
-            value = -survival.diff(t) if isinstance(node, Pdf) else 1 - survival if isinstance(node, Cdf) else survival
-            written[node] = value.xreplace({t: point})
+        if law is None or not point.is_nonnegative or isinstance(node, Tail):
+            continue
+        survival = law.survival(t)
+        if survival is None or (isinstance(node, Pdf) and survival.has(*OPAQUE)):
+            continue
+        if isinstance(node, Pdf):
+            value = -survival.diff(t)
+        elif isinstance(node, Cdf):
+            value = 1 - survival
+        else:
+            value = survival
+        written[node] = value.xreplace({t: point})
     return expression.xreplace(written)

@@ -1,4 +1,14 @@
-"""The renewal density of a phase-type law in closed form."""
+"""The renewal density of a phase-type law in closed form.
+
+If each renewal happens with the chance p, the density h = Σ pⁿ·fⁿ* solves h = p·f + p·f∗h. So its Laplace transform is
+p·f̂ / (1 − p·f̂). For an exponential polynomial f̂ is a ratio N/D of polynomials, and partial fractions give
+
+    h(t) = Σ p·N(s) / (D − p·N)′(s) · exp(st),    over the roots s of D − p·N, if all are simple.
+
+References
+----------
+D. R. Cox, Renewal Theory, 1962.
+"""
 
 from functools import lru_cache
 
@@ -7,7 +17,7 @@ import sympy
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.laws import Law, series_at_level
 
-_MOST_TERMS = 4
+_MOST_TERMS = 4  # of the law; with more, the roots are seldom real and in square roots, and are slow to look for
 
 
 def renewal_density(law: Law, chance: Expr, t: Expr) -> Expr | None:
@@ -18,6 +28,7 @@ def renewal_density(law: Law, chance: Expr, t: Expr) -> Expr | None:
 
 @lru_cache(maxsize=256)
 def _poles(law: Law, chance: Expr) -> tuple[tuple[Expr, Expr], ...] | None:
+    """Each pole with its residue."""
     if law.series is None or len(law.series) > _MOST_TERMS:
         return None
     s = sympy.Dummy()

@@ -1,4 +1,10 @@
-"""The sign of a formula, as far as it follows from what a mean or an integral is, and from known inequalities."""
+"""The sign of a formula, as far as it follows from what a mean or an integral is, and from known inequalities.
+
+Each mean, integral and condition becomes a symbol with the sign that it is sure to have: the mean of what is not
+negative is not negative, and so on. If sympy cannot then see the sign, the numerator is expanded, and each product of
+symbols is taken as a variable of its own. That makes the formula and the known inequalities linear, and `implies`
+decides. Both steps only forget relations between quantities, so a sign that is found holds for the formula itself.
+"""
 
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
@@ -25,6 +31,7 @@ from semimarkov.symbolic.functions import (
 from semimarkov.symbolic.modelling.laws import Law
 
 _MOST_OPERATIONS = 150  # in a formula that is expanded to be compared with the known inequalities
+_HIGHEST_POWER = 4  # of a sum that is expanded; a higher one makes too many terms
 _SLIVER = Fraction(1, 10**30)  # a form is positive if it is at least this multiple of a positive one
 
 
@@ -38,13 +45,17 @@ class Facts:
     def __init__(
         self, known: Iterable[tuple[Expr, bool]] = (), laws: Mapping[str, Law] | None = None, overlapping: bool = False
     ) -> None:
-        self.known, self.laws, self.overlapping = list(known), laws or {}, overlapping
+        self.known = list(known)
+        self.laws = laws or {}
+        self.overlapping = overlapping
         self._stand_ins: dict[Expr, Expr] = {}
         self._monomials: dict[Expr, Affine] = {}
-        self._strict, self._weak = [Affine((), 1)], list[Affine]()
+        self._strict = [Affine((), 1)]  # the forms that are above zero
+        self._weak: list[Affine] = []  # and those that are not below
         for expression, strict in self.known:
-            if (form := self._linear(expression)) is not None and form.items:
-                (self._strict if strict else self._weak).append(form)
+            form = self._linear(expression)
+            if form is not None and form.items:
+                self._assume(form, strict)
 
     def is_positive(self, expression: Expr) -> bool:
         if self._abstract(expression).is_positive:
@@ -53,19 +64,21 @@ class Facts:
             return True
         if expression.is_Pow and self.is_positive(expression.base):
             return True
-        if not self.known or (form := self._linear(expression)) is None:
-            return False
-        return any(self._implied(form - strict.scaled(_SLIVER)) for strict in self._strict)
+        form = self._linear(expression) if self.known else None
+        return form is not None and any(self._implied(form - strict.scaled(_SLIVER)) for strict in self._strict)
 
     def is_nonnegative(self, expression: Expr) -> bool:
         if self._abstract(expression).is_nonnegative:
             return True
-        return bool(self.known) and (form := self._linear(expression)) is not None and self._implied(form)
+        form = self._linear(expression) if self.known else None
+        return form is not None and self._implied(form)
 
     def sign(self, expression: Expr) -> int | None:
         if expression == 0:
             return 0
-        return 1 if self.is_positive(expression) else -1 if self.is_positive(-expression) else None
+        if self.is_positive(expression):
+            return 1
+        return -1 if self.is_positive(-expression) else None
 
     def decided(self, expression: Expr) -> Expr:
         """The expression with every condition, minimum and maximum settled that the facts settle."""
@@ -84,6 +97,12 @@ class Facts:
                     return taken
         return node
 
+    def _assume(self, form: Affine, strict: bool) -> None:
+        if strict:
+            self._strict.append(form)
+        else:
+            self._weak.append(form)
+
     def _implied(self, form: Affine) -> bool:
         return implies([*self._strict, *self._weak], form)
 
@@ -92,7 +111,8 @@ class Facts:
         above, below = as_fraction(self._abstract(expression))
         if sympy.count_ops(above) > _MOST_OPERATIONS or not all(base.is_positive for base in below):
             return None
-        if any(power.base.is_Add and power.exp.is_Integer and power.exp > 4 for power in above.atoms(sympy.Pow)):
+        exponents = (power.exp for power in above.atoms(sympy.Pow) if power.base.is_Add)
+        if any(exponent.is_Integer and exponent > _HIGHEST_POWER for exponent in exponents):
             return None
         terms = sympy.expand(above).as_coefficients_dict().items()
         return Affine.combine((Fraction(c.p, c.q), self._variable(monomial)) for monomial, c in terms)
@@ -102,10 +122,11 @@ class Facts:
             return Affine((), 1)
         if monomial not in self._monomials:
             side = -1 if monomial.is_nonpositive else 1
-            positive, name = (side * monomial).is_positive, str(len(self._monomials))
+            positive = bool((side * monomial).is_positive)
+            name = str(len(self._monomials))
             variable = Affine.of(coordinate(name) if positive else running(name))
             if (side * monomial).is_nonnegative:
-                (self._strict if positive else self._weak).append(variable)
+                self._assume(variable, strict=positive)
             self._monomials[monomial] = variable.scaled(side)
         return self._monomials[monomial]
 
@@ -114,8 +135,12 @@ class Facts:
         if isinstance(node, (*OPAQUE, Above, Variate)):
             if node not in self._stand_ins:
                 positive, nonnegative = self._signs(node)
-                kind = "positive" if positive else "nonnegative" if nonnegative else "real"
-                self._stand_ins[node] = sympy.Dummy(**{kind: True})
+                if positive:
+                    self._stand_ins[node] = sympy.Dummy(positive=True)
+                elif nonnegative:
+                    self._stand_ins[node] = sympy.Dummy(nonnegative=True)
+                else:
+                    self._stand_ins[node] = sympy.Dummy(real=True)
             return self._stand_ins[node]
         if node.is_Add or node.is_Mul or node.is_Pow or isinstance(node, sympy.exp | sympy.log | sympy.gamma):
             return node.func(*map(self._abstract, node.args))
