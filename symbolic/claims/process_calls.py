@@ -139,5 +139,6 @@ class ProcessCalls:
 def _bind(call: Node, symbols: Sequence[Expr], times: Sequence[Expr]) -> dict[Expr, Expr]:
     """The user's time for each symbol of the chain."""
     if len(times) != len(symbols):
-        raise InputError(f"{call.name}({call.args[0]}, ...) takes {len(symbols)} times, not {len(times)}")
+        wanted = "1 time" if len(symbols) == 1 else f"{len(symbols)} times"
+        raise InputError(f"{call.name}({call.args[0]}, ...) takes {wanted}, not {len(times)}")
     return dict(zip(symbols, times, strict=True))

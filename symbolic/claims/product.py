@@ -16,7 +16,7 @@ term has the factor ρ₀·Π_{k≠i} ρ_{d_k}. Without it, what is left is
 
     ρ_{d_i} = Σ_z ρ_z [ ∫₀^{x_j} w_{z,d_i}(t) dt + ∫₀^∞ w_{z,d_i}(x_j + t) dt ].
 
-This holds neither N nor the phases of the other units, and of their ages only x_j, which is a free time. So one
+N and the phases of the other units have gone. Of their ages only x_j is left, and it is taken as a free time. So one
 identity for each phase of one unit proves the equations of all states, for every N ≥ 2, with no induction. A phase that
 can end at a fixed age has a point mass in w. It counts in the first integral if that age is below x_j, and else in the
 second.

@@ -71,9 +71,14 @@ class Case:
     """One draw of all that the conditions leave free."""
 
     def __init__(self, model, claim, reason, conditions, rng):
-        self.model, self.claim, self.rng, system = model, claim, rng, system_of(model)
+        self.model, self.claim, self.rng = model, claim, rng
+        system = system_of(model)
         self.own_laws = {clock.name: clock.law_text for clock in system.clocks}
-        self.let, self.relations, self.fixed, self.groups, self.bounded = abbreviations(claim), [], {}, [], False
+        self.let = abbreviations(claim)
+        self.relations = []
+        self.fixed = {}  # parameters that are held, with the text of their values
+        self.groups = []  # of clocks with the same law
+        self.bounded = False  # whether a mean needs bounded laws to be finite
         self.measure_names = set(system.measure_names)
         named = re.match("for an arbitrary law of (.*), with", reason)
         self.arbitrary = {name for name, law in self.own_laws.items() if not law or "arbitrary laws" in reason}
@@ -106,11 +111,12 @@ class Case:
         return bool(self.own_laws.keys() & set(relation.names()))
 
     def _draw(self, system):
-        rng, self.numbers, self.texts = self.rng, {}, {}
+        rng = self.rng
+        self.numbers, self.texts = {}, {}
         for name, value in system.numbers.items():
             moved = f"{rng.choice([1, 1, 1, -1]) * rng.uniform(0.5, 2) * (float(value) or 1):.3g}"
             self.texts[name] = self.fixed.get(name, moved)
-        for name in sorted(self.texts, key=self.fixed.__contains__):
+        for name in sorted(self.texts, key=lambda name: name in self.fixed):  # a held one may read the others
             self.numbers[name] = self.formulas().value(parse(self.texts[name]))
         self.numbers |= {time: rng.uniform(0.1, 3) for time in self.claim.for_all}
 
@@ -173,7 +179,8 @@ class Case:
 
     def _density_holds(self):
         """The mesh gives the same density, up to one constant."""
-        model, ratios = self.moved_model(), []
+        model = self.moved_model()
+        ratios = []
         for code, node in statements(self.claim).items():
             point = {"x": round(self.rng.uniform(0.1, 1), 2)} if "x" in node.names() else {}
             on_mesh = evaluate_density(model, code, list(point.values()), digits=4)
@@ -187,15 +194,17 @@ def cases(model, claim, without=None, count=3):
     if found["verdict"] != "proved":
         return None
     assert without is None or without in found["conditions"]
-    conditions, rng = [condition for condition in found["conditions"] if condition != without], random.Random(0)
+    conditions = [condition for condition in found["conditions"] if condition != without]
+    rng = random.Random(0)
     return (Case(model, claim, found["reason"], conditions, rng) for _ in range(count))
 
 
 def assert_hold(model, claims, count=3):
     """Gives the number that are proved."""
     proved = [drawn for claim in claims if (drawn := cases(model, claim, count=count))]
-    for case in (case for drawn in proved for case in drawn):
-        assert case.holds(), (case.claim, case.numbers, case.laws)
+    for drawn in proved:
+        for case in drawn:
+            assert case.holds(), (case.claim, case.numbers, case.laws)
     return len(proved)
 
 
@@ -262,8 +271,10 @@ def is_in_reach(claim):
             return nesting(let[node.name])
         if node.kind == "call" and node.name not in CALLS:
             return math.inf
-        own = len(node.names()) if node.name in ("E", "M", "P") else node.name == "integral"
-        return own + max(map(nesting, node.args), default=0)
+        inner = max(map(nesting, node.args), default=0)
+        if node.name in ("E", "M", "P"):
+            return inner + len(node.names())
+        return inner + 1 if node.name == "integral" else inner
 
     return claim.formula is not None and max(map(nesting, statements(claim).values())) <= 2
 
