@@ -1,30 +1,54 @@
-"""Numbers that carry a bound on their error, at any precision (mpmath) or as arrays of doubles (numpy)."""
+"""Ball arithmetic: numbers that carry a bound on their error, at any precision (mpmath) or in doubles (numpy).
+
+A ball (a, r) stands for an unknown x with |x − a| ≤ r. Each operation gives a ball that holds its exact result for
+all numbers in the operands' balls, so by induction the ball of a whole formula holds its true value. With (b, s) for y:
+
+    |(x + y) − (a + b)| ≤ r + s
+    |xy − ab|           ≤ (|a| + r)·s + |b|·r
+    |xⁿ − aⁿ|           ≤ n·(|a| + r)ⁿ⁻¹·r
+    |1/x − 1/a|         ≤ 2r/a²       if |a| > 2r
+    |log x − log a|     ≤ 2r/a        if a > 2r
+    |exp x − exp a|     ≤ 2r·exp a    if r < 1/2, and always ≤ exp(a + r)
+
+The rounding of the operation itself is added to each. A special function takes r times a bound on its slope at a,
+with a margin, which holds while r is small. The errors themselves are rounded to nearest, not upwards.
+
+Reference: Johansson, "Arb: efficient arbitrary-precision midpoint-radius interval arithmetic", 2016.
+"""
 
 import math
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import mpmath
 import numpy as np
 import scipy.special
 
+from semimarkov.numeric.formulas.reals import Real as Real
+from semimarkov.numeric.formulas.reals import Truth, as_floats
 from semimarkov.symbolic.errors import Unsupported
-
-Real: TypeAlias = Any  # an mpmath number, or a numpy array or scalar
 
 _TERMS_OF_SCIPYS_SERIES = 2000  # for the incomplete gamma function; it stops there, converged or not
 _DEVIATIONS_BEFORE_THE_SERIES = 4  # it uses that series from 4.5 standard deviations below the mean downwards
 _FAR_ABOVE_THE_MEAN = 1.3  # it changes its formula at 1.4 times the mean
 _TERMS_OF_THE_EXPONENTIAL = 20  # 1/20! is far below the rounding of doubles
+_LARGEST_ENTRY = 1e30  # of a generator times a time; it limits the squarings to about a hundred
+_ROUNDINGS_OF_A_SPECIAL_FUNCTION = 256  # allowed to mpmath, which states no bound; it costs under three digits
+
+# mpmath's exponents have no limit, but it gets ever slower. So a value below 2^(−2⁵³) may be taken as zero, and
+# exp(−x), Q(a, x) and erfc(x) are taken as zero beyond these arguments.
+_LEAST_BINARY_EXPONENT = -(2**53)
+_HUGE_ARGUMENT = 2**55
+_HUGE_ARGUMENT_OF_ERFC = 2**27
 
 
 class Ball(NamedTuple):
     """The true value is within `error` of `value`. A value that cannot be had has an infinite or NaN error."""
 
-    value: Real
-    error: Real
+    value: Any
+    error: Any
 
 
 class Arithmetic(ABC):
@@ -44,7 +68,8 @@ class Arithmetic(ABC):
     def ratio(self, numerator: int, denominator: int = 1) -> Real: ...
 
     @abstractmethod
-    def choose(self, condition: Any, yes: Callable[[], Real], no: Callable[[], Real]) -> Real: ...
+    def choose(self, condition: Truth, yes: Callable[[], Real], no: Callable[[], Real]) -> Real:
+        """`yes()` where the condition holds, and `no()` elsewhere."""
 
     @abstractmethod
     def call(self, name: str, *args: Real) -> Real:
@@ -58,11 +83,15 @@ class Arithmetic(ABC):
         representable = abs(numerator) < 2**53 and denominator.bit_count() == 1 and denominator < 2**53
         return Ball(value, self.ratio(0) if representable else abs(value) * self.epsilon)
 
-    def pick(self, condition: Any, yes: Ball, no: Ball) -> Ball:
+    def pick(self, condition: Truth, yes: Ball, no: Ball) -> Ball:
         return Ball(
             self.choose(condition, lambda: yes.value, lambda: no.value),
             self.choose(condition, lambda: yes.error, lambda: no.error),
         )
+
+    def if_positive(self, a: Ball, point: Ball) -> Ball:
+        """A value that is known only where the point is certainly positive."""
+        return Ball(a.value, self.choose(point.value > point.error, lambda: a.error, lambda: self.infinity))
 
     def add(self, terms: Sequence[Ball]) -> Ball:
         rounding = sum(abs(term.value) for term in terms) * (self.epsilon * (len(terms) - 1))
@@ -81,8 +110,10 @@ class Arithmetic(ABC):
         return Ball(value, spread)
 
     def whole_power(self, a: Ball, exponent: int) -> Ball:
+        if exponent == -1:
+            return self.invert(a)
         if exponent < 0:
-            return self.whole_power(self.invert(a), -exponent) if exponent < -1 else self.invert(a)
+            return self.whole_power(self.invert(a), -exponent)
         value = a.value**exponent
         slope = exponent * (abs(a.value) + a.error) ** (exponent - 1)
         return Ball(value, slope * a.error + abs(value) * self.elementary)
@@ -112,6 +143,7 @@ class Arithmetic(ABC):
         return Ball(value, slope * a.error + (abs(value) + 1) * 4 * self.elementary + logarithm.error)
 
     def erfc(self, a: Ball) -> Ball:
+        """The slope of log erfc is at most 2(|a| + 1) in size."""
         value = self.call("erfc", a.value)
         return Ball(value, value * (4 * (abs(a.value) + 1) * a.error + self.rough) + self.tiny)
 
@@ -127,50 +159,71 @@ class Precise(Arithmetic):
     """mpmath numbers in a context of their own, so that mpmath's global precision is never touched."""
 
     def __init__(self, digits: int) -> None:
-        self.digits, self.context = digits, mpmath.MPContext()
+        self.digits = digits
+        self.context = mpmath.MPContext()
         self.context.dps = digits
         self.epsilon = self.elementary = self.context.ldexp(1, 1 - self.context.prec)
-        self.rough, self.infinity = 256 * self.epsilon, self.context.inf
-        self._huge, self.tiny = self.context.ldexp(1, 55), self.context.ldexp(1, -(2**53))
+        self.rough = _ROUNDINGS_OF_A_SPECIAL_FUNCTION * self.epsilon
+        self.infinity = self.context.inf
+        self.tiny = self.context.ldexp(1, _LEAST_BINARY_EXPONENT)
+        self._huge: Real = self.context.mpf(_HUGE_ARGUMENT)
 
     def ratio(self, numerator: int, denominator: int = 1) -> Real:
-        return self.context.fdiv(numerator, denominator)
+        quotient: Real = self.context.fdiv(numerator, denominator)
+        return quotient
 
-    def choose(self, condition: Any, yes: Callable[[], Real], no: Callable[[], Real]) -> Real:
+    def choose(self, condition: Truth, yes: Callable[[], Real], no: Callable[[], Real]) -> Real:
         return yes() if condition else no()
 
     def call(self, name: str, *args: Real) -> Real:
         context, x = self.context, args[-1]
+        value: Real
         if any(context.isnan(arg) for arg in args):
-            return context.nan
-        if name == "exp" and abs(x) > self._huge:  # beyond any digits asked for, and ever slower to compute
-            return context.inf if x > 0 else context.zero
-        if name in ("Q", "erfc") and x > (self._huge if name == "Q" else 2**27):
-            return context.zero
-        if name != "Q":
-            return getattr(context, name)(x)
-        try:
-            return context.gammainc(args[0], x, regularized=True)
-        except (mpmath.libmp.NoConvergence, ValueError):
-            raise Unsupported("the incomplete gamma function cannot be computed for a shape this large") from None
+            value = context.nan
+        elif name == "exp" and abs(x) > self._huge:
+            value = context.inf if x > 0 else context.zero
+        elif (name == "Q" and x > self._huge) or (name == "erfc" and x > _HUGE_ARGUMENT_OF_ERFC):
+            value = context.zero
+        elif name == "Q":
+            try:
+                value = context.gammainc(args[0], x, regularized=True)
+            except (mpmath.libmp.NoConvergence, ValueError):
+                raise Unsupported("the incomplete gamma function cannot be computed for such a large shape") from None
+        else:
+            value = getattr(context, name)(x)
+        return value
 
     def matrix_exponential(self, rows: Sequence[Sequence[Real]]) -> list[list[Real]]:
         return list(self.context.expm(self.context.matrix(rows)).tolist())
 
 
-def _may_be_nonzero(a: Ball) -> Any:
-    return (a.value != 0) | (a.error != 0)
+def _may_be_nonzero(a: Ball) -> Truth:
+    nonzero: Truth = (a.value != 0) | (a.error != 0)
+    return nonzero
+
+
+_IN_DOUBLES: dict[str, Callable[..., Real]] = {
+    "exp": np.exp,
+    "log": np.log,
+    "loggamma": scipy.special.gammaln,
+    "erfc": scipy.special.erfc,
+    "Q": scipy.special.gammaincc,
+}
 
 
 class Doubles(Arithmetic):
     """Use it under `numpy.errstate(all="ignore")`: both sides of a choice are computed."""
 
-    epsilon, rough, infinity, tiny = 2.0**-53, 2e-13, math.inf, sys.float_info.min
-    elementary = 4 * epsilon  # two units of the last place; numpy tests its functions to one
+    epsilon: float = 2.0**-53
+    elementary: float = 4 * epsilon  # two units of the last place; numpy tests its functions to one
+    rough: float = 2e-13  # for scipy's special functions; tests/numeric/test_arithmetic.py checks it against mpmath
+    infinity: float = math.inf
+    tiny: float = sys.float_info.min
 
-    def _with_underflow(self, result: Ball, may_be_nonzero: Any) -> Ball:
-        """Only a true zero may have no error."""
-        return Ball(result.value, result.error + self.tiny * may_be_nonzero)
+    def _with_underflow(self, result: Ball, may_be_nonzero: Truth) -> Ball:
+        """Only a true zero may have no error. A product with the mask is quicker than `numpy.where` on scalars."""
+        tiny: Real = self.tiny
+        return Ball(result.value, result.error + tiny * may_be_nonzero)
 
     def exact(self, numerator: int, denominator: int = 1) -> Ball:
         result = super().exact(numerator, denominator)
@@ -194,11 +247,13 @@ class Doubles(Arithmetic):
         variable of the shape b = a + n is below x, which is at most exp(−(b − x)²/2b).
         """
         value, error = super().upper_gamma(shape, x)
-        a, b = shape.value, shape.value + _TERMS_OF_SCIPYS_SERIES
-        terms = (x.value + 2 * a * np.log1p(x.value)) * (x.value > _FAR_ABOVE_THE_MEAN * a)
-        rounding = 4 * self.epsilon * (terms + np.maximum(x.value - a, 0))
-        by_series = x.value < a - _DEVIATIONS_BEFORE_THE_SERIES * np.sqrt(a)
-        left_out = np.exp(-((b - x.value) ** 2) / (2 * b)) * by_series
+        a, point = as_floats(shape.value)[()], as_floats(x.value)[()]
+        b = a + _TERMS_OF_SCIPYS_SERIES
+        far_above = point > _FAR_ABOVE_THE_MEAN * a  # this mask and the next say where each error arises
+        by_series = point < a - _DEVIATIONS_BEFORE_THE_SERIES * np.sqrt(a)
+        terms = (point + 2 * a * np.log1p(point)) * far_above
+        rounding = 4 * self.epsilon * (terms + np.maximum(point - a, 0))
+        left_out = np.exp(-((b - point) ** 2) / (2 * b)) * by_series
         return Ball(value, error + value * rounding + left_out)
 
     def ratio(self, numerator: int, denominator: int = 1) -> Real:
@@ -207,12 +262,14 @@ class Doubles(Arithmetic):
         except OverflowError:
             return np.float64(math.nan)
 
-    def choose(self, condition: Any, yes: Callable[[], Real], no: Callable[[], Real]) -> Real:
-        return yes() if np.all(condition) else np.asarray(np.where(condition, yes(), no()))[()]
+    def choose(self, condition: Truth, yes: Callable[[], Real], no: Callable[[], Real]) -> Real:
+        mask = np.asarray(condition)
+        if mask.all():
+            return yes()
+        return np.where(mask, as_floats(yes()), as_floats(no()))[()]
 
     def call(self, name: str, *args: Real) -> Real:
-        special = {"loggamma": scipy.special.gammaln, "erfc": scipy.special.erfc, "Q": scipy.special.gammaincc}
-        return (special.get(name) or getattr(np, name))(*args)
+        return _IN_DOUBLES[name](*args)
 
     def matrix_exponential(self, rows: Sequence[Sequence[Real]]) -> list[list[Real]]:
         """G is the generator of some phases, times a time. With q its largest rate, exp G = exp(−q)·exp(G + qI).
@@ -220,12 +277,13 @@ class Doubles(Arithmetic):
         G + qI has no negative entry, so nothing cancels in its series or in the squarings. scipy's `expm` loses half
         the digits if G is triangular and two rates are nearly equal.
         """
-        entries = np.stack(np.broadcast_arrays(*(entry for row in rows for entry in row)), axis=-1)
+        entries = np.stack(np.broadcast_arrays(*(as_floats(entry) for row in rows for entry in row)), axis=-1)
         size, identity = len(rows), np.eye(len(rows))
-        matrices = np.nan_to_num(entries).clip(-1e30, 1e30).reshape(*entries.shape[:-1], size, size)
+        matrices = np.nan_to_num(entries).clip(-_LARGEST_ENTRY, _LARGEST_ENTRY).reshape(*entries.shape[:-1], size, size)
         fastest = abs(matrices).max(axis=(-2, -1), keepdims=True)
         halvings = np.maximum(np.frexp(fastest)[1], 0)
-        step, result = np.ldexp(matrices + fastest * identity, -halvings), identity
+        step = np.ldexp(matrices + fastest * identity, -halvings)
+        result = identity
         for order in range(_TERMS_OF_THE_EXPONENTIAL, 0, -1):
             result = identity + step @ result / order
         result = result * np.exp(-np.ldexp(fastest, -halvings))

@@ -1,11 +1,14 @@
-"""From a lowered expression to a function of its symbols. No code is generated, and names play no part."""
+"""From a lowered expression to a function of its symbols. No code is generated, and names play no part.
+
+Each node of the expression becomes a closure that applies one operation of an `Arithmetic` to the balls of its
+arguments. So the function gives a ball that holds the true value, whichever arithmetic is used.
+"""
 
 import math
 from collections.abc import Callable, Mapping
 from functools import cache, reduce
 from typing import TypeAlias
 
-import numpy as np
 import sympy
 
 from semimarkov.numeric.formulas.arithmetic import Arithmetic, Ball, Doubles, Precise
@@ -20,6 +23,7 @@ from semimarkov.numeric.formulas.law_functions import (
     is_written_out,
     level_of,
 )
+from semimarkov.numeric.formulas.reals import Real, Truth
 from semimarkov.symbolic.errors import Unsupported
 from semimarkov.symbolic.functions import Above, Cdf, Expr, Greatest, LawFunction, Least, Sf, WeibullShape, Within
 from semimarkov.symbolic.modelling.laws import Law
@@ -28,18 +32,39 @@ Values: TypeAlias = Mapping[Expr, Ball]
 Compiled: TypeAlias = Callable[[Values], Ball]
 IntegralCompiler: TypeAlias = Callable[["Compiler", Expr], Compiled]
 
+IfPositive = sympy.Function("IfPositive")
+"""IfPositive(value, point) is the value of a formula that holds only where the point is positive."""
 
-def _remembering(function: Compiled) -> Compiled:
-    """A part that stands in several places of a formula is computed once for each set of values."""
-    last: tuple[Values | None, Ball] = None, Ball(0, 0)
+_SPARE_DIGITS = 10  # of a constant such as π, so that only its rounding to the working precision counts
+_DIGITS_OF_A_CONSTANT_IN_DOUBLES = 30
+_ROUNDINGS_OF_AN_ENTRY = 16  # in a matrix exponential; tests/numeric/test_arithmetic.py checks that they suffice
 
-    def remembered(values: Values) -> Ball:
-        nonlocal last
-        if values is not last[0]:
-            last = values, function(values)
+# The shape of a Weibull law. In doubles, bisection alone gives every digit. At a higher precision it gives a start
+# for the secant method, each step of which multiplies the digits by about 1.6.
+_BISECTIONS_IN_DOUBLES = 64
+_BISECTIONS_BEFORE_SECANTS = 40
+_MOST_SECANTS = 14
+_RADIUS_PER_RESIDUAL = 64  # a generous guess; a change of sign must confirm it
+
+
+class _Subexpression:
+    """One that is `shared` by several places of a formula is computed once for each set of values.
+
+    The others are not kept, so that numpy can use their memory again while it is still in the processor's cache.
+    """
+
+    def __init__(self, function: Compiled) -> None:
+        self.function = function
+        self.shared = False
+        self._last: tuple[Values, Ball] | None = None
+
+    def evaluate(self, values: Values) -> Ball:
+        if not self.shared:
+            return self.function(values)
+        last = self._last  # read once, since another thread may replace it
+        if last is None or last[0] is not values:
+            last = self._last = (values, self.function(values))
         return last[1]
-
-    return remembered
 
 
 class Compiler:
@@ -47,17 +72,24 @@ class Compiler:
 
     def __init__(self, arithmetic: Arithmetic, laws: Mapping[str, Law], integral: IntegralCompiler) -> None:
         self.arithmetic, self.laws, self.integral = arithmetic, laws, integral
-        self._compiled: dict[Expr, Compiled] = {}
         self.symbols_of = cache(self._symbols_of)
+        self._operations = self._table_of_operations()
+        self._compiled: dict[Expr, Compiled] = {}
+        self._subexpressions: dict[Expr, _Subexpression] = {}
 
     def __call__(self, node: Expr) -> Compiled:
-        if node not in self._compiled:
+        if node in self._subexpressions:
+            self._subexpressions[node].shared = True
+        elif node not in self._compiled:
             function = self._compile(node)
             if not self.symbols_of(node):
                 constant = cache(lambda: function({}))
                 self._compiled[node] = lambda _: constant()
+            elif node.is_Atom:
+                self._compiled[node] = function
             else:
-                self._compiled[node] = function if node.is_Atom else _remembering(function)
+                self._subexpressions[node] = _Subexpression(function)
+                self._compiled[node] = self._subexpressions[node].evaluate
         return self._compiled[node]
 
     def _symbols_of(self, node: Expr) -> set[Expr]:
@@ -76,9 +108,10 @@ class Compiler:
         if node.is_Rational:
             return lambda _: a.exact(node.p, node.q)
         if node.is_NumberSymbol:
-            close = sympy.Rational(str(node.evalf(a.digits + 10 if isinstance(a, Precise) else 30)))
+            digits = a.digits + _SPARE_DIGITS if isinstance(a, Precise) else _DIGITS_OF_A_CONSTANT_IN_DOUBLES
+            close = sympy.Rational(str(node.evalf(digits)))
             return lambda _: a.exact(close.p, close.q)
-        if node.is_Atom:
+        if node.is_Atom:  # an infinity, or not a number
             return lambda _: Ball(a.ratio(0), a.infinity)
         if isinstance(node, sympy.Integral):
             return self.integral(self, node)
@@ -89,16 +122,27 @@ class Compiler:
         if isinstance(node, sympy.Pow | Power) and node.args[1].is_Integer:
             base, exponent = self(node.args[0]), int(node.args[1])
             return lambda values: a.whole_power(base(values), exponent)
-        operation, args = self._operation(node), [self(arg) for arg in node.args]
-        return lambda values: operation(*(arg(values) for arg in args))
+        if node.func not in self._operations:
+            raise Unsupported(f"the function {node.func.__name__} cannot be computed")
+        operation, args = self._operations[node.func], [self(arg) for arg in node.args]
+        if len(args) == 2:  # nearly all of a Horner form; it is quicker without a list
+            first, second = args
+            return lambda values: operation(first(values), second(values))
+        return lambda values: operation(*[arg(values) for arg in args])
 
-    def _operation(self, node: Expr) -> Callable[..., Ball]:
+    def _table_of_operations(self) -> dict[type, Callable[..., Ball]]:
         a = self.arithmetic
 
         def gamma(x: Ball) -> Ball:
             return a.exp(a.loggamma(x))
 
-        operations: dict[type, Callable[..., Ball]] = {
+        def least(*args: Ball) -> Ball:
+            return reduce(lambda x, y: self._extreme(x.value < y.value, x, y), args)
+
+        def greatest(*args: Ball) -> Ball:
+            return reduce(lambda x, y: self._extreme(x.value > y.value, x, y), args)
+
+        return {
             sympy.Add: lambda *terms: a.add(terms),
             sympy.Mul: lambda *factors: reduce(a.multiply, factors),
             sympy.Pow: a.power,
@@ -111,25 +155,26 @@ class Compiler:
             Erfc: a.erfc,
             Above: self._above,
             Within: self._within,
-            Least: lambda *args: reduce(lambda x, y: self._extreme(x.value < y.value, x, y), args),
-            Greatest: lambda *args: reduce(lambda x, y: self._extreme(x.value > y.value, x, y), args),
+            IfPositive: a.if_positive,
+            Least: least,
+            sympy.Min: least,
+            Greatest: greatest,
+            sympy.Max: greatest,
             WeibullShape: self._weibull_shape,
         }
-        operations |= {sympy.Min: operations[Least], sympy.Max: operations[Greatest]}
-        if node.func not in operations:
-            raise Unsupported(f"{node.func.__name__} cannot be evaluated")
-        return operations[node.func]
 
     def _within(self, x: Ball, tie: Ball) -> Ball:
         a = self.arithmetic
         return a.pick(x.value == 0, tie, a.pick(x.value > 0, a.exact(1), a.exact(0)))
 
     def _above(self, x: Ball) -> Ball:
+        """The unit step. Its error is 1 where the sign of x is not certain."""
         a = self.arithmetic
         step = a.pick(x.value > 0, a.exact(1), a.exact(0))
         return a.pick((abs(x.value) > x.error) | (x.error == 0), step, Ball(step.value, a.ratio(1)))
 
-    def _extreme(self, first: object, x: Ball, y: Ball) -> Ball:
+    def _extreme(self, first: Truth, x: Ball, y: Ball) -> Ball:
+        """x where it is the `first`, else y. Where their balls overlap, either may be the true one."""
         taken = self.arithmetic.pick(first, x, y)
         return self.arithmetic.pick(
             abs(x.value - y.value) > x.error + y.error, taken, Ball(taken.value, x.error + y.error)
@@ -141,29 +186,35 @@ class Compiler:
             return self(1 - Sf(*node.args))
         level = level_of(node)
         inside, point = self(formula(law, level)), self(node.args[-1])
+        # Before 0, the density is 0 and the survival function 1. A tail is taken at 0, where it is E[Xᵏ]/k!.
         before = self(law.moment(level) / math.factorial(level) if level > 0 else sympy.Integer(level + 1))
         if law.moment(1) == 0 and level == 0:
             return self(Above(-node.args[-1]))
-        closed = is_written_out(law)
+        holds_at_zero = is_written_out(law)
+        unknown_at_zero = level < 0 and not holds_at_zero  # such a density may be infinite there
 
         def evaluate(values: Values) -> Ball:
             x = point(values)
-            covered = x.value >= 0 if closed else x.value > 0
+            covered = x.value >= 0 if holds_at_zero else x.value > 0
             result = a.pick(covered, inside({**values, POINT: a.pick(covered, x, a.exact(1))}), before(values))
-            unknown = (x.value == 0) & (level < 0 and not closed)
-            return a.pick(unknown | (x.error * 0 != 0), Ball(result.value, a.infinity), result)
+            unbounded = x.error * 0 != 0  # true of an infinite or NaN error, in mpmath and in numpy
+            unknown = ((x.value == 0) & unknown_at_zero) | unbounded
+            return a.pick(unknown, Ball(result.value, a.infinity), result)
 
         return evaluate
 
     def _phase_sum(self, node: Expr) -> Compiled:
+        """row·exp(G)·column. The error of each entry of exp(G) is that of all of G, times the size of exp(G)."""
         a = self.arithmetic
-        row, matrix, column = ([self(entry) for entry in part] for part in node.args)
+        row, matrix, column = [list(map(self, part)) for part in node.args]
         size = len(row)
 
         def evaluate(values: Values) -> Ball:
-            left, entries, right = ([entry(values) for entry in part] for part in (row, matrix, column))
+            left = [entry(values) for entry in row]
+            entries = [entry(values) for entry in matrix]
+            right = [entry(values) for entry in column]
             power = a.matrix_exponential([[e.value for e in entries[i * size : (i + 1) * size]] for i in range(size)])
-            drift = sum(e.error + abs(e.value) * 16 * a.epsilon for e in entries) + a.rough
+            drift = sum(e.error + abs(e.value) * _ROUNDINGS_OF_AN_ENTRY * a.epsilon for e in entries) + a.rough
             error = drift * sum(abs(entry) for line in power for entry in line)
             pairs = ((i, j) for i in range(size) for j in range(size))
             return a.add([a.multiply(a.multiply(left[i], right[j]), Ball(power[i][j], error)) for i, j in pairs])
@@ -179,17 +230,21 @@ class Compiler:
             single = a.multiply(a.exact(-2), a.loggamma(a.add([one, z])))
             return a.add([a.loggamma(a.add([one, z, z])), single, Ball(-target.value, target.error)])
 
-        def at(z: object) -> Ball:
+        def at(z: Real) -> Ball:
             return gap(Ball(z, a.ratio(0)))
 
         low, high = cv.value / (2 + cv.value) / 2, cv.value + a.ratio(1)
-        for _ in range(64 if isinstance(a, Doubles) else 40):
+        in_doubles = isinstance(a, Doubles)
+        for _ in range(_BISECTIONS_IN_DOUBLES if in_doubles else _BISECTIONS_BEFORE_SECANTS):
             middle = (low + high) / 2
-            low, high = a.pick(at(middle).value > 0, Ball(low, middle), Ball(middle, high))
-        for _ in range(0 if isinstance(a, Doubles) else 14):  # the secant method
-            if (rise := at(high).value - at(low).value) == 0 or abs(at(high).value) <= at(high).error:
+            low, high = a.pick(at(middle).value > 0, Ball(low, middle), Ball(middle, high))  # pairs of ends
+        for _ in range(0 if in_doubles else _MOST_SECANTS):
+            residual = at(high)
+            rise = residual.value - at(low).value
+            if rise == 0 or abs(residual.value) <= residual.error:
                 break
-            low, high = high, high - at(high).value * (high - low) / rise
-        radius = 64 * (at(high).error + abs(at(high).value)) * (1 + 1 / high)
-        bracketed = (at(high - radius).value < -at(high).error) & (at(high + radius).value > at(high).error)
-        return a.invert(Ball(high, a.choose(np.asarray(bracketed), lambda: radius, lambda: a.infinity)))
+            low, high = high, high - residual.value * (high - low) / rise
+        residual = at(high)
+        radius = _RADIUS_PER_RESIDUAL * (residual.error + abs(residual.value)) * (1 + 1 / high)
+        bracketed = (at(high - radius).value < -residual.error) & (at(high + radius).value > residual.error)
+        return a.invert(Ball(high, a.choose(bracketed, lambda: radius, lambda: a.infinity)))

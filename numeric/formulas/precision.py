@@ -1,4 +1,11 @@
-"""Expressions to as many digits as asked: the precision rises until the error bound allows them."""
+"""Expressions to as many digits as asked: the precision rises until the error bound allows them.
+
+An expression is computed as a ball with some guard digits. If both ends of the ball round to the same digits, so does
+the true value, which lies between them. If not, it is computed again with more guard digits. After the last round
+only the digits that are certain are given.
+
+Reference: Ziv, "Fast evaluation of elementary mathematical functions with correctly rounded last bit", 1991.
+"""
 
 import decimal
 from collections.abc import Callable, Mapping, Sequence
@@ -21,8 +28,22 @@ from semimarkov.symbolic.modelling.laws import Law
 
 Key = TypeVar("Key")
 
+# The guard digits of each round. They grow about threefold, so that even a deep cancellation needs few rounds.
 _GUARD_DIGITS = (16, 50, 130, 400, 1600)
-_ROUNDS_BY_DEPTH = (5, 3, 1)  # of nested integrals
+# The rounds for a closed form, a single integral and a double one. Quadrature to hundreds of digits is too slow, and
+# a double integral is done in doubles at any precision.
+_ROUNDS_BY_DEPTH = (5, 3, 1)
+_CLOSED_FORM, _SINGLE_INTEGRAL, _DOUBLE_INTEGRAL = range(3)
+_DIGITS_SPARED_A_PART = 8  # a part in numbers gets this many fewer than the working precision: half the first guard
+DIGITS_FOR_A_DOUBLE = 40  # a constant may lose over 20 digits by cancellation, and still fill a double
+_GUARD_DIGITS_OF_A_CONSTANT = 25  # the same room for cancellation, at any precision
+
+
+def _depth_of_part(part: NumericPart) -> int:
+    """A part in numbers counts as the kind of formula whose digits are as hard to get."""
+    if not part.refinable:
+        return _DOUBLE_INTEGRAL
+    return _CLOSED_FORM if part.kind == "exact" else _SINGLE_INTEGRAL
 
 
 class Program:
@@ -37,11 +58,9 @@ class Program:
         self._compilers: dict[Arithmetic, Compiler] = {}
         self._arithmetics: dict[int, Precise] = {}
         self._nestings: dict[Expr, int] = {}
-        self._depths = {  # a part in numbers counts as a closed form, a single or a double integral
-            symbol: 2 if not part.refinable else int(part.kind != "exact")
-            for part in parts
-            for symbol in (*part.times.values(), *part.counts.values())
-        }
+        self._depths: dict[Expr, int] = {}
+        for part in parts:
+            self._depths |= dict.fromkeys([*part.times.values(), *part.counts.values()], _depth_of_part(part))
         for symbol, value in self.definitions.items():
             self._depths[symbol] = self._depth(value)
 
@@ -65,6 +84,7 @@ class Program:
     def run(
         self, expressions: Mapping[Key, Expr], arithmetic: Arithmetic, values: Values, lowered: bool = False
     ) -> dict[Key, Ball]:
+        """The ball of each expression in one arithmetic, with these values of its symbols."""
         if arithmetic not in self._compilers:
             self._compilers[arithmetic] = Compiler(arithmetic, self.laws, compile_integral)
         compiler, known = self._compilers[arithmetic], dict(values)
@@ -73,8 +93,18 @@ class Program:
         return {key: compiler(e if lowered else self.lower(e))(known) for key, e in expressions.items()}
 
     def _tabulated(self, arithmetic: Precise) -> Values:
-        numbers = (item for part in self.parts for item in part.values(arithmetic.digits - 8).items())
-        return {symbol: Ball(*(arithmetic.context.mpf(str(part)) for part in number)) for symbol, number in numbers}
+        values = {}
+        for part in self.parts:
+            for symbol, (value, error) in part.values(arithmetic.digits - _DIGITS_SPARED_A_PART).items():
+                values[symbol] = Ball(arithmetic.context.mpf(str(value)), arithmetic.context.mpf(str(error)))
+        return values
+
+    def _rounds(self, expression: Expr, given: bool) -> int:
+        """Values that are `given` have errors of their own, which a higher precision does not lessen."""
+        if given:
+            return 1
+        least = _SINGLE_INTEGRAL if self.parts else _CLOSED_FORM
+        return _ROUNDS_BY_DEPTH[max(self.nesting(expression), least)]
 
     def estimates(
         self,
@@ -101,17 +131,22 @@ class Program:
                 self._arithmetics[digits + guard] = Precise(digits + guard)
             arithmetic = self._arithmetics[digits + guard]
             exact = {symbol: arithmetic.exact(*number.as_integer_ratio()) for symbol, number in (at or {}).items()}
-            for key, ball in self.run(pending, arithmetic, {**(given or self._tabulated)(arithmetic), **exact}).items():
-                nesting, (value, error) = self.nesting(pending[key]), to_decimals(ball, arithmetic)
-                finite = value.is_finite() and error.is_finite()
-                if finite:
-                    method: Method = "numerical" if nesting or given else "exact"
+            inexact = given(arithmetic) if given else self._tabulated(arithmetic)
+            for key, ball in self.run(pending, arithmetic, {**inexact, **exact}).items():
+                value, error = to_decimals(ball, arithmetic)
+                certain = False
+                if value.is_finite() and error.is_finite():
+                    method: Method = "numerical" if self.nesting(pending[key]) or given else "exact"
                     results[key] = rounded(value, error, digits, method)
-                if done == _ROUNDS_BY_DEPTH[2 if given else max(nesting, bool(self.parts))] or (
-                    finite and known_digits(value, error, digits) == digits
-                ):
+                    certain = known_digits(value, error, digits) == digits
+                if certain or done == self._rounds(pending[key], given is not None):
                     del pending[key]
         return results
+
+
+def fits_a_double(number: Expr) -> bool:
+    """Whether it is a fraction that can be divided out in doubles without overflow."""
+    return bool(number.is_Rational and abs(number.p) < 10**300)
 
 
 def to_floats(expressions: Sequence[Expr]) -> list[float]:
@@ -120,17 +155,18 @@ def to_floats(expressions: Sequence[Expr]) -> list[float]:
 
 @lru_cache(maxsize=4096)
 def _to_float(number: Expr) -> float:
-    if number.is_Rational and abs(number.p) < 10**300:
+    if fits_a_double(number):
         return float(number.p / number.q)
-    return float(Program({}).run({0: number}, Precise(40), {})[0].value)
+    return float(Program({}).run({0: number}, Precise(DIGITS_FOR_A_DOUBLE), {})[0].value)
 
 
 def to_decimal(expression: Expr) -> Decimal:
     """A constant, to the precision of the present decimal context."""
     if (number := sympy.S(expression)).is_Rational:
         return Decimal(number.p) / int(number.q)
-    arithmetic = Precise(decimal.getcontext().prec + 25)
-    return +to_decimals(Program({}).run({0: number}, arithmetic, {})[0], arithmetic)[0]
+    arithmetic = Precise(decimal.getcontext().prec + _GUARD_DIGITS_OF_A_CONSTANT)
+    value, _ = to_decimals(Program({}).run({0: number}, arithmetic, {})[0], arithmetic)
+    return decimal.getcontext().plus(value)
 
 
 def to_fraction(number: Expr) -> Fraction:

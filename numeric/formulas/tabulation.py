@@ -20,7 +20,11 @@ Table: TypeAlias = Mapping[Key, tuple[Decimal, Decimal]]
 
 @dataclass(frozen=True, eq=False)
 class NumericPart(Tabulated):
-    """`values` takes a number of digits. Unless the part is `refinable`, it always gives the same."""
+    """`values` takes a number of digits, and gives each symbol's value and error.
+
+    Unless the part is `refinable`, it always gives the same. `kind` is the method of the estimates that rest on it.
+    `pooled` gives, for a clock whose events are counted together with those of like clocks, all of these.
+    """
 
     values: Callable[[int], Mapping[Expr, tuple[Decimal, Decimal]]]
     kind: Method
@@ -45,6 +49,7 @@ def numeric_part(
     refinable: bool,
     pooled: Mapping[str, Sequence[str]],
 ) -> NumericPart:
+    """`compute` gives the table to a number of digits. It is called at once, and again only for more `digits`."""
     table = cache(compute)
     symbols = {key: sympy.Dummy(positive=True) for key in table(digits)}
 

@@ -1,13 +1,15 @@
-"""The cases of a user's formulas. In one case each comparison, min, max, abs, // and % has one outcome.
+"""The cases of a user's formulas. In one case each *switch* (a comparison, min, max, abs, // or %) has one outcome.
 
-The formulas of a case are smooth, and its conditions say where they are the true ones.
+The formulas of a case are smooth, and its conditions say where they are the true ones. For example, min(a, b) is a
+where b − a ≥ 0, and a % b is a − k·b where a/b − k ≥ 0 and k + 1 − a/b > 0. So the least value of a formula is the
+least, over its cases, of a smooth function under smooth constraints.
 """
 
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from itertools import count
+from itertools import chain, count
 from typing import NamedTuple, TypeAlias
 
 from semimarkov.numeric.estimate import Estimate
@@ -24,15 +26,19 @@ Case: TypeAlias = Mapping[Node, int]
 Condition: TypeAlias = tuple[Node, str]
 """A formula, and its relation to zero."""
 
-_DIGITS = 8
+_DIGITS = 8  # of the arguments of switches; they only choose the case in which a search starts
+_SWITCHES = (*COMPARISONS, "min", "max", "abs", "//", "%")
 
 
 def with_measures(model: Model, stem: str, formulas: Sequence[object]) -> tuple[Model, list[str]]:
     """The model with further measures, and the names that they got."""
     taken = {*model.parameters, *system_of(model).measure_names, *(v.name for v in system_of(model).variables)}
-    free = (name for k in count() if (name := f"{stem}{k or ''}") not in taken)
+    names = chain([stem], (f"{stem}{k}" for k in count(1)))
+    free = (name for name in names if name not in taken)
     added = {name: str(formula) for formula, name in zip(formulas, free, strict=False)}
-    return replace(model, measures={**model.measures, **added}) if added else model, list(added)
+    if added:
+        model = replace(model, measures={**model.measures, **added})
+    return model, list(added)
 
 
 def _minus(first: Node, second: Node) -> Node:
@@ -67,7 +73,9 @@ def _outcome(switch: Node, args: Sequence[Fraction]) -> int:
         case "//" | "%":
             return math.floor(args[0] / args[1]) if args[1] else 0
         case "==" | "!=":
-            return (args[0] > args[1]) - (args[0] < args[1])
+            if args[0] == args[1]:
+                return 0
+            return 1 if args[0] > args[1] else -1
     return int(args[0] < args[1] if "<" in operation else args[0] > args[1])
 
 
@@ -77,8 +85,10 @@ def _other_outcomes(switch: Node, outcome: int) -> list[int]:
             outcomes = range(len(switch.args))
         case "//" | "%":
             outcomes = range(outcome - 1, outcome + 2)
-        case operation:
-            outcomes = range(-1 if operation in ("==", "!=") else 0, 2)
+        case "==" | "!=":
+            outcomes = range(-1, 2)
+        case _:
+            outcomes = range(2)
     return [other for other in outcomes if other != outcome]
 
 
@@ -86,8 +96,10 @@ def _decided(operation: str, args: Sequence[Node], outcome: int) -> tuple[Node, 
     """What a switch becomes with this outcome, and the conditions for that."""
     match operation:
         case "min" | "max":
-            pairs = ((other, args[outcome]) for k, other in enumerate(args) if k != outcome)
-            return args[outcome], [(_minus(*(pair if operation == "min" else pair[::-1])), ">=") for pair in pairs]
+            taken = args[outcome]
+            others = [other for k, other in enumerate(args) if k != outcome]
+            gaps = [_minus(other, taken) if operation == "min" else _minus(taken, other) for other in others]
+            return taken, [(gap, ">=") for gap in gaps]
         case "abs":
             size = args[0] if outcome else Node("neg", (args[0],))
             return size, [(size, ">=")]
@@ -96,10 +108,15 @@ def _decided(operation: str, args: Sequence[Node], outcome: int) -> tuple[Node, 
             result = whole if operation == "//" else _minus(args[0], Node("*", (args[1], whole)))
             return result, [(_minus(ratio, whole), ">="), (_minus(_whole(outcome + 1), ratio), ">")]
         case "==" | "!=":
-            gap = _minus(*(args if outcome >= 0 else args[::-1]))
-            return constant(int(bool(outcome) == (operation == "!="))), [(gap, ">" if outcome else "==")]
-    gap = _minus(*(args if (">" in operation) == bool(outcome) else args[::-1]))
-    return constant(outcome), [(gap, ">=" if ("=" in operation) == bool(outcome) else ">")]
+            left, right = args
+            gap = _minus(left, right) if outcome >= 0 else _minus(right, left)
+            holds = outcome == 0 if operation == "==" else outcome != 0
+            return constant(int(holds)), [(gap, "==" if outcome == 0 else ">")]
+    larger, smaller = args if ">" in operation else args[::-1]
+    strict = "=" not in operation
+    if outcome:
+        return constant(1), [(_minus(larger, smaller), ">" if strict else ">=")]
+    return constant(0), [(_minus(smaller, larger), ">=" if strict else ">")]
 
 
 class Smooth(NamedTuple):
@@ -114,7 +131,8 @@ class FormulaCases:
     """The cases of the measures of a response, and of the parameters that follow the `varied` ones."""
 
     def __init__(self, response: Response, varied: Collection[str]) -> None:
-        self.response, system = response, system_of(response.model)
+        self.response = response
+        system = system_of(response.model)
         moving = {name for name in system.parameters if system.parameters_behind([name]).intersection(varied)}
         self.parameters = {name: node for name, node in system.parameters.items() if name in moving - set(varied)}
         needed = system.needed_for(response.names)
@@ -125,16 +143,16 @@ class FormulaCases:
             for node in _outside_averages(formula)
             if (moving | needed).intersection(node.names()) or any(map(_is_average, node.walk()))
         )
-        self.switches = [node for node in nodes if _operation(node) in (*COMPARISONS, "min", "max", "abs", "//", "%")]
+        self.switches = [node for node in nodes if _operation(node) in _SWITCHES]
         self.divisors = [node.args[0] for node in nodes if node.kind == "inv"]
         self._read = list(dict.fromkeys([*(arg for switch in self.switches for arg in switch.args), *self.divisors]))
-        self._gauge = Response(*with_measures(response.model, "argument", self._read))
+        self._arguments = Response(*with_measures(response.model, "argument", self._read))
         self._responses: dict[tuple[object, ...], Response] = {}
 
     def arguments(self, point: Point, digits: int = _DIGITS) -> dict[Node, Fraction]:
         """The arguments of the switches, and the divisors. One that has no value is taken as 0."""
-        row = self._gauge.row(point, digits).values
-        values = (row[name] for name in self._gauge.names)
+        row = self._arguments.row(point, digits).values
+        values = (row[name] for name in self._arguments.names)
         numbers = (Fraction(value.value if isinstance(value, Estimate) else 0) for value in values)
         return dict(zip(self._read, numbers, strict=True))
 
@@ -144,13 +162,16 @@ class FormulaCases:
 
     @staticmethod
     def neighbours(case: Case, switches: Sequence[Node]) -> Iterator[Case]:
+        """The cases that differ in the outcome of one of these switches."""
         return ({**case, switch: other} for switch in switches for other in _other_outcomes(switch, case[switch]))
 
     def smooth(self, case: Case) -> Smooth:
         """A branch that is not taken adds no condition."""
         if not case:
             return Smooth(self.response, (), ())
-        measures, conditions, met = dict[str, Node](), dict[Condition, None](), dict[Node, None]()
+        measures: dict[str, Node] = {}
+        conditions: dict[Condition, None] = {}  # this and the next are sets that keep their order
+        met: dict[Node, None] = {}
 
         def rewritten(node: Node) -> Node:
             if node.kind == "name" and node.name in self.measures and node.name not in measures:
@@ -170,7 +191,8 @@ class FormulaCases:
         parameters = {name: rewritten(node) for name, node in self.parameters.items()}
         for name in self.response.names:
             rewritten(Node("name", name=name))
-        if (key := (*parameters.items(), *measures.items(), *conditions)) not in self._responses:
+        key = (*parameters.items(), *measures.items(), *conditions)
+        if key not in self._responses:
             model = self.response.model.with_parameters({name: str(node) for name, node in parameters.items()})
             model = replace(model, measures={**model.measures, **{n: str(node) for n, node in measures.items()}})
             model, names = with_measures(model, "condition", [formula for formula, _ in conditions])

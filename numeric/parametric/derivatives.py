@@ -1,4 +1,13 @@
-"""Derivatives of formulas by a parameter, in symbols. Whatever might hide a jump is refused."""
+"""Derivatives of formulas by a parameter, in symbols. Whatever might hide a jump is refused.
+
+Besides the chain rule, there are the rules for a law's functions, F̄′ = −f and (∫ₜ^∞ F̄)′ = −F̄, and Leibniz's rule:
+
+    d/dθ ∫ₐᵇ g(t, θ) dt = ∫ₐᵇ ∂g/∂θ dt + g(b, θ)·b′ − g(a, θ)·a′.
+
+It needs an integrand without a jump that moves with θ. So a step, a min or a max inside an integral is refused if it
+depends on θ, and so is a density at a point that does. Outside an integral a step, a min or a max is smooth wherever
+it does not switch. Where it does is listed among the `kinks`, for the caller to check at each point.
+"""
 
 from collections.abc import Mapping
 from functools import cache
@@ -18,8 +27,10 @@ class Derivative:
     """`program` evaluates the `formulas` of the derivatives. They hold where none of the `kinks` is zero."""
 
     def __init__(self, program: Program, formulas: Mapping[str, Expr], parameter: Expr) -> None:
-        self.laws, self.kinks = program.laws, set[Expr]()
-        self._known, self._of = {parameter: sympy.S.One}, cache(self._rule)
+        self.laws = program.laws
+        self.kinks: set[Expr] = set()
+        self._known = {parameter: sympy.S.One}  # the derivatives of symbols
+        self._of = cache(self._rule)
         definitions = dict(program.definitions)
         for symbol, value in program.definitions.items():
             if (slope := self._of(value, False)) != 0:
@@ -37,7 +48,8 @@ class Derivative:
         if isinstance(node, sympy.Integral):
             return self._of_integral(node, inside)
         args = node.args
-        if not any(slopes := [self._of(arg, inside) for arg in args]):
+        slopes = [self._of(arg, inside) for arg in args]
+        if not any(slopes):
             return sympy.S.Zero
         if node.is_Add:
             return sympy.Add(*slopes)
@@ -46,7 +58,8 @@ class Derivative:
             return sympy.Add(*(sympy.Mul(*args[:k], d, *args[k + 1 :]) for k, d in enumerate(slopes) if d != 0))
         if isinstance(node, sympy.Pow | Power):
             by_base = args[1] * node.func(args[0], args[1] - 1) * slopes[0] if slopes[0] != 0 else 0
-            return by_base + (node * sympy.log(args[0]) * slopes[1] if slopes[1] != 0 else 0)
+            by_exponent = node * sympy.log(args[0]) * slopes[1] if slopes[1] != 0 else 0
+            return by_base + by_exponent
         if isinstance(node, sympy.exp | sympy.log):
             return slopes[0] * (node if isinstance(node, sympy.exp) else 1 / args[0])
         if isinstance(node, Erfc):
@@ -66,16 +79,22 @@ class Derivative:
         if isinstance(node, Cdf):
             return -self._of(Sf(*node.args), inside)
         variate, level, point = node.args[0], level_of(node), node.args[-1]
-        written, moves = formula(self.laws[variate.name], level), self._of(point, inside)
+        written = formula(self.laws[variate.name], level)
+        moves = self._of(point, inside)
         if level < 0 and moves != 0:
             raise NoDerivative
         if inside and not point.is_nonnegative and self._of(written, True) != 0:
             raise NoDerivative
-        lower = Tail(variate, level - 1, point) if level > 1 else (Sf if level else Pdf)(variate, point)
         if not inside:
             if (by_law := self._of(written.xreplace({POINT: point}), False)) != 0:
                 self.kinks.add(Greatest(point, 0))
             return by_law
+        if level > 1:  # the slope in the point is minus the function one level lower
+            lower = Tail(variate, level - 1, point)
+        elif level == 0:
+            lower = Pdf(variate, point)
+        else:
+            lower = Sf(variate, point)
         # The law's own function stays a factor, so that the quadrature still finds its mass.
         return (self._of(written, True) / written).xreplace({POINT: point}) * node - moves * lower
 
@@ -83,7 +102,8 @@ class Derivative:
         """Leibniz's rule."""
         variable, low, high = node.limits[-1]
         body = sympy.Integral(node.function, *node.limits[:-1]) if node.limits[1:] else node.function
-        total = sympy.Integral(slope, node.limits[-1]) if (slope := self._of(body, True)) != 0 else sympy.S.Zero
+        slope = self._of(body, True)
+        total = sympy.Integral(slope, node.limits[-1]) if slope != 0 else sympy.S.Zero
         for end, sign in ((high, 1), (low, -1)):
             if (moves := self._of(end, inside)) != 0:
                 if body.has(Pdf, Above, Within):

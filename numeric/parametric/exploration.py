@@ -1,6 +1,7 @@
 """The pieces of the box, each with the best point that a local search finds in it.
 
-The scan meets the large ones. The others are reached from those, through a wall or by another outcome of a switch.
+This is a best-first search of the graph of pieces. The scan of the box meets the large ones. The others are reached
+from those, across a boundary or by another outcome of a switch, so even a very narrow piece is found.
 """
 
 import heapq
@@ -10,7 +11,7 @@ from fractions import Fraction
 from itertools import count
 from typing import NamedTuple
 
-from semimarkov.numeric.chains.algebra import Array
+from semimarkov.numeric.formulas.reals import Floats
 from semimarkov.numeric.parametric.cases import Case, FormulaCases
 from semimarkov.numeric.parametric.family import Family, Point, family_at
 from semimarkov.numeric.parametric.pieces import Piece, between
@@ -19,27 +20,30 @@ from semimarkov.numeric.parametric.response import Response
 from semimarkov.numeric.parametric.search import LocalSearch
 from semimarkov.symbolic.errors import InputError, Unsupported
 
-_MOST_PIECES, _MOST_PIECES_WITHOUT_FORMULAS = 48, 4
-_JUST_BEYOND = Fraction(7, 10**7 + 19)
-_HALVINGS = 40
+# Each piece costs a local search, which is slow without formulas. A note tells the user if there were more.
+_MOST_PIECES = 48
+_MOST_PIECES_WITHOUT_FORMULAS = 4
+_JUST_BEYOND = Fraction(7, 10**7 + 19)  # small, so as not to pass a narrow piece; not round, so as not to meet a tie
+_HALVINGS = 40  # towards a pole; they come within about 10⁻¹² of the range, and the compass search does the rest
 
 
-class Lead(NamedTuple):
+class LocalMinimum(NamedTuple):
     """Where a search ended, and the cost there."""
 
     cost: Fraction
     search: LocalSearch
-    u: Array
+    u: Floats
 
 
 class Exploration:
     """Of the box, with the other parameters as `chosen`. It is `complete` unless there were too many pieces."""
 
     def __init__(self, whole: Piece, cases: FormulaCases, chosen: Point) -> None:
-        self.whole, self.cases, self.chosen, self.complete = whole, cases, chosen, True
+        self.whole, self.cases, self.chosen = whole, cases, chosen
+        self.complete = True
         middle = {**chosen, **middle_of(whole.record.box)}
-        self.quick = self._family(cases.smooth(cases.at(middle)).response, middle) is not None
-        self.search = LocalSearch(whole, chosen, self.quick)
+        self.has_formulas = self._family(cases.smooth(cases.at(middle)).response, middle) is not None
+        self.search = LocalSearch(whole, chosen, self.has_formulas)
         self.scan = [self.search.inside(u) for u in self.search.scan]
         for point in self.scan:  # where a whole region has no value, nothing can be called the best
             whole.values(point, self.search.digits)
@@ -52,26 +56,33 @@ class Exploration:
 
     def _look_at_poles(self) -> None:
         """Go near a zero of each divisor that changes its sign."""
-        for divisor in self.cases.divisors if self.quick else ():
-            signs = {x > 0: point for point in self.scan if (x := self.cases.arguments(point)[divisor])}
-            for _ in range(_HALVINGS if len(signs) > 1 else 0):
-                middle = between(signs[True], signs[False], NEARLY_HALF)
-                signs[self.cases.arguments(middle)[divisor] > 0] = middle
-            for point in signs.values():
-                self.whole.cost(point, self.search.digits)
+        for divisor in self.cases.divisors:
+            by_sign: dict[bool, Point] = {}  # a point where it is positive, and one where it is negative
+            for point in self.scan:
+                if value := self.cases.arguments(point)[divisor]:
+                    by_sign[value > 0] = point
+            if len(by_sign) == 2:
+                for _ in range(_HALVINGS):
+                    middle = between(by_sign[True], by_sign[False], NEARLY_HALF)
+                    by_sign[self.cases.arguments(middle)[divisor] > 0] = middle
+            for nearest in by_sign.values():
+                self.whole.cost(nearest, self.search.digits)
 
-    def _through_the_walls(self, piece: Piece, point: Point) -> Iterator[Point]:
-        """A point just beyond each. The value on the wall, where clocks tie, goes in the record."""
-        beyond = piece.find_walls(self.scan)
-        for wall, outer in zip(piece.walls, beyond, strict=True):
-            if tie := piece.crossing(wall, point, outer):
+    def _across_the_boundaries(self, piece: Piece, point: Point) -> Iterator[Point]:
+        """A point just beyond each. The value on the boundary, where clocks tie, goes in the record."""
+        beyond = piece.find_boundaries(self.scan)
+        for boundary, outer in zip(piece.boundaries, beyond, strict=True):
+            if tie := piece.crossing(boundary, point, outer):
                 self.whole.cost(tie, self.search.digits)
                 yield between(tie, outer, _JUST_BEYOND)
 
-    def leads(self) -> Iterator[Lead]:
+    def local_minima(self) -> Iterator[LocalMinimum]:
         """The most promising pieces come first."""
-        self._look_at_poles()
-        scan, order, visited = self.search, count(), set[tuple[Response, Family | None]]()
+        if self.has_formulas:
+            self._look_at_poles()
+        scan = self.search
+        order = count()  # it decides between equal merits
+        visited: set[tuple[Response, Family | None]] = set()
         queue: list[tuple[float, int, Case, Point]] = sorted(
             (scan.merit(u), next(order), self.cases.at(point), point)
             for u, point in zip(scan.scan, self.scan, strict=True)
@@ -80,18 +91,20 @@ class Exploration:
             merit, _, case, point = heapq.heappop(queue)
             with suppress(InputError, Unsupported):
                 response, conditions, switches = self.cases.smooth(case)
-                if (key := (response, self._family(response, point))) in visited:
+                family = self._family(response, point)
+                if (response, family) in visited:
                     continue
-                if len(visited) == (_MOST_PIECES if self.quick else _MOST_PIECES_WITHOUT_FORMULAS):
+                if len(visited) == (_MOST_PIECES if self.has_formulas else _MOST_PIECES_WITHOUT_FORMULAS):
                     self.complete = False
                     return
-                visited.add(key)
-                piece = Piece(response, self.whole.record, conditions, key[1])
-                found = [(case, beyond) for beyond in self._through_the_walls(piece, point)]
-                search = LocalSearch(piece, self.chosen, key[1] is not None) if piece.walls or conditions else scan
+                visited.add((response, family))
+                piece = Piece(response, self.whole.record, conditions, family)
+                found = [(case, beyond) for beyond in self._across_the_boundaries(piece, point)]
+                is_whole = not piece.boundaries and not conditions
+                search = scan if is_whole else LocalSearch(piece, self.chosen, family is not None)
                 if (u := search.best()) is not None:
                     cost = search.piece.values(search.inside(u), search.digits)[0].value
-                    yield Lead(Fraction(cost), search, u)
+                    yield LocalMinimum(Fraction(cost), search, u)
                     merit = float(cost - scan.origin[0]) / scan.scales[0]
                     found += [(other, point) for other in self.cases.neighbours(case, switches)]
                 for other, start in found:

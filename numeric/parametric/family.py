@@ -1,4 +1,10 @@
-"""Formulas that are derived once, with the range of the parameters in which they hold."""
+"""Formulas that are derived once, with the range of the parameters in which they hold.
+
+The model is solved with its parameters as symbols. Wherever the solver must compare two quantities, such as two fixed
+times, it takes the order that they have at one given point, and notes that inequality. At any other point that meets
+all these inequalities it would take the same steps, so the formulas hold there too. A parameter that makes two such
+quantities equal at the given point, or is 0, or sets the structure of the process, stays a number.
+"""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -6,16 +12,18 @@ from copy import copy
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 import sympy
+from numpy.typing import NDArray
 
-from semimarkov.numeric.chains.algebra import Array
 from semimarkov.numeric.estimate import Estimate
 from semimarkov.numeric.formulas.arithmetic import Ball, Doubles
+from semimarkov.numeric.formulas.blockwise import BlockFormulas
+from semimarkov.numeric.formulas.horner import NotElementary
 from semimarkov.numeric.formulas.precision import Program
-from semimarkov.numeric.formulas.recipe import NotElementary, Recipe
+from semimarkov.numeric.formulas.reals import Floats, as_floats
 from semimarkov.numeric.methods.evaluation import solved_formulas
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import InputError, Undefined, Unsupported
@@ -31,9 +39,12 @@ from semimarkov.symbolic.solvers.ladder import solve_in_closed_form
 from semimarkov.symbolic.solvers.occupancy import Occupancy
 
 Point: TypeAlias = Mapping[str, Fraction]
-Columns: TypeAlias = Mapping[str, Array]
+Columns: TypeAlias = Mapping[str, Floats]
+"""Many points: the values of each parameter at all of them."""
+Mask: TypeAlias = NDArray[np.bool_]
+Key = TypeVar("Key")
 
-_MOST_REMEMBERED = 200
+_MOST_REMEMBERED = 200  # families of one model; more would save derivations, but each look-up tries them all
 
 
 def describe(point: Point) -> str:
@@ -66,7 +77,7 @@ class Family:
     def _balls(self, columns: Columns) -> dict[Expr, Ball]:
         return {symbol: Ball(columns[n], abs(columns[n]) * Doubles.epsilon) for n, symbol in self.symbols.items()}
 
-    def covers(self, columns: Columns, size: int) -> Array:
+    def covers(self, columns: Columns, size: int) -> Mask:
         """Which points certainly lie in the range."""
         covered = np.ones(size, dtype=bool)
         for name, value in self.fixed.items():
@@ -76,21 +87,27 @@ class Family:
         if self.bounds:
             with np.errstate(all="ignore"):
                 balls = Program({}).run(dict(enumerate(self.bounds)), Doubles(), self._balls(columns))
-            for value, error in balls.values():
-                covered &= value > error
+            for ball in balls.values():
+                covered &= as_floats(ball.value) > as_floats(ball.error)
         return covered
 
     def holds_at(self, point: Point) -> bool:
+        """Whether one point lies in the range, decided exactly."""
         at = {symbol: sympy.Rational(point[name]) for name, symbol in self.symbols.items()}
         signs = (value > 0 if symbol.is_positive else value < 0 for symbol, value in at.items())
         same = all(point[name] == value for name, value in self.fixed.items())
         return same and all(signs) and all(sign_of(sympy.S(bound.xreplace(at))) == 1 for bound in self.bounds)
 
     @cached_property
-    def recipe(self) -> Recipe | None:
+    def in_blocks(self) -> BlockFormulas | None:
+        """The formulas over arrays, with one bound for a whole block. None unless they are elementary."""
         with suppress(NotElementary, RecursionError):
-            return Recipe(self.program, self.formulas, self.symbols)
+            return BlockFormulas(self.program, self.formulas, self.symbols)
         return None
+
+    def __getstate__(self) -> dict[str, object]:
+        """Compiled formulas cannot go to another process, so a copy compiles them anew."""
+        return {name: value for name, value in vars(self).items() if name != "in_blocks"}
 
     def in_doubles(self, columns: Columns) -> dict[str, Ball]:
         """The formulas over arrays, each value with its own bound."""
@@ -100,7 +117,7 @@ class Family:
             except OverflowError:
                 return dict.fromkeys(self.formulas, Ball(np.nan, np.nan))
 
-    def estimates(self, formulas: Mapping[Any, Expr], point: Point, digits: int) -> dict[Any, Estimate | None]:
+    def estimates(self, formulas: Mapping[Key, Expr], point: Point, digits: int) -> dict[Key, Estimate | None]:
         return self.program.estimates(formulas, digits, at={s: point[name] for name, s in self.symbols.items()})
 
 
@@ -110,11 +127,14 @@ def _chances(system: System) -> Iterator[Expr]:
         read = {name for clock in part.clocks for outcome in clock.outcomes for name in outcome.probability.names()}
         values = sympy.Tuple(*(system.values[name] for name in read.intersection(system.parameters)))
         if values.free_symbols:
-            if (states := (dynamics := Dynamics(part)).reachable(limits.STATE_CODES)) is None:
+            dynamics = Dynamics(part)
+            states = dynamics.reachable(limits.STATE_CODES)
+            if states is None:
                 raise Coincidence({symbol.name for symbol in values.free_symbols})
             for state in states:
-                for clock in map(dynamics.clocks.__getitem__, dynamics.running(state)):
-                    yield from (dynamics.value(outcome.probability, state, "") for outcome in clock.outcomes)
+                for name in dynamics.running(state):
+                    for outcome in dynamics.clocks[name].outcomes:
+                        yield dynamics.value(outcome.probability, state, "")
 
 
 def _valid_range(regime: Regime) -> tuple[System, set[Expr]]:
@@ -131,7 +151,8 @@ def _valid_range(regime: Regime) -> tuple[System, set[Expr]]:
 def _derive(model: Model, point: Point, names: Collection[str]) -> Family:
     exact = system_at(model, point)
     system = replace(exact, symbols=frozenset(name for name, value in point.items() if value)).pinned(exact.structural)
-    bounds, attempts = set[Expr](), list[Regime]()
+    bounds: set[Expr] = set()
+    attempts: list[Regime] = []
 
     def solver(dynamics: Dynamics, regime: Regime) -> Occupancy:
         """That a measure does not exist is also found only for a range of the parameters."""
@@ -143,17 +164,16 @@ def _derive(model: Model, point: Point, names: Collection[str]) -> Family:
         formulas = solved_formulas(system, names, solver)
     except (Unsupported, InputError) as reason:  # each point will tell whether it is valid, and what exists there
         missing = dict.fromkeys(names, Unsupported(str(reason)))
-        return _family(system, point, (), attempts if isinstance(reason, Undefined) else (), missing=missing)
+        regimes = attempts if isinstance(reason, Undefined) else []
+        return replace(_family(system, point, (), regimes, Program({})), missing=missing)
     missing = {name: formulas.missing[name] for name in names if name in formulas.missing}
     undefined = [name for name, reason in missing.items() if isinstance(reason, Undefined)]
     # A user's formula may fail in symbols alone: by //, or by a division in a branch that is not taken.
     missing |= {name: Unsupported(str(missing[name])) for name in undefined if name in system.measures}
-    return _family(
-        system,
-        point,
-        bounds,
-        [formulas.regime, *(attempts if undefined else ())],
-        formulas.definitions,
+    regimes = [formulas.regime, *attempts] if undefined else [formulas.regime]
+    program = Program(formulas.regime.system.laws, formulas.definitions)
+    return replace(
+        _family(system, point, bounds, regimes, program),
         formulas={name: formulas.values[name] for name in names if name in formulas.values},
         missing=missing,
         notes=tie_notes(formulas.regime.ties),
@@ -161,27 +181,51 @@ def _derive(model: Model, point: Point, names: Collection[str]) -> Family:
 
 
 def _family(
-    system: System,
-    point: Point,
-    bounds: Collection[Expr],
-    regimes: Sequence[Regime],
-    definitions: Mapping[Expr, Expr] | None = None,
-    **found: Any,
+    system: System, point: Point, bounds: Collection[Expr], regimes: Sequence[Regime], program: Program
 ) -> Family:
-    """It holds within the `bounds` and all the `regimes`. What one of those took as a number is fixed."""
+    """The range within the `bounds` and all the `regimes`. What one of those took as a number is fixed."""
     free = system.symbols.intersection(*(regime.system.symbols for regime in regimes))
     symbols = {name: system.values[name] for name in point if name in free}
     gone = {symbol: value for symbol, value in system.substitution.items() if symbol.name not in free}
     conditions = dict.fromkeys([*bounds, *(condition for regime in regimes for condition in regime.conditions())])
-    left = [bound for bound in (sympy.S(c.xreplace(gone)) for c in conditions) if bound.free_symbols]
+    substituted = [sympy.S(condition.xreplace(gone)) for condition in conditions]
+    left = [bound for bound in substituted if bound.free_symbols]
     fixed = {name: value for name, value in point.items() if name not in free}
-    program = Program({} if definitions is None else regimes[0].system.laws, definitions)
-    return Family(symbols, fixed, left, program, **found)
+    return Family(symbols, fixed, left, program)
 
 
 def family_at(model: Model, point: Point, names: Collection[str]) -> Family:
     """Those derived so far stay with the model, so that a later call need not derive them again."""
     known: list[Family] = system_of(model).derived.setdefault((frozenset(point), tuple(names)), [])
-    if (family := next((family for family in known if family.holds_at(point)), None)) is None:
-        known[:] = [*known[-_MOST_REMEMBERED:], family := _derive(model, point, names)]
+    for family in known:
+        if family.holds_at(point):
+            return family
+    family = _derive(model, point, names)
+    known[:] = [*known[-_MOST_REMEMBERED:], family]
     return family
+
+
+def point_in(columns: Columns, index: int) -> Point:
+    """A double stands for the shortest decimal that rounds to it, so 0.1 is 1/10."""
+    return {name: Fraction(repr(float(column[index]))) for name, column in columns.items()}
+
+
+def families_over(
+    model: Model, columns: Columns, size: int, names: Collection[str], exact: Sequence[Point] | None = None
+) -> Iterator[tuple[Family, Mask]]:
+    """Share out the points among families: each family, and which of the points it is for.
+
+    If the columns are only the roundings of `exact` points, two of these may have the same doubles. A parameter that
+    a family fixes is then compared exactly.
+    """
+    left = np.ones(size, dtype=bool)
+    while left.any():
+        first = int(left.argmax())
+        family = family_at(model, point_in(columns, first) if exact is None else exact[first], names)
+        covered = family.covers(columns, size) & left
+        if exact is not None and family.fixed:
+            for index in np.flatnonzero(covered).tolist():
+                covered[index] = all(exact[index][name] == value for name, value in family.fixed.items())
+        covered[first] = True  # even if it is too near to a bound for doubles to tell
+        left &= ~covered
+        yield family, covered

@@ -1,6 +1,9 @@
 """A part of the box in which the objective and the constraints are smooth.
 
-It is one case of the user's formulas, within one range of the parameters in which the process keeps its form.
+It is one case of the user's formulas, within one range of the parameters in which the process keeps its form. The
+conditions of the case and the boundaries of that range become further constraints, so a piece is a smooth problem:
+
+    minimise f(x) over the box, subject to gᵢ(x) = 0, gᵢ(x) ≥ 0 or gᵢ(x) > 0.
 """
 
 from collections.abc import Sequence
@@ -18,11 +21,12 @@ from semimarkov.numeric.parametric.response import Response
 from semimarkov.symbolic.errors import InputError, Unsupported
 from semimarkov.symbolic.functions import Expr
 
-_HALVINGS, _MOST_DIMENSIONS_OF_CORNERS = 64, 6
+_HALVINGS = 64  # of a line that crosses a curved boundary; they place the crossing more finely than a double can
+_MOST_DIMENSIONS_OF_CORNERS = 6  # the 2ⁿ corners of a larger box are too many to look at
 
 
 def simplest(number: Fraction, radius: Fraction) -> Fraction:
-    """The fraction with the least denominator that is no further from the number than the radius.
+    """The fraction with the least denominator within the radius of the number, by continued fractions.
 
     >>> print(simplest(Fraction("0.3334"), Fraction("0.001")))
     1/3
@@ -42,11 +46,11 @@ def between(first: Point, second: Point, share: Fraction) -> dict[str, Fraction]
 
 
 class Piece:
-    """Its values are the cost, the constraints, the `conditions` of its case, and the `walls` of its family.
+    """Its values are the cost, the constraints, the `conditions` of its case, and the `boundaries` of its family.
 
-    All but the cost must stand in their `relations` to zero. Beyond a wall the family's formulas go on smoothly,
-    though they are not the truth there. Every value that is the truth goes in the `record`. Without a case and a
-    family, the piece is the whole problem.
+    All but the cost must stand in their `relations` to zero. Beyond a boundary the family's formulas go on smoothly,
+    which a local search needs, though they are not the truth there. Every value that is the truth goes in the
+    `record`. Without a case and a family, the piece is the whole problem.
     """
 
     def __init__(
@@ -56,39 +60,49 @@ class Piece:
         self.symbols = family.symbols if family else {}
         signs = [s if s.is_positive else -s for name, s in self.symbols.items() if name in record.box]
         self._bounds = [*family.bounds, *signs] if family else []
-        self.walls: list[Expr] = []
+        self.boundaries: list[Expr] = []
         self._program = Program({})
 
     @property
     def relations(self) -> list[str]:
-        return [*self.record.relations, *self.conditions, *[">"] * len(self.walls)]
+        return [*self.record.relations, *self.conditions, *(">" for _ in self.boundaries)]
 
-    def find_walls(self, points: Sequence[Point]) -> list[Point]:
+    def find_boundaries(self, points: Sequence[Point]) -> list[Point]:
         """Those of the family's bounds that cut the box. For each, the answer has a point that lies beyond it."""
-        box, beyond = self.record.box, {}
+        box = self.record.box
         if len(box) <= _MOST_DIMENSIONS_OF_CORNERS:
-            points = [*points, *({**points[0], **dict(zip(box, ends, strict=True))} for ends in product(*box.values()))]
+            corners = [{**points[0], **dict(zip(box, ends, strict=True))} for ends in product(*box.values())]
+            points = [*points, *corners]
+        beyond = {}
         for bound in self._bounds:
-            if (point := next((p for p in points if self.height(bound, p) < 0), None)) is not None:
-                beyond[bound] = point
-        self.walls = list(beyond)
+            for point in points:
+                if self.level(bound, point) < 0:
+                    beyond[bound] = point
+                    break
+        self.boundaries = list(beyond)
         return list(beyond.values())
 
-    def height(self, wall: Expr, point: Point) -> Fraction:
-        """It is 0 also where the wall's formula has no value."""
-        value = sympy.S(wall.xreplace({symbol: sympy.Rational(point[name]) for name, symbol in self.symbols.items()}))
+    def level(self, boundary: Expr, point: Point) -> Fraction:
+        """The value of a boundary's formula: positive inside, and 0 on it or where the formula has no value."""
+        value = sympy.S(
+            boundary.xreplace({symbol: sympy.Rational(point[name]) for name, symbol in self.symbols.items()})
+        )
         return to_fraction(value) if value.is_real else Fraction(0)
 
-    def crossing(self, wall: Expr, first: Point, second: Point) -> dict[str, Fraction] | None:
-        """Where the line between two points meets a wall: exactly, if the wall is straight or the place is simple."""
-        start, end = self.height(wall, first), self.height(wall, second)
+    def crossing(self, boundary: Expr, first: Point, second: Point) -> dict[str, Fraction] | None:
+        """Where the line between two points meets a boundary: exactly, if that is straight or the place is simple."""
+        start, end = self.level(boundary, first), self.level(boundary, second)
         if start * end >= 0:
             return None
-        if not self.height(wall, point := between(first, second, start / (start - end))):
+        point = between(first, second, start / (start - end))
+        if self.level(boundary, point) == 0:
             return point
         for _ in range(_HALVINGS):
             middle = between(first, second, Fraction(1, 2))
-            first, second = (middle, second) if self.height(wall, middle) * start > 0 else (first, middle)
+            if self.level(boundary, middle) * start > 0:
+                first = middle
+            else:
+                second = middle
         return {name: simplest(value, abs(second[name] - value)) for name, value in first.items()}
 
     def _estimates(self, formulas: Sequence[Expr], point: Point, digits: int, program: Program) -> list[Estimate]:
@@ -99,23 +113,25 @@ class Piece:
         return found
 
     def _is_within(self, point: Point) -> bool:
-        return all(self.height(wall, point) > 0 for wall in self.walls)
+        return all(self.level(boundary, point) > 0 for boundary in self.boundaries)
 
     def values(self, point: Point, digits: int) -> list[Estimate]:
         if self.family is None or self._is_within(point):
             values = list(self.response.values(point, digits).values())
             given = 1 + len(self.record.relations)
             conditions = zip(values[given:], self.conditions, strict=True)
+            # A condition that cannot be told from 0 may belong to another case, unless it is exactly 0.
             if all(meets(e, relation) and (e.value or not e.error) for e, relation in conditions):
                 self.record.add(point, values[:given])
         else:
             values = self._estimates(list(self.family.formulas.values()), point, digits, self.family.program)
-        return [*values, *self._estimates(self.walls, point, digits, self._program)]
+        return [*values, *self._estimates(self.boundaries, point, digits, self._program)]
 
     def cost(self, point: Point, digits: int) -> Estimate | None:
         """None where there is none, or a constraint is not met."""
         with suppress(InputError, Unsupported):
-            if self.record.allows(point, values := self.values(point, digits)):
+            values = self.values(point, digits)
+            if self.record.allows(point, values):
                 return values[0]
         return None
 
@@ -127,21 +143,30 @@ class Piece:
             slopes = [found[name] for name in self.response.names]
         else:
             slopes = self._slopes_of(list(self.family.formulas.values()), point, parameter, digits, self.family.program)
-        return [*slopes, *self._slopes_of(self.walls, point, parameter, digits, self._program)]
+        return [*slopes, *self._slopes_of(self.boundaries, point, parameter, digits, self._program)]
 
     def _slopes_of(
         self, formulas: Sequence[Expr], point: Point, parameter: str, digits: int, program: Program
     ) -> list[Estimate]:
-        """By a central difference, whose error a second one of twice the step shows."""
+        """By a central difference, whose error a second one of twice the step shows.
+
+        That error is of the order of the step squared, so the step needs half the digits, and a few to spare.
+        """
         low, high = self.record.box[parameter]
-        step, quotients = min(abs(point[parameter]) or high - low, high - low) / 10 ** (digits // 2 + 4), []
-        for offset in (step, 2 * step):
-            sides = [{**point, parameter: point[parameter] + side * offset} for side in (1, -1)]
-            ends = zip(*(self._estimates(formulas, side, 2 * digits + 8, program) for side in sides), strict=True)
-            quotients.append(
-                [((Fraction(a.value) - Fraction(b.value)) / (2 * offset), Fraction(a.error + b.error)) for a, b in ends]
-            )
+        size = min(abs(point[parameter]) or high - low, high - low)
+        step = size / 10 ** (digits // 2 + 4)
+        precision = 2 * digits + 8
+
+        def quotients(offset: Fraction) -> list[tuple[Fraction, Fraction]]:
+            """Each with the error of its difference."""
+            after = self._estimates(formulas, {**point, parameter: point[parameter] + offset}, precision, program)
+            before = self._estimates(formulas, {**point, parameter: point[parameter] - offset}, precision, program)
+            return [
+                ((Fraction(a.value) - Fraction(b.value)) / (2 * offset), Fraction(a.error + b.error))
+                for a, b in zip(after, before, strict=True)
+            ]
+
         return [
-            Estimate(to_digits(near, 2 * digits + 8), to_digits(abs(far - near) + 2 * noise / step, 3), "numerical")
-            for (near, noise), (far, _) in zip(*quotients, strict=True)
+            Estimate(to_digits(near, precision), to_digits(abs(far - near) + 2 * noise / step, 3), "numerical")
+            for (near, noise), (far, _) in zip(quotients(step), quotients(2 * step), strict=True)
         ]

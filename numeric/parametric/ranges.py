@@ -20,11 +20,14 @@ from semimarkov.symbolic.modelling.syntax import constant
 Values: TypeAlias = Number | Iterable[Number]
 """Numbers; or a text: "START:STOP:STEP", "LOW:HIGH", a list "1,2,5", or an expression of other parameters."""
 
+_NAME = re.compile(r"(?<![\w.])[^\W\d]")  # a letter that starts a word, unlike the e of 1e-3
+_SMALLEST, _LARGEST = 1e-300, 1e300  # the values must fit in doubles
+
 
 def _fraction(value: object) -> Fraction:
     number = exact(declared_expression(with_point(value) if isinstance(value, str) else value, ""), {})
-    if not number.is_Rational or (number and not 1e-300 < abs(number) < 1e300):
-        raise InputError(f"expected a decimal or a fraction of ordinary size, not {shorten(value)}")
+    if not number.is_Rational or (number and not _SMALLEST < abs(number) < _LARGEST):
+        raise InputError(f"expected a decimal or a fraction, of size 0 or 1e-300 to 1e300, not {shorten(value)}")
     return Fraction(number.p, number.q)
 
 
@@ -62,7 +65,9 @@ class Ranges:
         if not isinstance(vary, Mapping):
             raise InputError('expected a table such as {"h": "0:1:0.1"}', "vary")
         check_parameters(model, vary)
-        values, intervals, ties = dict[str, list[Fraction]](), dict[str, tuple[Fraction, Fraction]](), dict[str, str]()
+        values: dict[str, list[Fraction]] = {}
+        intervals: dict[str, tuple[Fraction, Fraction]] = {}
+        ties: dict[str, str] = {}
         for name, given in vary.items():
             with located(f"vary {name}"):
                 ends = given.split(":") if isinstance(given, str) else given
@@ -72,18 +77,20 @@ class Ranges:
                         raise InputError("expected LOW:HIGH with LOW < HIGH")
                 elif isinstance(given, str) and ":" in given:
                     values[name] = stepped(given)
-                elif isinstance(given, str) and re.search(r"(?<![\w.])[^\W\d]", given):
+                elif isinstance(given, str) and _NAME.search(given):
                     ties[name] = given
                 else:
                     values[name] = _listed(given)
         if not values and not intervals:
-            raise InputError(
-                "give the range of at least one parameter, such as h=0:1" + ":0.1" * (not continuous), "vary"
-            )
+            example = "h=0:1" if continuous else "h=0:1:0.1"
+            raise InputError(f"give the range of at least one parameter, such as {example}", "vary")
         if math.prod(map(len, values.values())) > most:
             raise InputError(f"there are more than {most} points", "vary")
-        first = {n: numbers[0] for n, numbers in values.items()} | {n: (a + b) / 2 for n, (a, b) in intervals.items()}
-        return Ranges(model.with_parameters({**first, **ties}) if ties else model, values, intervals, list(ties))
+        if ties:  # they are checked at a point within the ranges
+            firsts = {name: numbers[0] for name, numbers in values.items()}
+            middles = {name: (low + high) / 2 for name, (low, high) in intervals.items()}
+            model = model.with_parameters({**firsts, **middles, **ties})
+        return Ranges(model, values, intervals, list(ties))
 
     def points(self) -> Iterator[Point]:
         """Every combination of the listed values; the last parameter changes fastest."""
@@ -101,6 +108,7 @@ class Ranges:
 def _listed(given: Values) -> list[Fraction]:
     if isinstance(given, str):
         given = given.strip("[] ").split(";" if ";" in given else ",")
-    if not (numbers := list(map(_fraction, given if isinstance(given, Iterable) else [given]))):
+    numbers = list(map(_fraction, given if isinstance(given, Iterable) else [given]))
+    if not numbers:
         raise InputError("there are no values")
     return numbers

@@ -1,15 +1,18 @@
-"""The best feasible point among all at which the objective has been computed."""
+"""The record of an optimisation: its incumbent, the best feasible point at which the cost has been computed.
+
+Costs are estimates, so one counts as better than another only if their errors do not overlap.
+"""
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from semimarkov.numeric.estimate import Estimate, distance
 from semimarkov.numeric.parametric.family import Point
 
-Box = Mapping[str, tuple[Fraction, Fraction]]
+Box: TypeAlias = Mapping[str, tuple[Fraction, Fraction]]
 
-NEARLY_HALF = Fraction(5003, 10007)  # it keeps off the round numbers, at which ties and poles lie
+NEARLY_HALF = Fraction(5003, 10007)  # it avoids the round numbers, at which ties and poles lie
 
 
 def middle_of(box: Box) -> dict[str, Fraction]:
@@ -54,5 +57,6 @@ class Record:
         return inside and all(map(meets, values[1:], self.relations))
 
     def add(self, point: Point, values: Sequence[Estimate]) -> None:
-        if (self.best is None or highest(values[0]) < highest(self.best.cost)) and self.allows(point, values):
+        better = self.best is None or highest(values[0]) < highest(self.best.cost)
+        if better and self.allows(point, values):
             self.best = Seen(dict(point), values[0])

@@ -1,4 +1,13 @@
-"""Measures and their slopes at any point of the parameters."""
+"""Measures and their slopes at any point of the parameters, and from these the sensitivities.
+
+A slope is the derivative of the formula, if there is one. Otherwise it is the mean of the difference quotients
+
+    (m(θ + kh) − m(θ))/(kh),  k = −2, −1, 1, 2.
+
+For a smooth measure m their errors of first order cancel in the mean. Twice their spread, with the noise of the
+values, is given as the error. So at a kink the error covers the slopes on both sides. The quotients' own error grows
+as h and their noise as 1/h, so h has half as many digits as the values.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
@@ -16,6 +25,10 @@ from semimarkov.numeric.parametric.sweep import Job, Row
 from semimarkov.symbolic.errors import InputError, Undefined, Unsupported
 from semimarkov.symbolic.modelling.model import Model, check_parameters, system_of
 
+_GUARD_DIGITS = 5  # of values and slopes, so that an elasticity can still be rounded
+_SPARE_DIGITS_OF_DIFFERENCES = 12  # beyond twice the digits asked for; a quotient keeps half of them all
+_CLEAR_CHANGE = 10  # times its error; a smaller change says nothing about a jump
+
 
 class Response:
     """Simulation is not accepted here: its noise would pass for a slope."""
@@ -26,15 +39,18 @@ class Response:
         self._rows: dict[tuple[frozenset[tuple[str, Fraction]], int], Row] = {}
 
     def row(self, point: Point, digits: int) -> Row:
-        if (key := (frozenset(point.items()), digits)) not in self._rows:
+        key = (frozenset(point.items()), digits)
+        if key not in self._rows:
             family = family_at(self.model, point, self.names)
             self._rows[key] = Job(self.model, self.names, digits).by_formulas(Row(), family, point)
         return self._rows[key]
 
     def values(self, point: Point, digits: int) -> dict[str, Estimate]:
-        found, values = self.row(point, digits).values, {}
+        found = self.row(point, digits).values
+        values = {}
         for name in self.names:
-            if isinstance(value := found[name], Unsupported) or value.method == "simulated":
+            value = found[name]
+            if isinstance(value, Unsupported) or value.method == "simulated":
                 reason = value if isinstance(value, Unsupported) else "only simulation gives it; use a sweep"
                 kind = Undefined if isinstance(value, Undefined) else Unsupported
                 raise kind(f"{name} cannot be computed at {describe(point)}: {reason}")
@@ -64,19 +80,18 @@ class Response:
         if not all(kink and abs(kink.value) > kink.error for kink in kinks):
             return {}
         found = family.estimates(known.formulas, point, digits)
-        return {
-            name: e for name, e in found.items() if e and (shows(e, digits) or e.error < Decimal(10) ** (-3 * digits))
-        }
+        negligible = Decimal(10) ** (-3 * digits)  # a slope of 0 has no digits to show, only a tiny error
+        return {name: e for name, e in found.items() if e and (shows(e, digits) or e.error < negligible)}
 
     def _by_differences(self, point: Point, parameter: str, digits: int) -> dict[str, Estimate]:
-        """The error covers the slopes to two steps on either side, so a kink shows as an error."""
-        precision = 2 * digits + 12
+        precision = 2 * digits + _SPARE_DIGITS_OF_DIFFERENCES
         centre = self.values(point, precision)
         known = min(
             (e.value.adjusted() - e.error.adjusted() for e in centre.values() if e.error and e.value), default=precision
         )
         size = Fraction(10) ** to_digits(abs(point[parameter]) or Fraction(1), 1).adjusted()
-        step, around = size / 10 ** max(2, min(known, precision) // 2), {}
+        step = size / 10 ** max(2, min(known, precision) // 2)
+        around = {}
         for k in (-2, -1, 1, 2):
             with suppress(InputError):
                 around[k * step] = self.values({**point, parameter: point[parameter] + k * step}, precision)
@@ -84,14 +99,18 @@ class Response:
             raise Unsupported(f"the model is not valid for values of {parameter} near {describe(point)}")
 
         def is_abrupt(name: str, offset: Fraction) -> bool:
-            """Whether the change shrinks much more slowly than the step."""
+            """Whether the change shrinks much more slowly than the step.
+
+            With a finite slope, twice the step gives twice the change, and 1/16 of the step 1/16 of the change.
+            Abrupt is less than 1.8 times, and more than 1/8.
+            """
 
             def change(part: Fraction) -> Decimal:
                 moved = {**point, parameter: point[parameter] + offset * part}
                 return distance(self.values(moved, precision)[name], centre[name])
 
             whole = change(Fraction(1))
-            clear = whole > 10 * (centre[name].error + around[offset][name].error)
+            clear = whole > _CLEAR_CHANGE * (centre[name].error + around[offset][name].error)
             return clear and 5 * change(Fraction(2)) < 9 * whole and 8 * change(Fraction(1, 16)) > whole
 
         slopes = {}
@@ -100,28 +119,27 @@ class Response:
                 continue
             quotients = [(Fraction(v[name].value) - Fraction(middle.value)) / offset for offset, v in around.items()]
             noise = Fraction(middle.error + max(v[name].error for v in around.values())) / step
-            mean, error = (
-                sum(quotients, Fraction(0)) / len(quotients),
-                2 * (max(quotients) - min(quotients)) + 3 * noise,
-            )
+            mean = sum(quotients, Fraction(0)) / len(quotients)
+            error = 2 * (max(quotients) - min(quotients)) + 3 * noise
             slopes[name] = rounded(to_digits(mean, precision), to_digits(error, 5), digits, "numerical")
         return slopes
 
 
 def continuous_parameters(model: Model) -> list[str]:
-    """Those that are given as numbers and do not shape the process."""
+    """Those that are given as numbers and do not set the structure of the process."""
     symbols = system_of(model).symbolic().symbols
     return [name for name in model.parameters if name in symbols]
 
 
 def sensitivity_at(response: Response, point: Point, parameters: Collection[str], digits: int) -> Sensitivity:
-    values = response.values(point, digits + 5)
-    slopes = {parameter: response.slopes(point, parameter, digits + 5) for parameter in parameters}
+    values = response.values(point, digits + _GUARD_DIGITS)
+    slopes = {parameter: response.slopes(point, parameter, digits + _GUARD_DIGITS) for parameter in parameters}
 
     def shortened(estimate: Estimate) -> Estimate:
         return rounded(estimate.value, estimate.error, digits, estimate.method)
 
     def elasticity(parameter: str, name: str) -> Estimate | None:
+        """θ·m′/m. None if the measure m may be 0."""
         slope, value = slopes[parameter][name], values[name]
         if abs(value.value) <= 2 * value.error:
             return None
@@ -140,7 +158,7 @@ def sensitivity_at(response: Response, point: Point, parameters: Collection[str]
         for p in parameters
         if p not in smooth[name]
     ]
-    notes += response.row(point, digits + 5).notes
+    notes += response.row(point, digits + _GUARD_DIGITS).notes
     return Sensitivity(system_of(response.model), derivatives, elasticities, tuple(notes))
 
 
@@ -148,14 +166,17 @@ def sensitivity_of(
     model: Model, parameters: Collection[str] | None, measures: Collection[str] | None, digits: int
 ) -> Sensitivity:
     check_digits(digits)
-    system, free = system_of(model), continuous_parameters(model)
+    system = system_of(model)
+    chosen = continuous_parameters(model)
     names = check_measures(system, measures)
-    chosen = free if parameters is None else [parameters] if isinstance(parameters, str) else list(parameters)
+    if parameters is not None:
+        chosen = [parameters] if isinstance(parameters, str) else list(parameters)
     check_parameters(model, chosen)
-    for name in system.structural.intersection(chosen):
-        raise InputError("shapes the process, so it has no derivative; sweep it", f"parameters.{name}", model.source)
+    if structural := system.structural.intersection(chosen):
+        cause = "sets the structure of the process, so it has no derivative; use a sweep"
+        raise InputError(cause, f"parameters.{min(structural)}", model.source)
     if not chosen:
-        raise InputError("the model has none that can vary continuously", "parameters", model.source)
+        raise InputError("the model has no parameter that can vary continuously", "parameters", model.source)
     point: Mapping[str, Fraction] = {name: to_fraction(system.numbers[name]) for name in chosen}
     family = family_at(model, point, names)
     names = tuple(family.formulas) if measures is None and family.formulas else names

@@ -18,9 +18,30 @@ from semimarkov.symbolic.results import OfSystem
 
 @dataclass(frozen=True)
 class Sweep(OfSystem):
-    """A column for each parameter, the `tied` ones last, and for each measure. None stands where there is no value.
+    """The measures at every point of a grid of parameters, as `sweep` returns them.
 
-    `sweep[name]` is a column as a numpy array.
+    It is a table with a row for each point. `sweep[name]` is the column of a parameter or a measure as a numpy array,
+    with NaN where there is no value.
+
+    Attributes
+    ----------
+    parameters : mapping of str to sequence of Decimal
+        The column of each parameter that varies, the tied ones last.
+    measures : mapping of str to sequence of Estimate or None
+        The column of each measure. None stands where it has no value.
+    tied : sequence of str
+        The parameters that follow the others by a formula.
+    notes : sequence of str
+        Why a value or a measure is missing, and what else a reader of the values should know.
+
+    Examples
+    --------
+    >>> import semimarkov as sm
+    >>> unit = sm.Unit("pump", life="Exponential(mean=9)", repair="Exponential(mean=m)")
+    >>> model = sm.Model(parameters={"m": 1}, units=[unit])
+    >>> table = sm.sweep(model, {"m": [1, 3]}, measures=["availability"], digits=4)
+    >>> table["availability"].tolist()
+    [0.9, 0.75]
     """
 
     parameters: Mapping[str, Sequence[Decimal]]
@@ -29,6 +50,13 @@ class Sweep(OfSystem):
     notes: Sequence[str]
 
     def __getitem__(self, name: str) -> NDArray[np.float64]:
+        """A column as an array, with NaN where there is no value.
+
+        Parameters
+        ----------
+        name : str
+            A parameter or a measure.
+        """
         column = self.parameters[name] if name in self.parameters else self.measures[name]
         return np.array([np.nan if entry is None else float(entry) for entry in column])
 
@@ -42,6 +70,7 @@ class Sweep(OfSystem):
         return [name for name, column in self.measures.items() if any(e and e.method == "simulated" for e in column)]
 
     def as_dict(self) -> dict[str, Any]:
+        """The data for JSON: the values, the errors and the methods, each with a row for every point."""
         tables = {
             "rows": self._parameters() | self._entries("value"),
             "errors": self._entries("error"),
@@ -54,28 +83,48 @@ class Sweep(OfSystem):
         return {"parameters": list(self.parameters), "measures": list(self.measures), **rows, "notes": list(self.notes)}
 
     def csv(self) -> str:
-        """The table alone. A measure that is simulated has a further column with its errors."""
+        """The table alone, as CSV. A measure that is simulated has a further column with its errors."""
         errors = self._entries("error")
         columns = self._parameters() | self._entries("value") | {f"{n} error": errors[n] for n in self._simulated()}
         return to_csv([list(columns), *zip(*columns.values(), strict=True)])
 
     def _blocks(self) -> list[Block]:
         def shown(estimate: Estimate | None) -> str:
-            rough = estimate and (estimate.method == "simulated" or estimate.error > estimate.value.copy_abs() / 2)
-            return "–" if estimate is None else str(estimate) if rough else decimal_text(estimate.value)
+            if estimate is None:
+                return "–"
+            rough = estimate.method == "simulated" or estimate.error > estimate.value.copy_abs() / 2
+            return str(estimate) if rough else decimal_text(estimate.value)
 
         header = [*map(sympy.Symbol, self.parameters), *map(Auxiliary, self.measures)]
         columns = [list(map(decimal_text, column)) for column in self.parameters.values()]
         columns += [list(map(shown, column)) for column in self.measures.values()]
-        notes = [f"Simulated, with one standard error: {', '.join(names)}."] if (names := self._simulated()) else []
+        simulated = self._simulated()
+        notes = [f"Simulated, with one standard error: {', '.join(simulated)}."] if simulated else []
         return [Table(header, list(zip(*columns, strict=True))), *map(Paragraph, [*notes, *self.notes])]
 
 
 @dataclass(frozen=True)
 class Sensitivity(OfSystem):
-    """For each measure and parameter the derivative, and the elasticity: the derivative times parameter/measure.
+    """How the measures change with the parameters, as `sensitivity` returns it.
 
-    Where a measure jumps there is no entry, and the `notes` say so.
+    Attributes
+    ----------
+    derivatives : mapping of str to mapping of str to Estimate
+        For each measure, its derivative by each parameter. There is no entry where the measure jumps.
+    elasticities : mapping of str to mapping of str to Estimate
+        The derivative times parameter/measure: the percentage by which the measure changes for one percent of the
+        parameter. There is also no entry where the measure may be 0.
+    notes : sequence of str
+        Which derivatives do not exist, and what else a reader of the values should know.
+
+    Examples
+    --------
+    >>> import semimarkov as sm
+    >>> unit = sm.Unit("pump", life="Exponential(mean=9)", repair="Exponential(mean=m)")
+    >>> model = sm.Model(parameters={"m": 1}, units=[unit])
+    >>> result = sm.sensitivity(model, measures=["availability"], digits=4)
+    >>> float(result.derivatives["availability"]["m"]), float(result.elasticities["availability"]["m"])
+    (-0.09, -0.1)
     """
 
     derivatives: Mapping[str, Mapping[str, Estimate]]
@@ -83,6 +132,7 @@ class Sensitivity(OfSystem):
     notes: Sequence[str] = ()
 
     def as_dict(self) -> dict[str, Any]:
+        """The data for JSON: the derivatives and the elasticities, by measure and then by parameter."""
         tables = {
             key: {name: {parameter: e.as_dict() for parameter, e in row.items()} for name, row in table.items()}
             for key, table in (("derivatives", self.derivatives), ("elasticities", self.elasticities))
@@ -107,10 +157,34 @@ class Sensitivity(OfSystem):
 
 @dataclass(frozen=True)
 class Optimum(OfSystem):
-    """The best `parameters` that were found, the `value` of the `objective` there, and its `derivatives` by each.
+    """The best parameters that `optimize` found, and the value of the objective there.
 
-    If the value is not `attained`, it is a limit: the objective comes as close to it as one likes near those
-    parameters, but they themselves are ruled out or do worse. There are no derivatives at a jump or a kink.
+    Attributes
+    ----------
+    objective : str
+        The measure or the formula, as it was given.
+    maximize : bool
+        Whether its largest value was sought, or its smallest.
+    parameters : mapping of str to Estimate
+        The best value of each parameter that varies, the tied ones last.
+    value : Estimate
+        The objective at these parameters, or its limit there.
+    derivatives : mapping of str to Estimate
+        The slope of the objective in each parameter that has an interval. There are none at a jump or a kink.
+    notes : sequence of str
+        They say, for example, that the objective is flat there or jumps.
+    attained : bool
+        If False, the value is a limit. The objective comes arbitrarily close to it near these parameters, but they
+        themselves are not allowed, or give a worse value.
+
+    Examples
+    --------
+    >>> import semimarkov as sm
+    >>> unit = sm.Unit("pump", life="Exponential(rate=1)", repair="Exponential(rate=r)")
+    >>> model = sm.Model(parameters={"r": 1}, units=[unit])
+    >>> best = sm.optimize(model, {"r": (1, 20)}, minimize="100*unavailability + r", digits=4)
+    >>> float(best.parameters["r"]), float(best.value), best.attained
+    (9.0, 19.0, True)
     """
 
     objective: str
@@ -122,6 +196,7 @@ class Optimum(OfSystem):
     attained: bool = True
 
     def as_dict(self) -> dict[str, Any]:
+        """The data for JSON: the best parameters and the value, with their errors, and the derivatives."""
         return {
             "objective": self.objective,
             "maximize": self.maximize,

@@ -1,4 +1,8 @@
-"""The measures at every point of a grid of parameters."""
+"""The measures at every point of a grid of parameters.
+
+The points are shared out among families of formulas. A value comes from the first of these that gives all its digits:
+the formula in doubles, the formula at a higher precision, and the methods of `evaluate` at the single point.
+"""
 
 import math
 from collections import defaultdict
@@ -7,19 +11,27 @@ from concurrent.futures import Executor
 from copy import copy
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from typing import TypeAlias
 
 import numpy as np
 
 from semimarkov.numeric.estimate import Estimate, rounded, shows, to_digits
+from semimarkov.numeric.formulas.reals import as_floats
 from semimarkov.numeric.methods.evaluation import check_digits, check_measures, check_method, evaluate_system, simulated
-from semimarkov.numeric.parametric.family import Family, Point, describe, family_at, system_at
+from semimarkov.numeric.parametric.family import Family, Point, describe, families_over, system_at
 from semimarkov.numeric.parametric.ranges import Ranges, Values
 from semimarkov.numeric.parametric.results import Sweep
 from semimarkov.numeric.runtime.spreading import spread
 from semimarkov.symbolic.errors import Undefined, Unsupported
 from semimarkov.symbolic.modelling.model import Model, system_of
 
-_MOST_DIGITS_OF_DOUBLES, _MOST_TASKS, _FEWEST_IN_A_TASK = 12, 200, 4
+Group: TypeAlias = tuple[Family | None, list[int]]
+"""A family, or None for no formulas, and the indices of its points."""
+
+_MOST_DIGITS_OF_DOUBLES = 12  # with more, the error of doubles would seldom let a value be rounded
+_MOST_TASKS = 200  # more tasks share the work more evenly among the cores, but each must be sent to one
+_FEWEST_IN_A_TASK = 4  # a task compiles its formulas anew, which should serve several points
+_FEWEST_DIGITS_OF_PARAMETERS = 15  # so that near points look different even if few digits are asked for
 
 
 @dataclass
@@ -46,10 +58,12 @@ class Job:
         family, points = task
         if family is None:
             return [self.completed(Row(), point) for point in points]
-        family, rows = replace(family, program=copy(family.program)), self._in_doubles(family, points)
+        rows = self._in_doubles(family, points)
+        family = replace(family, program=copy(family.program))  # tasks may run in threads
         return [self.by_formulas(row, family, point) for row, point in zip(rows, points, strict=True)]
 
     def by_formulas(self, row: Row, family: Family, point: Point) -> Row:
+        """A double integral counts even with fewer digits than were asked for, since it cannot be given more."""
         row.values |= {name: reason for name, reason in family.missing.items() if isinstance(reason, Undefined)}
         row.notes += family.notes
         wanted = {n: formula for n, formula in family.formulas.items() if n not in row.values and n in self.names}
@@ -64,15 +78,18 @@ class Job:
             return rows
         columns = {name: np.array([float(point[name]) for point in points]) for name in family.symbols}
         for name, ball in family.in_doubles(columns).items():
-            values, errors = (np.broadcast_to(part, len(points)).tolist() for part in ball)
+            values, errors = (np.broadcast_to(as_floats(part), len(points)).tolist() for part in ball)
             for row, value, error in zip(rows, values, errors, strict=True):
                 if math.isfinite(value + error):
                     estimate = rounded(Decimal(value), Decimal(error), self.digits, "exact")
-                    row.values |= {name: estimate} if shows(estimate, self.digits) else {}
+                    if shows(estimate, self.digits):
+                        row.values[name] = estimate
         return rows
 
     def completed(self, row: Row, point: Point) -> Row:
-        if not (lacking := [name for name in self.names if name not in row.values]):
+        """With the measures that the row still lacks, computed at this point alone."""
+        lacking = [name for name in self.names if name not in row.values]
+        if not lacking:
             return row
         system = system_at(self.model, point)
         try:
@@ -87,8 +104,10 @@ class Job:
 
 
 def _some(points: Sequence[Point]) -> str:
-    more = len(points) - 1
-    return describe(points[0]) + f" and at {more} more point{'s' * (more > 1)}" * bool(more)
+    first, more = describe(points[0]), len(points) - 1
+    if not more:
+        return first
+    return f"{first} and at {more} more {'point' if more == 1 else 'points'}"
 
 
 def _notes_on(points: Sequence[Point], rows: Sequence[Row]) -> list[str]:
@@ -100,16 +119,26 @@ def _notes_on(points: Sequence[Point], rows: Sequence[Row]) -> list[str]:
     return [note if len(where) == len(points) else f"At {_some(where)}: {note}" for note, where in places.items()]
 
 
-def _by_family(model: Model, points: Sequence[Point], names: Sequence[str]) -> list[tuple[Family | None, list[int]]]:
-    columns = {name: np.array([float(point[name]) for point in points]) for name in points[0]}
-    left, groups = np.ones(len(points), dtype=bool), list[tuple[Family | None, list[int]]]()
-    while left[first := int(left.argmax())]:
-        family = family_at(model, points[first], names)
-        candidates = np.flatnonzero(family.covers(columns, len(points)) & left).tolist()
-        indices = {first, *(k for k in candidates if all(points[k][n] == v for n, v in family.fixed.items()))}
-        left[list(indices)] = False
-        groups.append((family, sorted(indices)))
-    return groups
+def _rows(job: Job, points: Sequence[Point], groups: Sequence[Group], executor: Executor | None) -> list[Row]:
+    """The row of each point. The groups are cut into tasks for the executor."""
+    any_formulas = any(family and family.formulas for family, _ in groups)
+    size = max(_FEWEST_IN_A_TASK if any_formulas else 1, math.ceil(len(points) / _MOST_TASKS))
+    tasks: list[tuple[Family | None, Sequence[Point]]] = []
+    order: list[int] = []
+    for family, indices in groups:
+        if family and not family.symbols:  # it holds at one point, which needs no formula
+            family = None
+        for start in range(0, len(indices), size):
+            tasks.append((family, [points[k] for k in indices[start : start + size]]))
+        order += indices
+    found = [row for rows in spread(job.rows, tasks, executor) for row in rows]
+    by_index = dict(zip(order, found, strict=True))
+    return [by_index[k] for k in range(len(points))]
+
+
+def _column(rows: Sequence[Row], name: str) -> tuple[Estimate | None, ...]:
+    entries = (row.values[name] for row in rows)
+    return tuple(entry if isinstance(entry, Estimate) else None for entry in entries)
 
 
 def sweep_model(
@@ -124,32 +153,30 @@ def sweep_model(
 ) -> Sweep:
     check_digits(digits)
     check_method(method)
-    names, ranges = check_measures(system_of(model), measures), Ranges.of(model, vary)
-    model, points, notes = ranges.model, list(ranges.points()), []
-    groups: list[tuple[Family | None, list[int]]] = [(None, list(range(len(points))))]
+    names = check_measures(system_of(model), measures)
+    ranges = Ranges.of(model, vary)
+    model = ranges.model
+    points = list(ranges.points())
+    groups: list[Group] = [(None, list(range(len(points))))]
     if method in ("auto", "exact") and not system_of(model).structural.issuperset(ranges.values):
-        groups = _by_family(model, points, names)
-    families = [family for family, _ in groups if family and family.formulas]
-    if measures is None and families:
-        slow = [n for n in names if not any(n in family.formulas for family in families)]
+        doubles = {name: np.array([float(point[name]) for point in points]) for name in ranges.values}
+        families = families_over(model, doubles, len(points), names, exact=points)
+        groups = [(family, np.flatnonzero(covered).tolist()) for family, covered in families]
+    notes = []
+    with_formulas = {name for family, _ in groups if family for name in family.formulas}
+    if measures is None and with_formulas:
+        slow = [name for name in names if name not in with_formulas]
         notes += [f"Left out, since it has no formula: {name}. Ask for it by name." for name in slow]
-        names = tuple(name for name in names if name not in slow)
-    size = max(_FEWEST_IN_A_TASK if families else 1, math.ceil(len(points) / _MOST_TASKS))
-    groups = [(f if f and f.symbols else None, indices) for f, indices in groups]  # one point needs no formula
-    tasks = [(family, indices[k : k + size]) for family, indices in groups for k in range(0, len(indices), size)]
-    job = Job(model, names, digits, method, events, seed)
-    found = spread(job.rows, [(family, [points[k] for k in indices]) for family, indices in tasks], executor)
-    by_index = {
-        k: row for rows, (_, indices) in zip(found, tasks, strict=True) for k, row in zip(indices, rows, strict=True)
-    }
-    rows = [by_index[k] for k in range(len(points))]
-    values = {n: tuple(e if isinstance(e := row.values[n], Estimate) else None for row in rows) for n in names}
+        names = tuple(name for name in names if name in with_formulas)
+    rows = _rows(Job(model, names, digits, method, events, seed), points, groups, executor)
+    values = {name: _column(rows, name) for name in names}
     for name in names:
         if gaps := [k for k, estimate in enumerate(values[name]) if estimate is None]:
-            if not any(map(any, values.values())):
+            if not any(map(any, values.values())):  # no measure has a value anywhere
                 raise Unsupported(str(rows[0].values[name]))
             notes.append(f"No value for {name} at {_some([points[k] for k in gaps])}: {rows[gaps[0]].values[name]}.")
     notes += _notes_on(points, rows)
     full = [ranges.with_tied(point) for point in points]
-    columns = {name: tuple(to_digits(point[name], max(digits, 15)) for point in full) for name in full[0]}
+    shown = max(digits, _FEWEST_DIGITS_OF_PARAMETERS)
+    columns = {name: tuple(to_digits(point[name], shown) for point in full) for name in full[0]}
     return Sweep(system_of(model), columns, values, tuple(ranges.tied), tuple(notes))

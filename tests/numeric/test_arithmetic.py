@@ -2,12 +2,17 @@
 
 import numpy as np
 import pytest
+import sympy
 from support import mp
 
 from semimarkov import Model, Unit, evaluate, sweep
-from semimarkov.numeric.formulas.arithmetic import Ball, Doubles
+from semimarkov.numeric.formulas.arithmetic import Ball, Doubles, Precise
+from semimarkov.numeric.formulas.blockwise import BlockFormulas
+from semimarkov.numeric.formulas.horner import NotElementary
+from semimarkov.numeric.formulas.precision import Program
 
 DOUBLES = Doubles()
+X, Y = sympy.symbols("x y", positive=True)
 
 
 def upper_gamma(shape, x):
@@ -79,3 +84,29 @@ def test_a_sweep_gives_a_chance_below_the_range_of_doubles():
     model = Model(parameters={"a": "1e-100"}, units=[unit], structure="parallel")
     swept = sweep(model, {"a": ["1e-100", "2e-100"]}, measures=["unavailability"], digits=6).measures["unavailability"]
     assert swept[0].value == evaluate(model, measures=["unavailability"], digits=6)["unavailability"].value > 0
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        1 + X / 3 + X**2 * Y + X**7 * sympy.sqrt(2),
+        (X * sympy.exp(-5 * X) + Y) / (1 + X * Y) ** 3,
+        X**3 - 3 * X**2 + 3 * X - 1,
+        Y**2 / (Y - 4),
+    ],
+)
+def test_one_bound_for_a_block_holds_at_each_of_its_points(formula):
+    program, precise = Program({}, {Y: 1 + X**2 / 7}), Precise(40)
+    points = np.random.default_rng(0).uniform(0.5, 2, 100)
+    values, error = BlockFormulas(program, {"f": formula}, {"x": X})({"x": points})["f"]
+    assert np.ndim(error) == 0
+    for point, value in zip(points, values, strict=True):
+        truth = program.run({"f": formula}, precise, {X: precise.exact(*point.as_integer_ratio())})["f"].value
+        assert abs(truth - value) <= error < 1e-12
+
+
+def test_a_block_has_no_bound_across_a_pole_and_none_for_a_root():
+    block = BlockFormulas(Program({}), {"f": 1 / (X - 1)}, {"x": X})
+    assert not block({"x": np.array([0.5, 2])})["f"].error < np.inf
+    with pytest.raises(NotElementary):
+        BlockFormulas(Program({}), {"f": sympy.sqrt(X)}, {"x": X})

@@ -1,5 +1,6 @@
 """Sweeps, derivatives and optima."""
 
+import pickle
 from decimal import Decimal
 from fractions import Fraction
 
@@ -70,6 +71,22 @@ def test_a_sweep_crosses_from_one_order_of_two_constant_times_to_the_other():
     clocks = {"a": Clock("Deterministic(h)", restart=["b"]), "b": Clock("Deterministic(1)", restart=["a"])}
     result = sweep(Model(parameters={"h": 2}, clocks=clocks, measures={"r": "rate(a)"}), {"h": [0.25, 0.5, 1, 2]})
     assert list(result["r"]) == [4, 2, 1, 0]
+
+
+def test_a_sweep_tells_a_tie_from_a_point_with_the_same_double():
+    clocks = {"a": Clock("Deterministic(h)", restart=["b"]), "b": Clock("Deterministic(1)", restart=["a"])}
+    model = Model(parameters={"h": 2}, clocks=clocks, measures={"r": "rate(a)"})
+    points = [{"h": Fraction(1)}, {"h": 1 + Fraction(1, 10**30)}, {"h": Fraction(1)}]
+    families = family.families_over(model, {"h": np.ones(3)}, 3, ["r"], exact=points)
+    assert [covered.tolist() for _, covered in families] == [[True, False, True], [False, True, False]]
+    assert list(sweep(model, {"h": [point["h"] for point in points]})["r"]) == [1, 0, 1]
+
+
+def test_a_family_can_go_to_another_process_after_it_was_compiled():
+    found = family.family_at(QUEUE, {"a": Fraction(1, 2)}, ["lost"])
+    columns = {"a": np.array([0.25, 0.5])}
+    values = found.in_blocks(columns)["lost"].value
+    assert np.array_equal(pickle.loads(pickle.dumps(found)).in_blocks(columns)["lost"].value, values)
 
 
 def test_a_point_without_a_value_is_a_gap_with_its_reason():
