@@ -21,7 +21,9 @@ def hidden_model():
     return start, moves, emits, random.integers(3, size=1_000_000)
 
 
-class Formula(NamedTuple):
+class Integrated(NamedTuple):
+    """A closed form. Two are compared by their values at one point."""
+
     expression: Any
     symbols: Any
 
@@ -29,7 +31,9 @@ class Formula(NamedTuple):
         return float(self.expression.xreplace(dict(zip(self.symbols, (2, 3, 5, 1), strict=True))))
 
 
-class Path(NamedTuple):
+class Decoded(NamedTuple):
+    """A path of hidden states. Two are compared by their means."""
+
     states: Any
 
     def __float__(self):

@@ -35,7 +35,7 @@ def erlang_product(finite):
     *rates, end = symbols = sympy.symbols("a b c h", positive=True)
     t, laws = time_symbol("t"), {rate.name: Gamma(sympy.Integer(5), rate) for rate in rates}
     integral = sympy.Integral(sympy.Mul(*(Sf(Variate(name), t) for name in laws)), (t, 0, end if finite else sympy.oo))
-    return lambda: inputs.Formula(Lowering(laws)(integral), symbols)
+    return lambda: inputs.Integrated(Lowering(laws)(integral), symbols)
 
 
 def five_of_six():
@@ -54,9 +54,12 @@ def table_2_3():
     from semimarkov.derivations.asymptotic_merging import approximate, model
 
     toolkit()
-    return lambda: [
-        str(approximate(model().with_parameters(h=h), digits=30)["mean_down_time"].value) for h in inputs.RESERVES
-    ][-1]
+
+    def job():
+        rows = [approximate(model().with_parameters(h=h), digits=30) for h in inputs.RESERVES]
+        return str(rows[-1]["mean_down_time"].value)
+
+    return job
 
 
 def sweep(derived):
@@ -68,15 +71,25 @@ def sweep(derived):
             sm.evaluate_arrays(model, reserves, measures=["availability", "mean_up_time"])["mean_up_time"].sum()
         )
 
-    for _ in range(2 * derived):
-        job()
+    if derived:
+        job()  # derives the formulas
+        job()  # as for the peer, so that the memory is there already
     return job
+
+
+def sweep_with_pointwise_bounds():
+    """What the same sweep would cost without the one error bound for each block of points."""
+    from semimarkov.numeric.parametric.family import Family
+
+    Family.in_blocks = None
+    return sweep(derived=True)
 
 
 def simulation(threads):
     from concurrent.futures import ThreadPoolExecutor
 
-    sm, pool = toolkit(), ThreadPoolExecutor(threads)
+    sm = toolkit()
+    pool = ThreadPoolExecutor(threads)
     model = sm.load_model(Path(__file__).parent.parent / "examples" / "duplicated-system.toml")
     sm.simulate(model, events=1000)
     return lambda: float(
@@ -85,12 +98,13 @@ def simulation(threads):
 
 
 def hidden(task):
-    sm, (start, moves, emits, signals) = toolkit(), inputs.hidden_model()
+    sm = toolkit()
+    start, moves, emits, signals = inputs.hidden_model()
     chain = sm.HiddenChain(list(map(str, range(len(start)))), ["0", "1", "2"], start, moves, emits)
     chain.decode(signals[:10])
     if task == "likelihood":
         return lambda: float(chain.log_likelihood(signals))
-    return lambda: inputs.Path(chain.viterbi(signals))
+    return lambda: inputs.Decoded(chain.viterbi(signals))
 
 
 def command(*arguments):
@@ -155,7 +169,9 @@ def digits(count, model):
 
 
 def signals(count):
-    sm, model = toolkit(), "two-units-group-reserve"
-    sequence, signal = np.resize([2, 1, 0, 1], count), "(d1 == working) + (d2 == working)"
+    sm = toolkit()
+    model = "two-units-group-reserve"
+    sequence = np.resize([2, 1, 0, 1], count)
+    signal = "(d1 == working) + (d2 == working)"
     sm.hmm(model, sequence[:10_000], signal=signal)
     return lambda: len(sm.hmm(model, sequence, signal=signal).decoding.smoothed)

@@ -18,13 +18,13 @@ def erlang_product(finite, expanded):
     body = sympy.Mul(*(sympy.exp(-r * t) * sum((r * t) ** k / math.factorial(k) for k in range(5)) for r in rates))
     sympy.integrate(t * sympy.exp(-t), (t, 0, 1))
     limits = (t, 0, end if finite else sympy.oo)
-    return lambda: inputs.Formula(sympy.integrate(sympy.expand(body) if expanded else body, limits), symbols)
+    return lambda: inputs.Integrated(sympy.integrate(sympy.expand(body) if expanded else body, limits), symbols)
 
 
 def _lumped(count, one_repairer):
     """A PRISM model that counts the units in each phase: five of life, and five of repair or one queue."""
     life = [f"l{k}" for k in range(5)]
-    lines = [f"{name} : [0..{count}] init {count * (name == 'l0')};" for name in life]
+    lines = [f"{name} : [0..{count}] init {count if name == 'l0' else 0};" for name in life]
 
     def step(source, target, rate):
         update = f"({source}'={source} - 1) & ({target}'={target} + 1)"
@@ -85,7 +85,9 @@ def table_2_3():
             return quad(lambda x: f1(x) * g2(x + y), [0, inf]) + quad(lambda x: f2(x) * g2(y - x), [0, h])
 
         failing = g1(h) * flow(h)
-        return working and str(quad(lambda y: g1(y) * flow(y), [h, inf]) / failing)
+        down = quad(lambda y: g1(y) * flow(y), [h, inf])
+        times = {"mean_up_time": working / failing, "mean_down_time": down / failing}
+        return str(times["mean_down_time"])
 
     return job
 
@@ -106,7 +108,8 @@ def sweep():
         up = c1 * c2 - d1 * d2
         return float({"availability": up / (c1 * c2), "mean_up_time": up / (p1 * d2 + p2 * d1)}["mean_up_time"].sum())
 
-    job(), job()
+    job()  # twice, as on our side
+    job()
     return job
 
 
@@ -126,13 +129,15 @@ def simulation(events):
                 with repairer.request() as turn:
                     yield turn
                     yield environment.timeout(draw(4, 0.25))
-                state["down"] += (environment.now - state["since"]) * (state["broken"] == 2)
+                if state["broken"] == 2:
+                    state["down"] += environment.now - state["since"]
                 state["broken"] -= 1
                 state["events"] += 2
             if not done.triggered:
                 done.succeed()
 
-        environment.process(unit()), environment.process(unit())
+        environment.process(unit())
+        environment.process(unit())
         environment.run(done)
         return 1 - state["down"] / environment.now
 
@@ -142,7 +147,12 @@ def simulation(events):
 def draws():
     """One gamma variate for each event, in blocks that stay in the cache."""
     generator, block = np.random.default_rng(0), np.empty(10_000)
-    return lambda: [generator.standard_gamma(4, out=block) for _ in range(inputs.EVENTS // len(block))] and None
+
+    def job():
+        for _ in range(inputs.EVENTS // len(block)):
+            generator.standard_gamma(4, out=block)
+
+    return job
 
 
 def hidden(task, implementation):
@@ -152,4 +162,6 @@ def hidden(task, implementation):
     peer, column = CategoricalHMM(len(start), implementation=implementation), signals[:, None]
     peer.startprob_, peer.transmat_, peer.emissionprob_ = start, moves, emits
     peer.score(column[:10])
-    return (lambda: peer.score(column)) if task == "likelihood" else lambda: inputs.Path(peer.decode(column)[1])
+    if task == "likelihood":
+        return lambda: peer.score(column)
+    return lambda: inputs.Decoded(peer.decode(column)[1])

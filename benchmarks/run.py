@@ -8,7 +8,8 @@ import ours
 import peers
 from harness import shown, timed
 
-SIMPY_EVENTS = 200_000
+SIMPY_EVENTS = 200_000  # a hundredth of the job, which would take SimPy minutes
+PEER_SECONDS = 60  # after this a peer is stopped, and its time is given as "over" this
 ROWS = len(inputs.RESERVES)
 SOLVERS = (None, "native", "eigen", "gmmxx", "topological")
 
@@ -27,6 +28,8 @@ RACES = [
     ("table 2.3, 30 digits", (ours.table_2_3,), f"nested mpmath.quad, {ROWS} × one row",
      [(peers.table_2_3,)], ROWS, 1e-27),
     ("sweep of 10⁵ points, formulas derived", (ours.sweep, True), "numpy by hand", [(peers.sweep,)], 1, 1e-10),
+    ("sweep of 10⁵ points, one error bound for a block", (ours.sweep, True), "ours, a bound for each point",
+     [(ours.sweep_with_pointwise_bounds,)], 1, 1e-10),
     ("sweep of 10⁵ points, with the derivation", (ours.sweep, False), "numpy by hand", [(peers.sweep,)], 1, 1e-10),
     *(
         (f"simulating 2·10⁷ events, {name}", (ours.simulation, threads), "SimPy, 100 × 2·10⁵ events",
@@ -60,23 +63,26 @@ def agree(first, second, tolerance):
 
 
 def race(name, our_job, peer, routes, factor, tolerance):
-    our, best = timed(*our_job), None
+    our = timed(*our_job)
+    best = None
     for route in routes:
-        timing = timed(*route, limit=min(60, 3 + 2 * best.seconds) if best else 60)
+        # A route that is far slower than the best so far need not finish.
+        timing = timed(*route, limit=min(PEER_SECONDS, 3 + 2 * best.seconds) if best else PEER_SECONDS)
         right = tolerance is None or timing.result is None or agree(our.result, timing.result, tolerance)
         if right and (best is None or timing.seconds < best.seconds):
             best = timing
     if best is None:
         raise SystemExit(f"{name}: no route of {peer} agrees with {our.result}")
-    more, ratio = "over " * (not best.megabytes), factor * best.seconds / our.seconds
+    more = "" if best.megabytes else "over "  # a job that was stopped reports no memory
+    ratio = factor * best.seconds / our.seconds
     verdict = f"{more}{ratio:.3g} times faster" if ratio >= 1 else f"{1 / ratio:.3g} times slower"
     return f"| {name} | {shown(our.seconds)} | {peer} | {more}{shown(factor * best.seconds)} | {verdict} |"
 
 
 def growth(name, job, sizes, *more):
     timings = [timed(job, size, *more) for size in sizes]
-    cells = [" → ".join(parts) for parts in (map(str, sizes), (shown(t.seconds) for t in timings))]
-    return f"| {name} | {' | '.join(cells)} | {timings[-1].megabytes:.0f} MB |"
+    times = " → ".join(shown(timing.seconds) for timing in timings)
+    return f"| {name} | {' → '.join(map(str, sizes))} | {times} | {timings[-1].megabytes:.0f} MB |"
 
 
 if __name__ == "__main__":
