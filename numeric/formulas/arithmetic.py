@@ -20,7 +20,7 @@ import math
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import mpmath
 import numpy as np
@@ -47,8 +47,8 @@ _HUGE_ARGUMENT_OF_ERFC = 2**27
 class Ball(NamedTuple):
     """The true value is within `error` of `value`. A value that cannot be had has an infinite or NaN error."""
 
-    value: Any
-    error: Any
+    value: Real
+    error: Real
 
 
 class Arithmetic(ABC):
@@ -198,8 +198,7 @@ class Precise(Arithmetic):
 
 
 def _may_be_nonzero(a: Ball) -> Truth:
-    nonzero: Truth = (a.value != 0) | (a.error != 0)
-    return nonzero
+    return (a.value != 0) | (a.error != 0)
 
 
 _IN_DOUBLES: dict[str, Callable[..., Real]] = {

@@ -54,13 +54,11 @@ class _Panel(NamedTuple):
 
     @property
     def value(self) -> Real:
-        total: Real = self.halves[0].value + self.halves[1].value
-        return total
+        return self.halves[0].value + self.halves[1].value
 
     @property
     def noise(self) -> Real:
-        total: Real = self.halves[0].error + self.halves[1].error
-        return total
+        return self.halves[0].error + self.halves[1].error
 
     def is_coarse(self, allowed: Real) -> bool:
         """Halving cannot remove a change that comes from the integrand's own errors."""
