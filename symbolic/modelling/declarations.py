@@ -9,7 +9,7 @@ from numbers import Rational, Real
 from typing import Any, TypeAlias, cast
 
 from semimarkov.symbolic.errors import InputError, located, shorten
-from semimarkov.symbolic.modelling.syntax import Node, parse
+from semimarkov.symbolic.modelling.syntax import KEYWORDS, Node, is_name, parse
 
 Number: TypeAlias = int | float | str | Decimal | Fraction
 """A number, or an expression such as "1/3". Decimals are exact: 0.1 is 1/10."""
@@ -17,7 +17,29 @@ Number: TypeAlias = int | float | str | Decimal | Fraction
 
 @dataclass(frozen=True)
 class Branch:
-    """One outcome of a clock's firing: with this `probability`, `do` these assignments."""
+    """One possible outcome of a clock's firing.
+
+    Parameters
+    ----------
+    probability : number or str
+        Its probability. An expression may use parameters and variables. The branches of a clock must sum to 1.
+    do : str, optional
+        The assignments, such as "n = n - 1; d = failed". By default, nothing changes.
+
+    Examples
+    --------
+    One repair in five does not succeed, and is done again.
+
+    >>> import semimarkov as sm
+    >>> outcomes = [sm.Branch(0.8, "works = 1"), sm.Branch(0.2)]
+    >>> clocks = {
+    ...     "life": sm.Clock("Exponential(mean=45)", when="works", then="works = 0"),
+    ...     "repair": sm.Clock("Deterministic(4)", when="not works", then=outcomes),
+    ... }
+    >>> model = sm.Model(variables={"works": 1}, clocks=clocks, up="works")
+    >>> float(sm.evaluate(model)["mean_down_time"])
+    5.0
+    """
 
     probability: Number
     do: str = ""
@@ -25,11 +47,38 @@ class Branch:
 
 @dataclass(frozen=True)
 class Clock:
-    """A random duration that races the other clocks.
+    """A random duration that competes with the other clocks. The running clock with the least time left fires.
 
-    It exists while `when` holds and keeps its remaining time while `paused` holds. Its firing does `then`
-    and draws the clocks in `restart` afresh. Without a `law` it has an unspecified one; with `like` it has
-    the law of another clock, whatever that is.
+    Parameters
+    ----------
+    law : str, optional
+        Its distribution, such as "Weibull(shape=2, scale=10)". Without `law` or `like`, the law is arbitrary: the
+        model then has formulas, but no numbers.
+    when : str, optional
+        The condition under which the clock exists; by default, always. A new time is drawn when the condition starts
+        to hold, and after each firing. The time is discarded when the condition stops holding.
+    paused : str, optional
+        While this condition holds, the clock does not run, and keeps its remaining time.
+    then : str or list of Branch, optional
+        What a firing does: assignments such as "a = 1; b = b + 1", or random branches. Every right side uses the
+        values from before the firing.
+    restart : str or list of str, optional
+        Other clocks that get a new time when this one fires.
+    like : str, optional
+        In place of `law`: another clock with the same law, even if that law is arbitrary. Their times are independent.
+
+    Examples
+    --------
+    A part is replaced when it fails, or at the age of 6 if that comes first.
+
+    >>> import semimarkov as sm
+    >>> clocks = {
+    ...     "life": sm.Clock("Uniform(0, 10)", restart="planned"),
+    ...     "planned": sm.Clock("Deterministic(6)", restart="life"),
+    ... }
+    >>> model = sm.Model(clocks=clocks, measures={"time_between_failures": "1/rate(life)"})
+    >>> float(sm.evaluate(model)["time_between_failures"])
+    7.0
     """
 
     law: str | None = None
@@ -43,7 +92,33 @@ class Clock:
 
 @dataclass(frozen=True)
 class Unit:
-    """A repairable unit of the short form, or `count` like units named name1, name2, ..."""
+    """A repairable unit, or several identical ones: the short form of a model.
+
+    The unit "pump" gives the variable `pump`, with the values `working` and `failed`, and the clocks `life_pump` and
+    `repair_pump`. A reserve adds the value `on_reserve` and the clock `reserve_pump`. Measures and claims may use them.
+
+    Parameters
+    ----------
+    name : str
+        The name of the unit and of its variable.
+    life : str, optional
+        The law of the time until it breaks. By default, the law is arbitrary.
+    repair : str, optional
+        The law of the repair time. By default, the law is arbitrary.
+    reserve : str, optional
+        The law of its time reserve: for so long after it breaks, the unit still counts as working. Write "general"
+        for an arbitrary law. By default, there is no reserve.
+    count : int or str, optional
+        The number of identical units, which may be a parameter. They are named pump1, pump2, and so on.
+
+    Examples
+    --------
+    >>> import semimarkov as sm
+    >>> pumps = sm.Unit("pump", life="Weibull(shape=2, mean=90)", repair="Deterministic(10)", count=3)
+    >>> station = sm.Model(units=[pumps], structure="2 of 3")
+    >>> float(sm.evaluate(station, measures=["availability"])["availability"])
+    0.972
+    """
 
     name: str
     _: KW_ONLY
@@ -54,8 +129,16 @@ class Unit:
 
 
 def with_point(number: str) -> str:
-    """A number with a decimal comma; anything else as it is."""
+    """Change a decimal comma to a point. Text that is not such a number stays as it is."""
     return re.sub(r"^(\s*[-−]?\d+),(\d+(?:[eE][-+]?\d+)?\s*)$", r"\1.\2", number)
+
+
+def check_name(name: object, key: str) -> None:
+    if is_name(name):
+        return
+    if isinstance(name, str) and name in KEYWORDS:
+        raise InputError(f"{name!r} is not a name: it is a reserved word; choose another", key)
+    raise InputError(f"{shorten(name)} is not a name: use letters, digits and _, and do not start with a digit", key)
 
 
 def declared_text(value: object, key: str) -> str:
@@ -65,8 +148,8 @@ def declared_text(value: object, key: str) -> str:
 
 
 def declared_expression(value: object, key: str) -> Node:
-    """Parse a field that holds an expression or a plain number, be it Python's or numpy's."""
-    if getattr(value, "shape", None) == ():
+    """Parse a field that holds an expression or a plain number of Python or numpy."""
+    if getattr(value, "shape", None) == ():  # a numpy scalar, or an array with no axes
         value = cast(Any, value)[()]
     if not isinstance(value, Real | str | Decimal):
         raise InputError(f"expected a number or an expression in quotes, not {shorten(value)}", key)
@@ -75,5 +158,7 @@ def declared_expression(value: object, key: str) -> Node:
     with located(key):
         try:
             return parse(str(value))
-        except ValueError as error:  # Python refuses to print a huge integer
-            raise (error if isinstance(error, InputError) else InputError("the number is too long")) from None
+        except InputError:
+            raise
+        except ValueError:  # Python refuses to print a huge integer
+            raise InputError("the number has too many digits") from None

@@ -1,4 +1,13 @@
-"""The exact value of a parsed expression: a whole number, a named value or a sympy expression."""
+"""The exact value of a parsed expression: a whole number, a named value or a sympy expression.
+
+A condition is 1 if it holds and 0 if not. If it depends on symbols, it stays as a polynomial in the indicators
+[x > 0], which are `Above(x)`:
+
+    not a = 1 − a        a and b = a·b        a or b = 1 − (1 − a)(1 − b)        x if c else y = c·x + (1 − c)·y
+    a < b = [b − a > 0]        a <= b = 1 − [a − b > 0]        a != b = [a − b > 0] + [b − a > 0]
+
+As in Python, `and`, `or` and `if` skip the operands that cannot change a known outcome, so "0 and 1/0" is 0.
+"""
 
 import math
 import operator
@@ -10,17 +19,22 @@ import sympy
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import InputError, unknown
 from semimarkov.symbolic.functions import Above, Expr, Greatest, Least, sign_of
-from semimarkov.symbolic.modelling.syntax import COMPARISONS, Node
+from semimarkov.symbolic.modelling.syntax import Node
 
 Value: TypeAlias = Any  # int, the name of a value (str), or a sympy expression
 Special: TypeAlias = Mapping[str, Callable[[Node], Value]]
 Require: TypeAlias = Callable[[Expr, str], None]  # of an expression, and its relation to zero
 
 FUNCTIONS = ("min", "max", "abs", "exp", "log", "sqrt")
-_RELATIONS = dict(
-    zip(COMPARISONS, (operator.eq, operator.ne, operator.lt, operator.le, operator.gt, operator.ge), strict=True)
-)
-_MOST_BITS = math.ceil(limits.NUMBER_DIGITS * math.log2(10))
+_RELATIONS = {
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
+_MOST_BITS = math.ceil(limits.NUMBER_DIGITS * math.log2(10))  # the limit on digits, in bits
 
 
 def interpret(
@@ -45,11 +59,15 @@ def interpret(
     values = []
     for arg in node.args:
         values.append(interpret(arg, names, special, require))
-        if kind in ("if", "and", "or") and isinstance(truth := _truth(values[-1]), int):
-            if kind == "if" and len(values) == 1:
-                return interpret(node.args[1 if truth else 2], names, special, require)
-            if kind == ("or" if truth else "and"):
-                return truth
+        if kind not in ("if", "and", "or"):
+            continue
+        truth = _truth(values[-1])
+        if not isinstance(truth, int):  # it depends on symbols, so nothing can be skipped
+            continue
+        if kind == "if" and len(values) == 1:
+            return interpret(node.args[1 if truth else 2], names, special, require)
+        if (kind == "or" and truth) or (kind == "and" and not truth):
+            return truth
     result = operate(node, values)
     if require and (relation := _domain(node, values)):
         require(sympy.S(values[0]), relation)
@@ -123,12 +141,14 @@ def _operate(node: Node, values: Sequence[Value]) -> Value:
 
 
 def _call(name: str, values: Sequence[Value]) -> Value:
-    if name in ("min", "max") and values:
+    if name in ("min", "max"):
+        if not values:
+            raise InputError(f"{name}() takes at least one argument")
         if all(isinstance(v, int) for v in values):
             return min(values) if name == "min" else max(values)
-        return (Least if name == "min" else Greatest)(*values)
+        return Least(*values) if name == "min" else Greatest(*values)
     if len(values) != 1:
-        raise InputError(f"{name}() takes {'at least ' * (name in ('min', 'max'))}one argument")
+        raise InputError(f"{name}() takes one argument")
     value = sympy.S(values[0])
     if name == "abs":
         return Greatest(value, -value)
@@ -138,6 +158,7 @@ def _call(name: str, values: Sequence[Value]) -> Value:
 
 
 def _power(base: Expr, exponent: Expr) -> Expr:
+    """The size is estimated first, because sympy would try to compute 9^9^9^9."""
     if exponent.is_number:
         if exponent.is_negative:
             _nonzero(base)
@@ -149,7 +170,7 @@ def _power(base: Expr, exponent: Expr) -> Expr:
 
 def _check_size(bits: Expr) -> None:
     if bits > _MOST_BITS:
-        raise InputError(f"a number grows past {limits.NUMBER_DIGITS} digits")
+        raise InputError(f"the result would have more than {limits.NUMBER_DIGITS} digits")
 
 
 def _nonzero(value: Value) -> Value:
@@ -162,11 +183,22 @@ def _compare(relation: str, left: Value, right: Value) -> Value:
     if isinstance(left, int | str) and isinstance(right, int | str):
         return int(_RELATIONS[relation](left, right))
     above, below = Above(left - right), Above(right - left)
-    results = {">": above, "<": below, ">=": 1 - below, "<=": 1 - above}
-    return results.get(relation, above + below if relation == "!=" else 1 - above - below)
+    match relation:
+        case ">":
+            return above
+        case "<":
+            return below
+        case ">=":
+            return 1 - below
+        case "<=":
+            return 1 - above
+        case "!=":
+            return above + below
+    return 1 - above - below
 
 
 def _truth(value: Value) -> Value:
+    """1 if the value is not zero, and else 0; or an indicator, if that depends on symbols."""
     if isinstance(value, int):
         return int(value != 0)
     if (sign := sign_of(value)) is not None:

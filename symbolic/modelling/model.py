@@ -1,28 +1,112 @@
-"""A model as the user describes it, and its translation into a checked `System`."""
+"""A model as the user describes it, and its translation into a checked `System`.
+
+A model is a generalised semi-Markov process (GSMP). Its state is the values of some discrete variables, with the time
+that is left on each clock. The usual parts of a GSMP are declared like this:
+
+    the events that are active in a state     `when` of each clock
+    the speed of a clock, here 0 or 1         `paused`
+    the law of a new clock reading            `law`
+    the transition probabilities              `then`
+
+The running clock with the least time left fires. A clock that is still active afterwards keeps its remaining time,
+unless it is the one that fired or is named in `restart`.
+
+Reference: P. W. Glynn, A GSMP formalism for discrete event systems, Proceedings of the IEEE 77, 1989.
+"""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from numbers import Integral
-from typing import Any
+from typing import TypeVar
 
 from semimarkov.symbolic.errors import InputError, located, shorten, unknown
 from semimarkov.symbolic.modelling.checks import Vocabulary, in_dependency_order
-from semimarkov.symbolic.modelling.declarations import Branch, Clock, Number, Unit, declared_expression, declared_text
+from semimarkov.symbolic.modelling.declarations import (
+    Branch,
+    Clock,
+    Number,
+    Unit,
+    check_name,
+    declared_expression,
+    declared_text,
+)
 from semimarkov.symbolic.modelling.interpreter import exact
 from semimarkov.symbolic.modelling.law_syntax import order_names, parse_law
-from semimarkov.symbolic.modelling.syntax import Node, constant, is_name, parse_assignments
+from semimarkov.symbolic.modelling.syntax import Node, constant, parse_assignments
 from semimarkov.symbolic.modelling.system import SYSTEM_MEASURES, Outcome, Rule, System, Variable
 from semimarkov.symbolic.modelling.units import Expansion, expand
+
+_Entry = TypeVar("_Entry")
 
 
 @dataclass(frozen=True)
 class Model:
-    """A system of discrete variables and racing clocks, or of repairable `units`.
+    """A system of discrete variables and competing clocks: a generalised semi-Markov process.
 
-    Each field is the key of the same name in a model file; `up`, `structure`, `repairers` and
-    `group_reserve` are those of its [system] table. `source` names the model in error messages. A model is
-    checked when it is made, and raises `InputError` if it is not valid.
+    Declare `variables` and `clocks`, or use the short form with repairable `units`, or both. Each argument is the key
+    of the same name in a model file; `up`, `structure`, `repairers` and `group_reserve` are in its [system] table.
+    A model is checked when it is made, and cannot be changed.
+
+    Parameters
+    ----------
+    name : str, optional
+        The title in reports.
+    parameters : mapping from str to number or str, optional
+        Each is a number, or an expression that may use other parameters. Decimals are exact: 0.1 is 1/10.
+    variables : mapping, optional
+        The discrete state. An integer variable is given by its initial value, which may be an expression of
+        parameters. A variable with named values is given by their marks in the state codes, such as
+        ``{"working": "1", "failed": "0"}``; the first value is the initial one.
+    clocks : mapping from str to Clock, optional
+        The clocks. If several are due at the same instant, they fire in this order.
+    up : str, optional
+        The condition that holds in the working states. It gives the built-in measures, such as "availability".
+    measures : mapping from str to str, optional
+        Your own measures: formulas of rate(CLOCK), mean(EXPRESSION), prob(CONDITION), parameters and other measures.
+    code : str, optional
+        A template for the state codes, such as "{i}{d1}{d2}". Its fields are the variables, {clock} for the clock
+        that fired, and {i} for the number at the end of that clock's name.
+    units : list of Unit, optional
+        Repairable units. Each gives one variable and its clocks.
+    structure : str, optional
+        When the units work as a whole: "series", "parallel", "2 of 3", or a condition such as "(a or b) and c".
+        Give this or `up`, not both.
+    repairers : int or str, optional
+        The number of repairers that the units share, first come first served. By default, each unit has its own.
+    group_reserve : str, optional
+        The law of the time for which the structure may be down before the system counts as down.
+    source : str, optional
+        The name by which error messages call the model, such as the name of its file.
+
+    Raises
+    ------
+    InputError
+        If the model is not valid. The message names the key and the cause.
+
+    See Also
+    --------
+    load_model : Read a model from a file.
+
+    Examples
+    --------
+    One unit works, a spare waits, and there is one repairer.
+
+    >>> import semimarkov as sm
+    >>> standby = sm.Model(
+    ...     "Cold standby",
+    ...     parameters={"r": 2},
+    ...     variables={"down": 0},
+    ...     clocks={
+    ...         "life": sm.Clock("Exponential(mean=10)", when="down < 2", then="down = down + 1"),
+    ...         "repair": sm.Clock("Deterministic(r)", when="down > 0", then="down = down - 1"),
+    ...     },
+    ...     up="down < 2",
+    ... )
+    >>> print(sm.evaluate(standby, digits=6)["availability"].value)
+    0.981614
+    >>> print(sm.evaluate(standby.with_parameters(r=1), digits=6)["availability"].value)
+    0.995186
     """
 
     name: str = ""
@@ -45,7 +129,25 @@ class Model:
             object.__setattr__(self, "_system", _resolve(self))
 
     def with_parameters(self, values: Mapping[str, Number] | None = None, /, **named: Number) -> "Model":
-        """The same model with other values for some parameters."""
+        """Make a copy of the model with other values for some parameters.
+
+        Parameters
+        ----------
+        values : mapping from str to number or str, optional
+            The new values. Use this for a name that Python reserves, such as "lambda".
+        **named : number or str
+            The new values as keywords. They replace those in `values`.
+
+        Returns
+        -------
+        Model
+            The new model. This one does not change.
+
+        Raises
+        ------
+        InputError
+            If a parameter is unknown, or the model is not valid with the new values.
+        """
         changes = {**(values or {}), **named}
         check_parameters(self, changes)
         return replace(self, parameters={**self.parameters, **changes})
@@ -59,6 +161,7 @@ def check_parameters(model: Model, names: Iterable[str]) -> None:
 
 
 def system_of(model: Model) -> System:
+    """The checked form of a model, which every method works on."""
     if not isinstance(model, Model):
         raise TypeError(f"expected a Model, not {type(model).__name__}; load_model() reads a file")
     return model._system
@@ -74,11 +177,10 @@ def with_up(model: Model, states: str) -> System:
 
 
 def _resolve(model: Model) -> System:
-    declared = {k: declared_expression(v, f"parameters.{k}") for k, v in _table(model.parameters, "parameters").items()}
-    parameters = in_dependency_order(declared, "parameters")
-    bare = System(declared_text(model.name, "name"), model.source, parameters, frozenset(), (), (), None, {}, (), None)
+    """Parse and check every field, in an order in which each needs only the earlier ones."""
+    bare = _with_parameters_only(model)
     short = _short_form(model, bare)
-    starts: set[str] = set()
+    starts: set[str] = set()  # the parameters that initial values use
     variables = tuple(
         _variable(name, value, bare, starts)
         for name, value in _merged(short.variables, model.variables, "variables").items()
@@ -86,14 +188,12 @@ def _resolve(model: Model) -> System:
     clocks = _merged(short.clocks, model.clocks, "clocks")
     if not clocks:
         raise InputError("a model needs at least one clock, or [[units]]", "clocks")
-    words = Vocabulary(parameters, variables, clocks)
+    words = Vocabulary(bare.parameters, variables, clocks)
     _check_distinct(words)
     rules = tuple(_rule(name, clocks, words) for name in clocks)
-    up = None
-    if (up_text := short.up if model.up is None else model.up) is not None:
-        with located("system.structure" if model.up is None else "system.up"):
-            up = words.condition(declared_expression(up_text, ""))
+    up = _up(model, short, words)
     measures = _measures(model.measures, up, words)
+    built_in = SYSTEM_MEASURES if up else ()
     system = replace(
         bare,
         structural=frozenset(words.structural | short.counts | starts),
@@ -101,7 +201,7 @@ def _resolve(model: Model) -> System:
         clocks=rules,
         up=up,
         measures=in_dependency_order(measures, "measures"),
-        measure_names=(*(SYSTEM_MEASURES if up else ()), *measures),
+        measure_names=(*built_in, *measures),
         code=_code(model.code, words),
         alike=() if model.clocks else short.alike,
         counts=frozenset(short.counts),
@@ -112,20 +212,40 @@ def _resolve(model: Model) -> System:
     return system
 
 
-def _table(table: object, key: str) -> Mapping[str, Any]:
+def _with_parameters_only(model: Model) -> System:
+    """A system with no variables or clocks yet. It gives the values of the parameters to the other fields."""
+    declared = {
+        name: declared_expression(value, f"parameters.{name}")
+        for name, value in _table(model.parameters, "parameters").items()
+    }
+    parameters = in_dependency_order(declared, "parameters")
+    return System(declared_text(model.name, "name"), model.source, parameters, frozenset(), (), (), None, {}, (), None)
+
+
+def _table(table: Mapping[str, _Entry], key: str) -> Mapping[str, _Entry]:
     if not isinstance(table, Mapping):
         raise InputError(f"expected a table of names, not {shorten(table)}", key)
     for name in table:
-        if not is_name(name):
-            raise InputError(f"{shorten(name)} is not a name: use letters, digits and _, and no keyword", key)
+        check_name(name, key)
     return table
 
 
-def _merged(from_units: Mapping[str, Any], declared: object, key: str) -> dict[str, Any]:
+def _merged(from_units: Mapping[str, _Entry], declared: Mapping[str, _Entry], key: str) -> dict[str, _Entry]:
     table = _table(declared, key)
-    for name in from_units.keys() & table.keys():
-        raise InputError("the units already define this name", f"{key}.{name}")
+    for name in table:
+        if name in from_units:
+            raise InputError("the units already use this name; choose another", f"{key}.{name}")
     return {**from_units, **table}
+
+
+def _up(model: Model, short: Expansion, words: Vocabulary) -> Node | None:
+    if model.up is not None:
+        with located("system.up"):
+            return words.condition(declared_expression(model.up, ""))
+    if short.up is not None:
+        with located("system.structure"):
+            return words.condition(declared_expression(short.up, ""))
+    return None
 
 
 def _short_form(model: Model, bare: System) -> Expansion:
@@ -133,7 +253,7 @@ def _short_form(model: Model, bare: System) -> Expansion:
         raise InputError("expected a list of units", "units")
     for key in ("structure", "repairers", "group_reserve"):
         if getattr(model, key) is not None and not model.units:
-            raise InputError("belongs to the short form, but the model has no [[units]]", f"system.{key}")
+            raise InputError("is only for a model with [[units]], and this model has none", f"system.{key}")
     if model.structure is not None and model.up is not None:
         raise InputError("give either up or structure, not both", "system.up")
     if not model.units:
@@ -155,8 +275,9 @@ def _variable(name: str, value: object, bare: System, starts: set[str]) -> Varia
             for label, mark in _table(value, key).items()
         }
         if len(set(marks.values())) < len(marks) or not all(m and m.isprintable() for m in marks.values()):
-            raise InputError("each value needs its own printable mark", key)
-        return Variable(name, next(iter(marks)), marks)
+            raise InputError('each value needs a different mark of printable text, such as "1" or "0"', key)
+        first, *_ = marks
+        return Variable(name, first, marks)
     if isinstance(value, Integral | str):
         node = declared_expression(value, key)
         with located(key):
@@ -170,13 +291,16 @@ def _variable(name: str, value: object, bare: System, starts: set[str]) -> Varia
 def _check_distinct(words: Vocabulary) -> None:
     for name, variable in words.variables.items():
         if name in words.parameters or name in words.values:
-            raise InputError("this name is also that of a parameter or a value", f"variables.{name}")
-        for value in variable.marks.keys() & words.parameters:
-            raise InputError(f"the value {value!r} has the name of a parameter", f"variables.{name}")
+            raise InputError("a parameter or a value already has this name; choose another", f"variables.{name}")
+        for value in variable.marks:
+            if value in words.parameters:
+                raise InputError(f"the value {value!r} has the name of a parameter; rename one", f"variables.{name}")
 
 
 def _rule(name: str, clocks: Mapping[str, Clock], words: Vocabulary) -> Rule:
-    key, clock = f"clocks.{name}", clocks[name]
+    """The checked form of a clock."""
+    key = f"clocks.{name}"
+    clock = clocks[name]
     if not isinstance(clock, Clock):
         raise InputError(f"expected a clock, not {shorten(clock)}", key)
 
@@ -186,7 +310,8 @@ def _rule(name: str, clocks: Mapping[str, Clock], words: Vocabulary) -> Rule:
             return constant(default) if text is None else words.condition(declared_expression(text, ""))
 
     owner = _law_owner(name, clocks)
-    law, node = clocks[owner].law, None
+    law = clocks[owner].law
+    node = None
     if law is not None:
         with located(f"clocks.{owner}.law"):
             node = parse_law(declared_text(law, ""))
@@ -199,12 +324,16 @@ def _rule(name: str, clocks: Mapping[str, Clock], words: Vocabulary) -> Rule:
             raise unknown("clock", other, clocks, f"{key}.restart")
     with located(f"{key}.then"):
         outcomes = _outcomes(clock.then, words)
-    when, paused = condition("when", 1), condition("paused", 0)
-    return Rule(name, owner, node, " ".join((law or "").split()), when, paused, outcomes, tuple(restart))
+    when = condition("when", default=1)
+    paused = condition("paused", default=0)
+    law_in_one_line = " ".join((law or "").split())
+    return Rule(name, owner, node, law_in_one_line, when, paused, outcomes, tuple(restart))
 
 
 def _law_owner(name: str, clocks: Mapping[str, Clock]) -> str:
-    like, key = clocks[name].like, f"clocks.{name}.like"
+    """The clock that declares this clock's law."""
+    key = f"clocks.{name}.like"
+    like = clocks[name].like
     if like is None:
         return name
     if not isinstance(clocks.get(declared_text(like, key)), Clock):
@@ -212,7 +341,7 @@ def _law_owner(name: str, clocks: Mapping[str, Clock]) -> str:
     if clocks[name].law is not None:
         raise InputError("give either law or like, not both", key)
     if clocks[like].like is not None:
-        raise InputError(f"{like} is itself like another clock; name the one that owns the law", key)
+        raise InputError(f"{like} also uses like; name the clock that has the law", key)
     return like
 
 
@@ -224,26 +353,26 @@ def _outcomes(then: object, words: Vocabulary) -> tuple[Outcome, ...]:
     for branch in branches:
         assignments = parse_assignments(declared_text(branch.do, ""))
         if len(dict(assignments)) < len(assignments):
-            raise InputError("a variable is assigned twice; every right side reads the old state")
+            raise InputError("a variable is assigned twice; assign it once, because all assignments use the old values")
         for name, node in assignments:
             words.assignment(name, node)
         outcomes.append(Outcome(words.number(declared_expression(branch.probability, "")), assignments))
     return tuple(outcomes)
 
 
-def _measures(declared: object, up: Node | None, words: Vocabulary) -> dict[str, Node]:
+def _measures(declared: Mapping[str, str], up: Node | None, words: Vocabulary) -> dict[str, Node]:
     table = _table(declared, "measures")
     built_in = SYSTEM_MEASURES if up else ()
     measures = {}
     for name, text in table.items():
         with located(f"measures.{name}"):
             if name in built_in or name in words.parameters:
-                raise InputError("this name is already that of a parameter or a built-in measure")
+                raise InputError("a parameter or a built-in measure already has this name; choose another")
             measures[name] = declared_expression(text, "")
             words.measure(measures[name], [*built_in, *table])
     for name in words.parameters:
         if name in built_in:
-            raise InputError("this name is that of a built-in measure", f"parameters.{name}")
+            raise InputError("a built-in measure already has this name; choose another", f"parameters.{name}")
     return measures
 
 

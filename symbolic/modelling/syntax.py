@@ -1,4 +1,15 @@
-"""The expression language of model and claims files: parsed into a tree, never executed."""
+"""The expression language of model and claims files: parsed into a tree, never executed.
+
+The grammar, from the weakest binding to the strongest. Each rule is a method of the parser.
+
+    expression  = disjunction ["if" disjunction "else" expression]
+    disjunction = negation {("and" | "or") negation}              "and" binds more strongly
+    negation    = "not" negation | sum {comparison sum}           a < b < c means a < b and b < c
+    sum         = product {("+" | "-") product}
+    product     = power {("*" | "/" | "%" | "//") power}
+    power       = ("+" | "-") power | primary [("^" | "**") power]
+    primary     = number | text | true | false | name ["(" arguments ")"] | "[" arguments "]" | "(" expression ")"
+"""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -19,7 +30,13 @@ _TOKEN = re.compile(
     r"""|(?P<text>'[^']*'|"[^"]*")"""
     r"|(?P<sign>\*\*|//|==|!=|<=|>=|[-+*/%^<>=(),;\[\]])|(?P<other>\S)"
 )
+# The signs that come with a formula that is copied from a paper or a word processor.
 _PASTED = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "≠": "!="})
+_HINTS = {  # for a sign that is not expected
+    "=": "a comparison is written ==",
+    ",": "decimals are written with a point",
+    **dict.fromkeys("&|!", "write 'and', 'or' or 'not'"),
+}
 
 
 @dataclass(frozen=True)
@@ -67,8 +84,12 @@ class Node:
                 return f"[{', '.join(args)}]"
             case "if":
                 return f"({args[1]} if {args[0]} else {args[2]})"
-            case "neg" | "inv" | "not":
-                return "({}{})".format({"neg": "-", "inv": "1/", "not": "not "}[self.kind], args[0])
+            case "neg":
+                return f"(-{args[0]})"
+            case "inv":
+                return f"(1/{args[0]})"
+            case "not":
+                return f"(not {args[0]})"
         return "(" + f" {self.kind} ".join(args) + ")"
 
 
@@ -121,8 +142,9 @@ class _Parser:
     def __init__(self, text: str) -> None:
         self.text = text.translate(_PASTED)
         self.tokens = [_Token(str(m.lastgroup), m.group(), m.start()) for m in _TOKEN.finditer(self.text)]
-        self.tokens += [_Token("end", "", len(self.text))] * 2
-        self.index = self.depth = 0
+        self.tokens += [_Token("end", "", len(self.text))] * 2  # `arguments` looks two tokens ahead
+        self.index = 0
+        self.depth = 0  # of the tree here; it is limited, because the code that reads a tree is recursive
 
     @property
     def next(self) -> _Token:
@@ -130,17 +152,20 @@ class _Parser:
 
     def advance(self) -> _Token:
         token = self.next
-        self.index += token.kind != "end"
+        if token.kind != "end":
+            self.index += 1
         return token
 
     def take(self, *texts: str) -> str:
+        """Consume the next token if it is one of these, and return it. Otherwise return the empty text."""
         return self.advance().text if self.next.text in texts else ""
 
     def unexpected(self, token: _Token) -> InputError:
+        if not self.text.strip():
+            return InputError("is empty")
         if token.kind == "end":
-            return InputError(f"{shorten(self.text)} ends too early" if self.text.strip() else "is empty")
-        hints = {"=": "; a comparison is written ==", ",": "; decimals are written with a point"}
-        hint = hints.get(token.text) or ("; write 'and', 'or' or 'not'" if token.text in "&|!" else "")
+            return InputError(f"{shorten(self.text)} is not complete; check its end and its brackets")
+        hint = f"; {_HINTS[token.text]}" if token.text in _HINTS else ""
         place = f"at character {token.position + 1} of {shorten(self.text)}"
         return InputError(f"unexpected {shorten(token.text, 20)} {place}{hint}")
 
@@ -155,7 +180,7 @@ class _Parser:
     def descend(self) -> None:
         self.depth += 1
         if self.depth > limits.NESTING:
-            raise InputError(f"the expression is nested more than {limits.NESTING} deep")
+            raise InputError(f"the expression has more than {limits.NESTING} levels of brackets or operations")
 
     def expression(self) -> Node:
         depth = self.depth
@@ -182,7 +207,8 @@ class _Parser:
             node = Node("not", (self.negation(),))
             self.depth -= 1
             return node
-        left, comparisons = self.sum(), []
+        left = self.sum()
+        comparisons = []
         while sign := self.take(*COMPARISONS):
             right = self.sum()
             comparisons.append(Node(sign, (left, right)))
@@ -196,7 +222,8 @@ class _Parser:
         return _join("+", terms)
 
     def product(self) -> Node:
-        depth, factors = self.depth, [self.power()]
+        depth = self.depth
+        factors = [self.power()]
         while sign := self.take("*", "/", "%", "//"):
             if sign in ("%", "//"):
                 self.descend()
@@ -225,8 +252,10 @@ class _Parser:
             return constant(_decimal(token.text))
         if token.kind == "text":
             return Node("text", name=token.text[1:-1])
-        if token.text.lower() in ("true", "false") and token.text in KEYWORDS:
-            return constant(token.text.lower() == "true")
+        if token.text in ("True", "true"):
+            return constant(1)
+        if token.text in ("False", "false"):
+            return constant(0)
         if is_name(token.text):
             if self.take("("):
                 return Node("call", self.arguments(")"), token.text)
@@ -258,6 +287,7 @@ def _join(kind: str, operands: list[Node]) -> Node:
 
 
 def _decimal(text: str) -> Fraction:
+    """The exact value. The size is checked first, because 1e999999999 would fill the memory."""
     exponent = text.lower().partition("e")[2] or "0"
     if len(text) > limits.NUMBER_DIGITS or len(text) + abs(int(exponent)) > limits.NUMBER_DIGITS:
         raise InputError(f"the number {shorten(text, 20)} has more than {limits.NUMBER_DIGITS} digits")

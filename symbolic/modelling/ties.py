@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-_MOST_NAMED = 3  # like units tie in as many pairs as the square of their number
+_MOST_NAMED = 3  # n identical units can tie in about n² pairs, which would make the note too long
 
 
 def tie_notes(ties: Iterable[tuple[str, str]]) -> list[str]:

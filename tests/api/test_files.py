@@ -43,7 +43,11 @@ def test_other_alphabets_and_what_a_word_processor_does(tmp_path):
         (load_model, "[parameters]\nh = 0,5", "line 2.*'h = 0,5'; decimals are written with a point"),
         (load_model, "[clocks.a]\nlaw = Exponential(rate=1)", "line 2.*go in quotes"),
         (load_model, "[clocks.a]\nlaw = 'Hypoexponential(1,5, 2,5)'", "clocks.a.law: '1,5' may hold a decimal comma"),
-        (load_model, "[parameters]\nh = '9**9**9**9'\n[clocks.a]", "parameters.h: a number grows past 4000 digits"),
+        (
+            load_model,
+            "[parameters]\nh = '9**9**9**9'\n[clocks.a]",
+            "parameters.h: the result would have more than 4000 digits",
+        ),
         pytest.param(load_model, "#" * 4_000_001, "is larger than 4000000 bytes", id="large"),
         (load_model, "name = ", "is not valid TOML"),
         (load_model, "a = " + "[" * 5000, "nested too deeply"),
