@@ -1,4 +1,16 @@
-"""The hidden model of a system: its merged chain, started in the initial state and seen through signals."""
+"""The hidden model of a system: its merged chain, started in the initial state and seen through signals.
+
+The hidden states are the classes of stationary merging, and a(i, j) are its transition probabilities. The sequence of
+classes need not be a Markov chain; the hidden model treats it as the one with the same long-run frequencies of steps.
+With the noise ε and n signals, a class that would emit s with the probability e(s) emits it with
+
+    b(s) = (1 − ε) e(s) + ε (1 − e(s)) / (n − 1).
+
+A parameter θ of the model is fitted by maximising the log-likelihood ℓ(θ) of the signals. Its standard error is
+1/√(−ℓ″(θ)), from the observed information, which is valid for long sequences and a maximum inside the range.
+
+Reference: Sidorov's dissertation, section 4.2, for a hidden model on a merged chain.
+"""
 
 import decimal
 import math
@@ -13,7 +25,7 @@ from scipy.optimize import minimize_scalar
 
 from semimarkov.numeric.chains.algebra import Array
 from semimarkov.numeric.estimate import decimal_text, rounding_to
-from semimarkov.numeric.hidden.chain import Decoding, HiddenChain
+from semimarkov.numeric.hidden.chain import Decoding, HiddenChain, Scalar
 from semimarkov.numeric.merging.stationary import stationary_numbers
 from semimarkov.numeric.methods.transient import read_times
 from semimarkov.symbolic import limits
@@ -27,8 +39,25 @@ from semimarkov.symbolic.printing.document import Printable
 from semimarkov.symbolic.process.dynamics import Dynamics
 
 Emissions = Mapping[str, Mapping[str, Number]]
-_GUARD_DIGITS, _DIGITS_OF_DOUBLES = 12, 10
-_MOST_WORK_IN_DECIMALS, _ROWS_SHOWN = 100_000, 200
+
+_GUARD_DIGITS = 12  # computed beyond those that are shown, since a product of many probabilities adds up their errors
+_EMISSION_TOLERANCE = 1e-9  # on the sum of a row; it allows for floats, and for 1/3 written with ten digits
+_MOST_WORK_IN_DECIMALS = 100_000  # signals times pairs of states; more is done in doubles, which are compiled
+_DIGITS_OF_DOUBLES = 10  # of their 16, what is trusted after a long sequence
+_ROWS_SHOWN = 200  # in the printed table of steps
+
+# How many digits of a decoding are right. It is an estimate, not a bound: each step adds the chain's relative error.
+_SAFETY_FACTOR = 4
+_MOST_STEPS_THAT_ADD = 100  # a filter usually forgets older steps, and the log-likelihood grows with its error
+_NO_ERROR = 1e-300
+
+# The fit of a parameter. Each value that is tried costs a solution of the model.
+_SCAN_POINTS = 9  # more would find a narrower peak, and take longer
+_TOLERANCE = 1e-7  # of the search, as a share of the range; six digits of the estimate are shown
+_STEPS_IN_THE_RANGE = 1000  # gives the step of the second difference: small, but far above the rounding of ℓ
+_LEAST_CURVATURE = 1e-3  # times 1/range²; with less, the standard error would be over 30 times the range
+_IMPOSSIBLE = 1e300  # the cost of a value at which the signals cannot occur; the search needs a finite number
+_MOST_CURVATURE = 1e100  # more means that a neighbouring value was impossible
 
 
 @dataclass(frozen=True)
@@ -41,7 +70,7 @@ class Observation:
     by: str | None
 
 
-def _decimal(system: System, value: Number, key: str, digits: int) -> Decimal:
+def _probability(system: System, value: Number, key: str, digits: int) -> Decimal:
     try:
         (number,), _ = read_times(system, [value])
     except InputError:
@@ -52,72 +81,108 @@ def _decimal(system: System, value: Number, key: str, digits: int) -> Decimal:
 def _emission_rows(
     system: System, partition: Partition, seen: Observation, digits: int
 ) -> Mapping[str, Mapping[str, Decimal]]:
+    """For each class, the probabilities of its signals without noise."""
     if (seen.signal is None) == (seen.emissions is None):
-        raise InputError("give either an expression of the state or an emission matrix", "signal")
+        raise InputError("give either signal (an expression of the variables) or emissions (a table)", "signal")
+    rows: dict[str, dict[str, Decimal]] = {}
     if seen.emissions is not None:
-        return {
-            c: {str(s): _decimal(system, p, f"emissions.{c}", digits) for s, p in row.items()}
-            for c, row in seen.emissions.items()
-        }
-    dynamics, signal, rows = (
-        Dynamics(system),
-        Partition.of(system, seen.signal, "signal"),
-        dict[str, dict[str, Decimal]](),
-    )
-    if (states := dynamics.reachable(limits.MARKOV_STATES)) is None:
+        for name, row in seen.emissions.items():
+            rows[name] = {str(s): _probability(system, p, f"emissions.{name}", digits) for s, p in row.items()}
+        return rows
+    dynamics = Dynamics(system)
+    by_signal = Partition.of(system, seen.signal, "signal")
+    states = dynamics.reachable(limits.MARKOV_STATES)
+    if states is None:
         raise TooLarge("the system has too many states for a hidden model")
     for state in states:
-        name, value = partition.class_of(dynamics, state), signal.class_of(dynamics, state)
-        if rows.setdefault(name, {value: Decimal(1)}).keys() != {value}:
-            raise InputError(f"takes several values in the class {name}", "signal")
+        name = partition.class_of(dynamics, state)
+        signal = by_signal.class_of(dynamics, state)
+        if name in rows and signal not in rows[name]:
+            raise InputError(f"has more than one value in the class {name}; use smaller classes", "signal")
+        rows[name] = {signal: Decimal(1)}
     return rows
+
+
+def _emission_matrix(
+    rows: Mapping[str, Mapping[str, Decimal]], states: Sequence[str], signals: Sequence[str], noise: Decimal
+) -> Array:
+    if noise > 1:
+        raise InputError("expected a probability from 0 to 1", "noise")
+    if noise and len(signals) < 2:
+        raise InputError("needs at least two different signals", "noise")
+    clean = np.array([[rows[name].get(signal, Decimal(0)) for signal in signals] for name in states])
+    if (abs(clean.sum(axis=1) - 1) > _EMISSION_TOLERANCE).any():
+        raise InputError("each row must sum to 1", "emissions")
+    return np.asarray(clean * (1 - noise) + (1 - clean) * noise / max(len(signals) - 1, 1))
 
 
 def hidden_chain(system: System, seen: Observation, digits: int) -> tuple[HiddenChain, float]:
     """The chain in decimals, and the largest relative error of its transition probabilities."""
     system.require_laws()
-    partition, precision = Partition.of(system, seen.by), digits + _GUARD_DIGITS
+    precision = digits + _GUARD_DIGITS
+    partition = Partition.of(system, seen.by)
     if partition.node is None:
-        raise InputError("the initial state has no class among the state codes; give an expression", "by")
-    rows, merged = (
-        _emission_rows(system, partition, seen, precision),
-        stationary_numbers(partition, precision).transitions,
-    )
-    states, first = list(merged), partition.class_of(dynamics := Dynamics(system), dynamics.initial)
+        raise InputError("a hidden model cannot use the state codes as classes; give an expression", "by")
+    rows = _emission_rows(system, partition, seen, precision)
+    merged = stationary_numbers(partition, precision).transitions
+    states = list(merged)
+    dynamics = Dynamics(system)
+    first = partition.class_of(dynamics, dynamics.initial)
     if first not in merged:
-        raise Undefined(f"the system never returns to its initial class {first}, which therefore has no merged row")
-    for name in (name for name in states if name not in rows):
-        raise InputError(f"the class {name} has no row", "emissions")
-    for name in rows.keys() - merged.keys() if seen.emissions else ():
-        raise unknown("class", name, states, "emissions")
-    signals, noise = (
-        sorted({signal for name in states for signal in rows[name]}),
-        _decimal(system, seen.noise, "noise", precision),
-    )
-    if noise > 1 or (noise and len(signals) < 2):
-        raise InputError("expected a probability, and at least two signals", "noise")
+        raise Undefined(f"the system does not return to its initial class {first}, so the merged chain cannot start")
+    for name in states:
+        if name not in rows:
+            raise InputError(f"the class {name} has no row; add one", "emissions")
+    for name in seen.emissions or ():
+        if name not in merged:
+            raise unknown("class", name, states, "emissions")
+    signals = sorted({signal for name in states for signal in rows[name]})
+    noise = _probability(system, seen.noise, "noise", precision)
     with decimal.localcontext(rounding_to(precision)):
-        clean = np.array([[rows[name].get(signal, Decimal(0)) for signal in signals] for name in states])
-        if (abs(clean.sum(axis=1) - 1) > 1e-9).any():
-            raise InputError("each row must sum to 1", "emissions")
-        emissions = clean * (1 - noise) + (1 - clean) * noise / max(len(signals) - 1, 1)
+        emissions = _emission_matrix(rows, states, signals, noise)
+    start = np.array([Decimal(1 if name == first else 0) for name in states])
     moves = np.array([[merged[a][b].value if b in merged[a] else Decimal(0) for b in states] for a in states])
     error = max(float(p.error / p.value) if p.value else 1.0 for row in merged.values() for p in row.values())
-    return HiddenChain(
-        states, signals, np.array([Decimal(name == first) for name in states]), moves, emissions, precision
-    ), error
+    return HiddenChain(states, signals, start, moves, emissions, precision), error
 
 
-def in_doubles(chain: HiddenChain) -> HiddenChain:
+def _in_doubles(chain: HiddenChain) -> HiddenChain:
+    """A chain with some floats makes floats of all its entries."""
     return replace(chain, start=chain.start.astype(float))
 
 
 @dataclass(frozen=True, eq=False)
 class Hidden(Printable):
-    """The `chain` and its `decoding` of the `signals`, good to `digits` digits.
+    """What `hmm` returns: the hidden chain of a model, and what the signals say about its states.
 
-    `fitted` is the chain after Baum and Welch's re-estimation. `parameter` holds the name of a fitted
-    parameter, its value and its standard error; `chain` is then the one at that value.
+    Attributes
+    ----------
+    chain : HiddenChain
+        The merged chain with its emissions. If a parameter was fitted, it is the chain at the fitted value.
+    decoding : Decoding
+        It has `likelihood` and `log_likelihood`; `filtered` and `smoothed`, with a row for each signal and a column
+        for each of `chain.states`; the probabilities `next_state` and `next_signal`; and the path `viterbi`.
+    digits : int
+        How many significant digits of these numbers can be trusted. So many are printed.
+    signals : list
+        The signals that were decoded.
+    fitted : HiddenChain or None
+        The chain after the Baum-Welch algorithm, if `fit` was given.
+    parameter : (str, float, float or None) or None
+        The name, the estimate and the standard error of the parameter, if `fit_parameter` was given. The error is None
+        at an end of the range, and where the likelihood is flat.
+
+    Examples
+    --------
+    A sensor is wrong one time in ten. Each step is a failure or a repair, so the third signal must be wrong.
+
+    >>> import semimarkov as sm
+    >>> pump = sm.Unit("pump", life="Exponential(mean=10)", repair="Exponential(mean=1)")
+    >>> result = sm.hmm(sm.Model(units=[pump]), [1, 0, 0, 0], signal="pump == working", noise=0.1)
+    >>> result.decoding.viterbi
+    ['1', '0', '1', '0']
+    >>> float(result.decoding.likelihood)
+    0.0729
     """
 
     chain: HiddenChain
@@ -127,24 +192,29 @@ class Hidden(Printable):
     fitted: HiddenChain | None = None
     parameter: tuple[str, float, float | None] | None = None
 
-    def _text(self, value: Any) -> str:
-        if isinstance(value, float):
-            return f"{value:.{self.digits}g}"
-        return decimal_text(rounding_to(self.digits).normalize(value))
+    def _text(self, value: Scalar) -> str:
+        if isinstance(value, Decimal):
+            return decimal_text(rounding_to(self.digits).normalize(value))
+        return f"{value:.{self.digits}g}"
 
     def _row(self, names: Sequence[str], values: Array) -> dict[str, str]:
         return dict(zip(names, map(self._text, values.tolist()), strict=True))
 
-    def _matrices(self, chain: HiddenChain) -> dict[str, Any]:
-        tables = {"transitions": (chain.states, chain.transitions), "emissions": (chain.signals, chain.emissions)}
+    def _table(self, states: Sequence[str], columns: Sequence[str], matrix: Array) -> dict[str, dict[str, str]]:
+        return {state: self._row(columns, row) for state, row in zip(states, matrix, strict=True)}
+
+    def _matrices(self, chain: HiddenChain) -> dict[str, dict[str, dict[str, str]]]:
         return {
-            key: {state: self._row(names, row) for state, row in zip(chain.states, rows, strict=True)}
-            for key, (names, rows) in tables.items()
+            "transitions": self._table(chain.states, chain.states, chain.transitions),
+            "emissions": self._table(chain.states, chain.signals, chain.emissions),
         }
 
     def as_dict(self) -> dict[str, Any]:
         found, states = self.decoding, self.chain.states
-        name, value, error = self.parameter or ("", 0.0, None)
+        parameter = None
+        if self.parameter:
+            name, value, error = self.parameter
+            parameter = {"name": name, "value": f"{value:.6g}", "error": f"{error:.2g}" if error else None}
         return {
             **self._matrices(self.chain),
             "log_likelihood": self._text(found.log_likelihood),
@@ -154,67 +224,77 @@ class Hidden(Printable):
             "next_state": self._row(states, found.next_state),
             "next_signal": self._row(self.chain.signals, found.next_signal),
             "digits": self.digits,
-            "fitted": self.fitted and self._matrices(self.fitted),
-            "parameter": self.parameter and {"name": name, "value": f"{value:.6g}", "error": error and f"{error:.2g}"},
+            "fitted": self._matrices(self.fitted) if self.fitted else None,
+            "parameter": parameter,
         }
 
     def _blocks(self) -> list[Block]:
         found, states = self.decoding, self.chain.states
-        steps = [
-            (str(k), path, states[int(np.argmax(row))], self._text(row.max()))
-            for k, path, row in zip(range(1, _ROWS_SHOWN + 1), found.viterbi or (), found.smoothed, strict=False)
-        ]
-        last = zip(
-            states, *(map(self._text, row.tolist()) for row in (found.filtered[-1], found.next_state)), strict=True
-        )
+        steps = []
+        for k, on_the_path in enumerate((found.viterbi or ())[:_ROWS_SHOWN]):
+            row = found.smoothed[k]
+            steps.append((str(k + 1), on_the_path, states[int(np.argmax(row))], self._text(row.max())))
+        now = self._row(states, found.filtered[-1])
+        following = self._row(states, found.next_state)
         blocks: list[Block] = [
             Paragraph(f"Log-likelihood of the {len(found.filtered)} signals: {self._text(found.log_likelihood)}."),
             Table(("step", "Viterbi path", "likeliest state", "its probability"), steps),
-            Paragraph("The JSON output has every step." * (len(found.filtered) > _ROWS_SHOWN)),
-            Table(("state", "now", "next"), list(last)),
+            Paragraph("The JSON output has every step." if len(found.filtered) > _ROWS_SHOWN else ""),
+            Table(("state", "now", "next"), [(state, now[state], following[state]) for state in states]),
             Table(("signal", "next"), list(self._row(self.chain.signals, found.next_signal).items())),
         ]
         if self.fitted:
             rows = self._matrices(self.fitted)["transitions"]
-            blocks.append(
-                Table(("from", "to", "re-estimated"), [(a, b, p) for a in rows for b, p in rows[a].items() if p != "0"])
-            )
+            moves = [(a, b, p) for a in rows for b, p in rows[a].items() if p != "0"]
+            blocks.append(Table(("from", "to", "re-estimated"), moves))
         if self.parameter:
             name, value, error = self.parameter
-            spread = (
-                f"with the standard error {error:.2g}"
-                if error
-                else "at an end of its range, or where the likelihood is flat"
-            )
-            blocks.append(Paragraph(f"The likeliest {name} is {value:.6g}, {spread}."))
+            if error:
+                remark = f", with the standard error {error:.2g}"
+            else:
+                remark = ". It has no standard error: it is at an end of its range, or the likelihood is flat there"
+            blocks.append(Paragraph(f"The likeliest {name} is {value:.6g}{remark}."))
         return blocks
 
 
 def _likeliest(
-    model: Model, seen: Observation, sequences: Sequence[Any], name: str, low: float, high: float
+    model: Model, seen: Observation, sequences: Sequence[Iterable[object]], name: str, low: float, high: float
 ) -> tuple[str, float, float | None]:
     """A scan, and then Brent's method between the best point's neighbours. The error is from the curvature."""
 
     @cache
     def cost(value: float) -> float:
-        chain = in_doubles(hidden_chain(system_of(model.with_parameters({name: f"{value:.10g}"})), seen, 2)[0])
+        """−ℓ. The guard digits alone are nearly all that doubles can hold, so only two more are asked for."""
+        chain, _ = hidden_chain(system_of(model.with_parameters({name: f"{value:.10g}"})), seen, 2)
+        chain = _in_doubles(chain)
         try:
             return -sum(float(chain.log_likelihood(signals)) for signals in sequences)
         except InputError:
-            return 1e300
+            return _IMPOSSIBLE
 
     if not low < high:
         raise InputError("expected a range with LOW < HIGH", "fit parameter")
-    points = np.linspace(low, high, 9)
+    width = high - low
+    points = np.linspace(low, high, _SCAN_POINTS)
     best = int(np.argmin([cost(point) for point in points]))
-    found = minimize_scalar(
-        cost, bounds=(points[max(best - 1, 0)], points[min(best + 1, 8)]), options={"xatol": (high - low) * 1e-7}
-    )
-    value, step = min(float(found.x), float(points[best]), key=cost), (high - low) / 1000
-    curvature = (
-        (cost(value - step) - 2 * cost(value) + cost(value + step)) / step**2 if low + step < value < high - step else 0
-    )
-    return name, value, curvature**-0.5 if 1e-3 / (high - low) ** 2 < curvature < 1e100 else None
+    neighbours = points[max(best - 1, 0)], points[min(best + 1, _SCAN_POINTS - 1)]
+    found = minimize_scalar(cost, bounds=neighbours, options={"xatol": width * _TOLERANCE})
+    value = min(float(found.x), float(points[best]), key=cost)
+    step = width / _STEPS_IN_THE_RANGE
+    if low + step < value < high - step:
+        curvature = (cost(value - step) - 2 * cost(value) + cost(value + step)) / step**2
+        if _LEAST_CURVATURE / width**2 < curvature < _MOST_CURVATURE:
+            return name, value, curvature**-0.5
+    return name, value, None
+
+
+def _known_digits(digits: int, error: float, length: int) -> int:
+    """How many of the `digits` to trust, after `length` signals of a chain with this relative `error`."""
+    if not error > _NO_ERROR:
+        return digits
+    total = error * _SAFETY_FACTOR * min(length, _MOST_STEPS_THAT_ADD)
+    right = int(-math.log10(total)) if total else 0
+    return max(1, min(digits, right))
 
 
 def analyse(
@@ -233,15 +313,14 @@ def analyse(
     if fit_parameter:
         name, low, high = fit_parameter
         parameter = _likeliest(model, seen, lists, name, float(low), float(high))
-        model = model.with_parameters({parameter[0]: f"{parameter[1]:.6g}"})
+        model = model.with_parameters({name: f"{parameter[1]:.6g}"})  # the value that is shown
     chain, error = hidden_chain(system_of(model), seen, digits)
     if max(map(len, lists)) * len(chain.states) ** 2 > _MOST_WORK_IN_DECIMALS:
-        chain, digits = in_doubles(chain), min(digits, _DIGITS_OF_DOUBLES)
-    known = (
-        max(1, min(digits, int(-math.log10(max(error, 1e-300) * 4 * min(len(lists[0]), 100) or 1))))
-        if error > 1e-300
-        else digits
-    )
+        chain = _in_doubles(chain)
+        digits = min(digits, _DIGITS_OF_DOUBLES)
+    known = _known_digits(digits, error, len(lists[0]))
     with located("signals"):
-        fitted = chain.refit(lists, None if fit is True else fit) if fit else None
+        fitted = None
+        if fit:
+            fitted = chain.refit(lists, steps=None if fit is True else fit)
         return Hidden(chain, chain.decode(lists[0]), known, list(lists[0]), fitted, parameter)
