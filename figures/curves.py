@@ -9,8 +9,15 @@ from matplotlib.figure import Figure
 
 from semimarkov.figures.style import INK, SHADE, chart, pen, plain
 from semimarkov.figures.subjects import Contours, Curves, Panel
+from semimarkov.numeric.chains.algebra import Array
 
-_MOST_MARKERS, _DECADES = 17, 1e3
+_MOST_MARKERS = 17  # on a line with more points, markers would hide the dashes
+_LOGARITHMIC_SPAN = 1e3  # of largest to smallest; beyond it, a linear axis presses the small values together
+_ROW_HEIGHTS = {1: 3.2, 2: 2.35, 3: 2.0}  # in inches, by the number of columns: a narrower panel is also lower
+_LEGEND_HEIGHT = 0.35  # inches
+_LEGEND_WIDTH = 105  # the characters that fit across a figure
+_KEY_WIDTH = 9  # the characters that a sample of a line takes, with its spaces
+_CONTOUR_LEVELS = 7  # with more, their labels meet
 
 
 def draw_curves(subject: Curves) -> Figure:
@@ -20,23 +27,26 @@ def draw_curves(subject: Curves) -> Figure:
     rows = math.ceil(len(panels) / columns)
     labels = [tuple(line.label for line in panel.lines) for panel in panels]
     shared = len(set(labels)) == 1 and any(labels[0])
-    figure = chart((3.2 if columns == 1 else (2.35 if columns == 2 else 2.0) * rows) + 0.35 * shared)
+    figure = chart(_ROW_HEIGHTS[columns] * rows + (_LEGEND_HEIGHT if shared else 0))
     for number, panel in enumerate(panels, 1):
-        handles = _draw_panel(axes := figure.add_subplot(rows, columns, number), panel)
+        axes = figure.add_subplot(rows, columns, number)
+        handles = _draw_panel(axes, panel)
         texts = list(map(plain, labels[number - 1]))
         if shared and number == 1:
-            figure.legend(handles, texts, loc="outside lower center", ncols=max(1, 105 // (max(map(len, texts)) + 9)))
+            across = max(1, _LEGEND_WIDTH // (max(map(len, texts)) + _KEY_WIDTH))
+            figure.legend(handles, texts, loc="outside lower center", ncols=across)
         elif not shared and any(texts):
             axes.legend(handles, texts)
     return figure
 
 
 def _draw_panel(axes: Axes, panel: Panel) -> list[Any]:
+    """Returns what stands for each line in a legend."""
     axes.set(xlabel=plain(panel.x_label), ylabel=plain(panel.y_label), axisbelow=True)
     if panel.contours:
         _draw_contours(axes, panel.contours)
         return []
-    handles: list[Any] = []
+    handles: list[Any] = []  # a legend takes error bars too, though matplotlib's types say that it does not
     for number, (_, x, y, kind, errors) in enumerate(panel.lines):
         if kind == "band":
             handles.append(axes.fill_between(x, -y, y, color=SHADE, linewidth=0))
@@ -45,12 +55,19 @@ def _draw_panel(axes: Axes, panel: Panel) -> list[Any]:
             handles.append(axes.errorbar(x, y, errors, **style))
         else:
             handles += axes.plot(x, y, **pen(number, marked=len(x) <= _MOST_MARKERS))
-    for scale, values in (("xscale", [line.x for line in panel.lines]), ("yscale", [line.y for line in panel.lines])):
-        finite = (numbers := np.concatenate(values))[np.isfinite(numbers)]
-        if finite.size and panel.may_be_logarithmic and 0 < finite.min() * _DECADES < finite.max():
-            axes.set(**{scale: "log"})
+    if panel.may_be_logarithmic:
+        if _spans_decades([line.x for line in panel.lines]):
+            axes.set_xscale("log")
+        if _spans_decades([line.y for line in panel.lines]):
+            axes.set_yscale("log")
     axes.grid()
     return handles
+
+
+def _spans_decades(arrays: list[Array]) -> bool:
+    numbers = np.concatenate(arrays)
+    finite = numbers[np.isfinite(numbers)]
+    return bool(finite.size and 0 < finite.min() * _LOGARITHMIC_SPAN < finite.max())
 
 
 def _draw_contours(axes: Axes, contours: Contours) -> None:
@@ -58,12 +75,7 @@ def _draw_contours(axes: Axes, contours: Contours) -> None:
     finite = z[np.isfinite(z)]
     axes.set(title=plain(title), xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
     if finite.size and finite.min() < finite.max():
-        axes.clabel(axes.contour(x, y, z, 7, colors=INK, linewidths=0.9), fontsize=7, fmt="%.6g")
+        axes.clabel(axes.contour(x, y, z, _CONTOUR_LEVELS, colors=INK, linewidths=0.9), fontsize=7, fmt="%.6g")
     else:
-        axes.text(
-            0.5,
-            0.5,
-            f"{finite[0]:.6g} throughout" if finite.size else "no value",
-            ha="center",
-            transform=axes.transAxes,
-        )
+        text = f"{finite[0]:.6g} throughout" if finite.size else "no value"
+        axes.text(0.5, 0.5, text, ha="center", transform=axes.transAxes)

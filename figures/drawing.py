@@ -16,4 +16,6 @@ def draw(subject: Subject) -> Figure:
             return draw_curves(subject)
         if isinstance(subject, Graph):
             return draw_graph(subject)
-        return draw_timing(subject) if isinstance(subject, Timing) else draw_trellis(subject)
+        if isinstance(subject, Timing):
+            return draw_timing(subject)
+        return draw_trellis(subject)

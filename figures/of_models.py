@@ -1,7 +1,7 @@
 """The figures of a model: its state graph, a simulated run, its laws, and the error of a simulation."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -23,11 +23,23 @@ from semimarkov.symbolic.process.kernel import Kernel
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.process.residual import Residual
 
-MOST_STATES, _MOST_LANES, _MOST_LAWS = 64, 60, 10
+# With more than these, a figure cannot be read on one page.
+MOST_STATES = 64
+_MOST_LANES = 60
+_MOST_LAWS = 10
+_MOST_LISTED = 10 * MOST_STATES  # a model with more discrete states is refused before its kernel is built
+_CURVE_POINTS = 300  # enough to look smooth
+_DEVIATIONS_SHOWN = 4  # a law is drawn to so many standard deviations past its mean, but to at most five means
+_STEPS_TO_THE_MEAN = 15  # times at which R(t) is compared, up to the mean time to failure
+_DIGITS_FOR_THE_EYE = 3
 
 
 def too_many(what: str, most: int) -> Unsupported:
-    return Unsupported(f"a figure holds at most {most} {what}")
+    return Unsupported(f"a figure can show at most {most} {what}")
+
+
+def _listed(names: Sequence[str], most: int) -> str:
+    return ", ".join(names) if len(names) <= most else ", ".join([*names[:most], "…"])
 
 
 def floats(estimates: Iterable[Estimate]) -> Array:
@@ -36,18 +48,24 @@ def floats(estimates: Iterable[Estimate]) -> Array:
 
 def state_graph(system: System, by: str | None = None) -> Graph:
     """The steps of the embedded chain between classes, each with the clocks that make it."""
-    partition, dynamics = Partition.of(system, by), Dynamics(system)
-    if by is None and dynamics.reachable(10 * MOST_STATES) is None:
-        raise too_many("states; merge them by an expression", MOST_STATES)
+    partition = Partition.of(system, by)
+    dynamics = Dynamics(system)
+    refusal = too_many("states; merge them by an expression, with the option `by`", MOST_STATES)
+    if by is None and dynamics.reachable(_MOST_LISTED) is None:
+        raise refusal
     kernel = Kernel(Residual(dynamics, Regime(system)), labeller(system), prune=True)
     names = {state: partition.class_of(dynamics, state.position.discrete, state.label) for state in kernel.states}
-    if len(states := list(dict.fromkeys(names.values()))) > MOST_STATES:
-        raise too_many("states; merge them by an expression", MOST_STATES)
-    clocks: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
-    for arrow in (arrow for state in kernel.states for arrow in kernel.leaving[state]):
-        clocks[names[arrow.source], names[arrow.target]][arrow.step.clock] = None
+    states = list(dict.fromkeys(names.values()))
+    if len(states) > MOST_STATES:
+        raise refusal
+    clocks: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for state in kernel.states:
+        for arrow in kernel.leaving[state]:
+            found = clocks[names[arrow.source], names[arrow.target]]
+            if arrow.step.clock not in found:
+                found.append(arrow.step.clock)
     up = {name for state, name in names.items() if dynamics.is_up(state.position.discrete)}
-    labels = {pair: ", ".join([*list(found)[:3], *["…"] * (len(found) > 3)]) for pair, found in clocks.items()}
+    labels = {pair: _listed(found, most=3) for pair, found in clocks.items()}
     return Graph(states, labels, set(states) - up)
 
 
@@ -67,16 +85,21 @@ def law_curves(system: System) -> Curves:
     for name, law in system.laws.items():
         if not isinstance(law, Deterministic):
             names[law].append(name)
-    if not 0 < len(names) <= _MOST_LAWS:
-        raise too_many("laws", _MOST_LAWS) if names else Unsupported("every clock is deterministic")
-    t, panels = time_symbol("<t>"), []
+    if not names:
+        raise Unsupported("there is no density to draw, because every clock is deterministic")
+    if len(names) > _MOST_LAWS:
+        raise too_many("laws", _MOST_LAWS)
+    t = time_symbol("<t>")
+    panels = []
     for group in names.values():
         mean, square = to_floats([system.laws[group[0]].moment(order) for order in (1, 2)])
-        times = np.linspace(0, mean + 4 * min(max(square - mean**2, 0) ** 0.5, mean), 301)[1:]
+        deviation = max(square - mean**2, 0) ** 0.5
+        end = mean + _DEVIATIONS_SHOWN * min(deviation, mean)
+        times = np.linspace(0, end, _CURVE_POINTS + 1)[1:]  # a density may be infinite at 0
         functions = {"density": Pdf(Variate(group[0]), t), "survival": Sf(Variate(group[0]), t)}
         with np.errstate(all="ignore"):
             balls = Program(system.laws).run(functions, Doubles(), {t: Ball(times, 0 * times)})
-        label = ", ".join(group[:2]) + ", …" * (len(group) > 2)
+        label = _listed(group, most=2)
         panels += [Panel(f"time of {label}", name, [Line("", times, ball.value)]) for name, ball in balls.items()]
     return Curves(panels)
 
@@ -91,14 +114,16 @@ def error_panels(times: Array, truth: Array, label: str, sample: Array, error: A
 
 
 def simulation_errors(system: System, events: int = 100_000, seed: int = 0) -> Curves:
-    """R(t) up to twice the mean time to failure, and how far a simulation is from it."""
+    """How far a simulation is from the computed R(t), up to about twice the mean time to failure."""
     from semimarkov.numeric.simulation.estimation import simulate_at_times  # numba takes a second to import
 
     if system.up is None:
         raise InputError("is missing, and R(t) needs it", "system.up", system.source)
-    mean = float(evaluate_system(system, 3, [TIME_TO_FAILURE])[TIME_TO_FAILURE])
-    times = float(f"{mean / 15:.1g}") * np.arange(31)
-    computed = reliability_curve(system, [f"{time:.6g}" for time in times], 3)[0]
-    sample = simulate_at_times(system, times.tolist(), events, 10, seed)[0][0]
+    mean = float(evaluate_system(system, _DIGITS_FOR_THE_EYE, [TIME_TO_FAILURE])[TIME_TO_FAILURE])
+    step = float(f"{mean / _STEPS_TO_THE_MEAN:.1g}")  # a round number
+    times = step * np.arange(2 * _STEPS_TO_THE_MEAN + 1)
+    computed, _ = reliability_curve(system, [f"{time:.6g}" for time in times], _DIGITS_FOR_THE_EYE)
+    curves, _ = simulate_at_times(system, times.tolist(), events, 10, seed)
+    sample = curves[0]  # R(t)
     error = np.array([float(estimate.error) for estimate in sample])
     return Curves(error_panels(times, computed, "simulated less computed", floats(sample), error))

@@ -17,14 +17,17 @@ from semimarkov.numeric.methods.transient import Stay, Transient
 from semimarkov.numeric.parametric.results import Sweep
 from semimarkov.symbolic.errors import InputError, Unsupported
 
-_MOST_LINES, _MOST_PANELS, _MOST_SIGNALS = 6, 16, 30
+_MOST_LINES = 6  # in a panel: the style has so many different pens
+_MOST_PANELS = 16  # more do not fit on a page
+_MOST_SIGNALS = 30  # in a trellis: more columns would overlap
 
 
 def line(label: str, x: Iterable[Decimal | float], estimates: Sequence[Estimate | None]) -> Line:
     """Simulated values are points, with two standard errors."""
     places = np.array(list(map(float, x)))
     order = np.argsort(places, kind="stable")
-    values, errors = np.array([(float(e), 2 * float(e.error)) if e else (np.nan, 0) for e in estimates])[order].T
+    values = np.array([float(e) if e else np.nan for e in estimates])[order]
+    errors = np.array([2 * float(e.error) if e else 0.0 for e in estimates])[order]
     if any(e and e.method == "simulated" for e in estimates):
         return Line(label, places[order], values, "points", errors)
     return Line(label, places[order], values)
@@ -55,7 +58,9 @@ def _(result: Merged) -> Subject:
         groups = (lines[k : k + _MOST_LINES] for k in range(0, len(lines), _MOST_LINES))
         return Curves([Panel("t", "P(sojourn > t)", group) for group in groups])
     if not result.transitions:
-        raise Unsupported("a figure of the merged chain needs numbers, and so every law")
+        raise Unsupported(
+            "a figure of the merged chain needs numbers; give every clock a law, and do not use `general`"
+        )
     edges = {(a, b): f"{float(p):#.4g}" for a, row in result.transitions.items() for b, p in row.items() if p.value}
     return Graph(list(result.transitions), edges)
 
@@ -63,10 +68,10 @@ def _(result: Merged) -> Subject:
 def trellis(chain: HiddenChain, found: Decoding, signals: Sequence[object]) -> Trellis:
     if len(chain.states) > MOST_STATES:
         raise too_many("states", MOST_STATES)
-    shown, path = list(map(str, signals[:_MOST_SIGNALS])), (found.viterbi or ())[:_MOST_SIGNALS]
-    return Trellis(
-        chain.states, shown, found.smoothed[: len(shown)].astype(float), chain.transitions != 0, path, len(signals)
-    )
+    shown = [str(signal) for signal in signals[:_MOST_SIGNALS]]
+    chances = found.smoothed[: len(shown)].astype(float)
+    path = (found.viterbi or ())[:_MOST_SIGNALS]
+    return Trellis(chain.states, shown, chances, chain.transitions != 0, path, len(signals))
 
 
 @subject_of.register
@@ -80,29 +85,28 @@ def _(result: Sweep) -> Subject:
     if len(result.measures) > _MOST_PANELS:
         raise too_many("measures", _MOST_PANELS)
     free = [name for name in result.parameters if name not in result.tied]
-    first, *others = [name for name in free if len(set(result.parameters[name])) > 1] or free[:1]
-    rows: dict[str, list[int]] = {}
-    for k in range(len(x := result[first])):
-        rows.setdefault(", ".join(f"{n} = {decimal_text(result.parameters[n][k])}" for n in others), []).append(k)
+    varying = [name for name in free if len(set(result.parameters[name])) > 1]
+    first, *others = varying or free[:1]
+    x = result[first]
+    rows: dict[str, list[int]] = {}  # the rows of the table that make each line, by its label
+    for k in range(len(x)):
+        label = ", ".join(f"{name} = {decimal_text(result.parameters[name][k])}" for name in others)
+        rows.setdefault(label, []).append(k)
     if len(others) == 1 and len(rows) > _MOST_LINES:
         return Curves([_contours(name, first, others[0], result) for name in result.measures])
-    labels = [list(rows)[k] for k in np.unique(np.linspace(0, len(rows) - 1, _MOST_LINES).round().astype(int))]
-    return Curves(
-        [
-            Panel(
-                first,
-                name,
-                [line(label, x[rows[label]], [column[k] for k in rows[label]]) for label in labels],
-                None,
-                True,
-            )
-            for name, column in result.measures.items()
-        ]
-    )
+    labels = list(rows)
+    evenly_spaced = np.unique(np.linspace(0, len(labels) - 1, _MOST_LINES).round().astype(int))
+    shown = [labels[k] for k in evenly_spaced]
+    panels = []
+    for name, column in result.measures.items():
+        lines = [line(label, x[rows[label]], [column[k] for k in rows[label]]) for label in shown]
+        panels.append(Panel(first, name, lines, may_be_logarithmic=True))
+    return Curves(panels)
 
 
 def _contours(name: str, across: str, up: str, result: Sweep) -> Panel:
-    (x, columns), (y, rows) = (np.unique(result[axis], return_inverse=True) for axis in (across, up))
+    x, columns = np.unique(result[across], return_inverse=True)
+    y, rows = np.unique(result[up], return_inverse=True)
     z: Array = np.full((len(y), len(x)), np.nan)
     z[rows, columns] = result[name]
     return Panel(across, up, contours=Contours(name, x, y, z))

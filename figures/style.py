@@ -14,7 +14,9 @@ from matplotlib.figure import Figure
 from semimarkov.symbolic.printing.escaping import in_terminal
 
 WIDTH = 6.7  # inches: the text width of the LaTeX exports
-INK, SHADE = "#1a1a1a", "#d9d9d9"
+INK = "#1a1a1a"
+SHADE = "#d9d9d9"
+_LONGEST_TEXT = 60  # characters; a longer label would press the plot together
 _COLOURS = (INK, "#0072b2", "#d55e00", "#009e73", "#8b3d88", "#7a6000")
 _DASHES = ("-", "--", "-.", ":", (0, (7, 2, 1, 2, 1, 2)), (0, (10, 3)))
 _MARKERS = "os^vDP"
@@ -36,6 +38,7 @@ _SETTINGS: Any = {
     "svg.hashsalt": "semimarkov",
     "text.usetex": False,
 }
+# Without a date, the same figure gives the same file.
 _NO_DATES: dict[str, dict[str, None]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 _HARMLESS_WARNINGS = "Glyph .* missing|constrained_layout not applied"
 _DRAWING = threading.RLock()  # matplotlib has one set of settings and one parser of mathematics for all threads
@@ -75,16 +78,24 @@ def chart(height: float, width: float = WIDTH) -> Figure:
 
 def pen(number: int, marked: bool = True) -> dict[str, Any]:
     k = number % len(_COLOURS)
-    return {"color": _COLOURS[k], "linestyle": _DASHES[k], "marker": _MARKERS[k] * marked}
+    return {"color": _COLOURS[k], "linestyle": _DASHES[k], "marker": _MARKERS[k] if marked else ""}
 
 
 def plain(text: str) -> str:
-    """A user's text, which matplotlib must not read as mathematics. Only a bar is, since the font's is too low."""
-    escaped = in_terminal(text if len(text) <= 60 else text[:59] + "…").replace("$", r"\$")
-    return escaped if "\\" in escaped else re.sub("([0-9A-Za-z])[\u0304\u0305]", r"$\\overline{\\mathrm{\1}}$", escaped)
+    """A user's text, escaped so that matplotlib does not read it as mathematics.
+
+    Only a letter or digit with a bar is set as mathematics, because the font puts its own bar too low.
+    """
+    if len(text) > _LONGEST_TEXT:
+        text = text[: _LONGEST_TEXT - 1] + "…"
+    escaped = in_terminal(text).replace("$", r"\$")
+    if "\\" in escaped:
+        return escaped
+    return re.sub("([0-9A-Za-z])[\u0304\u0305]", r"$\\overline{\\mathrm{\1}}$", escaped)
 
 
 def rendered(figure: Figure, kind: str, dpi: int = 200) -> bytes:
+    data = io.BytesIO()
     with styled():
-        figure.savefig(data := io.BytesIO(), format=kind, dpi=dpi, metadata=_NO_DATES.get(kind))
+        figure.savefig(data, format=kind, dpi=dpi, metadata=_NO_DATES.get(kind))
     return data.getvalue()

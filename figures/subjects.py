@@ -28,7 +28,7 @@ class Contours(NamedTuple):
 
 
 class Panel(NamedTuple):
-    """If it `may_be_logarithmic`, an axis whose values span decades is."""
+    """With `may_be_logarithmic`, an axis whose values span several powers of ten is drawn logarithmic."""
 
     x_label: str
     y_label: str

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,7 +15,13 @@ from semimarkov.figures.subjects import Timing
 from semimarkov.numeric.chains.algebra import Array
 from semimarkov.numeric.simulation.tables import Stage
 
-_MOST_LEVELS = 6
+# Heights are in rows. A row is one level of a variable, and has room for its label.
+_ROW_INCHES = 0.155
+_FRAME_INCHES = 0.95  # for the time axis and the legend
+_MOST_LEVELS = 6  # a variable with more values is pressed into so many rows, and only its ends are labelled
+_GAP = 0.8  # below a variable
+_CLOCK_ROWS = 1.25
+_SAME_TIME = 1e-9  # as a share of the whole run: the rounding of a clock's remaining time
 _MARKS = {
     "runs": {"linewidth": 4, "color": "#555555", "solid_capstyle": "butt"},
     "is paused": {"linewidth": 0.9, "color": INK},
@@ -31,12 +38,41 @@ _MARKS = {
 }
 
 
+class _Lane(NamedTuple):
+    """A variable, or the system: the `levels` that it can take, from the top, and its value in each stage."""
+
+    name: str
+    levels: Sequence[int | str]
+    values: Sequence[int | str]
+
+    @property
+    def rows(self) -> int:
+        return min(len(self.levels), _MOST_LEVELS)
+
+
+def _lanes(subject: Timing) -> list[_Lane]:
+    lanes = []
+    for k, variable in enumerate(subject.variables):
+        values = [stage.values[k] for stage in subject.stages]
+        lanes.append(_Lane(f"{variable.name} = ", list(variable.marks) or sorted(set(values), reverse=True), values))
+    if subject.has_up:
+        lanes.append(_Lane("system ", ["up", "down"], ["up" if stage.up else "down" for stage in subject.stages]))
+    return lanes
+
+
+def _times(stages: Sequence[Stage]) -> Array:
+    """The ends of the stages. A last stage in which nothing fires is endless, and gets a fifth of the time before."""
+    finite = [stage.length for stage in stages if stage.fires]
+    endless = [sum(finite) / 5 or 1 for stage in stages if not stage.fires]
+    return np.cumsum([0, *finite, *endless])
+
+
 def _clock_lane(axes: Axes, clock: str, y: float, stages: Sequence[Stage], times: Array) -> set[str]:
     """Returns the kinds of marks that it used."""
     used = set()
 
-    def mark(kind: str, *x: float, shift: float = 0) -> None:
-        axes.add_line(Line2D(x, [y + shift] * len(x)))
+    def mark(kind: str, *x: float) -> None:
+        axes.add_line(Line2D(x, [y] * len(x)))
         axes.lines[-1].set(**_MARKS[kind])
         used.add(kind)
 
@@ -47,39 +83,38 @@ def _clock_lane(axes: Axes, clock: str, y: float, stages: Sequence[Stage], times
         rest = stage.left[clock] - (0 if clock in stage.paused else stage.length)
         if clock == stage.fires:
             mark("fires", times[k + 1])
-        elif k + 1 < len(stages) and not math.isclose(
-            stages[k + 1].left.get(clock, -1), rest, abs_tol=1e-9 * times[-1]
-        ):
-            mark("is discarded", times[k + 1])
-            mark("unused time", times[k + 1], times[k + 1] + rest)
+        elif k + 1 < len(stages):
+            afterwards = stages[k + 1].left.get(clock, -1)
+            if not math.isclose(afterwards, rest, abs_tol=_SAME_TIME * times[-1]):
+                mark("is discarded", times[k + 1])
+                mark("unused time", times[k + 1], times[k + 1] + rest)
     return used
 
 
 def draw_timing(subject: Timing) -> Figure:
     stages = subject.stages
-    finite = [stage.length for stage in stages if stage.fires]
-    times = np.cumsum([0, *finite, *[sum(finite) / 5 or 1] * (len(stages) - len(finite))])
-    lanes: list[tuple[str, Sequence[int | str], list[int | str]]] = []
-    for k, variable in enumerate(subject.variables):
-        values = [stage.values[k] for stage in stages]
-        lanes.append((f"{variable.name} = ", list(variable.marks) or sorted(set(values), reverse=True), values))
-    if subject.has_up:
-        lanes.append(("system ", ["up", "down"], ["up" if stage.up else "down" for stage in stages]))
-    height = sum(min(len(levels), _MOST_LEVELS) + 0.8 for _, levels, _ in lanes) + 1.25 * len(subject.clocks)
-    figure = chart(0.95 + 0.155 * height)
-    axes, top, ticks, used = figure.add_subplot(), 0.0, dict[float, str](), set[str]()
-    for name, levels, values in lanes:
-        room = min(len(levels), _MOST_LEVELS)
-        heights = dict(zip(levels, top - np.linspace(0, room - 1, len(levels)), strict=True))
-        axes.stairs([heights[value] for value in values], times, baseline=None, color=INK, linewidth=1.3, zorder=3)
-        labelled = levels if len(levels) == room else [levels[0], levels[-1]]
-        ticks |= {heights[level]: f"{name}{level}" for level in labelled}
-        top -= room + 0.8
+    times = _times(stages)
+    lanes = _lanes(subject)
+    rows = sum(lane.rows + _GAP for lane in lanes) + _CLOCK_ROWS * len(subject.clocks)
+    figure = chart(_FRAME_INCHES + _ROW_INCHES * rows)
+    axes = figure.add_subplot()
+    top = 0.0  # of the next lane
+    ticks: dict[float, str] = {}
+    for lane in lanes:
+        levels = lane.levels
+        heights = dict(zip(levels, top - np.linspace(0, lane.rows - 1, len(levels)), strict=True))
+        axes.stairs([heights[value] for value in lane.values], times, baseline=None, color=INK, linewidth=1.3, zorder=3)
+        labelled = levels if len(levels) == lane.rows else [levels[0], levels[-1]]
+        ticks |= {heights[level]: f"{lane.name}{level}" for level in labelled}
+        top -= lane.rows + _GAP
+    used: set[str] = set()
     for clock in subject.clocks:
         used |= _clock_lane(axes, clock, top, stages, times)
-        ticks[top], top = clock, top - 1.25
-    for k in (k for k, stage in enumerate(stages) if not stage.up):
-        axes.axvspan(times[k], times[k + 1], color=SHADE, linewidth=0, zorder=0)
+        ticks[top] = clock
+        top -= _CLOCK_ROWS
+    for k, stage in enumerate(stages):
+        if not stage.up:
+            axes.axvspan(times[k], times[k + 1], color=SHADE, linewidth=0, zorder=0)
     axes.vlines(times[1:], top, 1, color="#c4c4c4", linewidth=0.4, zorder=1)
     axes.set_yticks(list(ticks), list(map(plain, ticks.values())), size=8)
     axes.set(xlim=(0, (times[-1] or 1) * 1.015), ylim=(top + 0.3, 0.7), axisbelow=True)
@@ -88,7 +123,8 @@ def draw_timing(subject: Timing) -> Figure:
     keys: dict[str, Line2D | Patch] = {kind: Line2D([], []) for kind in _MARKS if kind in used}
     for kind, key in keys.items():
         key.set(**_MARKS[kind])
-    keys |= {} if all(stage.up for stage in stages) else {"system down": Patch(color=SHADE)}
+    if not all(stage.up for stage in stages):
+        keys["system down"] = Patch(color=SHADE)
     figure.legend(
         keys.values(), keys, loc="outside lower center", ncols=max(len(keys), 1), handlelength=1.8, columnspacing=1.2
     )
