@@ -16,7 +16,9 @@ from typing import NoReturn
 from semimarkov.numeric.runtime.lifetime import adopt_orphans, end_with
 
 INTERRUPTED = 130  # as shells report an end by SIGINT
-_SECONDS_FOR_WORKERS, _SECONDS_BETWEEN_LOOKS = 1.5, 0.005
+_SECONDS_FOR_WORKERS = 1.5  # the longest wait for the child and its workers to end; the user is waiting too
+_SECONDS_BETWEEN_LOOKS = 0.005  # too short to notice, but the processor stays free
+_ENDED_BY_SIGNAL = 128  # shells add the number of the signal to this
 _QUIET_CLEANING = "ignore:resource_tracker"  # loky would report each lock that it removes after an ended pool
 
 _is_supervised = False
@@ -32,13 +34,14 @@ def continue_under_supervision() -> None:
     blocked = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGCHLD})
     try:
         child = os.fork()
-    except OSError:
+    except OSError:  # no process can be started, so the command runs in this one
         pass
     else:
         if child:
             _supervise(child)
         end_with(supervisor)
-        os.environ["PYTHONWARNINGS"] = ",".join(filter(None, [os.environ.get("PYTHONWARNINGS"), _QUIET_CLEANING]))
+        earlier = os.environ.get("PYTHONWARNINGS")
+        os.environ["PYTHONWARNINGS"] = f"{earlier},{_QUIET_CLEANING}" if earlier else _QUIET_CLEANING
         _is_supervised = True
     signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
 
@@ -46,21 +49,25 @@ def continue_under_supervision() -> None:
 def _supervise(child: int) -> NoReturn:
     """End as the child does, or end it."""
     signal.signal(signal.SIGCHLD, lambda *_: None)  # macOS drops a signal that has no handler, even if it is awaited
-    while not (ended := os.waitpid(child, os.WNOHANG))[0]:
+    while True:
+        has_ended, status = os.waitpid(child, os.WNOHANG)
+        if has_ended:
+            code = os.waitstatus_to_exitcode(status)  # negative, if a signal ended it
+            os._exit(code if code >= 0 else _ENDED_BY_SIGNAL - code)
         if signal.sigwait({signal.SIGINT, signal.SIGCHLD}) == signal.SIGINT:
             _stop(child)
             os._exit(INTERRUPTED)
-    code = os.waitstatus_to_exitcode(ended[1])
-    os._exit(code if code >= 0 else 128 - code)
 
 
 def _stop(child: int) -> None:
+    """End the child, and wait a short time until its workers have ended too."""
     adopt_orphans()
     os.kill(child, signal.SIGTERM)
     deadline = time.monotonic() + _SECONDS_FOR_WORKERS
     with suppress(ChildProcessError):  # none is left
         while time.monotonic() < deadline:
-            if not os.waitpid(-1, os.WNOHANG)[0]:
+            one_has_ended, _ = os.waitpid(-1, os.WNOHANG)
+            if not one_has_ended:
                 time.sleep(_SECONDS_BETWEEN_LOOKS)
 
 
@@ -70,7 +77,7 @@ def uninterrupted() -> Iterator[None]:
     if not _is_supervised:
         yield
         return
-    received = list[int]()
+    received: list[int] = []
     earlier = signal.signal(signal.SIGTERM, lambda number, _: received.append(number))
     try:
         yield

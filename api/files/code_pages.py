@@ -20,9 +20,13 @@ PAGES = {  # how much each is favoured; a word or two seldom tell the pages of o
     "Windows-1254": 0.9,
 }
 _EAST_ASIAN = {"gb18030": "GB18030", "cp932": "CP932", "cp949": "CP949"}  # two bytes make a character
-_FEWEST_EAST_ASIAN_BYTES = 6
-_BYTES_READ, _MOST_WORDS, _LONGEST_WORD = 200_000, 300, 50
-_BESIDE_WORDS, _BETWEEN_WORDS = "«»„“”‘°±§№€£•©®™¿¡", "\u00a0’–—…·×²³µºª"
+_FEWEST_EAST_ASIAN_BYTES = 6  # three characters; fewer can come from any page by chance
+# The sample that is judged. A larger one would be slower on a long signal file, and would seldom change the choice.
+_BYTES_READ = 200_000
+_MOST_WORDS = 300
+_LONGEST_WORD = 50  # the sample starts so far before the first byte that is not ASCII, to have its whole word
+_BESIDE_WORDS = "«»„“”‘°±§№€£•©®™¿¡"  # these signs are usual in a text, but not between two letters
+_BETWEEN_WORDS = "\u00a0’–—…·×²³µºª"  # and these are usual there too
 _SIGNS = _BESIDE_WORDS + _BETWEEN_WORDS
 _SHORTEST_TELLING_WORD = 3  # shorter ones say nothing of a language
 _CAPITALS = 0.3  # how much less a page is favoured if it gives capitals only; KOI8-R swaps the cases of Windows-1251
@@ -33,6 +37,7 @@ _WESTERN_ALONE = re.compile(  # à or é beside a Latin word, and × between fac
 
 
 def _words(data: bytes) -> list[bytes]:
+    """The first different words that are not ASCII."""
     first = len(data) - len(data.lstrip(bytes(range(128))))
     sample = data[max(first - _LONGEST_WORD, 0) : first + _BYTES_READ]
     found = dict.fromkeys(word for word in re.findall(rb"[A-Za-z\x80-\xff]+", sample) if not word.isascii())
@@ -45,15 +50,29 @@ def _alphabet(letter: str) -> str:
 
 def _oddities(text: str) -> int:
     """In how many ways it is unlike words."""
-    count = sum(not (c.isalpha() or c.isascii() or c in _SIGNS) for c in text)
-    count += len(re.findall(rf"\w[{_BESIDE_WORDS}]\w", text))
+    unusual_signs = [c for c in text if not (c.isalpha() or c.isascii() or c in _SIGNS)]
+    signs_in_words = re.findall(rf"\w[{_BESIDE_WORDS}]\w", text)
+    count = len(unusual_signs) + len(signs_in_words)
     for word in re.findall(rf"[^\W\d{_SIGNS}]+", text):
-        is_subscripted = re.fullmatch("[A-Za-z][а-я]{2,}", word)  # such as Tср, with a Latin T
-        count += not is_subscripted and any(_alphabet(a) != _alphabet(b) for a, b in pairwise(word))
-        count += any(a.islower() and b.isupper() and not (a + b).isascii() for a, b in pairwise(word))
-        accented = "".join("a" if not c.isascii() and _alphabet(c) == "LATIN" else " " for c in word)
-        count += accented in ("aa", "aaa") or "aaaa" in accented
+        for is_odd in (_mixes_alphabets, _has_a_capital_inside, _has_too_many_accents):
+            if is_odd(word):
+                count += 1
     return count
+
+
+def _mixes_alphabets(word: str) -> bool:
+    is_subscripted = re.fullmatch("[A-Za-z][а-я]{2,}", word)  # such as Tср, with a Latin T
+    return not is_subscripted and any(_alphabet(a) != _alphabet(b) for a, b in pairwise(word))
+
+
+def _has_a_capital_inside(word: str) -> bool:
+    return any(a.islower() and b.isupper() and not (a + b).isascii() for a, b in pairwise(word))
+
+
+def _has_too_many_accents(word: str) -> bool:
+    """Four accented Latin letters in a row, or a short word of nothing else: that is another alphabet, misread."""
+    accented = "".join("a" if not c.isascii() and _alphabet(c) == "LATIN" else " " for c in word)
+    return accented in ("aa", "aaa") or "aaaa" in accented
 
 
 def _fewest(counts: dict[str, int]) -> list[str]:
@@ -61,6 +80,7 @@ def _fewest(counts: dict[str, int]) -> list[str]:
 
 
 def _score(page: str, text: str) -> float:
+    """How well the text fits a language that is written in this page."""
     import chardet
 
     small = text.lower().encode(page, "ignore")
@@ -84,7 +104,8 @@ def _east_asian_page(data: bytes, words: bytes) -> str | None:
 
 def likeliest_page(data: bytes, expected: Collection[str] = ()) -> str:
     """`expected` are words that the text is likely to hold."""
-    words, texts = _words(data), {}
+    words = _words(data)
+    texts = {}  # the words, as each page that can read the whole file reads them
     for page in PAGES:
         with suppress(UnicodeDecodeError):
             data.decode(page)
@@ -92,8 +113,10 @@ def likeliest_page(data: bytes, expected: Collection[str] = ()) -> str:
     wanted = {word for name in expected for word in re.findall(r"[^\W\d_]+", name)}
     pages = _fewest({page: len(wanted - set(text.split())) for page, text in texts.items()})
     pages = _fewest({page: _oddities(texts[page]) for page in pages})
-    if _oddities(texts[pages[0]]) and (page_of_pairs := _east_asian_page(data, b"".join(words))):
-        return page_of_pairs
+    if _oddities(texts[pages[0]]):
+        east_asian = _east_asian_page(data, b"".join(words))
+        if east_asian:
+            return east_asian
     if max(map(len, words)) >= _SHORTEST_TELLING_WORD:
         best = max(pages, key=lambda page: _score(page, texts[page]))
     elif _WESTERN in pages and _WESTERN_ALONE.sub(b"", data).isascii():

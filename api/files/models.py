@@ -25,25 +25,31 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"expected a version such as {FORMAT}, not {shorten(version)}", "format")
     if version > FORMAT:
         raise InputError(
-            f"format {version} is newer than this program, which reads {FORMAT}; upgrade semimarkov", "format"
+            f"format {version} is newer than format {FORMAT}, which this program reads; upgrade semimarkov", "format"
         )
     return table
 
 
+def _in_a_place(key: str) -> str:
+    """A user's key, short and printable, without quotes."""
+    return shorten(key)[1:-1]
+
+
 def checked_table(table: object, keys: Collection[str], place: str, required: Collection[str] = ()) -> dict[str, Any]:
+    """A table with no unknown or missing key. Its values are checked by the class that gets them."""
     if not isinstance(table, dict):
         raise InputError(f"expected a table, not {shorten(table)}", place)
     prefix = place + "." if place else ""
     for key in table:
         if key not in keys:
-            raise unknown("key", key, keys, prefix + shorten(key)[1:-1])
+            raise unknown("key", key, keys, prefix + _in_a_place(key))
     for key in required:
         if key not in table:
             raise InputError("is missing", prefix + key)
     return table
 
 
-def checked_list(entries: object, key: str) -> list[Any]:
+def checked_list(entries: object, key: str) -> list[object]:
     if not isinstance(entries, list):
         raise InputError(f"expected one or more [[{key}]] tables, in double brackets", key)
     return entries
@@ -70,7 +76,7 @@ def read_model(path: str | PathLike[str]) -> Model:
             table.get("name", Path(path).stem),
             parameters=table.get("parameters", {}),
             variables=table.get("variables", {}),
-            clocks={name: _clock(clock, f"clocks.{shorten(name)[1:-1]}") for name, clock in clocks.items()},
+            clocks={name: _clock(clock, f"clocks.{_in_a_place(name)}") for name, clock in clocks.items()},
             measures=table.get("measures", {}),
             code=table.get("code"),
             units=[
@@ -85,9 +91,10 @@ def read_model(path: str | PathLike[str]) -> Model:
 def read_claims(path: str | PathLike[str]) -> list[Claim]:
     keys = [field.name for field in fields(Claim) if field.name not in ("source", "key")]
     with located(source=str(path)):
-        entries = checked_list(checked_table(read_toml(Path(path)), ("format", "claim"), "").get("claim"), "claim")
+        table = checked_table(read_toml(Path(path)), ("format", "claim"), "")
+        entries = checked_list(table.get("claim"), "claim")
         if not entries:
-            raise InputError("the file holds no claim", "claim")
+            raise InputError("the file has no claim; add a [[claim]] table", "claim")
         return [
             Claim(**checked_table(entry, keys, f"claim[{k}]"), source=str(path), key=f"claim[{k}]")
             for k, entry in enumerate(entries, 1)

@@ -21,7 +21,8 @@ def json_text(value: object) -> str:
 
 
 @contextmanager
-def _told(path: Path) -> Iterator[None]:
+def _writing(path: Path) -> Iterator[None]:
+    """Report a failure to write as bad input, under the name that the user gave."""
     try:
         yield
     except (OSError, ValueError) as error:
@@ -29,15 +30,16 @@ def _told(path: Path) -> Iterator[None]:
 
 
 def check_folder(folder: Path, named: Path | None = None) -> None:
-    """Make it, and make sure that it can be written to."""
-    with _told(named or folder), uninterrupted():
+    """Make the folder, and check that files can be written in it. An error names the path `named`, if it is given."""
+    with _writing(named or folder), uninterrupted():
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
 
 
 def check_figure(file: str | PathLike[str]) -> str:
-    """Returns the kind of the file."""
-    if (kind := Path(file).suffix.lower()[1:]) not in FIGURE_KINDS:
+    """Check that a figure can be saved under this name, and return its kind."""
+    kind = Path(file).suffix.lower().removeprefix(".")
+    if kind not in FIGURE_KINDS:
         raise InputError("the name of a figure must end in .pdf, .png or .svg", source=str(file))
     check_folder(Path(file).parent, Path(file))
     return kind
@@ -49,12 +51,12 @@ def save(files: Mapping[Path, bytes]) -> None:
     with uninterrupted():
         try:
             for path, data in files.items():
-                with _told(path):
+                with _writing(path):
                     path.parent.mkdir(parents=True, exist_ok=True)
                     drafts[path].write_bytes(data)
             with _RENAMING:
                 for path, draft in drafts.items():
-                    with _told(path):
+                    with _writing(path):
                         draft.replace(path)
         finally:
             for draft in drafts.values():

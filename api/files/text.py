@@ -14,11 +14,26 @@ from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import InputError, shorten
 
 _LOG = logging.getLogger("semimarkov")  # it writes to standard error, unless the calling program says otherwise
-_COMMON_CHARACTER, _RARE_TO_COMMON = re.compile("[\u00a0-\u017f\u0300-\u045f\u2000-\u22ff]"), 5
+_COMMON_CHARACTER = re.compile("[\u00a0-\u017f\u0300-\u045f\u2000-\u22ff]")  # Latin, Greek, Cyrillic, and signs
+_RARE_TO_COMMON = 5  # so many other characters count as one common character
+_BYTES_TESTED_FOR_ZEROS = 200  # a few lines, which will have some ASCII
+_LONGEST_LINE = 200  # of which so much is searched for a usual mistake
+
+# The pieces of a TOML file. Comments and strings come first, so that nothing inside them is changed.
 _PIECE = re.compile(
-    r'''(?:#.*|"""(?:\\[\s\S]|[^\\])*?(?:"{3,5}|\Z)|"(?:\\.|[^"\\\n])*+"?'''
-    r"""|'''[\s\S]*?(?:'{3,5}|\Z)|'[^'\n]*+'?)"""
-    r"""|[“„«](?P<quoted>[^“”„«»"\\\n]*+)[”“»]|(?P<word>[\w-]++)(?P<key>(?=[^\S\n]*+[=.\]]))?|[−–\u00a0]|(?P<fence>(?<![^\n])```.*)"""
+    "|".join(
+        [
+            r"#.*",
+            r'''"""(?:\\[\s\S]|[^\\])*?(?:"{3,5}|\Z)''',
+            r""""(?:\\.|[^"\\\n])*+"?""",
+            r"'''[\s\S]*?(?:'{3,5}|\Z)",
+            r"'[^'\n]*+'?",
+            r"""[“„«](?P<quoted>[^“”„«»"\\\n]*+)[”“»]""",  # text in a word processor's quotes
+            r"(?P<word>[\w-]++)(?P<key>(?=[^\S\n]*+[=.\]]))?",  # a word, which is a key if =, . or ] follows
+            r"[−–\u00a0]",  # a minus sign, a dash, or a space that does not break
+            r"(?P<fence>(?<![^\n])```.*)",  # a Markdown fence, copied with the text
+        ]
+    )
 )
 _HINTS = {
     r"=\s*-?\d+,\d": "decimals are written with a point",
@@ -34,17 +49,22 @@ _MARKS = (
 
 def _wide_encoding(data: bytes) -> str | None:
     """UTF-16 or UTF-32, by their mark or their zeros."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:200]:
-        order = "le" if data[1:200:2].count(0) > data[:200:2].count(0) else "be"
-        return f"utf-{32 if bytes(2) in (data[:2], data[2:4]) else 16}-{order}"
-    return encoding
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    start = data[:_BYTES_TESTED_FOR_ZEROS]
+    if b"\0" not in start:
+        return None
+    order = "le" if start[1::2].count(0) > start[::2].count(0) else "be"
+    bits = 32 if b"\0\0" in (start[:2], start[2:4]) else 16
+    return f"utf-{bits}-{order}"
 
 
 def _is_damaged_utf8(data: bytes) -> bool:
     """Whether it has more good characters than stray bytes. Rare ones count less: code pages form them by chance."""
     text = data.decode("utf-8", "replace")
-    strays, common = text.count("\ufffd"), len(_COMMON_CHARACTER.findall(text))
+    strays = text.count("\ufffd")
+    common = len(_COMMON_CHARACTER.findall(text))
     rare = len(text) - len(text.encode("ascii", "ignore")) - strays - common
     return data.startswith(codecs.BOM_UTF8) or common + rare / _RARE_TO_COMMON >= strays
 
@@ -91,12 +111,17 @@ def _in_strict_toml(piece: re.Match[str]) -> str:
 
 
 def _explained(error: tomllib.TOMLDecodeError, text: str) -> str:
-    if not (place := re.search(r"at line (\d+)", str(error))):
+    """The error with its line, and with a hint if it is a usual mistake."""
+    place = re.search(r"at line (\d+)", str(error))
+    if not place:
         return str(error)
-    line = text.split("\n")[int(place[1]) - 1].strip()[:200]
-    about_a_value = str(error).startswith(("Invalid value", "Expected newline"))
-    hint = next((f"; {hint}" for pattern, hint in _HINTS.items() if about_a_value and re.search(pattern, line)), "")
-    return f"{error} in {shorten(line)}{hint}"
+    line = text.split("\n")[int(place[1]) - 1].strip()[:_LONGEST_LINE]
+    message = f"{error} in {shorten(line)}"
+    if str(error).startswith(("Invalid value", "Expected newline")):
+        for pattern, hint in _HINTS.items():
+            if re.search(pattern, line):
+                return f"{message}; {hint}"
+    return message
 
 
 def read_tables(path: Path) -> dict[str, Any]:
@@ -106,6 +131,7 @@ def read_tables(path: Path) -> dict[str, Any]:
         return tomllib.loads(text, parse_float=Decimal)
     except RecursionError:
         raise InputError("is nested too deeply") from None
-    except (ValueError, ArithmeticError) as error:
-        cause = _explained(error, text) if isinstance(error, tomllib.TOMLDecodeError) else "a number is too long"
-        raise InputError(f"is not valid TOML: {cause}") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"is not valid TOML: {_explained(error, text)}") from None
+    except (ValueError, ArithmeticError):
+        raise InputError("is not valid TOML: a number has too many digits") from None
