@@ -44,7 +44,31 @@ class Illustration(NamedTuple):
 
 @dataclass(frozen=True)
 class Reproduction(Printable):
-    """One table or group of formulas. `notes` give the cause of an erratum, and how the source was read."""
+    """One table or group of formulas from a paper, beside what the toolkit computes.
+
+    Attributes
+    ----------
+    id : str
+        Its ID, as `list_results` gives it.
+    title : str
+        What it is about.
+    cells : tuple
+        One for each number or formula. A cell has the texts `row`, `column`, `printed`, `computed` and `status`, and
+        a mapping `evidence` with what explains a disagreement.
+    notes : tuple of str
+        The cause of an erratum, and how the source was read.
+    status : {"reproduced", "erratum", "not-reproducible", "failed"}
+        "failed" if a cell differs and no cause is known. Otherwise "erratum" if the paper has a confirmed mistake.
+        Otherwise "reproduced", unless no cell can be computed because the paper does not give the inputs.
+
+    Examples
+    --------
+    >>> import semimarkov as sm
+    >>> (table,) = sm.reproduce("sidorov.table-2.3").results
+    >>> cell = table.cells[0]
+    >>> cell.printed, cell.computed, cell.status
+    ('70.347', '70.34743283', 'reproduced')
+    """
 
     id: str
     title: str
@@ -90,7 +114,20 @@ class Reproduction(Printable):
 
 @dataclass(frozen=True)
 class Report(Printable):
-    """The results, in the order of the papers."""
+    """What `reproduce` returns: the results of the papers, beside what the toolkit computes.
+
+    Attributes
+    ----------
+    results : tuple of Reproduction
+        The results, in the order of the papers.
+
+    Examples
+    --------
+    >>> import semimarkov as sm
+    >>> report = sm.reproduce("kopp2020.equations")
+    >>> {result.id: result.status for result in report.results}
+    {'kopp2020.equations': 'reproduced'}
+    """
 
     results: tuple[Reproduction, ...]
 

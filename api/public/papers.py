@@ -1,4 +1,4 @@
-"""The public functions on the papers' results."""
+"""The public functions on the papers' results: reproduce and list_results."""
 
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import as_completed
@@ -10,37 +10,68 @@ from semimarkov.derivations.catalogue import batches, run, select
 from semimarkov.derivations.report import Report, Reproduction
 from semimarkov.files.saving import check_folder, save
 from semimarkov.numeric.runtime.spreading import cores, processes
-from semimarkov.public.loading import Source
+from semimarkov.public.arguments import Source
 from semimarkov.symbolic.printing.document import printer
 
-_FEW_RESULTS, _MOST_PROCESSES = 6, 2  # each process takes about 400 MB
+_FEW_RESULTS = 6  # up to so many are computed here, because a new process must first import everything again
+_MOST_PROCESSES = 2  # each takes about 400 MB
 
 
 def _computed(keys: Sequence[str]) -> Generator[Reproduction, None, None]:
+    """The results, in the order in which they are finished."""
     if len(keys) <= _FEW_RESULTS or cores() < 2:
-        yield from (result for key in keys for result in run([key]))
+        for key in keys:
+            yield from run([key])
         return
     with processes(_MOST_PROCESSES) as pool:
-        yield from (
-            result
-            for future in as_completed([pool.submit(run, batch) for batch in batches(keys)])
-            for result in future.result()
-        )
+        futures = [pool.submit(run, batch) for batch in batches(keys)]
+        for future in as_completed(futures):
+            yield from future.result()
 
 
 @public
 def reproduce(
     *ids: str, out: Source | None = None, expectation: str = "E", progress: Callable[[str], None] | None = None
 ) -> Report:
-    """The papers' results beside what the toolkit computes: all, or those whose ID starts with one of `ids`.
+    """Compute the tables, formulas and figures of the source papers, and compare them with the printed ones.
 
-    The folder `out` gets the report as HTML and LaTeX, with `expectation` as the letter of the mean, and its tables
-    and figures. `progress` is called with a line of text as each result is done.
+    Parameters
+    ----------
+    *ids : str
+        The IDs of results, or the beginnings of IDs, such as "kopp2020". By default, all results.
+    out : str or path, optional
+        A folder that gets the report as HTML and LaTeX, with its tables and figures. It is made if it does not exist.
+    expectation : {"E", "M"}, default "E"
+        The letter of the mean in those files.
+    progress : callable, optional
+        It is called with a line of text when a result is finished, and when the files are written.
+
+    Returns
+    -------
+    Report
+        A `Reproduction` for each result, in the order of the papers. A disagreement is a status, not an exception.
+
+    Raises
+    ------
+    InputError
+        If an ID is unknown, or the folder cannot be written.
+
+    See Also
+    --------
+    list_results : The IDs and their titles.
+
+    Examples
+    --------
+    >>> import semimarkov as sm
+    >>> report = sm.reproduce("kopp2020.equations", progress=print)
+    [1/1] kopp2020.equations: reproduced
     """
-    keys, results, say = list(list_results(*ids)), {}, progress or (lambda _: None)
-    printer(None, expectation)
+    keys = list(list_results(*ids))
+    say = progress or (lambda line: None)
+    printer(None, expectation)  # this checks the letter before the long work
     if out is not None:
         check_folder(Path(out))
+    results = {}
     with closing(_computed(keys)) as computed:  # if `progress` raises, the workers end at once
         for result in computed:
             results[result.id] = result
@@ -57,5 +88,27 @@ def reproduce(
 
 @public
 def list_results(*ids: str) -> dict[str, str]:
-    """The IDs that `reproduce` takes, each with its title."""
+    """List the results of the source papers that `reproduce` can compute.
+
+    Parameters
+    ----------
+    *ids : str
+        The IDs of results, or the beginnings of IDs. By default, all results.
+
+    Returns
+    -------
+    dict
+        The title for each ID, in the order of the papers.
+
+    Raises
+    ------
+    InputError
+        If no ID begins with one of `ids`.
+
+    Examples
+    --------
+    >>> import semimarkov as sm
+    >>> sm.list_results("sidorov.table-3.3")
+    {'sidorov.table-3.3': 'Oil pipeline, unequal reserves'}
+    """
     return {entry.id: entry.title for entry in select(ids)}

@@ -1,4 +1,4 @@
-"""The public functions that vary parameters."""
+"""The public functions that vary parameters: evaluate_arrays, sweep, sensitivity and optimize."""
 
 from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import Executor
@@ -13,7 +13,8 @@ from semimarkov.numeric.parametric.ranges import Values
 from semimarkov.numeric.parametric.response import sensitivity_of
 from semimarkov.numeric.parametric.results import Optimum, Sensitivity, Sweep
 from semimarkov.numeric.parametric.sweep import sweep_model
-from semimarkov.public.loading import Source, as_model
+from semimarkov.public.arguments import Source, as_list
+from semimarkov.public.loading import as_model
 from semimarkov.symbolic.errors import InputError
 from semimarkov.symbolic.modelling.model import Model
 
@@ -22,9 +23,39 @@ from semimarkov.symbolic.modelling.model import Model
 def evaluate_arrays(
     model: Model | Source, parameters: Mapping[str, ArrayLike], *, measures: Collection[str] | None = None
 ) -> dict[str, NDArray[np.float64]]:
-    """The measures in double precision, to ten digits or more, over arrays of parameters that broadcast together.
+    """Compute the measures that have closed forms over numpy arrays of parameters, in double precision.
 
-    A measure is NaN at a point where it does not exist, and is left out if it has no formula.
+    This is much quicker than `sweep` for very many points. Each value is correct to ten digits or more.
+
+    Parameters
+    ----------
+    model : Model, str or path
+        A model, a model file, or the name of a built-in model. Every clock needs a law.
+    parameters : mapping from str to array_like
+        The values of some parameters. The arrays are broadcast together. Other parameters keep the model's values.
+    measures : list of str, optional
+        The measures to compute. By default, all.
+
+    Returns
+    -------
+    dict from str to numpy.ndarray
+        An array of the broadcast shape for each measure. It is NaN at a point where the measure does not exist.
+        A measure that has no formula is left out.
+
+    Raises
+    ------
+    InputError
+        If a parameter or a measure is unknown, or the arrays are not finite numbers that broadcast together.
+    Unsupported
+        If no measure has a formula.
+
+    Examples
+    --------
+    >>> import semimarkov as sm
+    >>> pump = sm.Unit("pump", life="Weibull(shape=2, mean=90)", repair="Erlang(2, mean=r)")
+    >>> model = sm.Model(parameters={"r": 10}, units=[pump])
+    >>> sm.evaluate_arrays(model, {"r": [10, 30, 90]})["availability"]
+    array([0.9 , 0.75, 0.5 ])
     """
     return evaluate_over(as_model(model), parameters, measures)
 
@@ -41,11 +72,58 @@ def sweep(
     seed: int = 0,
     executor: Executor | None = None,
 ) -> Sweep:
-    """The measures at every combination of values, from formulas that are derived once.
+    """Tabulate the measures at every combination of the values of some parameters.
 
-    `vary` gives each parameter its numbers, a range "START:STOP:STEP", or a tie to others such as "0.7 - h1".
-    `method` is that of `evaluate`; "simulated" takes `events`, and the same `seed` at every point. The work
-    goes to all cores, or to the `executor`, with the same result.
+    Formulas are derived once and used for many points. Without a formula, each point is solved as by `evaluate`.
+
+    Parameters
+    ----------
+    model : Model, str or path
+        A model, a model file, or the name of a built-in model. Every clock needs a law.
+    vary : mapping from str to list or str
+        For each parameter: a list of numbers, a range "START:STOP:STEP" that includes STOP if a step reaches it, or
+        an expression of other parameters, such as "0.7 - h1".
+    measures : list of str, optional
+        The measures to compute. By default, those that have formulas; or all, if none has.
+    digits : int, default 15
+        The significant digits to give. Up to 12 digits, formulas run in numpy, which is much quicker.
+    method : {"auto", "exact", "phase-type", "numerical", "simulated"}, default "auto"
+        As in `evaluate`.
+    events : int, default 1000000
+        For the method "simulated": the number of firings at each point.
+    seed : int, default 0
+        For the method "simulated": the seed, which is the same at every point.
+    executor : concurrent.futures.Executor, optional
+        Where the points are computed. By default, long work goes to all cores. The result is the same.
+
+    Returns
+    -------
+    Sweep
+        The table. Index it by the name of a parameter or a measure to get that column as a numpy array.
+
+    Raises
+    ------
+    InputError
+        If the model or an argument is not valid, or the model is not valid at one of the points.
+    Unsupported
+        If no measure has a value at any point.
+
+    See Also
+    --------
+    evaluate_arrays : Plain arrays, for very many points.
+    plot : Draw the table.
+
+    Examples
+    --------
+    >>> import semimarkov as sm
+    >>> pump = sm.Unit("pump", life="Weibull(shape=2, mean=90)", repair="Erlang(2, mean=r)")
+    >>> model = sm.Model(parameters={"r": 10}, units=[pump])
+    >>> table = sm.sweep(model, {"r": "10:30:10"}, measures=["availability"], digits=4)
+    >>> print(table.csv(), end="")
+    r,availability
+    10,0.9000
+    20,0.8182
+    30,0.7500
     """
     return sweep_model(as_model(model), vary, measures, digits, method, events, seed, executor)
 
@@ -58,9 +136,40 @@ def sensitivity(
     measures: Collection[str] | None = None,
     digits: int = 15,
 ) -> Sensitivity:
-    """The derivatives of the measures by the parameters, at the model's values.
+    """Compute the derivatives of the measures with respect to the parameters, at the model's values.
 
-    By default: the parameters that are given as numbers, and the measures that have formulas, if any have.
+    Parameters
+    ----------
+    model : Model, str or path
+        A model, a model file, or the name of a built-in model. Every clock needs a law.
+    parameters : list of str, optional
+        The parameters. By default, all that are given as numbers and can vary continuously.
+    measures : list of str, optional
+        The measures. By default, those that have formulas; or all, if none has.
+    digits : int, default 15
+        The significant digits to give. A value has fewer if its method cannot find so many.
+
+    Returns
+    -------
+    Sensitivity
+        The `derivatives` and the `elasticities`, by measure and then by parameter. An elasticity is the derivative
+        times the parameter, divided by the measure.
+
+    Raises
+    ------
+    InputError
+        If a name is unknown, or a parameter cannot vary continuously, as a number of units cannot.
+
+    Examples
+    --------
+    If repairs take 1% longer, the availability falls by about 0.1%.
+
+    >>> import semimarkov as sm
+    >>> pump = sm.Unit("pump", life="Weibull(shape=2, mean=90)", repair="Erlang(2, mean=r)")
+    >>> model = sm.Model(parameters={"r": 10}, units=[pump])
+    >>> result = sm.sensitivity(model, measures=["availability"])
+    >>> float(result.elasticities["availability"]["r"])
+    -0.1
     """
     return sensitivity_of(as_model(model), parameters, measures, digits)
 
@@ -75,14 +184,53 @@ def optimize(
     subject_to: Sequence[str] = (),
     digits: int = 15,
 ) -> Optimum:
-    """The parameters with which a measure, or a formula of measures, is largest or smallest.
+    """Find the parameters at which a measure, or a formula of measures, is largest or smallest.
 
-    `vary` gives each parameter an interval, as a tuple (low, high) or "LOW:HIGH"; or else what `sweep` takes.
-    `subject_to` holds comparisons of parameters and measures.
+    The search scans the ranges and then refines the best points. A narrow peak between the points can be missed.
+
+    Parameters
+    ----------
+    model : Model, str or path
+        A model, a model file, or the name of a built-in model. Every clock needs a law.
+    vary : mapping from str to tuple, list or str
+        For each parameter: an interval, as a tuple (low, high) or as "LOW:HIGH"; or anything that `sweep` takes.
+        A list gives the only values to try.
+    maximize : str, optional
+        The measure, or the formula of measures and parameters, to make largest. Give either this or `minimize`.
+    minimize : str, optional
+        The measure or formula to make smallest.
+    subject_to : list of str, optional
+        Comparisons of parameters and measures that must hold, such as "h1 + h2 <= 0.7".
+    digits : int, default 15
+        The significant digits to give. A value has fewer if its method cannot find so many.
+
+    Returns
+    -------
+    Optimum
+        The best `parameters` and the `value` there. `attained` is false if that value is only approached.
+
+    Raises
+    ------
+    InputError
+        If the model or an argument is not valid.
+    Unsupported
+        If there is no optimum, or only simulation can compute the objective. Use `sweep` in that case.
+
+    Examples
+    --------
+    A quicker repair gives more working time, but costs more.
+
+    >>> import semimarkov as sm
+    >>> pump = sm.Unit("pump", life="Weibull(shape=2, mean=90)", repair="Erlang(2, mean=r)")
+    >>> model = sm.Model(parameters={"r": 10}, units=[pump])
+    >>> best = sm.optimize(model, {"r": (1, 50)}, maximize="1000*availability - 900/r", digits=6)
+    >>> float(best.parameters["r"]), float(best.value)
+    (10.0, 810.0)
     """
     from semimarkov.numeric.parametric.optimum import optimum_of  # scipy.stats takes half a second to import
 
-    if (objective := minimize if maximize is None else maximize) is None or None not in (maximize, minimize):
+    objective = minimize if maximize is None else maximize
+    both_are_given = maximize is not None and minimize is not None
+    if objective is None or both_are_given:
         raise InputError("give either maximize or minimize")
-    constraints = [subject_to] if isinstance(subject_to, str) else subject_to
-    return optimum_of(as_model(model), vary, objective, maximize is not None, constraints, digits)
+    return optimum_of(as_model(model), vary, objective, maximize is not None, as_list(subject_to), digits)

@@ -1,11 +1,13 @@
-"""The package as a whole: its imports and its doctests."""
+"""The package as a whole: its imports, its names, its folders and its doctests."""
 
 import ast
 import doctest
 import importlib
-import pkgutil
+import inspect
 import subprocess
 import sys
+import tomllib
+from collections import defaultdict
 from graphlib import TopologicalSorter
 
 import pytest
@@ -14,11 +16,21 @@ from support import ROOT
 import semimarkov
 
 LAYERS = ["symbolic", "numeric", "figures", "derivations"]
+SOURCES = {
+    ".".join(["semimarkov", *path.relative_to(ROOT).with_suffix("").parts]).replace(
+        "semimarkov.api", "semimarkov"
+    ): path
+    for folder in (*LAYERS, "api")
+    for path in sorted((ROOT / folder).rglob("*.py"))
+}
+
+
+def nodes_of(path, kind):
+    return [node for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))) if isinstance(node, kind)]
 
 
 def imports_of(path):
-    nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-    return {n.module for n in nodes if isinstance(n, ast.ImportFrom) and n.module.startswith("semimarkov")}
+    return {node.module for node in nodes_of(path, ast.ImportFrom) if node.module.startswith("semimarkov")}
 
 
 @pytest.mark.parametrize("layer", LAYERS)
@@ -36,18 +48,35 @@ def test_the_checker_does_not_import_the_solvers():
 
 
 def test_doctests():
-    names = [module.name for module in pkgutil.walk_packages(semimarkov.__path__, "semimarkov.")]
-    roots = [importlib.import_module(f"semimarkov.{layer}") for layer in LAYERS]
-    names += [module.name for root in roots for module in pkgutil.walk_packages(root.__path__, root.__name__ + ".")]
-    results = [doctest.testmod(importlib.import_module(name)) for name in set(names) if "__main__" not in name]
-    assert sum(result.attempted for result in results) > 0 == sum(result.failed for result in results)
+    """Every example in the source but those of the public names, which test_docstrings.py runs."""
+    public = {inspect.getdoc(getattr(semimarkov, name)) for name in semimarkov.__all__}
+    runner, seen, written = doctest.DocTestRunner(), set(public), set()
+    for name, path in SOURCES.items():
+        documented = nodes_of(path, ast.Module | ast.ClassDef | ast.FunctionDef)
+        written |= {text for text in map(ast.get_docstring, documented) if text and ">>>" in text}
+        for test in doctest.DocTestFinder().find(importlib.import_module(name.removesuffix(".__init__"))):
+            text = inspect.cleandoc(test.docstring)
+            if test.examples and text not in public:
+                runner.run(test)
+                seen.add(text)
+    assert runner.tries > 0 == runner.failures
+    assert written - seen == set(), "doctest does not find these examples"
 
 
 def test_no_modules_import_each_other():
-    files = {
-        ".".join(["semimarkov", *path.relative_to(ROOT).with_suffix("").parts[folder == "api" :]]): path
-        for folder in (*LAYERS, "api")
-        for path in (ROOT / folder).rglob("[!_]*.py")
-    }
+    files = {name: path for name, path in SOURCES.items() if not path.name.startswith("_")}
     order = TopologicalSorter({name: imports_of(path) & files.keys() for name, path in files.items()}).static_order()
     assert set(order) == files.keys()
+
+
+def test_no_two_classes_share_a_name():
+    homes = defaultdict(list)
+    for module, path in SOURCES.items():
+        for node in nodes_of(path, ast.ClassDef):
+            homes[node.name].append(module)
+    assert {name: modules for name, modules in homes.items() if len(modules) > 1} == {}
+
+
+def test_every_package_folder_is_listed_for_the_wheel():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    assert set(project["tool"]["setuptools"]["packages"]) == {name.rpartition(".")[0] for name in SOURCES}
