@@ -212,7 +212,7 @@ class UniformDuration(Duration):
     def tail(self, chance: float) -> BeyondQuantile:
         """A known fault: this takes the shares of a gamma law whose shape is the lower end.
 
-        The true tail is never heavy. This one can seem so, and then adds to the error of a simulated value.
+        The true tail is never heavy. This one can seem so, and may then add to the error of a simulated value.
         """
         low, _ = self.row.tolist()
         return self._tail_from_shares(chance, *_gamma_shares(low, chance))

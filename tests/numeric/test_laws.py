@@ -75,8 +75,16 @@ EXAMPLES = [
 each_example = pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.text)
 
 
-def value_of(expression, law, digits=10):
-    return float(Program({"x": law}).estimates({"": expression}, digits)[""])
+def slow_if_cyclic(example):
+    """Quadrature over a phase-type law with a cycle needs a matrix exponential at each node, and takes seconds."""
+    return pytest.param(example, id=example.text, marks=[pytest.mark.slow] if "PhaseType" in example.text else [])
+
+
+each_example_by_quadrature = pytest.mark.parametrize("example", [slow_if_cyclic(example) for example in EXAMPLES])
+
+
+def value_of(expression, law):
+    return float(Program({"x": law}).estimates({"": expression}, 10)[""])
 
 
 def simulated_duration(law):
@@ -150,12 +158,13 @@ def test_the_bulk_is_where_the_mass_is(example):
         assert any(abs(math.log(example.moment(1)) - centre) < 2 * spread for centre, spread in places)
 
 
-@each_example
+@each_example_by_quadrature
 def test_quadrature_finds_a_mass_of_one(example):
-    """The calculus knows that a density has the mass 1, so the mass is asked for in two parts that it cannot join."""
+    """The calculus knows that a density has the mass 1, so the density gets a factor 1 that it cannot read."""
     if not isinstance(example.law, Deterministic):
-        parts = [sympy.Integral(Pdf(X, t) * top / (1 + t), (t, 0, sympy.oo)) for top in (1, t)]
-        assert value_of(sum(parts), example.law, digits=7) == pytest.approx(1, rel=1e-6)
+        mass = sympy.Integral(Pdf(X, t) * (1 / (1 + t) + t / (1 + t)), (t, 0, sympy.oo))
+        found = Program({"x": example.law}).estimates({"": mass}, 7)[""]
+        assert (found.method, float(found)) == ("numerical", pytest.approx(1, rel=1e-6))
 
 
 @each_example
@@ -195,7 +204,7 @@ def test_the_simulators_tail(example, request):
     assert tail.share_of_square == pytest.approx(example.integral(lambda t: 2 * t, q) / example.moment(2), rel=1e-5)
 
 
-@each_example
+@each_example_by_quadrature
 @pytest.mark.parametrize("method", ["exact", "phase-type", "numerical", "simulation"])
 def test_one_unit_by_each_method(example, method):
     """The unit fails at the end of its life X or at a shock of rate 1, so it is up for ∫ exp(−t)·F̄(t) dt."""
