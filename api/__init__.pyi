@@ -9,8 +9,8 @@ from .numeric.estimate import Estimate as Estimate
 from .numeric.hidden.analysis import Hidden as Hidden
 from .numeric.hidden.chain import HiddenChain as HiddenChain
 from .numeric.merging.results import Merged as Merged
-from .numeric.methods.transient import Stay as Stay
-from .numeric.methods.transient import Transient as Transient
+from .numeric.methods.results import Stay as Stay
+from .numeric.methods.results import Transient as Transient
 from .numeric.parametric.results import Optimum as Optimum
 from .numeric.parametric.results import Sensitivity as Sensitivity
 from .numeric.parametric.results import Sweep as Sweep

@@ -99,9 +99,9 @@ def _run() -> None:
     except InputError as error:
         _complain(str(error), BAD_INPUT)
     except Unsupported as error:
-        _complain(str(error), UNDECIDED)
+        _complain(f"{error}. {error.advice}" if error.advice else str(error), UNDECIDED)
     except (RecursionError, MemoryError):
-        _complain("the problem is too large or too deep", UNDECIDED)
+        _complain("the problem needs more memory or deeper nesting than is available", UNDECIDED)
     except BrokenPipeError:
         raise
     except OSError as error:  # of writing the result

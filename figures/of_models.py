@@ -10,13 +10,16 @@ from semimarkov.numeric.chains.algebra import Array
 from semimarkov.numeric.estimate import Estimate
 from semimarkov.numeric.formulas.arithmetic import Ball, Doubles
 from semimarkov.numeric.formulas.precision import Program, to_floats
+from semimarkov.numeric.formulas.reals import as_floats
+from semimarkov.numeric.methods.curves import simulated_curves
 from semimarkov.numeric.methods.evaluation import evaluate_system
 from semimarkov.numeric.methods.transient import reliability_curve
 from semimarkov.symbolic.errors import InputError, Unsupported
 from semimarkov.symbolic.functions import Pdf, Sf, Variate, time_symbol
 from semimarkov.symbolic.merging.partition import Partition
+from semimarkov.symbolic.modelling.built_in_measures import TIME_TO_FAILURE
 from semimarkov.symbolic.modelling.laws import Deterministic
-from semimarkov.symbolic.modelling.system import TIME_TO_FAILURE, System
+from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.process.codes import labeller
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.kernel import Kernel
@@ -100,7 +103,9 @@ def law_curves(system: System) -> Curves:
         with np.errstate(all="ignore"):
             balls = Program(system.laws).run(functions, Doubles(), {t: Ball(times, 0 * times)})
         label = _listed(group, most=2)
-        panels += [Panel(f"time of {label}", name, [Line("", times, ball.value)]) for name, ball in balls.items()]
+        panels += [
+            Panel(f"time of {label}", name, [Line("", times, as_floats(ball.value))]) for name, ball in balls.items()
+        ]
     return Curves(panels)
 
 
@@ -115,15 +120,12 @@ def error_panels(times: Array, truth: Array, label: str, sample: Array, error: A
 
 def simulation_errors(system: System, events: int = 100_000, seed: int = 0) -> Curves:
     """How far a simulation is from the computed R(t), up to about twice the mean time to failure."""
-    from semimarkov.numeric.simulation.estimation import simulate_at_times  # numba takes a second to import
-
     if system.up is None:
         raise InputError("is missing, and R(t) needs it", "system.up", system.source)
     mean = float(evaluate_system(system, _DIGITS_FOR_THE_EYE, [TIME_TO_FAILURE])[TIME_TO_FAILURE])
     step = float(f"{mean / _STEPS_TO_THE_MEAN:.1g}")  # a round number
     times = step * np.arange(2 * _STEPS_TO_THE_MEAN + 1)
     computed, _ = reliability_curve(system, [f"{time:.6g}" for time in times], _DIGITS_FOR_THE_EYE)
-    curves, _ = simulate_at_times(system, times.tolist(), events, 10, seed)
-    sample = curves[0]  # R(t)
+    sample = simulated_curves(system, times.tolist(), events, 10, seed).curves[0]  # R(t)
     error = np.array([float(estimate.error) for estimate in sample])
     return Curves(error_panels(times, computed, "simulated less computed", floats(sample), error))

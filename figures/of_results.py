@@ -13,7 +13,7 @@ from semimarkov.numeric.estimate import Estimate, decimal_text
 from semimarkov.numeric.hidden.analysis import Hidden
 from semimarkov.numeric.hidden.chain import Decoding, HiddenChain
 from semimarkov.numeric.merging.results import Merged
-from semimarkov.numeric.methods.transient import Stay, Transient
+from semimarkov.numeric.methods.results import Stay, Transient
 from semimarkov.numeric.parametric.results import Sweep
 from semimarkov.symbolic.errors import InputError, Unsupported
 

@@ -1,25 +1,49 @@
 """The values of a model's measures."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from semimarkov.numeric.estimate import Estimate, decimal_text
 from semimarkov.symbolic.printing.blocks import Block, Paragraph, Table
 from semimarkov.symbolic.printing.document import Printable
+from semimarkov.symbolic.solvers.attempts import NO_ATTEMPTS, Attempts
 
 
 @dataclass(frozen=True, eq=False)
 class Measures(Printable, Mapping[str, Estimate]):
-    """A mapping from the name of a measure to its `Estimate`.
+    """What `evaluate` and `simulate` find: a mapping from the name of a measure to its `Estimate`.
 
-    `unavailable` gives the reason for each measure that has no value, and `solver` says how the others
-    were found. `notes` say what else a reader of the values should know.
+    Attributes
+    ----------
+    measures : mapping
+        The measures that have a value. The result itself can be indexed in the same way.
+    unavailable : mapping
+        The reason for each measure that has no value.
+    solver : str
+        How the values were found, in words.
+    notes : tuple of str
+        What else a reader of the values should know.
+    attempts : sequence
+        Each solver in turn, and why it served or declined. Print it to see the table of `--explain`. Each item has
+        the fields `problem`, `solver`, `outcome` and `reason`. It is empty after `simulate`.
+
+    Examples
+    --------
+    >>> import semimarkov as sm
+    >>> pump = sm.Unit("pump", life="Weibull(shape=2, mean=9)", repair="Uniform(0, 2)")
+    >>> unit = sm.Model(units=[pump], structure="series")
+    >>> result = sm.evaluate(unit, measures=["availability"], digits=6)
+    >>> print(result["availability"].value)
+    0.9
+    >>> [(attempt.solver, attempt.outcome) for attempt in result.attempts]
+    [('small phase-type chain', 'declined'), ('product form', 'served')]
     """
 
     measures: Mapping[str, Estimate]
     unavailable: Mapping[str, str]
     solver: str
     notes: tuple[str, ...] = ()
+    attempts: Attempts = field(default=NO_ATTEMPTS, repr=False)
 
     def __getitem__(self, name: str) -> Estimate:
         if name in self.unavailable:

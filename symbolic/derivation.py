@@ -13,11 +13,12 @@ from semimarkov.symbolic import limits
 from semimarkov.symbolic.calculus.writing import Writer
 from semimarkov.symbolic.checker import Reduction
 from semimarkov.symbolic.conditions import Condition, condition_blocks, positive_expressions
-from semimarkov.symbolic.errors import Unsupported, unknown
+from semimarkov.symbolic.errors import Unsolved, Unsupported, unknown
 from semimarkov.symbolic.functions import Auxiliary, Code, Density, Expr
 from semimarkov.symbolic.ledger import conditions_of_formulas, in_a_row, unmet
 from semimarkov.symbolic.measures import Formulas, derive_measures
-from semimarkov.symbolic.modelling.system import TIME_TO_FAILURE, System
+from semimarkov.symbolic.modelling.built_in_measures import TIME_TO_FAILURE
+from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.modelling.ties import tie_notes
 from semimarkov.symbolic.printing.blocks import Block, Heading, Paragraph, Typeset
 from semimarkov.symbolic.printing.legend import describe_model, explain_symbols
@@ -40,13 +41,14 @@ from semimarkov.symbolic.results import (
     StateCode,
     Transition,
 )
+from semimarkov.symbolic.solvers.attempts import NO_ATTEMPTS, AttemptLog, Attempts
+from semimarkov.symbolic.solvers.closed_forms import solve_density, solve_in_closed_form
 from semimarkov.symbolic.solvers.exchangeable import Shuffled
-from semimarkov.symbolic.solvers.ladder import solve, solve_parts
+from semimarkov.symbolic.solvers.long_run import solve_parts
 from semimarkov.symbolic.solvers.occupancy import Twin
 from semimarkov.symbolic.solvers.phases import elapsed_race
-from semimarkov.symbolic.solvers.series import neumann_series
 from semimarkov.symbolic.solvers.solution import Solution
-from semimarkov.symbolic.solvers.stationary import stationary_density
+from semimarkov.symbolic.solvers.whole_chain import density_as_a_series, whole_density
 
 _SERIES = (
     "Term 0 is what follows a regeneration state, and each further term takes one more step. The renewal density "
@@ -54,17 +56,59 @@ _SERIES = (
     "state's returns to itself. The sum satisfies the equations term by term. The constants of the regeneration "
     "states follow from their own equations."
 )
-_MOST_STATES_IN_ONE_CHAIN = 400  # of independent parts, counted as discrete states times parts
+_MOST_STATES_IN_ONE_CHAIN = 400  # discrete states times independent parts; nobody would read a longer list
 
 
 @dataclass(frozen=True)
 class Derivation(OfSystem):
-    """What `derive` finds.
+    """What `derive` finds: the embedded chain, its stationary density with the proof, and the measures.
 
-    `solution` is the stationary density up to the factor ρ₀; it is empty if no solver finds it, and `notes`
-    say why. `series` then gives the density as a Neumann series, if the system regenerates.
-    `definitions` give the auxiliary symbols of `measures`. All of it holds under the `assumptions`, which are
-    printed as its conditions. `conditions` has the signs and orders among them, as expressions that are positive.
+    Each list below can be indexed by a number, a state code or a name. It prints and exports alone, and so does each
+    of its items. The formulas are sympy expressions.
+
+    Attributes
+    ----------
+    name : str
+        The model's name.
+    coordinates : str
+        "residual" or "elapsed": the times that a state carries.
+    states : sequence
+        The state codes of the embedded chain.
+    transitions : sequence
+        The transition densities.
+    sojourn_times : sequence
+        Each state's sojourn time, with its survival function and its mean.
+    equations : sequence
+        The stationary equations.
+    solution : sequence
+        The stationary density, up to the factor ρ₀. It is empty if no solver finds it, and `notes` say why.
+    series : sequence
+        The density as a Neumann series, if there is no `solution` and the system regenerates.
+    proof : sequence
+        The substitution of the density into each equation, step by step.
+    definitions : sequence
+        The auxiliary symbols that the formulas of `measures` use.
+    measures : sequence
+        The formulas of the measures.
+    conditions : tuple of sympy expressions
+        The signs and orders among the `assumptions`, as expressions that are positive.
+    notes : tuple of str
+        What was not found, and what else a reader should know.
+    solver : str
+        How the stationary law was found, in words.
+    assumptions : tuple
+        All that the formulas assume or hold fixed. They are printed as the derivation's conditions.
+    attempts : sequence
+        Each solver in turn, and why it served or declined. Print it to see the table of `--explain`.
+
+    Examples
+    --------
+    >>> import semimarkov as sm
+    >>> derivation = sm.derive("two-cells-in-series", general=True)
+    >>> print(derivation.measures["mean_up_time"])
+    mean_up_time = E(alpha1)*E(alpha2)/(E(alpha1) + E(alpha2))
+    >>> derivation.solver
+    'the product ansatz'
     """
 
     name: str
@@ -83,6 +127,7 @@ class Derivation(OfSystem):
     solver: str
     _norms: Listing[Equation] = field(repr=False)
     assumptions: tuple[Condition, ...] = ()
+    attempts: Attempts = field(default=NO_ATTEMPTS, repr=False, compare=False)
 
     def as_dict(self) -> dict[str, Any]:
         lists = ("states", "transitions", "sojourn_times", "equations", "solution", "series", "proof", "definitions")
@@ -140,14 +185,26 @@ def derive_system(system: System, coordinates: str, keep: Collection[str], proof
     for name in keep:
         if name not in names:
             raise unknown("clock", name, names, "keep")
-    with limits.time_limit(5 * limits.SOLVER_SECONDS, "the derivation"):
-        return within_regime(system, lambda regime: _Builder(regime, coordinates, frozenset(keep)).build(system, proof))
+    log = AttemptLog()
+
+    def build(regime: Regime) -> Derivation:
+        return _Builder(regime, coordinates, frozenset(keep), log).build(system, proof)
+
+    with log.attached_to_errors(), limits.time_limit(5 * limits.SOLVER_SECONDS, "the derivation"):
+        return within_regime(system, build)
 
 
 class _Builder:
-    def __init__(self, regime: Regime, coordinates: str, keep: frozenset[str]) -> None:
-        self.regime, self.system, self.coordinates, self.keep = regime, regime.system, coordinates, keep
+    def __init__(self, regime: Regime, coordinates: str, keep: frozenset[str], log: AttemptLog) -> None:
+        self.regime = regime
+        self.system = regime.system
+        self.coordinates = coordinates
+        self.keep = keep
+        self.log = log
         self.notes: list[str] = []
+        self.solution: list[Equation] = []
+        self.series: list[Equation] = []
+        self.proofs: list[Proof] = []
 
     def _chains(self) -> list[Chain]:
         """One chain for the whole, unless it is a product of independent parts that is too large to read."""
@@ -171,7 +228,7 @@ class _Builder:
         """The parts as densities, where that is how they were solved."""
         if formulas.parts and (self.keep or any(isinstance(part, Twin) for part in formulas.parts)):
             with suppress(Unsupported):
-                return solve_parts(self.system, self.regime, solve, self.keep)
+                return solve_parts(self.system, self.regime, solve_density, self.keep)
         parts = [p for p in formulas.parts if isinstance(p, Solution) and not isinstance(p.dynamics, Shuffled)]
         return parts if len(parts) == len(formulas.parts) and not self.keep else []
 
@@ -189,74 +246,89 @@ class _Builder:
                 f"The formula of {TIME_TO_FAILURE} holds for other values of {in_a_row(freed)} too{where}."
             )
 
+    def _solve(self, chain: Chain, parts: Sequence[Solution]) -> None:
+        """Add a chain's density, or else its series, with the proof."""
+        own = [part for part in parts if part.dynamics.clocks.keys() <= chain.race.dynamics.clocks.keys()]
+        if found := whole_density(chain, own, self.log):
+            for state, reduction in found.proof.items():
+                code, write = chain.codes[state], chain.writer(state)
+                value = write(found.densities[state]) * chain.norm(state) if state in found.densities else 0
+                self.solution.append(Equation(self.system, code, _rho(chain, state), RHO_0 * value))
+                self.proofs.append(Proof(self.system, f"State {code}", partial(substitution_steps, reduction, write)))
+        elif series := density_as_a_series(chain, self.log):
+            self.series += series.equations
+            for name, (reduction, write) in series.checks.items():
+                self.proofs.append(Proof(self.system, name, partial(substitution_steps, reduction, write)))
+
     def build(self, unpinned: System, with_proof: bool) -> Derivation:
-        system, chains = self.system, self._chains()
-        formulas = derive_measures(self.regime)
+        """`unpinned` is the system as it was given. In the regime's, some parameters may have become numbers."""
+        system = self.system
+        chains = self._chains()
+        formulas = derive_measures(self.regime, solve=partial(solve_in_closed_form, log=self.log))
         parts = self._parts(formulas)
-        listed_states = [(chain, state) for chain in chains for state in self._shown(chain)]
+        listed = [(chain, state) for chain in chains for state in self._shown(chain)]
         recurrent = [(chain, state) for chain in chains for state in chain.kernel.recurrent]
         sources = {chain: set(chain.kernel.recurrent) for chain in chains}
-        solution, proofs, series = [], [], list[Equation]()
         for chain in chains:
-            own = [part for part in parts if part.dynamics.clocks.keys() <= chain.race.dynamics.clocks.keys()]
-            densities, reductions = (stationary_density(chain.kernel, own) if own else None) or ({}, {})
-            if not densities and (found := neumann_series(chain)):
-                series += found.equations
-                proofs += [
-                    Proof(system, name, partial(substitution_steps, *check)) for name, check in found.checks.items()
-                ]
-            for state, reduction in reductions.items():
-                code, write = chain.codes[state], chain.writer(state)
-                value = write(densities[state]) * chain.norm(state) if state in densities else 0
-                solution.append(Equation(system, code, _rho(chain, state), RHO_0 * value))
-                proofs.append(Proof(system, f"State {code}", partial(substitution_steps, reduction, write)))
-        self._explain(formulas, bool(solution))
+            self._solve(chain, parts)
+        self._explain(formulas)
         equations = [Equation(system, c.codes[s], c.density(s), c.inflow(s, sources[c])) for c, s in recurrent]
-        printed = [*formulas.values.values(), *formulas.definitions.values(), *(e.right for e in solution)]
+        printed = [*formulas.values.values(), *formulas.definitions.values(), *(e.right for e in self.solution)]
         conditions = conditions_of_formulas(self.regime, printed, system.measure_names)
         self._free_time_to_failure(formulas, unpinned)
         self.notes += [*tie_notes(self.regime.ties), *unmet(conditions, system)]
-        norms = [(c, s) for c, s in recurrent if self.coordinates == "elapsed"]
         return Derivation(
-            system,
-            system.name,
-            self.coordinates,
-            Listing(system, tuple(self._state(c, s, s in sources[c]) for c, s in listed_states)),
-            Listing(system, tuple(t for c, s in listed_states for t in self._transitions(c, s, sources[c]))),
-            Listing(system, tuple(self._sojourn(c, s) for c, s in listed_states)),
-            Listing(system, tuple(equations), True),
-            Listing(system, tuple(solution), True),
-            Listing(system, tuple(series), True),
-            Listing(system, tuple(proofs if with_proof else ())),
-            self._equations({symbol.name: value for symbol, value in formulas.definitions.items()}),
-            self._equations(formulas.values),
-            positive_expressions(conditions),
-            tuple(self.notes),
-            formulas.solver if formulas.parts else "",
-            Listing(
-                system, tuple(Equation(system, c.codes[s], _rho(c, s), c.norm(s) * c.density(s)) for c, s in norms)
-            ),
-            conditions,
+            _system=system,
+            name=system.name,
+            coordinates=self.coordinates,
+            states=Listing(system, tuple(self._state(c, s, s in sources[c]) for c, s in listed)),
+            transitions=Listing(system, tuple(t for c, s in listed for t in self._transitions(c, s, sources[c]))),
+            sojourn_times=Listing(system, tuple(self._sojourn(c, s) for c, s in listed)),
+            equations=Listing(system, tuple(equations), _braced=True),
+            solution=Listing(system, tuple(self.solution), _braced=True),
+            series=Listing(system, tuple(self.series), _braced=True),
+            proof=Listing(system, tuple(self.proofs if with_proof else ())),
+            definitions=self._equations({symbol.name: value for symbol, value in formulas.definitions.items()}),
+            measures=self._equations(formulas.values),
+            conditions=positive_expressions(conditions),
+            notes=tuple(self.notes),
+            solver=formulas.solver if formulas.parts else "",
+            _norms=Listing(system, self._norms(recurrent)),
+            assumptions=conditions,
+            attempts=self.log.attempts(),
+        )
+
+    def _norms(self, recurrent: Sequence[tuple[Chain, State]]) -> tuple[Equation, ...]:
+        """In elapsed times, the equations that define ρ̃."""
+        if self.coordinates != "elapsed":
+            return ()
+        return tuple(
+            Equation(self.system, chain.codes[state], _rho(chain, state), chain.norm(state) * chain.density(state))
+            for chain, state in recurrent
         )
 
     def _equations(self, formulas: Mapping[str, Expr]) -> Listing[Equation]:
         items = (Equation(self.system, name, Auxiliary(name), sympy.S(value)) for name, value in formulas.items())
         return Listing(self.system, tuple(items))
 
-    def _explain(self, formulas: Formulas, solved: bool) -> None:
+    def _explain(self, formulas: Formulas) -> None:
         if formulas.unsolved:
-            self.notes.append(f"No closed form for the stationary density or the measures: {formulas.unsolved}.")
-        elif not solved:
+            advice = " For numbers, try evaluate." if isinstance(formulas.unsolved, Unsolved) else ""
+            self.notes.append(
+                f"No closed form for the stationary density or the measures: {formulas.unsolved}.{advice}"
+            )
+        elif not self.solution:
             self.notes.append("The stationary density is not known in these states and coordinates.")
-        missing = ((name, reason) for name, reason in formulas.missing.items() if reason is not formulas.unsolved)
-        self.notes += [f"No formula for {name}: {reason}." for name, reason in sorted(missing, key=lambda m: m[0])]
+        for name in sorted(formulas.missing):
+            if formulas.missing[name] is not formulas.unsolved:
+                self.notes.append(f"No formula for {name}: {formulas.missing[name]}.")
 
     def _shown(self, chain: Chain) -> list[State]:
         """Elapsed times leave out the passing states in which several ages still count from the start."""
         kernel = chain.kernel
-        return (
-            [kernel.start, *kernel.recurrent] if self.coordinates == "elapsed" and kernel.recurrent else kernel.states
-        )
+        if self.coordinates == "elapsed" and kernel.recurrent:
+            return [kernel.start, *kernel.recurrent]
+        return kernel.states
 
     def _state(self, chain: Chain, state: State, recurrent: bool) -> StateCode:
         position, symbols = state.position, chain.symbols(state)

@@ -1,25 +1,75 @@
 """The two ways in which a request can fail: bad input, or a problem beyond the toolkit's methods."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 
+_LONGEST_LIST = 14  # of words in a message; a longer list does not fit on a line or two
+
 
 class InputError(ValueError):
-    """Bad input. `source` is the file, `key` the place in it and `cause` what is wrong."""
+    """Bad input: a model, a claim, a file or an argument is not valid.
+
+    Parameters
+    ----------
+    cause : str
+        What is wrong.
+    key : str, optional
+        The place in the file, or the name of the argument.
+    source : str, optional
+        The file.
+
+    Examples
+    --------
+    >>> import semimarkov as sm
+    >>> try:
+    ...     sm.evaluate("two-cells-in-series", digits=0)
+    ... except sm.InputError as error:
+    ...     print(error.key, "|", error.cause)
+    digits | expected a whole number from 1 to 1000, not 0
+    """
 
     def __init__(self, cause: str, key: str = "", source: str = "") -> None:
         super().__init__(cause)
         self.cause, self.key, self.source = cause, key, source
 
     def __str__(self) -> str:
-        cause = re.sub(r"(\d{20})\d{20,}", r"\1…", self.cause)
+        cause = re.sub(r"(\d{20})\d{20,}", r"\1…", self.cause)  # a very long number is cut to 20 digits
         return ": ".join(part for part in (self.source, self.key, cause) if part)
 
 
 class Unsupported(Exception):
-    """A valid request that is beyond the toolkit's methods or limits. The message gives the reason."""
+    """A valid request that is beyond the toolkit's methods or limits. The message gives the reason.
+
+    Attributes
+    ----------
+    advice : str
+        What to try instead. It is empty if there is nothing to suggest.
+    attempts : sequence
+        What each solver said, if the error comes from `derive`, `evaluate`, `transient`, `stay` or `laplace`.
+
+    Examples
+    --------
+    >>> import semimarkov as sm
+    >>> clocks = {"life": sm.Clock("Weibull(shape=2, scale=1)", then="failed = 1")}
+    >>> unit = sm.Model(variables={"failed": 0}, clocks=clocks, up="not failed")
+    >>> try:
+    ...     sm.transient(unit, at=1, method="exact")
+    ... except sm.Unsupported as error:
+    ...     print(error)
+    ...     print(error.advice)
+    the law of life is not phase-type
+    Try the method "auto", which can use every solver.
+    """
+
+    advice: str = ""
+    attempts: Sequence[object] = ()
+
+    def advise(self, advice: str) -> None:
+        """Say what to try instead. A traceback shows it below the message."""
+        self.advice = advice
+        self.add_note(advice)
 
 
 class Undefined(Unsupported):
@@ -58,6 +108,8 @@ def unknown(what: str, name: object, known: Iterable[str], key: str = "") -> Inp
     nearest = get_close_matches(str(name).lower(), by_lower_case, n=1)
     if nearest:
         hint = f"; did you mean {by_lower_case[nearest[0]]!r}?"
+    elif 0 < len(words) <= _LONGEST_LIST:
+        hint = f"; expected one of: {', '.join(words)}"
     else:
-        hint = f"; expected one of: {', '.join(words)}" if 0 < len(words) <= 14 else ""
+        hint = ""
     return InputError(f"unknown {what} {shorten(name)}{hint}", key)

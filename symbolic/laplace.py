@@ -1,6 +1,17 @@
-"""Laplace transforms of R(t) and A(t), as stationary measures of a system that is made new at the rate s."""
+"""Laplace transforms of R(t) and A(t), as stationary measures of a system that is made new at the rate s.
 
-from dataclasses import dataclass, replace
+Make the system new at the events of an independent Poisson process of rate s. In the long run the time since the last
+such event has the density s·exp(−st), so the share of time in the working states is
+
+    ∫ s·exp(−st)·A(t) dt = s·Ã(s).
+
+If a failed system stands still until it is made new, the same share is s·R̃(s). Any solver of the long run thus gives
+the transforms. This reading of a transform is known as the method of catastrophes, or of collective marks.
+
+Reference: Kleinrock, Queueing Systems, volume 1, 1975, on the method of collective marks.
+"""
+
+from dataclasses import dataclass, field, replace
 from math import factorial
 from typing import Any
 
@@ -20,7 +31,8 @@ from semimarkov.symbolic.process.codes import reserved_names
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Move
 from semimarkov.symbolic.process.regime import Regime, within_regime
 from semimarkov.symbolic.results import Equation, Listing, named
-from semimarkov.symbolic.solvers.ladder import solve_in_closed_form
+from semimarkov.symbolic.solvers.attempts import NO_ATTEMPTS, AttemptLog, Attempts
+from semimarkov.symbolic.solvers.closed_forms import solve_in_closed_form
 
 _RENEWAL = "<renewal>"
 _MOST_OPERATIONS = 300  # in a formula that is worth factoring
@@ -31,6 +43,7 @@ class Transforms(Listing[Equation]):
     """Laplace transforms, for s > 0, with the conditions under which they hold."""
 
     assumptions: tuple[Condition, ...] = ()
+    attempts: Attempts = field(default=NO_ATTEMPTS, repr=False, compare=False)
 
     def as_dict(self) -> dict[str, Any]:
         return {**super().as_dict(), "conditions": list(map(str, self.assumptions))}
@@ -45,9 +58,9 @@ class _Interrupted(Dynamics):
     def __init__(self, system: System, rate: Expr, stopping: bool) -> None:
         law = Node("call", (Node("keyword", (Node("name", name=_RENEWAL),), "rate"),), "Exponential")
         clock = Rule(_RENEWAL, _RENEWAL, law, "", constant(1), constant(0), (Outcome(constant(1), ()),), ())
-        extended = replace(system, clocks=(*system.clocks, clock), measure_names=())
-        vars(extended).update(values={**system.values, _RENEWAL: rate}, general=False)
-        vars(extended).update(laws={**system.laws, _RENEWAL: extended.laws[_RENEWAL]})
+        extended = replace(system, clocks=(*system.clocks, clock), measure_names=(), general=False)
+        extended.preset(values={**system.values, _RENEWAL: rate})
+        extended.preset(laws={**system.laws, _RENEWAL: extended.laws[_RENEWAL]})
         super().__init__(extended)
         self.stopping = stopping
 
@@ -58,12 +71,13 @@ class _Interrupted(Dynamics):
         return [Move(1, self.initial, frozenset())] if name == _RENEWAL else super()._moves(state, name)
 
 
-def laplace_transform(regime: Regime, s: Expr, reliability: bool) -> Expr:
+def laplace_transform(regime: Regime, s: Expr, reliability: bool, log: AttemptLog | None = None) -> Expr:
     """∫ exp(−st) R(t) dt, or the same of A(t), from the initial state, for s > 0."""
     if regime.system.up is None:
-        raise InputError("the model has no working states: give up", "system", regime.system.source)
+        raise InputError('the model has no working states; add up = "..." to [system]', "system", regime.system.source)
     dynamics = _Interrupted(regime.system, s, reliability)
-    part = solve_in_closed_form(dynamics, regime)
+    subject = "the transform of R(t)" if reliability else "the transform of A(t)"
+    part = solve_in_closed_form(dynamics, regime, log, subject)
     working = part.time_in(list(filter(dynamics.is_up, part.discrete_states)))
     laws = {name: law for name, law in dynamics.system.laws.items() if law.phases is not None}
     transform = explicit(Lowering(laws, always=True)(working / part.time_in(part.discrete_states) / s), laws)
@@ -73,12 +87,14 @@ def laplace_transform(regime: Regime, s: Expr, reliability: bool) -> Expr:
 
 def _as_transform(integral: Expr) -> Expr:
     """Write ∫ tᵏ exp(−ct) f(t) dt as a mean, and the same integral of F̄ through such means."""
-    (t, *limits), functions = integral.limits[0], integral.function.atoms(Pdf, Sf)
-    if integral.limits[1:] or limits != [0, sympy.oo] or len(functions) != 1:
+    t, *ends = integral.limits[0]
+    functions = integral.function.atoms(Pdf, Sf)
+    if len(integral.limits) > 1 or ends != [0, sympy.oo] or len(functions) != 1:
         return integral
     (function,) = functions
     factors = sympy.powsimp(integral.function / function).as_powers_dict()
-    k, rate = factors.pop(t, 0), sympy.cancel(-factors.pop(sympy.E, 0) / t)
+    k = factors.pop(t, 0)
+    rate = sympy.cancel(-factors.pop(sympy.E, 0) / t)
     if factors or function.args[1] != t or rate == 0 or rate.has(t):
         return integral
     means = [Expectation(function.args[0] ** j * sympy.exp(-rate * function.args[0])) for j in range(k + 1)]
@@ -87,23 +103,26 @@ def _as_transform(integral: Expr) -> Expr:
     return factorial(k) / rate ** (k + 1) * (1 - sum(rate**j / factorial(j) * mean for j, mean in enumerate(means)))
 
 
-def laplace_transforms(system: System) -> Listing[Equation]:
+def laplace_transforms(system: System) -> Transforms:
     """Those of the two that have a closed form."""
     s = time_symbol(next(spare_names(reserved_names(system), "spq")))
+    log = AttemptLog()
 
-    def build(regime: Regime) -> Listing[Equation]:
+    def build(regime: Regime) -> Transforms:
         equations, reasons = [], []
         for name in ("reliability", "availability"):
             try:
-                transform = laplace_transform(regime, s, name == "reliability")
+                transform = laplace_transform(regime, s, name == "reliability", log)
             except Unsolved as reason:
                 reasons.append(reason)
                 continue
             equations.append(Equation(regime.system, name, named(f"laplace_{name}", (), [s]), transform))
         if not equations:
-            raise Unsolved(f"the transforms have no closed form: {reasons[0]}")
+            error = Unsolved(f"the transforms have no closed form: {reasons[0]}")
+            error.advise("Ask for R(t) and A(t) at given times instead.")
+            raise error
         conditions = conditions_of_formulas(regime, [equation.right for equation in equations])
-        return Transforms(regime.system, tuple(equations), assumptions=conditions)
+        return Transforms(regime.system, tuple(equations), assumptions=conditions, attempts=log.attempts())
 
-    with limits.time_limit(limits.SOLVER_SECONDS, "solving the model"):
+    with log.attached_to_errors(), limits.time_limit(limits.SOLVER_SECONDS, "solving the model"):
         return within_regime(system, build)

@@ -1,23 +1,36 @@
-"""The formulas of a system's measures, from its stationary law."""
+"""The formulas of a system's measures, from its stationary law.
+
+With ρ the stationary law of the embedded chain, m(e) the mean sojourn time and E₊, E₋ the working and failed states,
+
+    K = ∫_E₊ m dρ / ∫_E m dρ,    ω = ∫_E₊ P(e, E₋) ρ(de) / ∫_E m dρ,    T₊ = K/ω,    T₋ = (1 − K)/ω.
+
+These are ratios of totals over a long time, by the ergodic theorem for semi-Markov processes. The mean time to the
+first failure is 1/ω of the system that is made new at each failure, since its failures then form a renewal process.
+
+Reference: Limnios and Oprişan, Semi-Markov Processes and Reliability, 2001.
+"""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from typing import assert_never
 
 import sympy
 
 from semimarkov.symbolic.errors import InputError, Undefined, Unsolved, Unsupported, located
 from semimarkov.symbolic.functions import Expr, Share
+from semimarkov.symbolic.modelling.built_in_measures import STATIONARY_MEASURES, TIME_TO_FAILURE, Total
 from semimarkov.symbolic.modelling.interpreter import Special, exact
 from semimarkov.symbolic.modelling.syntax import Node
-from semimarkov.symbolic.modelling.system import STATIONARY_MEASURES, TIME_TO_FAILURE, formula_names
+from semimarkov.symbolic.modelling.system import formula_names
 from semimarkov.symbolic.process.dynamics import UntilFailure
 from semimarkov.symbolic.process.regime import Coincidence, Regime, within_regime
 from semimarkov.symbolic.solvers.averages import Averages
-from semimarkov.symbolic.solvers.ladder import Solver, solve_in_closed_form, solve_parts
+from semimarkov.symbolic.solvers.closed_forms import solve_in_closed_form
+from semimarkov.symbolic.solvers.long_run import SolvePart, solve_parts
 from semimarkov.symbolic.solvers.occupancy import Occupancy
 from semimarkov.symbolic.solvers.twins import once_for_like_parts
 
-_MOST_CLOCKS_TO_FAILURE = 30
+_MOST_CLOCKS_TO_FAILURE = 30  # a failure makes every part new, so they are solved together, at a fast growing cost
 
 
 @dataclass
@@ -40,20 +53,20 @@ class Formulas:
 
 
 def derive_measures(
-    regime: Regime, names: Collection[str] | None = None, solver: Solver[Occupancy] = solve_in_closed_form
+    regime: Regime, names: Collection[str] | None = None, solve: SolvePart[Occupancy] = solve_in_closed_form
 ) -> Formulas:
     """The formulas of the named measures, or of all."""
     system, result = regime.system, Formulas(regime)
     needed = system.needed_for(system.measure_names if names is None else names)
     if TIME_TO_FAILURE in needed:
         try:
-            result.values[TIME_TO_FAILURE] = _time_to_failure(regime, solver, result)
+            result.values[TIME_TO_FAILURE] = _time_to_failure(regime, solve, result)
         except Unsupported as reason:
             result.missing[TIME_TO_FAILURE] = reason
     special: Special = {}
     if names is None or needed - {TIME_TO_FAILURE}:
         try:
-            result.parts = solve_parts(system, regime, once_for_like_parts(solver))
+            result.parts = solve_parts(system, regime, once_for_like_parts(solve))
         except Unsupported as reason:
             result.unsolved = reason
             result.missing.update(dict.fromkeys(needed.intersection(STATIONARY_MEASURES), reason))
@@ -62,7 +75,7 @@ def derive_measures(
             result.definitions, special = averages.definitions, averaging(averages)
             if system.up is not None and needed.intersection(STATIONARY_MEASURES):
                 with located("system.up", system.source):
-                    _add_system_measures(result, averages, system.up, needed)
+                    _add_built_in_measures(result, averages, system.up, needed)
     for name, node in system.measures.items():
         if name in needed:
             with located(f"measures.{name}", system.source):
@@ -79,19 +92,31 @@ def averaging(averages: Averages) -> Special:
     }
 
 
-def _add_system_measures(result: Formulas, averages: Averages, up: Node, needed: set[str]) -> None:
-    """K, T₊ and T₋ of the papers: shares of time, and these over the frequency of failures."""
-    shares = {"mean_up_time": ("availability", up), "mean_down_time": ("unavailability", Node("not", (up,)))}
-    for time, (share, condition) in shares.items():
-        if needed & {time, share}:
-            result.values[share] = averages.probability(condition)
-    if needed & {"failure_frequency", *shares}:
-        frequency = result.values["failure_frequency"] = averages.failure_rate(up)
-        for time in needed.intersection(shares):
-            if frequency == 0:
-                result.missing[time] = Undefined("in the long run the system never goes from up to down")
-            else:
-                result.values[time] = result.values[shares[time][0]] / frequency
+def _add_built_in_measures(result: Formulas, averages: Averages, up: Node, needed: set[str]) -> None:
+    measures = {name: measure for name, measure in STATIONARY_MEASURES.items() if name in needed}
+    used = {total for measure in measures.values() for total in (measure.numerator, measure.denominator)}
+    per_unit_of_time = {total: _per_unit_of_time(total, averages, up) for total in Total if total in used}
+    for name, measure in measures.items():
+        numerator, denominator = per_unit_of_time[measure.numerator], per_unit_of_time[measure.denominator]
+        if measure.denominator is Total.TIME:
+            result.values[name] = numerator
+        elif denominator == 0:
+            result.missing[name] = Undefined("in the long run the system never goes from up to down")
+        else:
+            result.values[name] = numerator / denominator
+
+
+def _per_unit_of_time(total: Total, averages: Averages, up: Node) -> Expr:
+    match total:
+        case Total.TIME:
+            return sympy.S.One
+        case Total.UP_TIME:
+            return averages.probability(up)
+        case Total.DOWN_TIME:
+            return averages.probability(Node("not", (up,)))
+        case Total.FAILURES:
+            return averages.failure_rate(up)
+    assert_never(total)
 
 
 def _add_measure(result: Formulas, name: str, node: Node, special: Special) -> None:
@@ -106,22 +131,24 @@ def _add_measure(result: Formulas, name: str, node: Node, special: Special) -> N
     except InputError as error:
         result.missing[name] = Undefined(f"{error.cause} in measures.{name}")
         return
-    if value.has(Share) and (value := sympy.cancel(value)).has(Share):
+    if value.has(Share):
+        value = sympy.cancel(value)
+    if value.has(Share):
         result.missing[name] = Unsolved("only the total rate of the exchangeable clocks is known")
     else:
         result.values[name] = value
 
 
-def _time_to_failure(regime: Regime, solver: Solver[Occupancy], result: Formulas) -> Expr:
+def _time_to_failure(regime: Regime, solve: SolvePart[Occupancy], result: Formulas) -> Expr:
     """Only an attempt that succeeds narrows the range of the parameters."""
-    own, value = within_regime(regime.system, lambda own: (own, _between_renewals(own, solver, result)))
+    own, value = within_regime(regime.system, lambda own: (own, _between_renewals(own, solve, result)))
     if pinned := regime.system.symbols - own.system.symbols:
         raise Coincidence(set(pinned))
     regime.absorb(own)
     return value
 
 
-def _between_renewals(regime: Regime, solver: Solver[Occupancy], result: Formulas) -> Expr:
+def _between_renewals(regime: Regime, solve: SolvePart[Occupancy], result: Formulas) -> Expr:
     """The mean time between failures of the system that is made new at each one."""
     system = regime.system
     dynamics = UntilFailure(system)
@@ -129,12 +156,13 @@ def _between_renewals(regime: Regime, solver: Solver[Occupancy], result: Formula
         return sympy.S.Zero
     never = Undefined("the system may never fail, so the mean is infinite")
     if len(system.clocks) > _MOST_CLOCKS_TO_FAILURE:
-        raise Unsolved(f"the way to a failure cannot be solved part by part, and has {len(system.clocks)} clocks")
+        raise Unsolved(f"a time to failure is solved only for systems with at most {_MOST_CLOCKS_TO_FAILURE} clocks")
     try:
-        solution = solver(dynamics, regime)
+        solution = solve(dynamics, regime)
     except Undefined:
         raise never from None
-    if (failures := solution.firings(event for event in solution.events if event.fails)) == 0:
+    failures = solution.firings(event for event in solution.events if event.fails)
+    if failures == 0:
         raise never
     result.to_failure = solution
     return solution.time_in(solution.discrete_states) / failures

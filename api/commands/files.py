@@ -65,7 +65,7 @@ def reproduce(
     expectation: Expectation = Letter.E,
     as_json: Json = False,
 ) -> None:
-    """Set the papers' tables, formulas and figures beside the computed ones."""
+    """Compare the papers' tables, formulas and figures with the computed ones."""
     if listing:
         titles = semimarkov.list_results(*ids or ())
         entries = {"results": [{"id": key, "title": title} for key, title in titles.items()]}

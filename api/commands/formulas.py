@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 import semimarkov
+from semimarkov.commands.explaining import Explain, explained, refusals_explained
 from semimarkov.commands.options import (
     REFUTED,
     UNDECIDED,
@@ -35,6 +36,7 @@ def derive(
         list[str] | None, typer.Option(metavar="CLOCK", help="Give an exponential clock a coordinate.")
     ] = None,
     proof: Steps = True,
+    explain: Explain = False,
     output: Output = OutputFormat.TEXT,
     expectation: Expectation = Letter.E,
     settings: Settings = None,
@@ -42,9 +44,11 @@ def derive(
     as_json: Json = False,
 ) -> None:
     """Build the states, kernel, equations, solution and formulas."""
-    loaded, laws = load(model, settings), arbitrary_laws(general, arbitrary)
-    result = semimarkov.derive(loaded, general=laws, coordinates=coordinates.value, keep=keep or (), proof=proof)
-    show(result, as_json, output, expectation)
+    loaded = load(model, settings)
+    laws = arbitrary_laws(general, arbitrary)
+    with refusals_explained(explain, as_json, output):
+        result = semimarkov.derive(loaded, general=laws, coordinates=coordinates.value, keep=keep or (), proof=proof)
+    show(explained(result, result.attempts, explain), as_json, output, expectation)
 
 
 def verify(
@@ -62,4 +66,7 @@ def verify(
     result = semimarkov.verify(load(model, settings), claims, time_limit=time_limit, digits=digits, proof=proof)
     show(result, as_json, output, expectation)
     verdicts = {claim.verdict for claim in result}
-    raise typer.Exit(REFUTED if "refuted" in verdicts else UNDECIDED if "undecided" in verdicts else 0)
+    if "refuted" in verdicts:
+        raise typer.Exit(REFUTED)
+    if "undecided" in verdicts:
+        raise typer.Exit(UNDECIDED)

@@ -1,11 +1,12 @@
 """The commands that give numbers: evaluate, transient and simulate."""
 
 import sys
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import semimarkov
+from semimarkov.commands.explaining import Explain, explained, refusals_explained
 from semimarkov.commands.options import (
     Arbitrary,
     Chosen,
@@ -30,21 +31,29 @@ from semimarkov.commands.options import (
 )
 from semimarkov.symbolic.errors import InputError
 
+if TYPE_CHECKING:
+    from semimarkov.numeric.methods.results import Stay, Transient
+    from semimarkov.symbolic.laplace import Transforms
+
 
 def evaluate(
     model: ModelArgument,
     method: Forced = Method.AUTO,
     measures: Chosen = None,
+    explain: Explain = False,
     output: Output = OutputFormat.TEXT,
     settings: Settings = None,
     digits: Digits = 15,
     as_json: Json = False,
 ) -> None:
     """Compute the measures to as many digits as asked."""
-    result = semimarkov.evaluate(load(model, settings), digits=digits, measures=measures or None, method=method.value)
-    if method is Method.AUTO and (simulated := [name for name in result if result[name].method == "simulated"]):
-        print(f"semimarkov: fell back on simulation for {', '.join(simulated)}", file=sys.stderr)
-    show(result, as_json, output)
+    loaded = load(model, settings)
+    with refusals_explained(explain, as_json, output):
+        result = semimarkov.evaluate(loaded, digits=digits, measures=measures or None, method=method.value)
+    simulated = [name for name in result if result[name].method == "simulated"]
+    if simulated and method is Method.AUTO:
+        print(f"semimarkov: simulation was used for {', '.join(simulated)}", file=sys.stderr)
+    show(explained(result, result.attempts, explain), as_json, output)
 
 
 def transient(
@@ -58,6 +67,7 @@ def transient(
     general: General = False,
     arbitrary: Arbitrary = None,
     method: Forced = Method.AUTO,
+    explain: Explain = False,
     plot: Plot = None,
     output: Output = OutputFormat.TEXT,
     settings: Settings = None,
@@ -65,25 +75,29 @@ def transient(
     as_json: Json = False,
 ) -> None:
     """Compute R(t) and A(t), or the law of the time in a set of states."""
-    loaded, states, times = load(model, settings), cycle if stay is None else stay, at or []
-    if (
-        (stay is not None) + (cycle is not None) + laplace > 1
-        or ((general or arbitrary) and not laplace)
-        or (laplace and (times or plot))
-    ):
-        raise InputError(
-            "give at most one of --stay, --cycle and --laplace; "
-            "--laplace alone takes --general and --arbitrary, and no --at or --plot"
-        )
+    loaded = load(model, settings)
+    states = cycle if stay is None else stay
+    times = at or []
+    if [stay is not None, cycle is not None, laplace].count(True) > 1:
+        raise InputError("give at most one of --stay, --cycle and --laplace")
+    if (general or arbitrary) and not laplace:
+        raise InputError("--general and --arbitrary can be given only with --laplace")
+    if laplace and (times or plot):
+        raise InputError("--laplace gives formulas, so it takes no --at and no --plot")
     if (laplace or states is not None) and method is not Method.AUTO:
         raise InputError("applies only to R(t) and A(t)", "--method")
-    if laplace:
-        show(semimarkov.laplace(loaded, general=arbitrary_laws(general, arbitrary)), as_json, output)
-    elif states is not None:
-        show(semimarkov.stay(loaded, states, times, cycle=stay is None, digits=digits), as_json, output, plot=plot)
-    else:
-        forced = Method.EXACT if method is Method.PHASE_TYPE else method
-        show(semimarkov.transient(loaded, times, digits=digits, method=forced.value), as_json, output, plot=plot)
+    result: Transforms | Stay | Transient
+    with refusals_explained(explain, as_json, output):
+        if laplace:
+            result = semimarkov.laplace(loaded, general=arbitrary_laws(general, arbitrary))
+        elif states is not None:
+            result = semimarkov.stay(loaded, states, times, cycle=stay is None, digits=digits)
+        else:
+            forced = Method.EXACT if method is Method.PHASE_TYPE else method
+            result = semimarkov.transient(loaded, times, digits=digits, method=forced.value)
+    show(explained(result, result.attempts, explain), as_json, output)
+    if plot:
+        semimarkov.plot(result, file=plot)
 
 
 def simulate(

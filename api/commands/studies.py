@@ -37,9 +37,11 @@ TableFormat = StrEnum("TableFormat", "TEXT LATEX MARKDOWN HTML CSV")
 
 def _varied(model: str, vary: list[str] | None, settings: list[str] | None) -> tuple["Model", dict[str, str]]:
     """A setting that reads a varied parameter is a tie."""
-    ranges, values = assignments(vary, "--vary"), assignments(settings, "--set")
-    for name in ranges.keys() & values.keys():
-        raise InputError(f"{shorten(name)} is both set and varied", "--vary")
+    ranges = assignments(vary, "--vary")
+    values = assignments(settings, "--set")
+    for name in ranges:
+        if name in values:
+            raise InputError(f"{shorten(name)} is both set and varied", "--vary")
     ties = {name: value for name, value in values.items() if ranges.keys() & re.findall(r"\w+", value)}
     return load(model, [f"{name}={value}" for name, value in values.items() if name not in ties]), ranges | ties
 
@@ -87,7 +89,7 @@ def sweep(
 def optimize(
     model: ModelArgument,
     maximize: Annotated[str | None, typer.Option(metavar="M", help="A measure, or a formula of measures.")] = None,
-    minimize: Annotated[str | None, typer.Option(metavar="M", help="Or one to make least.")] = None,
+    minimize: Annotated[str | None, typer.Option(metavar="M", help="Or one to make as small as possible.")] = None,
     vary: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME=LOW:HIGH", help="A range; with a step or a list, a choice; or a tie."),
@@ -109,7 +111,7 @@ def optimize(
 def sensitivity(
     model: ModelArgument,
     parameters: Annotated[
-        list[str] | None, typer.Option("--parameter", metavar="NAME", help="Only by this one.")
+        list[str] | None, typer.Option("--parameter", metavar="NAME", help="Differentiate only by this parameter.")
     ] = None,
     measures: Chosen = None,
     output: Output = OutputFormat.TEXT,

@@ -11,9 +11,8 @@ from semimarkov.public.arguments import Source, as_list
 from semimarkov.public.loading import as_model
 from semimarkov.symbolic.claims.claim import Claim
 from semimarkov.symbolic.derivation import Derivation, derive_system
-from semimarkov.symbolic.laplace import laplace_transforms
+from semimarkov.symbolic.laplace import Transforms, laplace_transforms
 from semimarkov.symbolic.modelling.model import Model, system_of
-from semimarkov.symbolic.results import Equation, Listing
 
 
 @public
@@ -74,7 +73,7 @@ def derive(
 
 
 @public
-def laplace(model: Model | Source, *, general: bool | Collection[str] = False) -> Listing[Equation]:
+def laplace(model: Model | Source, *, general: bool | Collection[str] = False) -> Transforms:
     """Derive the Laplace transforms of the reliability R(t) and the availability A(t), from the initial state.
 
     Parameters

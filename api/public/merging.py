@@ -11,7 +11,7 @@ from semimarkov.numeric.hidden.chain import HiddenChain
 from semimarkov.numeric.merging.constant_age import difference_of, merge_constant_age
 from semimarkov.numeric.merging.results import Difference, Merged
 from semimarkov.numeric.merging.stationary import merge_asymptotic, merge_stationary
-from semimarkov.numeric.methods.evaluation import check_digits, check_method
+from semimarkov.numeric.methods.requests import check_digits, check_method
 from semimarkov.public.arguments import Source, as_list, check_options
 from semimarkov.public.loading import as_model
 from semimarkov.symbolic import limits

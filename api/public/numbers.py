@@ -6,8 +6,11 @@ from concurrent.futures import Executor
 from semimarkov.boundary import public
 from semimarkov.numeric.estimate import Estimate
 from semimarkov.numeric.mesh.density import density_at
-from semimarkov.numeric.methods.evaluation import DEFAULT_EVENTS, check_digits, evaluate_system, simulated
-from semimarkov.numeric.methods.transient import Stay, Transient, read_times, stay_in, transient_system
+from semimarkov.numeric.methods.evaluation import evaluate_system, simulated
+from semimarkov.numeric.methods.requests import check_digits, read_times
+from semimarkov.numeric.methods.results import Stay, Transient
+from semimarkov.numeric.methods.simulation import DEFAULT_EVENTS
+from semimarkov.numeric.methods.transient import stay_in, transient_system
 from semimarkov.numeric.results import Measures
 from semimarkov.public.arguments import Source
 from semimarkov.public.loading import as_model

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from semimarkov.boundary import public
-from semimarkov.numeric.methods.evaluation import DEFAULT_EVENTS
+from semimarkov.numeric.methods.simulation import DEFAULT_EVENTS
 from semimarkov.numeric.parametric.arrays import evaluate_over
 from semimarkov.numeric.parametric.ranges import Values
 from semimarkov.numeric.parametric.response import sensitivity_of

@@ -50,9 +50,7 @@ _STOPPED, _FREE = 0, 1  # the columns of v_k: the chain that loses what fails, a
 
 
 def at_times(dynamics: Dynamics, times: Sequence[Expr], digits: int) -> tuple[Array, Array]:
-    """For each time: R, A and each clock's mean number of firings; and their errors."""
-    if any(law.phases is None for law in dynamics.system.laws.values()):
-        raise Unsolved("not every law is phase-type")
+    """For each time: R, A and each clock's mean number of firings; and their errors. Every law is phase-type."""
     with decimal.localcontext(rounding_to(digits + _WORKING_DIGITS)):
         chain = MarkovChain(dynamics, to_decimal, _MOST_STATES)
         size = len(chain.states)

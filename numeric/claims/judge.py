@@ -34,7 +34,6 @@ from semimarkov.symbolic.derivation import derive_system
 from semimarkov.symbolic.errors import Unsolved, Unsupported
 from semimarkov.symbolic.functions import Expr, words
 from semimarkov.symbolic.ledger import in_a_row, may_diverge
-from semimarkov.symbolic.modelling.laws import Deterministic, Uniform
 from semimarkov.symbolic.modelling.model import Model, system_of
 from semimarkov.symbolic.process.fates import DependsOnChance
 from semimarkov.symbolic.process.regime import Regime, within_regime
@@ -116,7 +115,7 @@ class Judge:
     def _as_derived(self, problem: Problem) -> Verdict | None:
         """A proof with the parameters held as `derive` holds them: those that meet by coincidence are numbers."""
         system = problem.system
-        may_meet = any(isinstance(law, Deterministic | Uniform) for law in system.laws.values())
+        may_meet = any(not law.has_full_support for law in system.laws.values())
         has_branches = any(len(clock.outcomes) > 1 for clock in system.clocks)
         if problem.reader.reads_process and (may_meet or has_branches):
             with suppress(Unsupported), self.attempt("the derivation"):

@@ -8,7 +8,7 @@ from dataclasses import replace
 from semimarkov.numeric.claims.judge import Judge
 from semimarkov.numeric.claims.settling import cases_of_sign
 from semimarkov.numeric.claims.verdicts import Verdict, Verification
-from semimarkov.numeric.methods.evaluation import check_digits
+from semimarkov.numeric.methods.requests import check_digits
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.claims.claim import Claim
 from semimarkov.symbolic.conditions import positive_expressions

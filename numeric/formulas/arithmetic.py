@@ -26,8 +26,7 @@ import mpmath
 import numpy as np
 import scipy.special
 
-from semimarkov.numeric.formulas.reals import Real as Real
-from semimarkov.numeric.formulas.reals import Truth, as_floats
+from semimarkov.numeric.formulas.reals import Real, Truth, as_floats
 from semimarkov.symbolic.errors import Unsupported
 
 _TERMS_OF_SCIPYS_SERIES = 2000  # for the incomplete gamma function; it stops there, converged or not

@@ -7,7 +7,7 @@ arguments. So the function gives a ball that holds the true value, whichever ari
 import math
 from collections.abc import Callable, Mapping
 from functools import cache, reduce
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import sympy
 
@@ -28,7 +28,7 @@ from semimarkov.symbolic.errors import Unsupported
 from semimarkov.symbolic.functions import Above, Cdf, Expr, Greatest, LawFunction, Least, Sf, WeibullShape, Within
 from semimarkov.symbolic.modelling.laws import Law
 
-Values: TypeAlias = Mapping[Expr, Any]  # balls
+Values: TypeAlias = Mapping[Expr, Ball]
 Compiled: TypeAlias = Callable[[Values], Ball]
 IntegralCompiler: TypeAlias = Callable[["Compiler", Expr], Compiled]
 

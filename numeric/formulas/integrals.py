@@ -16,10 +16,11 @@ from itertools import combinations, pairwise
 import numpy as np
 import sympy
 
-from semimarkov.numeric.formulas.arithmetic import Ball, Doubles, Precise, Real
+from semimarkov.numeric.formulas.arithmetic import Ball, Doubles, Precise
 from semimarkov.numeric.formulas.compiler import Compiled, Compiler, Values
 from semimarkov.numeric.formulas.law_functions import bulk, kinks
 from semimarkov.numeric.formulas.quadrature import Quadrature
+from semimarkov.numeric.formulas.reals import Real, as_floats
 from semimarkov.symbolic.errors import Unsupported
 from semimarkov.symbolic.functions import Above, Expr, Greatest, LawFunction, Least, Within, time_symbol
 
@@ -54,7 +55,7 @@ def compile_integral(compiler: Compiler, node: Expr) -> Compiled:
     symbols = list(compiler.symbols_of(node))
 
     def elementwise(values: Values) -> Ball:
-        arrays = np.broadcast_arrays(0.0, *(part for symbol in symbols for part in values[symbol]))[1:]
+        arrays = np.broadcast_arrays(0.0, *(as_floats(part) for symbol in symbols for part in values[symbol]))[1:]
         shape = arrays[0].shape if arrays else ()
         value, error = np.empty(shape), np.empty(shape)
         for index in np.ndindex(shape):

@@ -12,7 +12,7 @@ from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import sympy
 
@@ -83,7 +83,7 @@ class Program:
 
     def run(
         self, expressions: Mapping[Key, Expr], arithmetic: Arithmetic, values: Values, lowered: bool = False
-    ) -> dict[Key, Any]:
+    ) -> dict[Key, Ball]:
         """The ball of each expression in one arithmetic, with these values of its symbols."""
         if arithmetic not in self._compilers:
             self._compilers[arithmetic] = Compiler(arithmetic, self.laws, compile_integral)

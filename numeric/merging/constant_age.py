@@ -35,7 +35,7 @@ from semimarkov.numeric.merging.stationary import (
     stationary_numbers,
 )
 from semimarkov.numeric.methods.evaluation import evaluate_system
-from semimarkov.numeric.methods.transient import read_times
+from semimarkov.numeric.methods.requests import read_times
 from semimarkov.symbolic.calculus.algebra import substitute
 from semimarkov.symbolic.claims.claim import Claim, context_of, statements
 from semimarkov.symbolic.claims.reader import Reader

@@ -12,15 +12,15 @@ from typing import TypeAlias, TypeVar
 
 import sympy
 
-from semimarkov.numeric.chains.stationary import solve_chain
 from semimarkov.numeric.estimate import Estimate
 from semimarkov.numeric.formulas.arithmetic import Ball, Precise
 from semimarkov.numeric.formulas.precision import Program
 from semimarkov.numeric.formulas.tabulation import NumericPart
 from semimarkov.numeric.merging.results import Merged
-from semimarkov.numeric.mesh.stationary import solve_on_mesh
 from semimarkov.numeric.methods.evaluation import evaluate_system
-from semimarkov.numeric.methods.transient import passage, read_times
+from semimarkov.numeric.methods.long_run import in_numbers
+from semimarkov.numeric.methods.requests import read_times
+from semimarkov.numeric.methods.transient import passage
 from semimarkov.symbolic.calculus.algebra import substitute
 from semimarkov.symbolic.calculus.writing import spare_names
 from semimarkov.symbolic.errors import Unsolved, Unsupported
@@ -36,7 +36,8 @@ from semimarkov.symbolic.process.codes import reserved_names
 from semimarkov.symbolic.process.dynamics import Dynamics, Event
 from semimarkov.symbolic.process.regime import Regime, within_regime
 from semimarkov.symbolic.results import RHO_0, Equation, named
-from semimarkov.symbolic.solvers.ladder import first_that_applies, solve, solve_exactly
+from semimarkov.symbolic.solvers.closed_forms import solve_for_each_clock
+from semimarkov.symbolic.solvers.order import VALUES_FOR_EACH_CLOCK
 
 DEVIATION_DIGITS = 12  # of the two values whose distance is taken, however few digits are shown
 _MOST_OPERATIONS = 100  # in a formula that is factored; on longer ones sympy may be slow
@@ -79,9 +80,8 @@ def numbers_of(
 
 def stationary_numbers(partition: Partition, digits: int) -> Merged:
     system = partition.system
-    in_numbers = [partial(solve_chain, digits=digits), partial(solve_on_mesh, digits=digits)]
     regime = Regime(system)
-    chain = merged_chain(partition, regime, first_that_applies(solve, *in_numbers))
+    chain = merged_chain(partition, regime, in_numbers(VALUES_FOR_EACH_CLOCK, digits))
     solvers = " and ".join(dict.fromkeys(part.method for part in chain.parts))
     notes = [f"The stationary law is found by {solvers}.", *tie_notes(regime.ties)]
     return replace(numbers_of(system, chain, "stationary", digits), notes=notes)
@@ -103,7 +103,7 @@ def _short(formula: Expr) -> Expr:
 def _formulas(result: Merged, partition: Partition, regime: Regime) -> Merged:
     system = regime.system
     partition = replace(partition, system=system)
-    chain = merged_chain(partition, regime, solve_exactly)
+    chain = merged_chain(partition, regime, solve_for_each_clock)
     formulas = [Equation(system, symbol.name, symbol, value) for symbol, value in chain.definitions.items()]
     formulas += [
         Equation(system, f"{a} to {b}", named("merged", (a, b), ()), _short(chain.transition(a, b)))

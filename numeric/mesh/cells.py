@@ -24,7 +24,7 @@ from semimarkov.numeric.formulas.law_functions import bulk, kinks
 from semimarkov.numeric.formulas.precision import to_floats
 from semimarkov.numeric.mesh.clocks import ORDER, survival, tail_integral
 from semimarkov.symbolic.errors import Unsolved
-from semimarkov.symbolic.modelling.laws import Deterministic, Law, Uniform
+from semimarkov.symbolic.modelling.laws import Law
 
 # The chance that a mesh may resolve badly. It is the first number at resolution 1, and falls as fast as the method's
 # error does, until it is as small as the rounding errors.
@@ -56,7 +56,7 @@ class _Landmarks(NamedTuple):
 
 def cell_edges(law: Law, rivals: Collection[Law], resolution: float, horizon: float = math.inf) -> Array:
     """`rivals` are the laws of the clocks that run beside this one. A transient ends at the `horizon`."""
-    if isinstance(law, Deterministic | Uniform):
+    if law.is_bounded:
         end = to_floats(kinks(law))[-1]
         marks = _Landmarks(first=end / (2 * resolution), centre=end, spread=end, tail=end, last=end)
     else:

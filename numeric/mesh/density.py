@@ -26,7 +26,7 @@ from semimarkov.symbolic.process.chain import Chain
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.process.residual import Residual
-from semimarkov.symbolic.solvers.ladder import checked_kernel
+from semimarkov.symbolic.solvers.long_run import checked_kernel
 
 # A peak that is narrower than a cell grows with every refinement, so its last change does not bound it.
 _LARGEST_ERROR = 0.3  # relative to the value

@@ -37,12 +37,14 @@ from semimarkov.symbolic.errors import TooLarge, Unsolved
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.laws import Law
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Event
+from semimarkov.symbolic.process.exploration import Explorer
 
 if TYPE_CHECKING:
     from semimarkov.numeric.mesh.kronecker import KroneckerSum
 
-ROOM = 3 * limits.GRID_UNKNOWNS  # the most entries in the densities of all nodes together; it limits memory
+ROOM = 3 * limits.MESH_UNKNOWNS  # the most entries in the densities of all nodes together; it limits memory
 MOST_NODES = 600  # a sweep is a Python loop over the nodes, and a solution takes many sweeps
+_TOO_MANY_STATES = f"the model has more than {MOST_NODES} discrete states, too many for the mesh"
 
 # Work is counted, not timed, so that a result does not depend on the machine. Its unit is one entry of a density in
 # one sweep, which takes roughly a tenth of a microsecond.
@@ -71,6 +73,10 @@ class MeshState(NamedTuple):
 
 
 Densities: TypeAlias = dict[MeshState, Array]
+
+
+def obstacle_to_mesh(dynamics: Dynamics) -> str | None:
+    return _TOO_MANY_STATES if dynamics.reachable(MOST_NODES) is None else None
 
 
 class Mesh:
@@ -105,7 +111,7 @@ class Mesh:
 
         states = dynamics.reachable(MOST_NODES)
         if states is None:
-            raise TooLarge(f"the model has more than {MOST_NODES} discrete states, too many for the mesh")
+            raise TooLarge(_TOO_MANY_STATES)
         laws = {clock: law for clock in dynamics.clocks if (law := dynamics.law(clock))}
         self.clocks = _linear_clocks(laws, map(dynamics.running, states), resolution, horizon)
         self._meshed = {clock for clock, law in laws.items() if has_mesh(law)}
@@ -234,10 +240,11 @@ class Network:
     ) -> None:
         self.mesh = mesh
         self.size = 0
-        self.nodes = list(seeds)
+        self._explorer = Explorer(seeds)
+        self.nodes = self._explorer.states
         self.outlets: dict[MeshState, list[Outlet]] = {}
         self.inlets: dict[MeshState, list[Inlet]] = {node: [] for node in self.nodes}
-        for node in self.nodes:  # the list grows as new nodes are found
+        for node in self._explorer:
             self._check(node)
             mesh.note_races(node, timed)
             self.outlets[node] = [self._new_outlet(node, clock) for clock in mesh.running_axes(node)]
@@ -250,7 +257,7 @@ class Network:
 
     def _check(self, node: MeshState) -> None:
         mesh = self.mesh
-        if mesh.size(node) > limits.GRID_UNKNOWNS:
+        if mesh.size(node) > limits.MESH_UNKNOWNS:
             raise TooLarge(f"the mesh needs too many unknowns for the clocks {', '.join(mesh.axes(node))} together")
         deterministic = [clock for clock in mesh.running_axes(node) if mesh.dynamics.duration(clock) is not None]
         if mesh.ties and len(deterministic) > 1:
@@ -269,10 +276,8 @@ class Network:
             if not allowed(event):
                 continue
             target = MeshState(move.target, still_due(node.due, move.survivors))
-            if target not in self.inlets:
-                self.nodes.append(target)
-                self.inlets[target] = []
-            self.inlets[target].append(Inlet(outlet, event, to_floats([move.probability])[0]))
+            self._explorer.add(target)
+            self.inlets.setdefault(target, []).append(Inlet(outlet, event, to_floats([move.probability])[0]))
 
     def fired(self, firings: Array, outlet: Outlet) -> complex:
         """The whole mass that leaves by an outlet."""

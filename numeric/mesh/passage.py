@@ -26,13 +26,11 @@ from semimarkov.numeric.mesh.stationary import (
     recurrent_events,
     refined_long_run,
     table_keys,
-    timetabled_kernel,
 )
 from semimarkov.symbolic.errors import Undefined, Unsolved
 from semimarkov.symbolic.functions import Expr
-from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Event
+from semimarkov.symbolic.process.dynamics import Discrete, Event
 from semimarkov.symbolic.process.kernel import Kernel
-from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.process.timetable import base_event
 
 _LARGEST_ERROR_OF_THE_MEAN = 0.3  # relative; the mean of a time that is not resolved shrinks with the cells
@@ -54,14 +52,14 @@ def _require_no_fixed_time_left(kernel: Kernel, entries: Collection[Event]) -> N
 
 
 def survival_on_mesh(
-    dynamics: Dynamics,
+    kernel: Kernel,
     starts: Callable[[Event], bool],
     goes_on: Callable[[Event], bool],
     times: Sequence[Expr],
     digits: int,
 ) -> tuple[Array, Array]:
-    """P(T > t) and its error. `starts` says which events begin T, and `goes_on` which do not end it."""
-    kernel = timetabled_kernel(dynamics, Regime(dynamics.system))
+    """P(T > t) and its error, for a `timetabled_kernel`. `starts` says which events begin T, and `goes_on`
+    which do not end it."""
     timed, events = kernel.race.dynamics, recurrent_events(kernel)
 
     # A tick of a timetable that fires no clock has no base event. It neither starts T nor ends it.

@@ -36,7 +36,16 @@ import numpy as np
 from semimarkov.numeric.chains.algebra import Array
 from semimarkov.numeric.formulas.tabulation import Key, NumericPart, numeric_part
 from semimarkov.numeric.mesh.escapes import TOO_RARE, require_settled_escapes
-from semimarkov.numeric.mesh.network import MOST_NODES, ROOM, Densities, Mesh, MeshState, Network, solve_by_gmres
+from semimarkov.numeric.mesh.network import (
+    MOST_NODES,
+    ROOM,
+    Densities,
+    Mesh,
+    MeshState,
+    Network,
+    obstacle_to_mesh,
+    solve_by_gmres,
+)
 from semimarkov.numeric.mesh.refinement import refined
 from semimarkov.numeric.mesh.tensors import outer_product
 from semimarkov.symbolic.errors import Unsolved
@@ -44,8 +53,8 @@ from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Event
 from semimarkov.symbolic.process.kernel import Kernel
 from semimarkov.symbolic.process.offsets import keeps_a_fixed_offset
 from semimarkov.symbolic.process.regime import Regime
-from semimarkov.symbolic.process.timetable import Timetabled, in_base_terms, with_timetables
-from semimarkov.symbolic.solvers.ladder import checked_kernel
+from semimarkov.symbolic.process.timetable import Timetabled, base_of, in_base_terms, with_timetables
+from semimarkov.symbolic.solvers.long_run import checked_kernel
 
 METHOD = "the discretised integral equations"
 _RESIDUAL = 2e-13  # of the equations, for one event, when the iteration has stopped
@@ -166,6 +175,12 @@ def _rounding_error(coarse: Stationary, fine: Stationary, keys: Sequence[Key]) -
     return error
 
 
+def obstacle_to_long_run(kernel: Kernel) -> str | None:
+    if keeps_a_fixed_offset(kernel):
+        return "two deterministic clocks keep a fixed offset, which the mesh cannot represent"
+    return obstacle_to_mesh(kernel.race.dynamics)
+
+
 def refined_long_run(
     kernel: Kernel,
     compute: Callable[[Stationary], Array],
@@ -176,8 +191,8 @@ def refined_long_run(
 ) -> tuple[Array, Array, dict[Key, float]]:
     """What is computed from the stationary solution, its errors, and the rounding errors of the solution's table."""
     dynamics, events = kernel.race.dynamics, recurrent_events(kernel)
-    if keeps_a_fixed_offset(kernel):
-        raise Unsolved("two deterministic clocks keep a fixed offset, which the mesh cannot represent")
+    if obstacle := obstacle_to_long_run(kernel):
+        raise Unsolved(obstacle)
     keys = table_keys(dynamics, events)
     tables: list[dict[Key, float]] = []
     two_finest: deque[Stationary] = deque(maxlen=2)
@@ -205,9 +220,8 @@ def timetabled_kernel(dynamics: Dynamics, regime: Regime) -> Kernel:
     return checked_kernel(timed, regime)
 
 
-def solve_on_mesh(dynamics: Dynamics, regime: Regime, digits: int, room: int = ROOM) -> NumericPart:
-    """The share of time in each state and the rate of each event, summed over any timetables."""
-    kernel = timetabled_kernel(dynamics, regime)
+def solve_on_mesh(kernel: Kernel, digits: int, room: int = ROOM) -> NumericPart:
+    """The share of time in each state and the rate of each event of a `timetabled_kernel`, summed over timetables."""
     timed = kernel.race.dynamics
     timed_keys = table_keys(timed, recurrent_events(kernel))
     keys = list(in_base_terms(timed, dict.fromkeys(timed_keys, 0)))
@@ -222,4 +236,4 @@ def solve_on_mesh(dynamics: Dynamics, regime: Regime, digits: int, room: int = R
         key: (Decimal(value), Decimal(error + rounding[key]))
         for key, value, error in zip(keys, values, errors, strict=True)
     }
-    return numeric_part(dynamics, lambda _: table, digits, METHOD, "numerical", False, {})
+    return numeric_part(base_of(timed), lambda _: table, digits, METHOD, "numerical", False, {})

@@ -5,21 +5,23 @@ from decimal import Decimal
 
 from semimarkov.numeric.estimate import Estimate, distance, rounding_to
 from semimarkov.symbolic.errors import Unsolved
-from semimarkov.symbolic.modelling.system import SYSTEM_MEASURES, System
+from semimarkov.symbolic.modelling.built_in_measures import BUILT_IN_MEASURES
+from semimarkov.symbolic.modelling.system import System
 
 CHECK_EVENTS = 200_000  # enough to show an error of 1 %, in far less time than a mesh takes
+LARGEST_ERROR = Decimal("0.003")  # if a computed value is less sure than this, a simulation may well do better
 _STANDARD_ERRORS = 6  # a sound simulation of 32 runs is this far off about once in a million times
 _SHARPER = 4  # standard errors, which is about what the error of a computed value is worth
-_ROUGHLY = rounding_to(10)
+_ROUGHLY = rounding_to(10)  # errors need few digits
 _INFINITY = Decimal("Infinity")
 CHANCE = Decimal(0), Decimal(1)
 NOT_NEGATIVE = Decimal(0), _INFINITY
 
 
 def range_of(system: System, measure: str) -> tuple[Decimal, Decimal]:
-    if (formula := system.measures.get(measure)) is None:
-        assert measure in SYSTEM_MEASURES
-        return CHANCE if measure in ("availability", "unavailability") else NOT_NEGATIVE
+    if measure not in system.measures:
+        return CHANCE if BUILT_IN_MEASURES[measure].is_share_of_time else NOT_NEGATIVE
+    formula = system.measures[measure]
     if formula.kind == "call" and formula.name in ("prob", "rate"):
         return CHANCE if formula.name == "prob" else NOT_NEGATIVE
     return _INFINITY.copy_negate(), _INFINITY

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from semimarkov.numeric.formulas.arithmetic import Ball
 from semimarkov.numeric.formulas.reals import Floats, as_floats
-from semimarkov.numeric.methods.evaluation import check_measures, evaluate_system
+from semimarkov.numeric.methods.evaluation import evaluate_system
+from semimarkov.numeric.methods.requests import check_measures
 from semimarkov.numeric.parametric.family import Columns, Family, families_over, point_in, system_at
 from semimarkov.symbolic.errors import InputError, Undefined
 from semimarkov.symbolic.modelling.model import Model, check_parameters, system_of

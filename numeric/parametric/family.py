@@ -35,7 +35,7 @@ from semimarkov.symbolic.modelling.ties import tie_notes
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.parts import independent_parts
 from semimarkov.symbolic.process.regime import Coincidence, Regime, within_regime
-from semimarkov.symbolic.solvers.ladder import solve_in_closed_form
+from semimarkov.symbolic.solvers.closed_forms import solve_in_closed_form
 from semimarkov.symbolic.solvers.occupancy import Occupancy
 
 Point: TypeAlias = Mapping[str, Fraction]

@@ -14,7 +14,7 @@ from decimal import Decimal
 from fractions import Fraction
 
 from semimarkov.numeric.estimate import Estimate, of_fraction, rounded, to_digits
-from semimarkov.numeric.methods.evaluation import check_digits
+from semimarkov.numeric.methods.requests import check_digits
 from semimarkov.numeric.parametric.candidates import (
     GUARD_DIGITS,
     Candidate,

@@ -9,11 +9,11 @@ from itertools import product
 from typing import TypeAlias
 
 from semimarkov.numeric.formulas.precision import to_fraction
+from semimarkov.numeric.methods.requests import read_fraction, stepped
 from semimarkov.numeric.parametric.family import Point
 from semimarkov.symbolic import limits
-from semimarkov.symbolic.errors import InputError, located, shorten
-from semimarkov.symbolic.modelling.declarations import Number, declared_expression, with_point
-from semimarkov.symbolic.modelling.interpreter import exact
+from semimarkov.symbolic.errors import InputError, located
+from semimarkov.symbolic.modelling.declarations import Number
 from semimarkov.symbolic.modelling.model import Model, check_parameters, system_of
 from semimarkov.symbolic.modelling.syntax import constant
 
@@ -21,30 +21,6 @@ Values: TypeAlias = Number | Iterable[Number]
 """Numbers; or a text: "START:STOP:STEP", "LOW:HIGH", a list "1,2,5", or an expression of other parameters."""
 
 _NAME = re.compile(r"(?<![\w.])[^\W\d]")  # a letter that starts a word, unlike the e of 1e-3
-_SMALLEST, _LARGEST = 1e-300, 1e300  # the values must fit in doubles
-
-
-def _fraction(value: object) -> Fraction:
-    number = exact(declared_expression(with_point(value) if isinstance(value, str) else value, ""), {})
-    if not number.is_Rational or (number and not _SMALLEST < abs(number) < _LARGEST):
-        raise InputError(f"expected a decimal or a fraction, of size 0 or 1e-300 to 1e300, not {shorten(value)}")
-    return Fraction(number.p, number.q)
-
-
-def stepped(text: str) -> list[Fraction]:
-    """The steps are exact, so STOP is among them if a whole number of steps leads there.
-
-    >>> [str(value) for value in stepped("0:0.3:0.1")]
-    ['0', '1/10', '1/5', '3/10']
-    """
-    if text.count(":") != 2:
-        raise InputError(f"expected START:STOP:STEP, not {shorten(text)}")
-    start, stop, step = map(_fraction, text.split(":"))
-    if not step or (stop - start) / step < 0:
-        raise InputError(f"the step of {shorten(text)} does not lead from the start to the stop")
-    if (count := math.floor((stop - start) / step) + 1) > limits.POINTS:
-        raise InputError(f"{shorten(text)} has more than {limits.POINTS} points")
-    return [start + k * step for k in range(count)]
 
 
 @dataclass(frozen=True)
@@ -72,7 +48,7 @@ class Ranges:
             with located(f"vary {name}"):
                 ends = given.split(":") if isinstance(given, str) else given
                 if continuous and isinstance(given, str | tuple) and isinstance(ends, Sequence) and len(ends) == 2:
-                    intervals[name] = _fraction(ends[0]), _fraction(ends[1])
+                    intervals[name] = read_fraction(ends[0]), read_fraction(ends[1])
                     if intervals[name][0] >= intervals[name][1]:
                         raise InputError("expected LOW:HIGH with LOW < HIGH")
                 elif isinstance(given, str) and ":" in given:
@@ -108,7 +84,7 @@ class Ranges:
 def _listed(given: Values) -> list[Fraction]:
     if isinstance(given, str):
         given = given.strip("[] ").split(";" if ";" in given else ",")
-    numbers = list(map(_fraction, given if isinstance(given, Iterable) else [given]))
+    numbers = list(map(read_fraction, given if isinstance(given, Iterable) else [given]))
     if not numbers:
         raise InputError("there are no values")
     return numbers

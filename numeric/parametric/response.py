@@ -17,7 +17,7 @@ from fractions import Fraction
 
 from semimarkov.numeric.estimate import Estimate, distance, rounded, shows, to_digits
 from semimarkov.numeric.formulas.precision import to_fraction
-from semimarkov.numeric.methods.evaluation import check_digits, check_measures
+from semimarkov.numeric.methods.requests import check_digits, check_measures
 from semimarkov.numeric.parametric.derivatives import Derivative, NoDerivative
 from semimarkov.numeric.parametric.family import Family, Point, describe, family_at
 from semimarkov.numeric.parametric.results import Sensitivity

@@ -17,7 +17,8 @@ import numpy as np
 
 from semimarkov.numeric.estimate import Estimate, rounded, shows, to_digits
 from semimarkov.numeric.formulas.reals import as_floats
-from semimarkov.numeric.methods.evaluation import check_digits, check_measures, check_method, evaluate_system, simulated
+from semimarkov.numeric.methods.evaluation import evaluate_system, simulated
+from semimarkov.numeric.methods.requests import check_digits, check_measures, check_method
 from semimarkov.numeric.parametric.family import Family, Point, describe, families_over, system_at
 from semimarkov.numeric.parametric.ranges import Ranges, Values
 from semimarkov.numeric.parametric.results import Sweep

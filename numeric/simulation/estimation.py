@@ -1,33 +1,42 @@
 """Measures and their errors from independent simulated runs. docs/simulation.md describes the method.
 
-The events are shared among 32 runs with random streams of their own. Each stationary run first warms up.
+A stationary measure is a ratio of two totals, such as the up time over the whole time. The events are shared among 32
+runs with random streams of their own, and each run first warms up. With Xᵢ and Yᵢ the totals of run i, the estimate is
+ΣXᵢ/ΣYᵢ. The runs are independent, so their spread gives its error, though the events within a run are not.
+
+Reference: Asmussen and Glynn, Stochastic Simulation, 2007, on steady-state simulation.
 """
 
 from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
+from typing import assert_never
 
 import numpy as np
+from numpy.typing import NDArray
 
-from semimarkov.numeric.estimate import Estimate, sampled
+from semimarkov.numeric.estimate import sampled
 from semimarkov.numeric.results import Measures
 from semimarkov.numeric.simulation.curves import curves_of
 from semimarkov.numeric.simulation.formulas import MeasuresFromRatios
 from semimarkov.numeric.simulation.influence import Influence, without_counters
 from semimarkov.numeric.simulation.intervals import Interval
 from semimarkov.numeric.simulation.ratios import Finding, Ratio, findings, refused
-from semimarkov.numeric.simulation.runs import FAILURES, FIRINGS, TIME, Plan, whole_number
+from semimarkov.numeric.simulation.runs import Plan, whole_number
 from semimarkov.numeric.simulation.sample import RUNS, Sample, observed_in
 from semimarkov.numeric.simulation.settling import BATCHES, doubts_about, require_no_growth
-from semimarkov.numeric.simulation.tables import tabulate
+from semimarkov.numeric.simulation.tables import FAILURES, FIRINGS, TIME, tabulate
 from semimarkov.symbolic.errors import Undefined
+from semimarkov.symbolic.modelling.built_in_measures import STATIONARY_MEASURES, TIME_TO_FAILURE, Total
 from semimarkov.symbolic.modelling.syntax import Node
-from semimarkov.symbolic.modelling.system import AVERAGES, TIME_TO_FAILURE, System, averaged
+from semimarkov.symbolic.modelling.system import AVERAGES, System, averaged
 from semimarkov.symbolic.modelling.ties import tie_notes
 
-_EVENTS = (1_000, 10**12)
+_EVENTS = (1_000, 10**12)  # the least and the most that a user may ask for
+_MOSTLY = 1.5  # a note is given if the bound on rare events is this many times the standard error
 _OVERTIME = 20  # a run to failure may take this many times its share of the events
 _SHORTEST_SECOND_TRY = 4096  # events in a run; batches of fewer are alike even in a system that forgets quickly
+_FIRST_TRY, _FROM_THE_START, _SECOND_TRY = 0, 1, 3  # each kind of run has a random stream of its own
 _BOUND = "The truth should lie within four times the error."
 
 
@@ -35,11 +44,24 @@ def _calls(formula: Node) -> list[Node]:
     return [node for node in formula.walk() if node.kind == "call" and node.name in AVERAGES]
 
 
+def _warm_up(events: int, clocks: int) -> int:
+    """The events that a run discards. They are a fifth of a short run and 1 % of a long one, where they cost more.
+
+    In any case they are enough for each clock to fire 50 times, or 10 times if there are very many.
+    """
+    by_length = min(events // 5, 10_000 + events // 100)
+    by_size = min(50 * clocks, 5000 + 10 * clocks)
+    return max(by_length, by_size)
+
+
 class _Simulation:
     def __init__(self, system: System, events: int, seed: int, executor: Executor | None = None) -> None:
-        self.share, self.seed = whole_number(events, "events", *_EVENTS) // RUNS, whole_number(seed, "seed", 0)
-        self.system, self.executor = without_counters(system), executor
-        self.keys, self.influence = list(observed_in(self.system)), Influence(self.system)
+        self.share = whole_number(events, "events", *_EVENTS) // RUNS  # the events of one run
+        self.seed = whole_number(seed, "seed", 0)
+        self.system = without_counters(system)
+        self.executor = executor
+        self.keys = list(observed_in(self.system))  # the expressions that are averaged; `up` is first
+        self.influence = Influence(self.system)
         self.tables = tabulate(self.system, self.keys)
         self.notes: list[str] = []
         self.ties: set[tuple[str, str]] = set()
@@ -51,11 +73,26 @@ class _Simulation:
 
     def from_the_start(self, times: Sequence[float] = ()) -> Sample:
         """Histories up to the first failure, or up to the last of the times."""
-        return self._sample(Plan(self.tables, self.share, np.array(times, float), overtime=_OVERTIME * self.share), 1)
+        plan = Plan(self.tables, self.share, np.array(times, float), overtime=_OVERTIME * self.share)
+        return self._sample(plan, _FROM_THE_START)
 
     def _mean_of(self, node: Node) -> Ratio:
         column = FIRINGS + len(self.system.clocks) + self.keys.index(node)
         return Ratio(column, TIME, self.influence.closure(self.influence.read_by([node])))
+
+    def _column(self, total: Total) -> int:
+        """Where the runs keep a total of the built-in measures."""
+        up = self.keys[0]
+        match total:
+            case Total.TIME:
+                return TIME
+            case Total.UP_TIME:
+                return self._mean_of(up).numerator
+            case Total.DOWN_TIME:
+                return self._mean_of(Node("not", (up,))).numerator
+            case Total.FAILURES:
+                return FAILURES
+        assert_never(total)
 
     def _stationary_ratios(self) -> dict[Node | str, Ratio]:
         """Each rate(), mean() and prob() of the measures, and the measures that `up` gives."""
@@ -68,28 +105,29 @@ class _Simulation:
             else:
                 ratios[call] = self._mean_of(averaged(call))
         if self.system.up is not None:
-            up, down = self._mean_of(self.keys[0]), self._mean_of(Node("not", (self.keys[0],)))
-            ratios |= {"availability": up, "unavailability": down, "failure_frequency": up._replace(numerator=FAILURES)}
-            ratios["mean_up_time"] = up._replace(denominator=FAILURES)
-            ratios["mean_down_time"] = down._replace(denominator=FAILURES)
+            causes = self._mean_of(self.keys[0]).causes
+            for name, measure in STATIONARY_MEASURES.items():
+                ratios[name] = Ratio(self._column(measure.numerator), self._column(measure.denominator), causes)
         return ratios
 
     def in_the_long_run(self, needed: Collection[str]) -> Mapping[Node | str, Finding]:
         """If the runs seem not to have settled, they are made once more, after a longer warm-up."""
-        ratios, clocks = self._stationary_ratios(), len(self.system.clocks)
+        ratios = self._stationary_ratios()
         calls = {call for name, formula in self.system.measures.items() if name in needed for call in _calls(formula)}
         wanted = {key: ratio for key, ratio in ratios.items() if key in needed or key in calls}
         if not wanted:
             return {}
-        warm_up = max(min(self.share // 5, 10_000 + self.share // 100), min(50 * clocks, 5000 + 10 * clocks))
+        warm_up = _warm_up(self.share, len(self.system.clocks))
         plan = Plan(self.tables, self.share, np.zeros(0), warm_up, batches=BATCHES)
         try:
-            require_no_growth(sample := self._sample(plan, 0), self.seed)
+            sample = self._sample(plan, _FIRST_TRY)
+            require_no_growth(sample, self.seed)
             doubts = doubts_about(sample, set(ratios.values()))
             if {*doubts.reasons, *doubts.biases}.intersection(wanted.values()):
                 events = max(self.share, _SHORTEST_SECOND_TRY)
                 plan = replace(plan, events=events, warm_up=2 * max(events, warm_up))
-                require_no_growth(sample := self._sample(plan, 3), self.seed)
+                sample = self._sample(plan, _SECOND_TRY)
+                require_no_growth(sample, self.seed)
                 doubts = doubts_about(sample, set(ratios.values()))
                 self.notes.append(
                     "The first warm-up seemed too short, so the runs were made again, "
@@ -114,30 +152,29 @@ class _Simulation:
 
 
 def simulate_at_times(
-    system: System, times: Sequence[float], events: int, digits: int, seed: int = 0
-) -> tuple[list[tuple[Estimate, ...]], list[str]]:
-    """The curves of R, of A and of each clock's mean number of firings; and notes on them."""
-    simulation, places = _Simulation(system, events, seed), {time: k for k, time in enumerate(sorted(set(times)))}
+    system: System, times: Sequence[float], events: int, seed: int = 0
+) -> tuple[NDArray[np.float64], NDArray[np.float64], list[str]]:
+    """Values, their errors and notes. A row has R, A and each clock's mean number of firings at one of the times."""
+    simulation = _Simulation(system, events, seed)
+    places = {time: k for k, time in enumerate(sorted(set(times)))}
     with np.errstate(all="ignore"):
-        values, errors, added = curves_of(sample := simulation.from_the_start(list(places)))
+        sample = simulation.from_the_start(list(places))
+        values, errors, added = curves_of(sample)
     rows = [places[time] for time in times]
-    curves = [
-        tuple(sampled(value, error, digits) for value, error in zip(*columns, strict=True))
-        for columns in zip(values[rows].T.tolist(), (errors + added)[rows].T.tolist(), strict=True)
-    ]
     notes = tie_notes(simulation.ties)
     if (added > errors).any():
         notes.append(
             f"Where few or none of the {sample.totals[TIME]:.0f} histories differed from the rest, "
             f"the error is a bound on what was not seen. {_BOUND}"
         )
-    return curves, notes
+    return values[rows], (errors + added)[rows], notes
 
 
 def simulate_system(
     system: System, events: int, seed: int, digits: int, names: Sequence[str], executor: Executor | None
 ) -> Measures:
-    simulation, needed = _Simulation(system, events, seed, executor), system.needed_for(names)
+    simulation = _Simulation(system, events, seed, executor)
+    needed = system.needed_for(names)
     with np.errstate(all="ignore"):
         ratios = dict(simulation.in_the_long_run(needed))
         if system.up is not None and TIME_TO_FAILURE in needed:
@@ -149,7 +186,7 @@ def simulate_system(
         raise Undefined(missing[names[0]])
     estimates = {name: sampled(formulas.found[name].value, sum(parts), digits) for name, parts in errors.items()}
     notes = [*tie_notes(simulation.ties), *simulation.notes]
-    if bounded := [name for name, (standard, added) in errors.items() if added > 1.5 * standard]:
+    if bounded := [name for name, (standard, added) in errors.items() if added > _MOSTLY * standard]:
         notes.append(
             f"For {', '.join(bounded)}, the error is mostly a bound on events that were seen seldom or never. {_BOUND}"
         )

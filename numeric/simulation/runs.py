@@ -19,10 +19,7 @@ from numpy.typing import NDArray
 
 from semimarkov.numeric.runtime.spreading import spread
 from semimarkov.numeric.simulation import loop, memory
-from semimarkov.numeric.simulation.tables import FAILURES as FAILURES
-from semimarkov.numeric.simulation.tables import FIRINGS as FIRINGS
-from semimarkov.numeric.simulation.tables import TIME as TIME
-from semimarkov.numeric.simulation.tables import Floats, Integers, Tables, numbers_of
+from semimarkov.numeric.simulation.tables import FAILURES, FIRINGS, TIME, Floats, Integers, Tables, numbers_of
 from semimarkov.symbolic.errors import InputError, Undefined, shorten
 from semimarkov.symbolic.modelling.system import System
 

@@ -33,7 +33,7 @@ from semimarkov.symbolic.process.offsets import may_stay_in_step
 from semimarkov.symbolic.process.parts import independent_parts
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.results import Equation, Proof
-from semimarkov.symbolic.solvers.ladder import checked_kernel
+from semimarkov.symbolic.solvers.long_run import checked_kernel
 from semimarkov.symbolic.solvers.unfolding import regeneration_order
 
 _MOST_NAMED = 8  # missing states in a message, so that it fits a line

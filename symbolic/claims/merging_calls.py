@@ -14,7 +14,7 @@ from semimarkov.symbolic.merging.partition import Partition
 from semimarkov.symbolic.merging.stationary import Densities, MergedChain, merged_chain
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.process.regime import Coincidence
-from semimarkov.symbolic.solvers.ladder import solve_exactly
+from semimarkov.symbolic.solvers.closed_forms import solve_for_each_clock
 
 _USAGE = "merged('A', 'B'), merged_sojourn('A') or merged_sf('A', t)"
 
@@ -44,7 +44,7 @@ class MergingCalls:
 
     @cached_property
     def _merged(self) -> MergedChain:
-        return merged_chain(self._partition, self.environment.process(), solve_exactly)
+        return merged_chain(self._partition, self.environment.process(), solve_for_each_clock)
 
     @cached_property
     def _densities(self) -> Densities:

@@ -48,7 +48,7 @@ from semimarkov.symbolic.process.parts import independent_parts
 from semimarkov.symbolic.process.race import WAIT
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.results import RHO_0, Equation, ProofStep
-from semimarkov.symbolic.solvers.ladder import solve
+from semimarkov.symbolic.solvers.closed_forms import solve_density
 from semimarkov.symbolic.solvers.phases import UnitPhases
 
 
@@ -64,7 +64,7 @@ class ProductProblem(Problem):
             raise Unsupported(
                 "a product is claimed for independent copies, but this model's units share repairers or a reserve"
             )
-        self.unit = UnitPhases(solve(self.reader.dynamics, self.reader.process()))
+        self.unit = UnitPhases(solve_density(self.reader.dynamics, self.reader.process()))
         if not self.unit.is_sequence or self.unit.part.may_be_periodic:
             raise Unsupported(
                 "a product needs a unit that goes through phases one after another, "

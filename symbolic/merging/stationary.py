@@ -35,10 +35,11 @@ from semimarkov.symbolic.process.race import Position
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.process.residual import Residual
 from semimarkov.symbolic.solvers.averages import Averages
-from semimarkov.symbolic.solvers.ladder import Solver, solve, solve_parts
+from semimarkov.symbolic.solvers.closed_forms import solve_density
+from semimarkov.symbolic.solvers.long_run import SolvePart, solve_parts
 from semimarkov.symbolic.solvers.occupancy import Occupancy
-from semimarkov.symbolic.solvers.stationary import stationary_density
 from semimarkov.symbolic.solvers.unfolding import closed_form
+from semimarkov.symbolic.solvers.whole_chain import whole_density
 
 _MOST_DISCRETE_STATES = 100  # for a formula of the whole density, which is checked state by state
 
@@ -92,12 +93,12 @@ class Densities:
         dynamics = Dynamics(regime.system)
         if dynamics.reachable(_MOST_DISCRETE_STATES) is None:
             raise TooLarge("the system has too many states for a formula of its whole density")
-        parts = solve_parts(regime.system, regime, solve)
+        parts = solve_parts(regime.system, regime, solve_density)
         self.parts = parts
         self.chain = Chain(Residual(dynamics, regime))
-        if (found := stationary_density(self.chain.kernel, parts)) is None:
+        if (found := whole_density(self.chain, parts)) is None:
             raise Unsolved("the stationary density has no closed form")
-        self.densities, _ = found
+        self.densities = found.densities
         self.kernel = self.chain.kernel
         self.classes: dict[State, str] = {
             state: partition.class_of(dynamics, state.position.discrete, state.label)
@@ -146,7 +147,7 @@ def _by_labels(part: Occupancy) -> MergedChain:
     return MergedChain(flows, times, parts=[part])
 
 
-def merged_chain(partition: Partition, regime: Regime, solver: Solver[Occupancy]) -> MergedChain:
+def merged_chain(partition: Partition, regime: Regime, solver: SolvePart[Occupancy]) -> MergedChain:
     """`solver` must keep each clock's own firings apart."""
     if partition.node is not None:
         merged = of_parts(partition, solve_parts(regime.system, regime, solver))

@@ -21,6 +21,7 @@ from numbers import Integral
 from typing import TypeVar
 
 from semimarkov.symbolic.errors import InputError, located, shorten, unknown
+from semimarkov.symbolic.modelling.built_in_measures import BUILT_IN_MEASURES
 from semimarkov.symbolic.modelling.checks import Vocabulary, in_dependency_order
 from semimarkov.symbolic.modelling.declarations import (
     Branch,
@@ -34,7 +35,7 @@ from semimarkov.symbolic.modelling.declarations import (
 from semimarkov.symbolic.modelling.interpreter import exact
 from semimarkov.symbolic.modelling.law_syntax import order_names, parse_law
 from semimarkov.symbolic.modelling.syntax import Node, constant, parse_assignments
-from semimarkov.symbolic.modelling.system import SYSTEM_MEASURES, Outcome, Rule, System, Variable
+from semimarkov.symbolic.modelling.system import Outcome, Rule, System, Variable
 from semimarkov.symbolic.modelling.units import Expansion, expand
 
 _Entry = TypeVar("_Entry")
@@ -173,7 +174,7 @@ def with_up(model: Model, states: str) -> System:
     words = Vocabulary(system.parameters, system.variables, ())
     with located("states"):
         up = words.condition(declared_expression(states, ""))
-    return replace(system, up=up, measures={}, measure_names=SYSTEM_MEASURES)
+    return replace(system, up=up, measures={}, measure_names=tuple(BUILT_IN_MEASURES))
 
 
 def _resolve(model: Model) -> System:
@@ -193,7 +194,7 @@ def _resolve(model: Model) -> System:
     rules = tuple(_rule(name, clocks, words) for name in clocks)
     up = _up(model, short, words)
     measures = _measures(model.measures, up, words)
-    built_in = SYSTEM_MEASURES if up else ()
+    built_in = BUILT_IN_MEASURES if up else ()
     system = replace(
         bare,
         structural=frozenset(words.structural | short.counts | starts),
@@ -362,7 +363,7 @@ def _outcomes(then: object, words: Vocabulary) -> tuple[Outcome, ...]:
 
 def _measures(declared: Mapping[str, str], up: Node | None, words: Vocabulary) -> dict[str, Node]:
     table = _table(declared, "measures")
-    built_in = SYSTEM_MEASURES if up else ()
+    built_in = BUILT_IN_MEASURES if up else ()
     measures = {}
     for name, text in table.items():
         with located(f"measures.{name}"):

@@ -14,11 +14,8 @@ from semimarkov.symbolic.modelling.law_syntax import make_law
 from semimarkov.symbolic.modelling.laws import Deterministic, Law
 from semimarkov.symbolic.modelling.syntax import Node, constant
 
-STATIONARY_MEASURES = ("availability", "unavailability", "mean_up_time", "mean_down_time", "failure_frequency")
-TIME_TO_FAILURE = "mean_time_to_failure"
-SYSTEM_MEASURES = (*STATIONARY_MEASURES, TIME_TO_FAILURE)
 AVERAGES = ("rate", "mean", "prob")
-_LONGEST_STATE = 120
+_LONGEST_STATE = 120  # characters of a state in a message
 
 General: TypeAlias = bool | Collection[str]
 """Which laws become arbitrary: none, all but the deterministic ones, or those of the named clocks."""
@@ -39,6 +36,12 @@ def formula_names(node: Node) -> set[str]:
     if node.kind == "call" and node.name in AVERAGES:
         return set()
     return {node.name} if node.kind == "name" else set().union(*map(formula_names, node.args))
+
+
+def _sign_assumed_for(number: Expr) -> str:
+    if number.is_positive:
+        return "positive"
+    return "nonnegative" if number.is_zero else "negative"
 
 
 @dataclass(frozen=True)
@@ -132,8 +135,8 @@ class System:
         for name, node in self.parameters.items():
             number = self.numbers[name]
             if name in self.symbols:
-                sign = "positive" if number.is_positive else "nonnegative" if number.is_zero else "negative"
-                values[name] = sympy.Symbol(name, **{"real" if name in self.unsigned else sign: True})
+                assumption = "real" if name in self.unsigned else _sign_assumed_for(number)
+                values[name] = sympy.Symbol(name, **{assumption: True})
             else:
                 values[name] = interpret(node, values)
         return values
@@ -172,7 +175,7 @@ class System:
     def require_laws(self) -> None:
         for clock in self.clocks:
             if clock.law_name not in self.laws:
-                cause = "numbers need a law, and this clock has none; derive and verify work without"
+                cause = "numbers need a law, and this clock has none. Give it one, or use derive or verify"
                 raise InputError(cause, f"clocks.{clock.law_name}.law", self.source)
 
     def needed_for(self, names: Iterable[str]) -> set[str]:
@@ -243,5 +246,9 @@ class System:
             code=None,
             alike=(),
         )
-        vars(part).update(numbers=self.numbers, values=self.values, constants=self.constants)
+        part.preset(numbers=self.numbers, values=self.values, constants=self.constants)
         return part
+
+    def preset(self, **values: object) -> None:
+        """Give cached properties of a new system their values, so that they are not computed from its fields."""
+        self.__dict__.update(values)

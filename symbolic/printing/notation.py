@@ -7,10 +7,11 @@ from itertools import count
 import sympy
 
 from semimarkov.symbolic.functions import Auxiliary, Expr, Time, Variate
-from semimarkov.symbolic.modelling.system import SYSTEM_MEASURES, System
+from semimarkov.symbolic.modelling.built_in_measures import BUILT_IN_MEASURES
+from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.printing.escaping import greek_letter, in_math
 
-_MEASURES = dict(zip(SYSTEM_MEASURES, ("K", r"\bar{K}", "T_{+}", "T_{-}", r"\omega", "T_{0}"), strict=True))
+_MEASURES = {name: measure.symbol for name, measure in BUILT_IN_MEASURES.items()}
 _LAW_LETTERS = {r"\alpha": "F", r"\beta": "G", r"\tau": "R"}
 _OWN = (r"\rho", r"\rho_{0}", r"\theta", r"\delta")  # symbols that the toolkit itself prints
 

@@ -21,7 +21,6 @@ import networkx as nx
 
 from semimarkov.symbolic.calculus.affine import ZERO
 from semimarkov.symbolic.errors import InputError, Undefined, Unsolved, Unsupported
-from semimarkov.symbolic.modelling.laws import Deterministic, Uniform
 from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics
 from semimarkov.symbolic.process.exploration import Explorer, largest_trap
@@ -45,20 +44,21 @@ class DependsOnChance(Undefined):
         return f"the long run depends on chance: {super().__str__()}"
 
 
-def _is_bounded(dynamics: Dynamics, clock: str) -> bool:
-    return isinstance(dynamics.law(clock), Uniform | Deterministic)
+def _has_limited_range(dynamics: Dynamics, clock: str) -> bool:
+    law = dynamics.law(clock)
+    return law is not None and not law.has_full_support
 
 
 def _surely_possible(dynamics: Dynamics, arrow: Arrow) -> bool:
     """A kernel does not know the ranges of its coordinates, so it may list a step that bounded laws rule out."""
     position = arrow.source.position
     winner = arrow.step.clock
-    if not position.coordinates or not _is_bounded(dynamics, winner):
+    if not position.coordinates or not _has_limited_range(dynamics, winner):
         return True
     times = position.times()
     tied = {clock for clock in times if winner in times and (times[clock] - times[winner]).is_closed}
     rivals = set(dynamics.running(position.discrete)) - tied - {winner}
-    return not any(_is_bounded(dynamics, clock) for clock in rivals)
+    return not any(_has_limited_range(dynamics, clock) for clock in rivals)
 
 
 def _surely_left(kernel: Kernel, group: list[State]) -> bool:

@@ -51,6 +51,14 @@ class Jump(NamedTuple):
     keeps: bool
 
 
+def clock_without_phases(dynamics: Dynamics, state: Discrete) -> str | None:
+    """The live clock that is not phase-type, if there is one. With two, the system is not Markov-regenerative."""
+    others = [clock for clock in dynamics.live(state) if (law := dynamics.law(clock)) is None or not law.phases]
+    if len(others) > 1:
+        raise Unsolved(f"the clocks {others[0]} and {others[1]} are live together, and neither is phase-type")
+    return others[0] if others else None
+
+
 class MarkovChain:
     """A state is a discrete state and the phases of its phase-type clocks; it is known by its index.
 
@@ -81,11 +89,8 @@ class MarkovChain:
 
     def _live(self, state: Discrete) -> tuple[list[str], str | None]:
         """The live phase-type clocks, and the other clock."""
-        live = self.dynamics.live(state)
-        others = [clock for clock in live if clock not in self._phases]
-        if len(others) > 1:
-            raise Unsolved(f"the clocks {others[0]} and {others[1]} are live together, and neither is phase-type")
-        return [clock for clock in live if clock in self._phases], others[0] if others else None
+        other = clock_without_phases(self.dynamics, state)
+        return [clock for clock in self.dynamics.live(state) if clock != other], other
 
     def _index(self, discrete: Discrete, phases: tuple[int, ...]) -> int:
         """The index of a state, or of the permutation that stands for it. A new state is added to the chain."""

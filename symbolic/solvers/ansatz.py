@@ -18,11 +18,13 @@ processes", 1989.
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 import sympy
 
 from semimarkov.symbolic.calculus.affine import Affine, coordinate, to_affine
 from semimarkov.symbolic.calculus.terms import SURVIVAL, Sum
+from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.functions import Expectation, Expr, Variate
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics
 from semimarkov.symbolic.process.kernel import Kernel, State
@@ -42,17 +44,48 @@ def _survival(dynamics: Dynamics, clock: str) -> Sum:
     return Sum.atom(dynamics.law_name(clock), x, SURVIVAL) if duration is None else Sum.where(to_affine(duration) - x)
 
 
-def product_form(kernel: Kernel) -> dict[State, Sum] | None:
-    """The candidate for each recurrent state; None if the balances have no single solution that is short enough.
+def _instant(dynamics: Dynamics) -> set[str]:
+    return {clock for clock in dynamics.clocks if dynamics.duration(clock) == 0}
+
+
+def _firing(dynamics: Dynamics, state: Discrete, instant: set[str]) -> Sequence[str]:
+    """The clocks that can fire in a state. The first clock of length 0 always wins."""
+    running = dynamics.running(state)
+    due_at_once = [clock for clock in running if clock in instant]
+    return due_at_once[:1] if due_at_once else running
+
+
+def _discrete_states(kernel: Kernel) -> list[Discrete]:
+    return list(dict.fromkeys(state.position.discrete for state in kernel.recurrent))
+
+
+def obstacle_to_product_form(kernel: Kernel) -> str | None:
+    dynamics = kernel.race.dynamics
+    instant = _instant(dynamics)
+    for state in kernel.recurrent:
+        if len(state.position.fresh - instant) > 1:
+            first, second, *_ = sorted(state.position.fresh - instant)
+            return f"{first} and {second} start together"
+        if state.position.ties:
+            return "the time that one clock has left follows from those of the others"
+    for discrete in _discrete_states(kernel):
+        lasting = set(dynamics.live(discrete)) - dynamics.memoryless - instant
+        for clock in _firing(dynamics, discrete, instant):
+            for move in dynamics.moves(discrete, clock):
+                if discarded := lasting - move.survivors - {clock}:
+                    return f"{min(discarded)} can be discarded before it fires"
+    return None
+
+
+def product_form(kernel: Kernel) -> dict[State, Sum]:
+    """The candidate for each recurrent state, if there is no obstacle.
 
     The unknown of a discrete state is π(s) divided by the means of its clocks with memory, which keeps formulas short.
     """
     dynamics = kernel.race.dynamics
-    instant = {clock for clock in dynamics.clocks if dynamics.duration(clock) == 0}
-    if any(len(s.position.fresh - instant) > 1 or s.position.ties for s in kernel.recurrent):
-        return None
+    instant = _instant(dynamics)
     means = {clock: sympy.S.One if clock in instant else _mean(dynamics, clock) for clock in dynamics.clocks}
-    discrete = list(dict.fromkeys(state.position.discrete for state in kernel.recurrent))
+    discrete = _discrete_states(kernel)
     # Both the balance of a state, under the key None, and that of each of its clocks, as {state: factor}.
     balances: dict[tuple[Discrete, str | None], dict[Discrete, Expr]] = defaultdict(lambda: defaultdict(int))
     # The flows by the clock that fires, the state that follows and the clocks that are drawn, as {source: factor}.
@@ -60,13 +93,8 @@ def product_form(kernel: Kernel) -> dict[State, Sum] | None:
     for state in discrete:
         lasting = set(dynamics.live(state)) - dynamics.memoryless - instant
         scale = sympy.Mul(*(means[clock] for clock in lasting))
-        running = dynamics.running(state)
-        due_at_once = [clock for clock in running if clock in instant]
-        firing = due_at_once[:1] if due_at_once else running  # the first clock of length 0 always wins
-        for clock in firing:
+        for clock in _firing(dynamics, state, instant):
             for move in dynamics.moves(state, clock):
-                if lasting - move.survivors - {clock}:
-                    return None
                 rate = scale * move.probability / means[clock]
                 drawn = frozenset(dynamics.live(move.target)) - move.survivors - dynamics.memoryless
                 for key in [None, *(drawn - instant)]:
@@ -77,7 +105,7 @@ def product_form(kernel: Kernel) -> dict[State, Sum] | None:
                 into = arrivals[clock, move.target, drawn]
                 into[state] = into.get(state, 0) + rate
     if (weights := null_vector(list(balances.values()), discrete)) is None:
-        return None
+        raise Unsolved("the equations of local balance have no solution, or no short one")
     densities = {}
     for entered in kernel.recurrent:
         position = entered.position

@@ -1,9 +1,21 @@
-"""Formulas for small Markov-regenerative chains in which no state recurs while the other clock runs."""
+"""Formulas for small Markov-regenerative chains in which no state recurs while the other clock runs.
 
-from collections import defaultdict
+While one clock that is not phase-type runs, the phases of the rest form a Markov chain with a generator Q. If no state
+recurs, Q is triangular, and the forward equations p′ = pQ are solved one state after another:
+
+    pⱼ(t) = pⱼ(0)·exp(−qⱼt) + Σᵢ qᵢⱼ ∫₀ᵗ pᵢ(u)·exp(−qⱼ(t − u)) du.
+
+Each pⱼ is then a sum of terms c·tᵏ·exp(−at). With F the clock's law, the mean time in j is ∫ pⱼ(t)F̄(t) dt, and the
+clock fires there with the chance ∫ pⱼ(t) dF(t). `MarkovChain.occupy` makes the long run of these. No density is found,
+so the check by substitution is made in the balance equations of the chain between the clock's starts.
+
+Reference: Kulkarni, Modeling and Analysis of Stochastic Systems, 1995, on Markov-regenerative processes.
+"""
+
 from collections.abc import Mapping
-from functools import partial
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
+from typing import NamedTuple
 
 import sympy
 
@@ -21,48 +33,86 @@ from semimarkov.symbolic.process.markov import MarkovChain, Passage, Row
 from semimarkov.symbolic.process.race import WAIT
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.solvers.linear import null_vector
-from semimarkov.symbolic.solvers.occupancy import Tabulated
+from semimarkov.symbolic.solvers.long_run import LongRun
+from semimarkov.symbolic.solvers.occupancy import Occupancy, Tabulated
+from semimarkov.symbolic.solvers.protocol import Solver
 
 METHOD = "the Markov-regenerative chain of the phases"
-_MOST_STATES = 60
+_MOST_STATES = 60  # the formulas of a larger chain take too long to find, and are too long to read
 
 
-def solve_phases(dynamics: Dynamics, regime: Regime) -> Tabulated:
-    chain = MarkovChain(dynamics, sympy.S, _MOST_STATES)
-    return Tabulated(dynamics, *chain.occupy(partial(_passages, chain, regime), _stationary), METHOD)
+class _DuringAClock(NamedTuple):
+    """The generator Q while one clock runs: the rates into each state from its sources, and each state's total rate."""
+
+    sources: Mapping[int, Mapping[int, Expr]]
+    leaving: Mapping[int, Expr]
+
+    def order(self) -> list[int] | None:
+        """The states, each after its sources; None if a state can recur."""
+        try:
+            return list(TopologicalSorter(self.sources).static_order())
+        except CycleError:
+            return None
 
 
-def _passages(chain: MarkovChain, regime: Regime, clock: str, states: list[int], entries: list[int]) -> list[Passage]:
-    if not all(chain.endings[state] for state in states):
-        raise Unsolved(f"{clock} is paused among phase-type clocks")
-    sources: dict[int, dict[int, Expr]] = {state: defaultdict(int) for state in states}
+def _during_a_clock(chain: MarkovChain, states: list[int]) -> _DuringAClock:
+    sources: dict[int, dict[int, Expr]] = {state: {} for state in states}
     leaving: dict[int, Expr] = dict.fromkeys(states, sympy.S.Zero)
-    for state, jump in ((k, jump) for k in states for jump in chain.jumps[k]):
-        if not jump.keeps or jump.target != state:
+    for state in states:
+        for jump in chain.jumps[state]:
+            if jump.keeps and jump.target == state:
+                continue
             leaving[state] += jump.rate
             if jump.keeps:
-                sources[jump.target][state] += jump.rate
-    try:
-        order = list(TopologicalSorter(sources).static_order())
-    except CycleError:
-        raise Unsolved(f"the phases go round while {clock} runs") from None
-    passages: list[Passage] = []
-    for entry in entries:
-        chances: dict[int, Series] = {}  # of being in each state, as a function of time
-        for state in order:
-            inflow = combine([(rate, chances[source]) for source, rate in sources[state].items()])
-            start: Series = {(leaving[state], 0): sympy.S.One} if state == entry else {}
-            chances[state] = combine([(1, start), (1, convolve(leaving[state], inflow))])
-        times, ends = (
-            {
-                state: _averaged(chain.dynamics, regime, clock, series, level)
-                for state, series in chances.items()
-                if series
-            }
-            for level in (SURVIVAL, DENSITY)
-        )
-        passages.append((times, ends))
-    return passages
+                sources[jump.target][state] = sources[jump.target].get(state, 0) + jump.rate
+    return _DuringAClock(sources, leaving)
+
+
+class PhaseFormulas(Solver[LongRun, Occupancy]):
+    """The solver of this module."""
+
+    name = "phase formulas"
+    applies_because = "the phases form a small chain, in which no state recurs while another clock runs"
+
+    @cached_property
+    def _chain(self) -> MarkovChain:
+        return MarkovChain(self.problem.dynamics, sympy.S, _MOST_STATES)
+
+    def obstacle(self) -> str | None:
+        chain = self._chain
+        for clock in dict.fromkeys(clock for clock in chain.other if clock is not None):
+            states = [state for state, other in enumerate(chain.other) if other == clock]
+            if not all(chain.endings[state] for state in states):
+                return f"{clock} is not phase-type, and it can be paused"
+            if _during_a_clock(chain, states).order() is None:
+                return f"a state of the phases can recur while {clock} runs"
+        return None
+
+    def solve(self) -> Occupancy:
+        times, counts = self._chain.occupy(self._passages, _stationary)
+        return Tabulated(self.problem.dynamics, times, counts, METHOD)
+
+    def _passages(self, clock: str, states: list[int], entries: list[int]) -> list[Passage]:
+        dynamics, regime = self.problem.dynamics, self.problem.regime
+        generator = _during_a_clock(self._chain, states)
+        passages: list[Passage] = []
+        for entry in entries:
+            chances = _chances(generator, entry)
+            times = {state: _averaged(dynamics, regime, clock, p, SURVIVAL) for state, p in chances.items() if p}
+            ends = {state: _averaged(dynamics, regime, clock, p, DENSITY) for state, p in chances.items() if p}
+            passages.append((times, ends))
+        return passages
+
+
+def _chances(generator: _DuringAClock, entry: int) -> dict[int, Series]:
+    """pⱼ(t) of each state j, if the clock starts in the state `entry`."""
+    chances: dict[int, Series] = {}
+    for state in generator.order() or ():
+        rate = generator.leaving[state]
+        inflow = combine([(q, chances[source]) for source, q in generator.sources[state].items()])
+        start: Series = {(rate, 0): sympy.S.One} if state == entry else {}
+        chances[state] = combine([(1, start), (1, convolve(rate, inflow))])
+    return chances
 
 
 def _averaged(dynamics: Dynamics, regime: Regime, clock: str, series: Series, level: int) -> Expr:
@@ -73,18 +123,23 @@ def _averaged(dynamics: Dynamics, regime: Regime, clock: str, series: Series, le
         total = (total * Sum.atom(dynamics.law_name(clock), t, level)).integral([WAIT])
     elif level == DENSITY:
         total = total.substitute({WAIT: to_affine(duration)})
+    elif duration == 0:
+        total = Sum()
     else:
-        total = (total * Sum.where(t, to_affine(duration) - t)).integral([WAIT]) if duration != 0 else Sum()
+        total = (total * Sum.where(t, to_affine(duration) - t)).integral([WAIT])
     return Writer(reserved=reserved_names(regime.system))(regime.resolve(simplify(total)))
 
 
 def _stationary(rows: Mapping[int, Row]) -> Row:
+    """The weights with which the flow into each state equals the flow out of it, checked by substitution."""
     balances: dict[int, dict[int, Expr]] = {index: {index: -sympy.Add(*row.values())} for index, row in rows.items()}
     for index, row in rows.items():
         for target, rate in row.items():
             balances[target][index] = rate
     weights = null_vector(list(balances.values()), list(rows))
-    sums = (sympy.Add(*(c * weights[k] for k, c in row.items())) for row in balances.values()) if weights else ()
-    if weights is None or not all(map(is_zero, sums)):
-        raise Unsolved("the chain of the phases has no short formula")
+    if weights is None:
+        raise Unsolved("the balance equations of the phases have no short solution")
+    for balance in balances.values():
+        if not is_zero(sympy.Add(*(factor * weights[state] for state, factor in balance.items()))):
+            raise Unsolved("the solution for the phases does not pass the check by substitution")
     return weights

@@ -36,7 +36,7 @@ from semimarkov.symbolic.process.kernel import Arrow, Kernel, State
 from semimarkov.symbolic.process.parts import independent_parts
 from semimarkov.symbolic.process.race import Position, earlier
 from semimarkov.symbolic.process.regime import Regime
-from semimarkov.symbolic.solvers.ladder import solve
+from semimarkov.symbolic.solvers.closed_forms import solve_density
 from semimarkov.symbolic.solvers.solution import Solution, restrict
 from semimarkov.symbolic.solvers.unfolding import closed_form, regeneration_order
 
@@ -184,7 +184,7 @@ def elapsed_race(dynamics: Dynamics, regime: Regime) -> Elapsed:
         return Ages(dynamics, regime)
     keep = frozenset(dynamics.clocks) - dynamics.memoryless
     try:
-        units = [UnitPhases(solve(Dynamics(part, keep), regime)) for part in parts]
+        units = [UnitPhases(solve_density(Dynamics(part, keep), regime)) for part in parts]
     except Unsupported:
         return Ages(dynamics, regime)
     handed_on = any(state.position.coordinates for unit in units for state in unit.part.densities)

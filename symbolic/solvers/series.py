@@ -35,6 +35,7 @@ from semimarkov.symbolic.process.kernel import Arrow, State
 from semimarkov.symbolic.process.race import WAIT
 from semimarkov.symbolic.results import Equation
 
+TOO_MANY_OFFSETS = "the deterministic clocks have too many different offsets"
 _N, _NEXT = words("n", "n"), words("n + 1", "n+1")
 
 
@@ -61,18 +62,26 @@ def _summed_loop(chain: Chain, state: State) -> tuple[Arrow, Reduction] | None:
     return None
 
 
-def neumann_series(chain: Chain) -> NeumannSeries | None:
-    """None unless the chain is in residual times, and has one closed class with both kinds of state."""
+def obstacle_to_series(chain: Chain) -> str | None:
+    kernel = chain.kernel
+    if chain.race.kind != "residual":
+        return "the series is written only in residual times"
+    if not kernel.ties:
+        return TOO_MANY_OFFSETS
+    if len(kernel.closed_classes) > 1:
+        return "the embedded chain has several closed classes"
+    if not any(state.position.coordinates for state in kernel.recurrent):
+        return "no state has a coordinate, so there is nothing to sum"
+    if all(state.position.coordinates for state in kernel.recurrent):
+        return "the system never regenerates"
+    return None
+
+
+def neumann_series(chain: Chain) -> NeumannSeries:
+    """The series of each recurrent state that has coordinates, if there is no obstacle."""
     kernel = chain.kernel
     system = chain.race.regime.system
     inner = [state for state in kernel.recurrent if state.position.coordinates]
-    if (
-        chain.race.kind != "residual"
-        or not kernel.ties
-        or len(kernel.closed_classes) > 1
-        or not 0 < len(inner) < len(kernel.recurrent)
-    ):
-        return None
     series = NeumannSeries([], {})
     with_coordinates = set(inner)
     regenerating = set(kernel.recurrent) - with_coordinates

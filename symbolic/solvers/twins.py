@@ -6,7 +6,7 @@ from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.regime import Regime
-from semimarkov.symbolic.solvers.ladder import Solver
+from semimarkov.symbolic.solvers.long_run import SolvePart
 from semimarkov.symbolic.solvers.occupancy import Occupancy, Twin
 
 
@@ -26,13 +26,16 @@ def _shape(system: System) -> Hashable:
     return tuple((v.initial, *v.marks) for v in system.variables), tuple(clocks)
 
 
-def once_for_like_parts(solver: Solver[Occupancy]) -> Solver[Occupancy]:
+def once_for_like_parts(solve: SolvePart[Occupancy]) -> SolvePart[Occupancy]:
+    """`solve`, but a part that differs from a solved one only in its names gets the same solution."""
     solved: dict[Hashable, Occupancy] = {}
 
-    def solve(dynamics: Dynamics, regime: Regime) -> Occupancy:
-        if (original := solved.get(shape := _shape(dynamics.system))) and type(original.dynamics) is Dynamics:
+    def solve_or_copy(dynamics: Dynamics, regime: Regime) -> Occupancy:
+        shape = _shape(dynamics.system)
+        original = solved.get(shape)
+        if original is not None and type(original.dynamics) is Dynamics:
             return Twin(dynamics, original)
-        solved[shape] = solver(dynamics, regime)
+        solved[shape] = solve(dynamics, regime)
         return solved[shape]
 
-    return solve
+    return solve_or_copy

@@ -24,6 +24,7 @@ from semimarkov.symbolic.calculus.normal_form import shortest, vanishes
 from semimarkov.symbolic.calculus.rules import insert_laws, simplify
 from semimarkov.symbolic.calculus.terms import Sum
 from semimarkov.symbolic.calculus.writing import Writer
+from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.laws import Uniform
 from semimarkov.symbolic.process.codes import reserved_names
@@ -84,10 +85,16 @@ def regeneration_order(kernel: Kernel) -> list[State] | None:
     return unfolding_order(kernel, {state for state in kernel.recurrent if not state.position.coordinates})
 
 
-def regenerative(kernel: Kernel) -> dict[State, Sum] | None:
-    """The candidate for each recurrent state; None if there is a loop, or no short formula for the visits."""
-    if (order := regeneration_order(kernel)) is None:
-        return None
+def obstacle_to_unfolding(kernel: Kernel) -> str | None:
+    if regeneration_order(kernel) is None:
+        return "any number of events can pass before the system regenerates"
+    return None
+
+
+def regenerative(kernel: Kernel) -> dict[State, Sum]:
+    """The candidate for each recurrent state, if there is no obstacle."""
+    order = regeneration_order(kernel)
+    assert order is not None
     renewals = [state for state in kernel.recurrent if not state.position.coordinates]
     cycles: dict[Position, dict[State, Sum]] = {}  # what follows one visit to a position, to the next renewal
     balances: dict[Position, dict[Position, Expr]] = defaultdict(lambda: defaultdict(int))
@@ -102,7 +109,7 @@ def regenerative(kernel: Kernel) -> dict[State, Sum] | None:
             balances[target][position] += chance
             balances[position][position] -= chance
     if (visits := null_vector(list(balances.values()), list(cycles))) is None:
-        return None
+        raise Unsolved("the visits to the regeneration states have no short formula")
     return {
         state: Sum.total(cycle[state].scaled(visits[p]) for p, cycle in cycles.items() if state in cycle)
         for state in kernel.recurrent

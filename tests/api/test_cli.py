@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 import pytest
-from support import CASES, EXAMPLES, example
+from support import CASES, EXAMPLES, assert_compiles, example, needs_tex
 
 import semimarkov
 from semimarkov import load_model
@@ -45,11 +45,46 @@ def test_transient(run):
     assert run("transient", "data-processing", "--laplace")[1].startswith("laplace_reliability(s) = ")
 
 
-def test_a_fall_back_on_simulation_is_announced(run):
+def test_the_use_of_simulation_is_announced(run):
     code, _, err = run("evaluate", EXAMPLES / "bridge.toml")
-    assert (code, err) == (0, "semimarkov: fell back on simulation for mean_time_to_failure\n")
+    assert (code, err) == (0, "semimarkov: simulation was used for mean_time_to_failure\n")
     assert run("evaluate", EXAMPLES / "bridge.toml", "--method", "phase-type")[0] == 3
     assert run("evaluate", CELLS, "--method", "numerical", "--digits", 4)[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("command", "solver"),
+    [
+        (["evaluate", CELLS, "--digits", 3], "product form"),
+        (["derive", CELLS, "--general", "--no-proof"], "product of the parts"),
+        (["transient", "duplicated-system", "--at", 1], "uniformisation"),
+        (["transient", "data-processing", "--laplace"], "unfolding"),
+    ],
+)
+def test_explain_adds_the_solvers_and_changes_nothing_else(run, command, solver):
+    plain, explained = (json.loads(run(*command, "--json", *flag)[1]) for flag in ([], ["--explain"]))
+    attempts = explained.pop("attempts")
+    assert explained == plain
+    assert all(list(attempt) == ["problem", "solver", "outcome", "reason"] for attempt in attempts)
+    assert (solver, "served") in [(attempt["solver"], attempt["outcome"]) for attempt in attempts]
+    text = run(*command, "--explain")[1]
+    assert text.startswith(run(*command)[1])
+    assert all(attempt["reason"] in text for attempt in attempts)
+
+
+def test_when_nothing_applies_there_is_one_line_and_explain_has_the_rest(run):
+    command = ["evaluate", CASES / "formulas" / "series-with-service.toml", "--method", "exact"]
+    code, out, err = run(*command)
+    assert (code, out, err.count("\n"), err.count(";")) == (3, "", 1, 0)
+    assert err.endswith('Try the method "auto", which can use every solver. --explain shows what each solver said.\n')
+    code, out, err = run(*command, "--explain", "--json")
+    assert (code, "--explain" in err) == (3, False)
+    assert "served" not in [a["outcome"] for a in json.loads(out)["attempts"] if a["problem"] == "the long run"]
+
+
+@needs_tex
+def test_explain_compiles_in_latex(run, tmp_path):
+    assert_compiles(run("evaluate", CELLS, "--digits", 3, "--explain", "--format", "latex")[1], tmp_path)
 
 
 def test_merge_by_each_method(run):

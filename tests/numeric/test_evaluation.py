@@ -147,11 +147,12 @@ def test_an_endless_loop_of_instant_events_is_refused():
 def test_a_model_that_no_solver_covers_is_simulated_with_the_reason():
     unit = Unit("u", life="Weibull(shape=2, scale=9)", repair="Lognormal(mean=1, cv=1)", count=4)
     model = Model(units=[unit], structure="2 of 4", repairers=1)
-    with pytest.raises(Unsupported, match="no product form"):
+    with pytest.raises(Unsupported, match=r'"exact" cannot solve .* neither is phase-type'):
         evaluate(model, method="exact")
     result = evaluate(model, measures=["availability"])
     assert result["availability"].method == "simulated"
-    assert "because the system has no product form" in result.solver
+    assert result.solver.endswith(f"because {result.attempts[-2].reason}")
+    assert [attempt.solver for attempt in result.attempts[-2:]] == ["mesh", "simulation"]
 
 
 def test_mpmaths_own_precision_is_left_alone():

@@ -23,7 +23,7 @@ from semimarkov import (
     sweep,
 )
 from semimarkov.numeric.parametric import family
-from semimarkov.symbolic.solvers.ladder import first_that_applies
+from semimarkov.symbolic.errors import Unsolved
 
 QUEUE = Model(
     parameters={"a": 0.5, "room": 3},
@@ -112,10 +112,14 @@ def test_derivatives_of_age_replacement_by_a_limit_and_by_a_weibull_shape():
     assert_digits(slopes["k"], mp.diff(lambda shape: cost(mp.mpf(6), shape), 3), 8)
 
 
+def no_formula(*_):
+    raise Unsolved("no formula")
+
+
 @pytest.mark.parametrize("has_formula", [True, False])
 def test_derivatives_of_a_long_queue(has_formula, monkeypatch):
     if not has_formula:
-        monkeypatch.setattr(family, "solve_in_closed_form", first_that_applies())
+        monkeypatch.setattr(family, "solve_in_closed_form", no_formula)
     result = sensitivity(QUEUE.with_parameters(room=80), digits=10)
     truth = mp.diff(lambda load: lost(load, 80), 0.5)
     assert_digits(result.derivatives["lost"]["a"], truth, 10)

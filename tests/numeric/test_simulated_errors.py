@@ -7,7 +7,8 @@ import pytest
 from support import alternating, case
 
 from semimarkov import Branch, Clock, Model, Unit, Unsupported
-from semimarkov.numeric.simulation.estimation import simulate_at_times, simulate_system
+from semimarkov.numeric.methods.curves import simulated_curves
+from semimarkov.numeric.simulation.estimation import simulate_system
 from semimarkov.symbolic.errors import Undefined
 from semimarkov.symbolic.modelling.model import system_of
 
@@ -226,7 +227,8 @@ def test_curves_with_a_burst_that_no_history_had():
         "tick": Clock(exponential(1)),
     }
     system = system_of(Model(variables={"d": 1}, clocks=clocks, up="d"))
-    (reliability, _, failures, alarms, ticks), notes = simulate_at_times(system, [10, 5], 100_000, 6)
+    sample = simulated_curves(system, [10, 5], 100_000, 6)
+    (reliability, _, failures, alarms, ticks), notes = sample.curves, sample.notes
     for k, time in enumerate([10, 5]):
         truths = {0: 1 - time / 1e6, 1: time / 1e6, 2: time**2 / 200, 3: time}
         assert_covers([reliability[k], failures[k], alarms[k], ticks[k]], truths)

@@ -8,8 +8,9 @@ from support import alternating, assert_agree, example, laws
 from semimarkov import Branch, Clock, InputError, Model, Unsupported, evaluate, simulate
 from semimarkov.numeric.formulas.precision import to_floats
 from semimarkov.numeric.hidden import passes
+from semimarkov.numeric.methods.curves import simulated_curves
 from semimarkov.numeric.simulation import runs
-from semimarkov.numeric.simulation.estimation import simulate_at_times, simulate_system
+from semimarkov.numeric.simulation.estimation import simulate_system
 from semimarkov.numeric.simulation.trace import trace
 from semimarkov.symbolic.limits import time_limit
 from semimarkov.symbolic.modelling.model import system_of
@@ -109,7 +110,7 @@ def test_a_tie_that_the_order_of_the_clocks_decides_gets_a_note():
         return Model(clocks=clocks, measures={"wins": "rate(a)"})
 
     assert "a fires before b" in simulate(race("0.1 + 0.2"), events=1000).notes[0]
-    assert "a fires before b" in simulate_at_times(system_of(race("0.3")), [1], 1000, 5)[1][0]
+    assert "a fires before b" in simulated_curves(system_of(race("0.3")), [1], 1000, 5).notes[0]
     assert not simulate(race("0.31"), events=1000).notes
 
 
@@ -126,7 +127,8 @@ def test_numpy_integers_are_whole_numbers_and_truth_values_are_not():
 def test_where_a_run_is_cut_does_not_change_it(monkeypatch):
     def results():
         model = example("two-cells-in-series")
-        return simulate(model, events=5000).as_dict(), simulate_at_times(system_of(model), [1, 30], 5000, 9)
+        sample = simulated_curves(system_of(model), [1, 30], 5000, 9)
+        return simulate(model, events=5000).as_dict(), sample.curves, sample.notes
 
     whole = results()
     for name, value in {"_FIRST_STRETCH": 50, "_STRETCH_SECONDS": 1e-4, "_LEG_SECONDS": 3e-4}.items():

@@ -16,7 +16,7 @@ from semimarkov.numeric.mesh.stationary import Stationary, recurrent_events
 from semimarkov.symbolic.modelling.model import system_of
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.regime import Regime
-from semimarkov.symbolic.solvers.ladder import checked_kernel
+from semimarkov.symbolic.solvers.long_run import checked_kernel
 
 QUICK_SEEDS = 9
 FAMILIES = [
@@ -178,12 +178,12 @@ def test_the_mesh_converges_at_the_order_two_degree_plus_one(degree):
     events, errors = recurrent_events(checked_kernel(dynamics, Regime(dynamics.system))), []
     transform = (1 - np.exp(-2)) / 2
     for cells in (8, 16):
-        grid = Mesh(dynamics, 1, ties=False)
+        mesh = Mesh(dynamics, 1, ties=False)
         repair = clocks.from_mesh(dynamics.law("repair_a"), np.linspace(0, 2, cells + 1), degree)
-        grid.clocks.update(repair_a=repair, repair_b=repair)
+        mesh.clocks.update(repair_a=repair, repair_b=repair)
         failures = [event for event in events if not dynamics.is_up(event.after)]
         up = [state for state in dynamics.reachable(9) if dynamics.is_up(state)]
-        table = Stationary(grid, events).table([*up, *failures])
+        table = Stationary(mesh, events).table([*up, *failures])
         errors.append(abs(table[: len(up)].sum() / table[len(up) :].sum() - (2 - transform) / (2 - 2 * transform)))
     assert np.log2(errors[0] / errors[1]) == pytest.approx(2 * degree + 1, abs=0.25)
 

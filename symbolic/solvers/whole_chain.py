@@ -1,0 +1,130 @@
+"""The stationary density of a whole chain, in the states and coordinates in which it is printed.
+
+The independent parts have been solved alone, in residual times. What is made of their densities here is only a
+candidate, until the checker has substituted it into the whole chain's own equations.
+"""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from semimarkov.symbolic.calculus.rules import simplify
+from semimarkov.symbolic.calculus.terms import Sum
+from semimarkov.symbolic.checker import Reduction, check_equations
+from semimarkov.symbolic.errors import Unsolved
+from semimarkov.symbolic.process.chain import Chain
+from semimarkov.symbolic.process.kernel import State
+from semimarkov.symbolic.solvers import order
+from semimarkov.symbolic.solvers.attempts import AttemptLog
+from semimarkov.symbolic.solvers.ladder import first_answer
+from semimarkov.symbolic.solvers.long_run import of_part
+from semimarkov.symbolic.solvers.phases import PhaseRace
+from semimarkov.symbolic.solvers.protocol import Solver
+from semimarkov.symbolic.solvers.series import TOO_MANY_OFFSETS, NeumannSeries, neumann_series, obstacle_to_series
+from semimarkov.symbolic.solvers.solution import Solution, composed_density
+from semimarkov.symbolic.solvers.unfolding import obstacle_to_unfolding, regenerative
+
+
+class WholeChain(NamedTuple):
+    """Find the density of `chain`. `parts` are its independent parts, or none if one of them has no density."""
+
+    chain: Chain
+    parts: Sequence[Solution]
+
+    @property
+    def subject(self) -> str:
+        race = self.chain.race
+        return f"the density{of_part(race.dynamics.system, race.regime.system)}"
+
+
+class CheckedDensity(NamedTuple):
+    """In elapsed times the `densities` are ρ̃: ρ divided by the survival functions of its coordinates."""
+
+    densities: Mapping[State, Sum]
+    proof: Mapping[State, Reduction]
+
+
+class WholeChainSolver(Solver[WholeChain, CheckedDensity]):
+    @abstractmethod
+    def candidate(self) -> Mapping[State, Sum]: ...
+
+    def obstacle(self) -> str | None:
+        if not self.problem.parts:
+            return "a part of the system has no density in closed form"
+        if not self.problem.chain.kernel.ties:
+            return TOO_MANY_OFFSETS
+        return None
+
+    def solve(self) -> CheckedDensity:
+        densities = {state: density for state, density in self.candidate().items() if density}
+        proof = check_equations(self.problem.chain.kernel, densities) if densities else None
+        if proof is None:
+            raise Unsolved("its density does not pass the check by substitution")
+        return CheckedDensity(densities, proof)
+
+
+class ProductOfParts(WholeChainSolver):
+    """Just after a clock of part i fires, ρ = ρᵢ·Πⱼ≠ᵢ πⱼ, where πⱼ is the density of part j at an arbitrary moment."""
+
+    name = "product of the parts"
+    applies_because = "each independent part has a density in closed form"
+
+    def candidate(self) -> Mapping[State, Sum]:
+        kernel, race = self.problem.chain.kernel, self.problem.chain.race
+        if isinstance(race, PhaseRace):
+            return race.product_density(kernel) or {}
+        composed = {state: self._composed(state) for state in kernel.recurrent}
+        if race.kind == "residual":
+            return composed
+        # A product of survival functions is the same in both kinds of time, and leaves ρ̃ a constant.
+        return {state: Sum.total(Sum.constant(c) for _, c in density) for state, density in composed.items()}
+
+    def _composed(self, state: State) -> Sum:
+        chain, parts = self.problem
+        system = chain.race.dynamics.system
+        clocks = dict.fromkeys(arrow.step.clock for arrow in chain.kernel.entering[state])
+        return simplify(Sum.total(composed_density(parts, system, clock, state.position) for clock in clocks))
+
+
+class UnfoldingInElapsedTimes(WholeChainSolver):
+    """ρ̃ = Σₙ ρ̃₀Pⁿ, a finite sum over the paths from one regeneration state to the next. See `unfolding.py`."""
+
+    name = "unfolding in elapsed times"
+    applies_because = "the system regenerates within a bounded number of events"
+
+    def obstacle(self) -> str | None:
+        kernel, race = self.problem.chain.kernel, self.problem.chain.race
+        if race.kind == "residual" or isinstance(race, PhaseRace):
+            return "the coordinates are not the ages of the clocks"
+        return super().obstacle() or obstacle_to_unfolding(kernel)
+
+    def candidate(self) -> Mapping[State, Sum]:
+        return regenerative(self.problem.chain.kernel)
+
+
+class InfiniteSeries(Solver[WholeChain, NeumannSeries]):
+    """ρ = Σₙ ρ₀Pⁿ, an infinite sum over the paths from one regeneration state to the next. See `series.py`."""
+
+    name = "Neumann series"
+    applies_because = "the system regenerates, though not within a bounded number of events"
+
+    def obstacle(self) -> str | None:
+        return obstacle_to_series(self.problem.chain)
+
+    def solve(self) -> NeumannSeries:
+        return neumann_series(self.problem.chain)
+
+
+def whole_density(chain: Chain, parts: Sequence[Solution], log: AttemptLog | None = None) -> CheckedDensity | None:
+    with suppress(Unsolved):
+        return first_answer(
+            order.WHOLE_DENSITY, [ProductOfParts, UnfoldingInElapsedTimes], WholeChain(chain, parts), log
+        )
+    return None
+
+
+def density_as_a_series(chain: Chain, log: AttemptLog) -> NeumannSeries | None:
+    with suppress(Unsolved):
+        return first_answer(order.WHOLE_DENSITY_AS_A_SERIES, [InfiniteSeries], WholeChain(chain, ()), log)
+    return None
