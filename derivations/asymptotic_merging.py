@@ -8,9 +8,9 @@ from semimarkov.derivations import two_units
 from semimarkov.derivations.formulas import Printed, judge
 from semimarkov.derivations.report import Cell, Entry, Findings
 from semimarkov.derivations.tables import DIGITS, compare_table, compared, simulated
-from semimarkov.numeric.estimate import Estimate
 from semimarkov.numeric.formulas.precision import Program, to_fraction
 from semimarkov.numeric.methods.evaluation import evaluate_system
+from semimarkov.numeric.results.estimate import Estimate
 from semimarkov.symbolic.claims.claim import Context
 from semimarkov.symbolic.claims.reader import Reader
 from semimarkov.symbolic.functions import Expr

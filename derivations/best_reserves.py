@@ -8,9 +8,9 @@ from semimarkov.derivations.illustrations import swept
 from semimarkov.derivations.report import Cell, Entry, Findings, Illustrated, Illustration
 from semimarkov.derivations.tables import check
 from semimarkov.figures.of_results import subject_of
-from semimarkov.numeric.estimate import decimal_text
 from semimarkov.numeric.parametric.arrays import evaluate_over
 from semimarkov.numeric.parametric.results import Sweep
+from semimarkov.numeric.results.estimate import decimal_text
 from semimarkov.symbolic.modelling.model import Model
 
 _DIGITS, _SHIFT = 8, 0.01

@@ -11,8 +11,8 @@ from functools import partial
 from semimarkov.derivations.formulas import Printed, judge
 from semimarkov.derivations.report import Entry, Findings
 from semimarkov.derivations.tables import check, compare_table, consistent, simulated
-from semimarkov.numeric.estimate import decimal_text
 from semimarkov.numeric.methods.evaluation import evaluate_system
+from semimarkov.numeric.results.estimate import decimal_text
 from semimarkov.symbolic.claims.claim import Claim
 from semimarkov.symbolic.modelling.declarations import Clock
 from semimarkov.symbolic.modelling.model import Model, system_of

@@ -8,9 +8,9 @@ from semimarkov.derivations.formulas import Printed, judge
 from semimarkov.derivations.report import Cell, Entry, Findings, Status
 from semimarkov.derivations.tables import compared, with_rounding
 from semimarkov.numeric.claims.values import evaluate_formulas
-from semimarkov.numeric.estimate import decimal_text
 from semimarkov.numeric.merging.constant_age import difference_of, merge_constant_age
 from semimarkov.numeric.merging.stationary import merge_stationary
+from semimarkov.numeric.results.estimate import decimal_text
 from semimarkov.symbolic.claims.claim import Claim, Context
 from semimarkov.symbolic.modelling.declarations import Clock
 from semimarkov.symbolic.modelling.model import Model, system_of

@@ -12,8 +12,8 @@ import numpy as np
 from semimarkov.derivations.formulas import Printed, judge
 from semimarkov.derivations.report import Cell, Entry, Findings, Status
 from semimarkov.derivations.tables import consistent, simulated
-from semimarkov.numeric.estimate import Estimate, decimal_text
 from semimarkov.numeric.methods.transient import stay_in, transient_system
+from semimarkov.numeric.results.estimate import Estimate, decimal_text
 from semimarkov.symbolic.claims.claim import Claim
 from semimarkov.symbolic.modelling.declarations import Clock
 from semimarkov.symbolic.modelling.model import Model, system_of

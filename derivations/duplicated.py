@@ -15,9 +15,9 @@ from semimarkov.derivations.formulas import Printed, judge
 from semimarkov.derivations.marked_process import Periods, algorithm_1
 from semimarkov.derivations.report import Cell, Entry, Findings
 from semimarkov.derivations.tables import DIGITS, STANDARD_ERRORS, check, compared
-from semimarkov.numeric.estimate import Estimate, decimal_text
 from semimarkov.numeric.methods.evaluation import evaluate_system
 from semimarkov.numeric.methods.transient import stay_in
+from semimarkov.numeric.results.estimate import Estimate, decimal_text
 from semimarkov.symbolic.claims.claim import Claim
 from semimarkov.symbolic.modelling.declarations import Clock
 from semimarkov.symbolic.modelling.model import Model, system_of

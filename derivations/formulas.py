@@ -7,7 +7,7 @@ from semimarkov.derivations.report import Cell, Findings, Status
 from semimarkov.numeric.claims.counterexamples import Counterexample
 from semimarkov.numeric.claims.verdicts import Verdict
 from semimarkov.numeric.claims.verification import verify_claims
-from semimarkov.numeric.estimate import decimal_text
+from semimarkov.numeric.results.estimate import decimal_text
 from semimarkov.symbolic.claims.claim import Claim, statements
 from semimarkov.symbolic.modelling.model import Model
 

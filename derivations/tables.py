@@ -6,9 +6,9 @@ from decimal import Decimal
 from itertools import product
 
 from semimarkov.derivations.report import Cell, Status
-from semimarkov.numeric.estimate import Estimate, decimal_text, rounding_to
 from semimarkov.numeric.methods import evaluation
 from semimarkov.numeric.methods.evaluation import evaluate_system
+from semimarkov.numeric.results.estimate import Estimate, decimal_text, rounding_to
 from semimarkov.symbolic.modelling.declarations import Clock
 from semimarkov.symbolic.modelling.model import Model, system_of
 

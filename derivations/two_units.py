@@ -20,7 +20,7 @@ from semimarkov.derivations.reserve_units import (
 )
 from semimarkov.derivations.tables import compare_table
 from semimarkov.numeric.claims.values import evaluate_formulas
-from semimarkov.numeric.estimate import Estimate
+from semimarkov.numeric.results.estimate import Estimate
 from semimarkov.symbolic.claims.claim import Claim, Context
 from semimarkov.symbolic.modelling.model import Model
 

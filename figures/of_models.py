@@ -7,13 +7,13 @@ import numpy as np
 
 from semimarkov.figures.subjects import Curves, Graph, Line, Panel, Timing
 from semimarkov.numeric.chains.algebra import Array
-from semimarkov.numeric.estimate import Estimate
 from semimarkov.numeric.formulas.arithmetic import Ball, Doubles
 from semimarkov.numeric.formulas.precision import Program, to_floats
 from semimarkov.numeric.formulas.reals import as_floats
 from semimarkov.numeric.methods.curves import simulated_curves
 from semimarkov.numeric.methods.evaluation import evaluate_system
 from semimarkov.numeric.methods.transient import reliability_curve
+from semimarkov.numeric.results.estimate import Estimate
 from semimarkov.symbolic.errors import InputError, Unsupported
 from semimarkov.symbolic.functions import Pdf, Sf, Variate, time_symbol
 from semimarkov.symbolic.merging.partition import Partition

@@ -9,12 +9,12 @@ import numpy as np
 from semimarkov.figures.of_models import MOST_STATES, too_many
 from semimarkov.figures.subjects import Contours, Curves, Graph, Line, Panel, Subject, Trellis
 from semimarkov.numeric.chains.algebra import Array
-from semimarkov.numeric.estimate import Estimate, decimal_text
 from semimarkov.numeric.hidden.analysis import Hidden
 from semimarkov.numeric.hidden.chain import Decoding, HiddenChain
 from semimarkov.numeric.merging.results import Merged
-from semimarkov.numeric.methods.results import Stay, Transient
 from semimarkov.numeric.parametric.results import Sweep
+from semimarkov.numeric.results.curves import Stay, Transient
+from semimarkov.numeric.results.estimate import Estimate, decimal_text
 from semimarkov.symbolic.errors import InputError, Unsupported
 
 _MOST_LINES = 6  # in a panel: the style has so many different pens

@@ -32,7 +32,7 @@ from semimarkov.commands.options import (
 from semimarkov.symbolic.errors import InputError
 
 if TYPE_CHECKING:
-    from semimarkov.numeric.methods.results import Stay, Transient
+    from semimarkov.numeric.results.curves import Stay, Transient
     from semimarkov.symbolic.laplace import Transforms
 
 

@@ -4,14 +4,14 @@ from collections.abc import Collection, Iterable
 from concurrent.futures import Executor
 
 from semimarkov.boundary import public
-from semimarkov.numeric.estimate import Estimate
 from semimarkov.numeric.mesh.density import density_at
 from semimarkov.numeric.methods.evaluation import evaluate_system, simulated
 from semimarkov.numeric.methods.requests import check_digits, read_times
-from semimarkov.numeric.methods.results import Stay, Transient
 from semimarkov.numeric.methods.simulation import DEFAULT_EVENTS
 from semimarkov.numeric.methods.transient import stay_in, transient_system
-from semimarkov.numeric.results import Measures
+from semimarkov.numeric.results.curves import Stay, Transient
+from semimarkov.numeric.results.estimate import Estimate
+from semimarkov.numeric.results.measures import Measures
 from semimarkov.public.arguments import Source
 from semimarkov.public.loading import as_model
 from semimarkov.symbolic.modelling.declarations import Number

@@ -25,8 +25,8 @@ import numpy as np
 
 from semimarkov.numeric.chains.algebra import Array, Flows, time_before_leaving
 from semimarkov.numeric.chains.poisson import events_during, has_closed_form
-from semimarkov.numeric.estimate import rounding_to
 from semimarkov.numeric.formulas.precision import to_decimal
+from semimarkov.numeric.results.estimate import rounding_to
 from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.modelling.laws import Law
 from semimarkov.symbolic.process.markov import MarkovChain, Passage

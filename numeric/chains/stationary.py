@@ -20,9 +20,9 @@ from functools import partial
 from semimarkov.numeric.chains.algebra import stationary
 from semimarkov.numeric.chains.passages import Passages
 from semimarkov.numeric.chains.poisson import has_closed_form
-from semimarkov.numeric.estimate import Method, rounding_to
 from semimarkov.numeric.formulas.precision import to_decimal
 from semimarkov.numeric.formulas.tabulation import Key, NumericPart, Table, numeric_part
+from semimarkov.numeric.results.estimate import Method, rounding_to
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import InputError, Unsolved
 from semimarkov.symbolic.process.dynamics import Dynamics

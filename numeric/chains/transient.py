@@ -24,8 +24,8 @@ from decimal import Decimal
 import numpy as np
 
 from semimarkov.numeric.chains.algebra import Array, Flows
-from semimarkov.numeric.estimate import rounding_to
 from semimarkov.numeric.formulas.precision import to_decimal
+from semimarkov.numeric.results.estimate import rounding_to
 from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.process.dynamics import Dynamics

@@ -23,7 +23,7 @@ from typing import Any
 
 from semimarkov.numeric.claims.samples import Sampler, TrialPoint
 from semimarkov.numeric.claims.trial_values import TrialEvaluation, TrialValue
-from semimarkov.numeric.estimate import Estimate, Method, decimal_text, rounded
+from semimarkov.numeric.results.estimate import Estimate, Method, decimal_text, rounded
 from semimarkov.symbolic.calculus.algebra import substitute
 from semimarkov.symbolic.calculus.reading import law_of
 from semimarkov.symbolic.calculus.signs import Facts

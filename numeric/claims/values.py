@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from semimarkov.numeric.estimate import Estimate
 from semimarkov.numeric.formulas.precision import Program
+from semimarkov.numeric.results.estimate import Estimate
 from semimarkov.symbolic.claims.claim import Context
 from semimarkov.symbolic.claims.reader import Reader
 from semimarkov.symbolic.modelling.model import Model, system_of

@@ -16,11 +16,11 @@ from typing import TypeVar
 
 import sympy
 
-from semimarkov.numeric.estimate import Estimate, Method, known_digits, of_fraction, rounded
 from semimarkov.numeric.formulas.arithmetic import Arithmetic, Ball, Precise
 from semimarkov.numeric.formulas.compiler import Compiler, Values
 from semimarkov.numeric.formulas.integrals import compile_integral, depth
 from semimarkov.numeric.formulas.tabulation import NumericPart
+from semimarkov.numeric.results.estimate import Estimate, Method, known_digits, of_fraction, rounded
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.calculus.lowering import Lowering
 from semimarkov.symbolic.functions import Expr

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import sympy
 
-from semimarkov.numeric.estimate import Method
+from semimarkov.numeric.results.estimate import Method
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Event
 from semimarkov.symbolic.solvers.occupancy import Tabulated

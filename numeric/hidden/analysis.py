@@ -24,10 +24,10 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from semimarkov.numeric.chains.algebra import Array
-from semimarkov.numeric.estimate import decimal_text, rounding_to
 from semimarkov.numeric.hidden.chain import Decoding, HiddenChain, Scalar
 from semimarkov.numeric.merging.stationary import stationary_numbers
 from semimarkov.numeric.methods.requests import read_times
+from semimarkov.numeric.results.estimate import decimal_text, rounding_to
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import InputError, TooLarge, Undefined, located, shorten, unknown
 from semimarkov.symbolic.merging.partition import Partition

@@ -25,8 +25,8 @@ import numpy as np
 import sympy
 
 from semimarkov.numeric.chains.algebra import Array
-from semimarkov.numeric.estimate import rounding_to
 from semimarkov.numeric.hidden import passes
+from semimarkov.numeric.results.estimate import rounding_to
 from semimarkov.symbolic.errors import InputError, shorten, unknown
 from semimarkov.symbolic.functions import Expr
 

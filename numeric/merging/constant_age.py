@@ -21,7 +21,6 @@ from functools import partial
 import numpy as np
 import sympy
 
-from semimarkov.numeric.estimate import Estimate, decimal_text
 from semimarkov.numeric.formulas.arithmetic import Ball, Precise
 from semimarkov.numeric.formulas.precision import Program, to_floats
 from semimarkov.numeric.formulas.roots import positive_roots
@@ -36,6 +35,7 @@ from semimarkov.numeric.merging.stationary import (
 )
 from semimarkov.numeric.methods.evaluation import evaluate_system
 from semimarkov.numeric.methods.requests import read_times
+from semimarkov.numeric.results.estimate import Estimate, decimal_text
 from semimarkov.symbolic.calculus.algebra import substitute
 from semimarkov.symbolic.claims.claim import Claim, context_of, statements
 from semimarkov.symbolic.claims.reader import Reader

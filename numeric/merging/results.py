@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
 
-from semimarkov.numeric.estimate import Estimate, decimal_text, texts_of
+from semimarkov.numeric.results.estimate import Estimate, decimal_text, texts_of
 from semimarkov.symbolic.conditions import Condition, condition_blocks
 from semimarkov.symbolic.functions import Code
 from semimarkov.symbolic.printing.blocks import Block, Heading, Paragraph, Table, Typeset

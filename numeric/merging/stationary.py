@@ -12,7 +12,6 @@ from typing import TypeAlias, TypeVar
 
 import sympy
 
-from semimarkov.numeric.estimate import Estimate
 from semimarkov.numeric.formulas.arithmetic import Ball, Precise
 from semimarkov.numeric.formulas.precision import Program
 from semimarkov.numeric.formulas.tabulation import NumericPart
@@ -21,6 +20,7 @@ from semimarkov.numeric.methods.evaluation import evaluate_system
 from semimarkov.numeric.methods.long_run import in_numbers
 from semimarkov.numeric.methods.requests import read_times
 from semimarkov.numeric.methods.transient import passage
+from semimarkov.numeric.results.estimate import Estimate
 from semimarkov.symbolic.calculus.algebra import substitute
 from semimarkov.symbolic.calculus.writing import spare_names
 from semimarkov.symbolic.errors import Unsolved, Unsupported

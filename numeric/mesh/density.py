@@ -15,10 +15,10 @@ from decimal import Decimal
 import numpy as np
 
 from semimarkov.numeric.chains.algebra import Array
-from semimarkov.numeric.estimate import Estimate, rounded
 from semimarkov.numeric.formulas.precision import to_floats
 from semimarkov.numeric.mesh.stationary import Stationary, refined_long_run
 from semimarkov.numeric.mesh.tensors import contracted
+from semimarkov.numeric.results.estimate import Estimate, rounded
 from semimarkov.symbolic.errors import InputError, Unsolved, unknown
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.system import System

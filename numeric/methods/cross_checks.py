@@ -3,7 +3,7 @@
 from dataclasses import replace
 from decimal import Decimal
 
-from semimarkov.numeric.estimate import Estimate, distance, rounding_to
+from semimarkov.numeric.results.estimate import Estimate, distance, rounding_to
 from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.modelling.built_in_measures import BUILT_IN_MEASURES
 from semimarkov.symbolic.modelling.system import System

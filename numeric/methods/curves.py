@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from semimarkov.numeric.chains.algebra import Array
 from semimarkov.numeric.chains.transient import at_times
-from semimarkov.numeric.estimate import Estimate, Method, rounded, sampled
 from semimarkov.numeric.formulas.precision import to_floats
 from semimarkov.numeric.mesh.network import obstacle_to_mesh
 from semimarkov.numeric.mesh.passage import survival_on_mesh
@@ -18,6 +17,7 @@ from semimarkov.numeric.mesh.transient import MOST_DIGITS, curves_on_mesh
 from semimarkov.numeric.methods.cross_checks import CHANCE, CHECK_EVENTS, NOT_NEGATIVE, contradicts, within
 from semimarkov.numeric.methods.long_run import StationaryMesh
 from semimarkov.numeric.methods.simulation import DEFAULT_EVENTS, Simulation
+from semimarkov.numeric.results.estimate import Estimate, Method, rounded, sampled
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import Undefined, Unsolved, Unsupported
 from semimarkov.symbolic.functions import Expr

@@ -5,7 +5,6 @@ from collections.abc import Collection, Sequence
 from concurrent.futures import Executor
 from decimal import Decimal
 
-from semimarkov.numeric.estimate import Estimate, rounding_to
 from semimarkov.numeric.formulas.precision import Program
 from semimarkov.numeric.formulas.tabulation import NumericPart
 from semimarkov.numeric.mesh.network import ROOM
@@ -21,7 +20,8 @@ from semimarkov.numeric.methods.cross_checks import (
 from semimarkov.numeric.methods.long_run import StationaryMesh, in_numbers
 from semimarkov.numeric.methods.requests import check_digits, check_measures, check_method
 from semimarkov.numeric.methods.simulation import DEFAULT_EVENTS, MeasuresWanted, Simulation, simulate_measures
-from semimarkov.numeric.results import Measures
+from semimarkov.numeric.results.estimate import Estimate, rounding_to
+from semimarkov.numeric.results.measures import Measures
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import Undefined, Unsolved, Unsupported
 from semimarkov.symbolic.measures import Formulas, derive_measures

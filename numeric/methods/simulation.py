@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
-from semimarkov.numeric.results import Measures
+from semimarkov.numeric.results.measures import Measures
 from semimarkov.symbolic.errors import Undefined
 from semimarkov.symbolic.modelling.built_in_measures import TIME_TO_FAILURE
 from semimarkov.symbolic.modelling.system import System

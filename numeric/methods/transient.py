@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 from semimarkov.numeric.chains.algebra import Array
-from semimarkov.numeric.estimate import Estimate
 from semimarkov.numeric.methods.cross_checks import LARGEST_ERROR, is_far_sharper
 from semimarkov.numeric.methods.curves import (
     SOLVERS,
@@ -16,7 +15,8 @@ from semimarkov.numeric.methods.curves import (
 )
 from semimarkov.numeric.methods.evaluation import evaluate_system, refusal_of
 from semimarkov.numeric.methods.requests import METHODS, check_digits, check_method, read_times
-from semimarkov.numeric.methods.results import Stay, Transient
+from semimarkov.numeric.results.curves import Stay, Transient
+from semimarkov.numeric.results.estimate import Estimate
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import Undefined, Unsolved, Unsupported
 from semimarkov.symbolic.functions import Expr

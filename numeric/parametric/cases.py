@@ -12,9 +12,9 @@ from fractions import Fraction
 from itertools import chain, count
 from typing import NamedTuple, TypeAlias
 
-from semimarkov.numeric.estimate import Estimate
 from semimarkov.numeric.parametric.family import Point
 from semimarkov.numeric.parametric.response import Response
+from semimarkov.numeric.results.estimate import Estimate
 from semimarkov.symbolic.modelling.interpreter import interpret
 from semimarkov.symbolic.modelling.model import Model, system_of
 from semimarkov.symbolic.modelling.syntax import COMPARISONS, Node, constant

@@ -12,11 +12,11 @@ methods", 2003.
 from fractions import Fraction
 from itertools import product
 
-from semimarkov.numeric.estimate import Estimate, distance
 from semimarkov.numeric.parametric.candidates import Candidate, Unbounded, widened
 from semimarkov.numeric.parametric.family import Point
 from semimarkov.numeric.parametric.pieces import Piece, simplest
 from semimarkov.numeric.parametric.record import Seen, above
+from semimarkov.numeric.results.estimate import Estimate, distance
 
 # The shortest step, as a share of the range, is 10 to minus this. Many decades tell a slow pole, such as a logarithm,
 # from a limit. Without formulas the values have too few digits for that, and each is slow.

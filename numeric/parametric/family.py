@@ -18,13 +18,13 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
-from semimarkov.numeric.estimate import Estimate
 from semimarkov.numeric.formulas.arithmetic import Ball, Doubles
 from semimarkov.numeric.formulas.blockwise import BlockFormulas
 from semimarkov.numeric.formulas.horner import NotElementary
 from semimarkov.numeric.formulas.precision import Program
 from semimarkov.numeric.formulas.reals import Floats, as_floats
 from semimarkov.numeric.methods.evaluation import solved_formulas
+from semimarkov.numeric.results.estimate import Estimate
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import InputError, Undefined, Unsupported
 from semimarkov.symbolic.functions import Expr, sign_of

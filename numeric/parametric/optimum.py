@@ -13,7 +13,6 @@ from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 
-from semimarkov.numeric.estimate import Estimate, of_fraction, rounded, to_digits
 from semimarkov.numeric.methods.requests import check_digits
 from semimarkov.numeric.parametric.candidates import (
     GUARD_DIGITS,
@@ -33,6 +32,7 @@ from semimarkov.numeric.parametric.ranges import Ranges, Values
 from semimarkov.numeric.parametric.record import Box, Record, above, highest
 from semimarkov.numeric.parametric.response import Response
 from semimarkov.numeric.parametric.results import Optimum
+from semimarkov.numeric.results.estimate import Estimate, of_fraction, rounded, to_digits
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import InputError, Undefined, Unsupported, located, shorten
 from semimarkov.symbolic.modelling.checks import Vocabulary

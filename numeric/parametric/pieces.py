@@ -13,11 +13,11 @@ from itertools import product
 
 import sympy
 
-from semimarkov.numeric.estimate import Estimate, to_digits
 from semimarkov.numeric.formulas.precision import Program, to_fraction
 from semimarkov.numeric.parametric.family import Family, Point, describe
 from semimarkov.numeric.parametric.record import Record, meets
 from semimarkov.numeric.parametric.response import Response
+from semimarkov.numeric.results.estimate import Estimate, to_digits
 from semimarkov.symbolic.errors import InputError, Unsupported
 from semimarkov.symbolic.functions import Expr
 

@@ -27,10 +27,10 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import null_space
 from scipy.optimize import lsq_linear
 
-from semimarkov.numeric.estimate import Estimate, to_digits
 from semimarkov.numeric.formulas.reals import Floats
 from semimarkov.numeric.parametric.family import Point
 from semimarkov.numeric.parametric.search import LONGEST_STEP, LocalSearch
+from semimarkov.numeric.results.estimate import Estimate, to_digits
 
 # On the scales of the search, on which each range and the spread of each measure are about 1.
 _BINDING = 1e-6  # a constraint below this binds; it is ten times what the search may violate one by

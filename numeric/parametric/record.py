@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
-from semimarkov.numeric.estimate import Estimate, distance
 from semimarkov.numeric.parametric.family import Point
+from semimarkov.numeric.results.estimate import Estimate, distance
 
 Box: TypeAlias = Mapping[str, tuple[Fraction, Fraction]]
 

@@ -15,13 +15,13 @@ from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 
-from semimarkov.numeric.estimate import Estimate, distance, rounded, shows, to_digits
 from semimarkov.numeric.formulas.precision import to_fraction
 from semimarkov.numeric.methods.requests import check_digits, check_measures
 from semimarkov.numeric.parametric.derivatives import Derivative, NoDerivative
 from semimarkov.numeric.parametric.family import Family, Point, describe, family_at
 from semimarkov.numeric.parametric.results import Sensitivity
 from semimarkov.numeric.parametric.sweep import Job, Row
+from semimarkov.numeric.results.estimate import Estimate, distance, rounded, shows, to_digits
 from semimarkov.symbolic.errors import InputError, Undefined, Unsupported
 from semimarkov.symbolic.modelling.model import Model, check_parameters, system_of
 

@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
-from semimarkov.numeric.estimate import Estimate, decimal_text, texts_of
+from semimarkov.numeric.results.estimate import Estimate, decimal_text, texts_of
 from semimarkov.symbolic.functions import Auxiliary
 from semimarkov.symbolic.printing.blocks import Block, Paragraph, Table
 from semimarkov.symbolic.printing.formats import to_csv

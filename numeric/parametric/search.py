@@ -23,11 +23,11 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.stats import qmc
 
-from semimarkov.numeric.estimate import Estimate
 from semimarkov.numeric.formulas.reals import Floats
 from semimarkov.numeric.parametric.family import Point
 from semimarkov.numeric.parametric.pieces import Piece
 from semimarkov.numeric.parametric.record import is_a_jump, middle_of
+from semimarkov.numeric.results.estimate import Estimate
 from semimarkov.symbolic.errors import InputError, Unsupported
 
 INSET = Fraction(1, 10**6)  # the share of a range that the search leaves out at an open end

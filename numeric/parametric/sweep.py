@@ -15,13 +15,13 @@ from typing import TypeAlias
 
 import numpy as np
 
-from semimarkov.numeric.estimate import Estimate, rounded, shows, to_digits
 from semimarkov.numeric.formulas.reals import as_floats
 from semimarkov.numeric.methods.evaluation import evaluate_system, simulated
 from semimarkov.numeric.methods.requests import check_digits, check_measures, check_method
 from semimarkov.numeric.parametric.family import Family, Point, describe, families_over, system_at
 from semimarkov.numeric.parametric.ranges import Ranges, Values
 from semimarkov.numeric.parametric.results import Sweep
+from semimarkov.numeric.results.estimate import Estimate, rounded, shows, to_digits
 from semimarkov.numeric.runtime.spreading import spread
 from semimarkov.symbolic.errors import Undefined, Unsupported
 from semimarkov.symbolic.modelling.model import Model, system_of

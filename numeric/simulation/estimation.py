@@ -15,8 +15,8 @@ from typing import assert_never
 import numpy as np
 from numpy.typing import NDArray
 
-from semimarkov.numeric.estimate import sampled
-from semimarkov.numeric.results import Measures
+from semimarkov.numeric.results.estimate import sampled
+from semimarkov.numeric.results.measures import Measures
 from semimarkov.numeric.simulation.curves import curves_of
 from semimarkov.numeric.simulation.formulas import MeasuresFromRatios
 from semimarkov.numeric.simulation.influence import Influence, without_counters

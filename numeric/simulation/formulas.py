@@ -15,7 +15,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR
 
 import numpy as np
 
-from semimarkov.numeric.estimate import decimal_text, rounding_to
+from semimarkov.numeric.results.estimate import decimal_text, rounding_to
 from semimarkov.numeric.simulation.bytecode import Assembler
 from semimarkov.numeric.simulation.intervals import Interval, range_of
 from semimarkov.numeric.simulation.machine import STACK, execute

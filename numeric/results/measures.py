@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
-from semimarkov.numeric.estimate import Estimate, decimal_text
+from semimarkov.numeric.results.estimate import Estimate, decimal_text
 from semimarkov.symbolic.printing.blocks import Block, Paragraph, Table
 from semimarkov.symbolic.printing.document import Printable
 from semimarkov.symbolic.solvers.attempts import NO_ATTEMPTS, Attempts

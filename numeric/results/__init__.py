@@ -1,0 +1,1 @@
+"""A number with its error, and the results that hold such numbers."""
