@@ -59,17 +59,12 @@ class Unsupported(Exception):
     ... except sm.Unsupported as error:
     ...     print(error)
     ...     print(error.advice)
-    the law of life is not phase-type
+    the method "exact" cannot solve this model, because the law of life is not phase-type
     Try the method "auto", which can use every solver.
     """
 
     advice: str = ""
     attempts: Sequence[object] = ()
-
-    def advise(self, advice: str) -> None:
-        """Say what to try instead. A traceback shows it below the message."""
-        self.advice = advice
-        self.add_note(advice)
 
 
 class Undefined(Unsupported):
@@ -82,6 +77,13 @@ class Unsolved(Unsupported):
 
 class TooLarge(Unsolved):
     """The process has more states or coordinates than can be listed."""
+
+
+def with_advice(error: Unsupported, advice: str) -> Unsupported:
+    """Say what to try instead. A traceback shows it below the message."""
+    error.advice = advice
+    error.add_note(advice)
+    return error
 
 
 @contextmanager

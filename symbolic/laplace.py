@@ -21,7 +21,7 @@ from semimarkov.symbolic import limits
 from semimarkov.symbolic.calculus.lowering import Lowering, explicit
 from semimarkov.symbolic.calculus.writing import spare_names
 from semimarkov.symbolic.conditions import Condition, condition_blocks
-from semimarkov.symbolic.errors import InputError, Unsolved
+from semimarkov.symbolic.errors import InputError, Unsolved, with_advice
 from semimarkov.symbolic.functions import Expectation, Expr, Pdf, Sf, time_symbol
 from semimarkov.symbolic.ledger import conditions_of_formulas
 from semimarkov.symbolic.modelling.syntax import Node, constant
@@ -119,8 +119,7 @@ def laplace_transforms(system: System) -> Transforms:
             equations.append(Equation(regime.system, name, named(f"laplace_{name}", (), [s]), transform))
         if not equations:
             error = Unsolved(f"the transforms have no closed form: {reasons[0]}")
-            error.advise("Ask for R(t) and A(t) at given times instead.")
-            raise error
+            raise with_advice(error, "Ask for R(t) and A(t) at given times instead.")
         conditions = conditions_of_formulas(regime, [equation.right for equation in equations])
         return Transforms(regime.system, tuple(equations), assumptions=conditions, attempts=log.attempts())
 

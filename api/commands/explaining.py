@@ -35,5 +35,5 @@ def refusals_explained(explain: bool, as_json: bool, output: OutputFormat) -> It
         if explain:
             show(attempts, as_json, output)
         elif len(attempts) > 1:
-            error.advise(f"{error.advice} --explain shows what each solver said.".strip())
+            error.advice = f"{error.advice} --explain shows what each solver said.".strip()
         raise

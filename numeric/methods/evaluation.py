@@ -23,7 +23,7 @@ from semimarkov.numeric.methods.simulation import DEFAULT_EVENTS, MeasuresWanted
 from semimarkov.numeric.results.estimate import Estimate, rounding_to
 from semimarkov.numeric.results.measures import Measures
 from semimarkov.symbolic import limits
-from semimarkov.symbolic.errors import Undefined, Unsolved, Unsupported
+from semimarkov.symbolic.errors import Undefined, Unsolved, Unsupported, with_advice
 from semimarkov.symbolic.measures import Formulas, derive_measures
 from semimarkov.symbolic.modelling.built_in_measures import TIME_TO_FAILURE
 from semimarkov.symbolic.modelling.system import System
@@ -91,8 +91,7 @@ def refusal_of(method: str, reason: Unsupported) -> Unsupported:
     if method == "auto" or isinstance(reason, Undefined):
         return reason
     refusal = Unsolved(f'the method "{method}" cannot solve this model, because {reason}')
-    refusal.advise('Try the method "auto", which can use every solver.')
-    return refusal
+    return with_advice(refusal, 'Try the method "auto", which can use every solver.')
 
 
 def _is_vague(estimate: Estimate) -> bool:

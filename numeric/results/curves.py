@@ -112,7 +112,7 @@ class Stay(Printable):
     >>> import semimarkov as sm
     >>> pump = sm.Unit("pump", life="Exponential(mean=10)", repair="Erlang(2, mean=1)")
     >>> unit = sm.Model(units=[pump], structure="series")
-    >>> repair = sm.stay(unit, "not pump", at=1, digits=4)
+    >>> repair = sm.stay(unit, "pump == failed", at=1, digits=4)
     >>> print(repair.survival[0].value, repair.mean.value)
     0.4060 1
     """

@@ -7,9 +7,9 @@ from typing import TypeVar
 from semimarkov.symbolic.errors import Unsolved, Unsupported
 from semimarkov.symbolic.solvers.attempts import AttemptLog, Ending
 from semimarkov.symbolic.solvers.order import Question, solvers_for
-from semimarkov.symbolic.solvers.protocol import Problem, Solver
+from semimarkov.symbolic.solvers.protocol import Solver, SolverProblem
 
-Given = TypeVar("Given", bound=Problem)
+Given = TypeVar("Given", bound=SolverProblem)
 Answer = TypeVar("Answer")
 
 

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import ClassVar, Generic, Protocol, TypeVar
 
 
-class Problem(Protocol):
+class SolverProblem(Protocol):
     """What a solver is given. Each kind of question has a class of its own for this."""
 
     @property
@@ -12,7 +12,7 @@ class Problem(Protocol):
         """What is to be found, in the words of `--explain`: "the long run", "R(t) and A(t)"."""
 
 
-Given = TypeVar("Given", bound=Problem, contravariant=True)
+Given = TypeVar("Given", bound=SolverProblem, contravariant=True)
 Answer = TypeVar("Answer", covariant=True)
 
 
