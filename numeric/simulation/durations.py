@@ -210,12 +210,12 @@ class UniformDuration(Duration):
         return Span(mean, width / math.sqrt(12) / mean, low, low + width)
 
     def tail(self, chance: float) -> BeyondQuantile:
-        """A known fault: this takes the shares of a gamma law whose shape is the lower end.
-
-        The true tail is never heavy. This one can seem so, and may then add to the error of a simulated value.
-        """
-        low, _ = self.row.tolist()
-        return self._tail_from_shares(chance, *_gamma_shares(low, chance))
+        """Beyond q the law is uniform on a stretch of the length chance·width."""
+        span = self.span()
+        low, width = self.row.tolist()
+        stretch = chance * width / span.mean
+        q = (low + width) / span.mean - stretch
+        return self._tail_from_excesses(q, chance * stretch / 2, chance * stretch**2 / 3)
 
 
 @law_row.register

@@ -25,7 +25,7 @@ from semimarkov.numeric.simulation.durations import duration_of, law_row
 from semimarkov.symbolic.calculus.convergence import evident_sign
 from semimarkov.symbolic.functions import Pdf, Sf, Tail, Variate, time_symbol
 from semimarkov.symbolic.modelling.law_arguments import SCALE, Spelling
-from semimarkov.symbolic.modelling.laws import LAWS, POSITIVE_AXIS, Deterministic, Law, Uniform, all_spellings
+from semimarkov.symbolic.modelling.laws import LAWS, POSITIVE_AXIS, Deterministic, Law, all_spellings
 
 X, t = Variate("x"), time_symbol("t")
 POINTS = [sympy.Rational(3, 10), sympy.Rational(11, 10), sympy.Rational(27, 10)]
@@ -191,10 +191,8 @@ def test_draws_follow_the_law(example):
 
 
 @each_example
-def test_the_simulators_tail(example, request):
+def test_the_simulators_tail(example):
     """The quantile may be rounded down by a quarter of the mean, so it is found from the excess."""
-    if isinstance(example.law, Uniform):
-        request.applymarker(pytest.mark.xfail(reason="UniformDuration.tail uses a gamma law's formula", strict=True))
     tail, exact = simulated_duration(example.law).tail(0.01), example.quantile(0.01)
     if isinstance(example.law, Deterministic):
         assert tail == (0, 0, 0)
