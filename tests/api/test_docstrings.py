@@ -45,7 +45,7 @@ def parameters_of(function):
 def fields_of(kind):
     if dataclasses.is_dataclass(kind):
         return {field.name for field in dataclasses.fields(kind) if not field.name.startswith("_")}
-    return set(parameters_of(kind)) if inspect.isfunction(kind.__init__) else set()
+    return set(parameters_of(kind) if inspect.isfunction(kind.__init__) else inspect.get_annotations(kind))
 
 
 @pytest.mark.parametrize("name", PUBLIC)
