@@ -1,6 +1,6 @@
 """One thing that a proof or a formula assumes or holds fixed, and how a list of them is printed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import sympy
@@ -26,12 +26,12 @@ class Condition:
         return f"Condition({str(self)!r})"
 
     @property
-    def relation(self) -> Expr | None:
+    def relation(self) -> sympy.Rel | None:
         """The sympy relation, if the condition is one and nothing else."""
-        return self.parts[0] if len(self.parts) == 1 and not isinstance(self.parts[0], str) else None
+        return self.parts[0] if len(self.parts) == 1 and isinstance(self.parts[0], sympy.Rel) else None
 
 
-def related(left: Expr, relation: str, right: Expr) -> Expr:
+def related(left: Expr, relation: str, right: Expr | int) -> sympy.Rel:
     return sympy.Rel(left, right, relation, evaluate=False)
 
 
@@ -46,10 +46,20 @@ def against_zero(kind: str, gap: Expr, relation: str) -> Condition:
     return Condition(kind, (related(left, relation, right),))
 
 
+def inequalities(conditions: Iterable[Condition]) -> list[tuple[Expr, bool]]:
+    """Each inequality as its greater side less the other, and whether it is strict."""
+    found = []
+    for condition in conditions:
+        relation = condition.relation
+        if isinstance(relation, sympy.Gt | sympy.Ge | sympy.Lt | sympy.Le):
+            found.append((relation.gts - relation.lts, "=" not in relation.rel_op))
+    return found
+
+
 def positive_expressions(conditions: Sequence[Condition]) -> tuple[Expr, ...]:
     """The signs and the orders among the conditions, as expressions that are positive."""
-    relations = (c.relation for c in conditions if c.kind in ("sign", "order") and c.relation is not None)
-    return tuple(relation.gts - relation.lts for relation in relations if relation.rel_op != "!=")
+    signs_and_orders = [condition for condition in conditions if condition.kind in ("sign", "order")]
+    return tuple(gap for gap, _ in inequalities(signs_and_orders))
 
 
 def condition_blocks(conditions: Sequence[Condition]) -> list[Block]:

@@ -14,7 +14,7 @@ from semimarkov.symbolic.calculus.writing import Writer
 from semimarkov.symbolic.checker import Reduction
 from semimarkov.symbolic.conditions import Condition, condition_blocks, positive_expressions
 from semimarkov.symbolic.errors import Unsolved, Unsupported, unknown
-from semimarkov.symbolic.functions import Auxiliary, Code, Density, Expr
+from semimarkov.symbolic.functions import Auxiliary, Code, Density, Expr, name_of
 from semimarkov.symbolic.ledger import conditions_of_formulas, in_a_row, unmet
 from semimarkov.symbolic.measures import Formulas, derive_measures
 from semimarkov.symbolic.modelling.built_in_measures import TIME_TO_FAILURE
@@ -288,7 +288,7 @@ class _Builder:
             solution=Listing(system, tuple(self.solution), _braced=True),
             series=Listing(system, tuple(self.series), _braced=True),
             proof=Listing(system, tuple(self.proofs if with_proof else ())),
-            definitions=self._equations({symbol.name: value for symbol, value in formulas.definitions.items()}),
+            definitions=self._equations({name_of(symbol): value for symbol, value in formulas.definitions.items()}),
             measures=self._equations(formulas.values),
             conditions=positive_expressions(conditions),
             notes=tuple(self.notes),

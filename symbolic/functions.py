@@ -21,6 +21,11 @@ class Time(sympy.Symbol):
     """A continuous coordinate or a variable of integration; never equal to a parameter of the same name."""
 
 
+def zero() -> Expr:
+    """The start of a sum, as in `defaultdict(zero)`. Unlike a lambda, it can be pickled."""
+    return sympy.S.Zero
+
+
 def time_symbol(name: str) -> Time:
     return Time(name, positive=True)
 

@@ -68,7 +68,7 @@ class _Interrupted(Dynamics):
         return (_RENEWAL,) if self.stopping and not self.is_up(state) else super()._live(state)
 
     def _moves(self, state: Discrete, name: str) -> list[Move]:
-        return [Move(1, self.initial, frozenset())] if name == _RENEWAL else super()._moves(state, name)
+        return [Move(sympy.S.One, self.initial, frozenset())] if name == _RENEWAL else super()._moves(state, name)
 
 
 def laplace_transform(regime: Regime, s: Expr, reliability: bool, log: AttemptLog | None = None) -> Expr:
@@ -85,7 +85,7 @@ def laplace_transform(regime: Regime, s: Expr, reliability: bool, log: AttemptLo
     return sympy.factor(transform) if sympy.count_ops(transform) < _MOST_OPERATIONS else transform
 
 
-def _as_transform(integral: Expr) -> Expr:
+def _as_transform(integral: sympy.Integral) -> Expr:
     """Write ∫ tᵏ exp(−ct) f(t) dt as a mean, and the same integral of F̄ through such means."""
     t, *ends = integral.limits[0]
     functions = integral.function.atoms(Pdf, Sf)
@@ -93,10 +93,12 @@ def _as_transform(integral: Expr) -> Expr:
         return integral
     (function,) = functions
     factors = sympy.powsimp(integral.function / function).as_powers_dict()
-    k = factors.pop(t, 0)
+    power = factors.pop(t, 0)
     rate = sympy.cancel(-factors.pop(sympy.E, 0) / t)
     if factors or function.args[1] != t or rate == 0 or rate.has(t):
         return integral
+    assert isinstance(power, int | sympy.Integer)
+    k = int(power)
     means = [Expectation(function.args[0] ** j * sympy.exp(-rate * function.args[0])) for j in range(k + 1)]
     if isinstance(function, Pdf):
         return means[k]

@@ -19,7 +19,7 @@ from semimarkov.symbolic.calculus.convergence import Convergence, convergence, m
 from semimarkov.symbolic.calculus.reading import read_node, with_given_means
 from semimarkov.symbolic.calculus.rules import is_elementary
 from semimarkov.symbolic.calculus.signs import Facts
-from semimarkov.symbolic.conditions import Condition, against_zero, related
+from semimarkov.symbolic.conditions import Condition, against_zero, inequalities, related
 from semimarkov.symbolic.errors import Unsupported
 from semimarkov.symbolic.functions import Expr, Time, Variate, sign_of
 from semimarkov.symbolic.modelling.law_syntax import law_bounds
@@ -123,12 +123,6 @@ def in_a_row(names: Sequence[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def _known(conditions: Iterable[Condition]) -> list[tuple[Expr, bool]]:
-    """The inequalities, each as its greater side less the other, and whether it is strict."""
-    relations = (c.relation for c in conditions if c.relation is not None and c.relation.rel_op not in ("==", "!="))
-    return [(relation.gts - relation.lts, "=" not in relation.rel_op) for relation in relations]
-
-
 def _follows(facts: Facts, gap: Expr, strict: bool) -> bool:
     return facts.is_positive(gap) if strict else facts.is_nonnegative(gap)
 
@@ -189,7 +183,7 @@ class _Statement:
         """The sign of each symbol, unless the other conditions give it even to a symbol without a sign."""
         symbols = [self.system.values[name] for name in self._parameters if name in self.system.symbols]
         bare = {symbol: sympy.Dummy(real=True) for symbol in symbols}
-        others = Facts((gap.xreplace(bare), strict) for gap, strict in _known([*self._hypotheses, *self.listed]))
+        others = Facts((gap.xreplace(bare), strict) for gap, strict in inequalities([*self._hypotheses, *self.listed]))
         for symbol in symbols:
             if symbol.is_positive or symbol.is_negative:
                 if not others.is_positive(bare[symbol] if symbol.is_positive else -bare[symbol]):
@@ -206,7 +200,7 @@ class _Statement:
                 continue
             symbols = (s for s in relation.atoms(sympy.Symbol) if type(s) is sympy.Symbol)
             values = {s: sympy.S(self.system.values[s.name]) for s in symbols if s.name in self.system.values}
-            left, right = (side.xreplace(values) for side in relation.args)
+            left, right = (side.xreplace(values) for side in (relation.lhs, relation.rhs))
             found.append(Condition("hypothesis", (related(left, relation.rel_op, right),)))
         return found
 
@@ -222,10 +216,10 @@ class _Statement:
         return sign_of(sympy.S(expression.xreplace(self.system.substitution)))
 
     def _facts(self) -> Facts:
-        return Facts(_known([*self._hypotheses, *self.listed]), self.laws)
+        return Facts(inequalities([*self._hypotheses, *self.listed]), self.laws)
 
     def _list(self, condition: Condition) -> None:
-        ((gap, strict),) = _known([condition])
+        ((gap, strict),) = inequalities([condition])
         if not _follows(self._facts(), gap, strict):
             self.listed.append(condition)
 
@@ -239,7 +233,7 @@ class _Statement:
                 self.listed.append(in_words)
             return
         for factor in sympy.Mul.make_args(as_fraction(expression)[0]):
-            base = factor.base if factor.is_Pow else factor
+            base = factor.base if isinstance(factor, sympy.Pow) else factor
             if (_is_short(base) or in_words not in self.listed) and not facts.sign(base):
                 base = -base if base.could_extract_minus_sign() else base
                 self.listed.append(against_zero("domain", base, "!=") if _is_short(base) else in_words)

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import sympy
 
-from semimarkov.symbolic.functions import Expr, Time
+from semimarkov.symbolic.functions import Expr, Time, name_of
 
 _Polynomial: TypeAlias = dict[int, int | Fraction]  # a monomial is its exponents, packed into one integer
 
@@ -16,6 +16,20 @@ _Polynomial: TypeAlias = dict[int, int | Fraction]  # a monomial is its exponent
 # bits. The spare ones take the growth from products, so that a sum does not spill into the next field.
 _EXPONENT_BITS = 160
 _SPARE_BITS = 40
+
+
+def is_natural(value: Expr) -> bool:
+    """Whether it is one of the numbers 1, 2, 3, ..."""
+    return isinstance(value, sympy.Integer) and value.p > 0
+
+
+def expanded_terms(value: Expr) -> dict[Expr, sympy.Rational]:
+    """Each product in the expansion of an exact, finite expression, with its coefficient."""
+    terms = {}
+    for product, coefficient in sympy.expand(value).as_coefficients_dict().items():
+        assert isinstance(coefficient, sympy.Rational)
+        terms[product] = coefficient
+    return terms
 
 
 def as_fraction(value: Expr) -> tuple[Expr, Counter[Expr]]:
@@ -30,7 +44,7 @@ def as_fraction(value: Expr) -> tuple[Expr, Counter[Expr]]:
         if value.is_Mul:
             return sympy.Mul(*(above for above, _ in parts)), common
         return sympy.Add(*(above * _product(common - below) for above, below in parts)), common
-    if value.is_Pow and value.exp.is_Integer:
+    if isinstance(value, sympy.Pow) and value.exp.is_Integer:
         above, below = as_fraction(value.base)
         power = abs(int(value.exp))
         if value.exp < 0:
@@ -46,7 +60,7 @@ def _product(factors: Mapping[Expr, int]) -> Expr:
 def _factors(product: Expr) -> Counter[Expr]:
     powers: Counter[Expr] = Counter()
     for factor in sympy.Mul.make_args(product):
-        if factor.is_Pow and factor.exp.is_Integer and factor.exp > 0:
+        if isinstance(factor, sympy.Pow) and is_natural(factor.exp):
             powers[factor.base] = int(factor.exp)
         else:
             powers[factor] = 1
@@ -59,10 +73,7 @@ class _Expansion:
     def __init__(self, whole: Expr) -> None:
         self.places: dict[object, int] = {}
         self.done: dict[Expr, _Polynomial] = {}
-        self.exponents = {
-            node: sympy.expand(node.as_base_exp()[1]).as_coefficients_dict()
-            for node in whole.atoms(sympy.exp, type(sympy.E))
-        }
+        self.exponents = {node: expanded_terms(node.as_base_exp()[1]) for node in whole.atoms(sympy.exp, type(sympy.E))}
         self.unit = lcm(*(c.q for terms in self.exponents.values() for c in terms.values()))
         self.has_roots = False  # if so, the symbols may be related, as √2·√2 = 2, and a remainder proves nothing
 
@@ -78,7 +89,7 @@ class _Expansion:
         return self.done[value]
 
     def _expand(self, value: Expr) -> _Polynomial:
-        if value.is_Rational:
+        if isinstance(value, sympy.Rational):
             if value.p == 0:
                 return {}
             return {0: value.p if value.q == 1 else Fraction(value.p, value.q)}
@@ -90,13 +101,13 @@ class _Expansion:
             for arg in value.args:
                 for monomial, c in self(arg).items():
                     total[monomial] = total.get(monomial, 0) + c
-        elif value.is_Mul or (value.is_Pow and value.base.is_Add and value.exp.is_Integer and value.exp > 0):
+        elif value.is_Mul or (isinstance(value, sympy.Pow) and value.base.is_Add and is_natural(value.exp)):
             total = {0: 1}
-            factors = value.args if value.is_Mul else [value.base] * int(value.exp)
+            factors = [value.base] * int(value.exp) if isinstance(value, sympy.Pow) else value.args
             for factor in factors:
                 total = _multiply(total, self(factor))
         else:
-            base, power = value.args if value.is_Pow and value.exp.is_Integer else (value, 1)
+            base, power = value.args if isinstance(value, sympy.Pow) and value.exp.is_Integer else (value, 1)
             self.has_roots |= base.is_Pow or base.is_Add
             return {self._monomial(base, int(power)): 1}
         return {monomial: c for monomial, c in total.items() if c}
@@ -143,8 +154,8 @@ def substitute(expression: Expr, values: Mapping[Expr, Expr]) -> Expr:
     taken = {s.name for part in (body, *inside.values()) for s in part.atoms(sympy.Symbol)}
     if any(variable in value.free_symbols for value in inside.values()):
         suffix = 1
-        while f"{variable.name}_{suffix}" in taken:
+        while f"{name_of(variable)}_{suffix}" in taken:
             suffix += 1
-        inside[variable] = Time(f"{variable.name}_{suffix}", **variable.assumptions0)
+        inside[variable] = Time(f"{name_of(variable)}_{suffix}", **variable.assumptions0)
     limits = (inside.get(variable, variable), substitute(low, values), substitute(high, values))
     return sympy.Integral(substitute(body, inside), limits)

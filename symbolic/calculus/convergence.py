@@ -72,7 +72,7 @@ def _row(form: Affine, term: Term) -> list[Expr]:
     return [sympy.Rational(form.coefficient(variable)) for variable in term.bound_variables]
 
 
-def _rays(term: Term) -> Iterator[Expr]:
+def _rays(term: Term) -> Iterator[sympy.Matrix]:
     """The extreme directions in which the range is unbounded: each lies on all but one of the cone's faces."""
     normals = {tuple(_row(form, term)) for form in term.region}
     rows = sorted(normal for normal in normals if any(normal))
@@ -93,7 +93,7 @@ def _of_term(term: Term, laws: Mapping[str, Law], sign: Sign) -> Convergence:
     return Convergence.UNKNOWN if worst is Convergence.NEVER and may_vanish else worst
 
 
-def _along(ray: Expr, term: Term, laws: Mapping[str, Law], sign: Sign) -> Convergence:
+def _along(ray: sympy.Matrix, term: Term, laws: Mapping[str, Law], sign: Sign) -> Convergence:
     """Compare the growth of the exponential along a ray with the decay of the laws whose arguments grow on it."""
     growth = sympy.Add(*(rate * ray.dot(_row(form, term)) for rate, form in term.exponent))
     if growth.is_nonpositive:
@@ -110,7 +110,7 @@ def _along(ray: Expr, term: Term, laws: Mapping[str, Law], sign: Sign) -> Conver
         if rates == [sympy.oo]:
             return Convergence.CERTAIN
         if not rates:
-            rates, rates_are_known = [0], False
+            rates, rates_are_known = [sympy.S.Zero], False
         tails.append(law)
         decays.append([speed * rate for rate in rates])
     margins = {sign(sympy.Add(*decay) - growth) for decay in product(*decays)}

@@ -33,8 +33,10 @@ from semimarkov.symbolic.functions import (
     Tail,
     Variate,
     Within,
+    name_of,
     sign_of,
     time_symbol,
+    zero,
 )
 from semimarkov.symbolic.modelling.laws import Law
 
@@ -98,7 +100,7 @@ class Lowering:
         return integral
 
     def _renewal(self, variate: Expr, chance: Expr, t: Expr) -> Expr:
-        law = self.laws.get(variate.name)
+        law = self.laws.get(name_of(variate))
         density = renewal_density(law, self._exact(chance), t) if law else None
         return Renewal(variate, chance, t) if density is None else Within(t, 1) * density
 
@@ -134,7 +136,7 @@ class Lowering:
             return False
         t = coordinate("~t")
         body = insert_laws(simplify(read(node.function, {node.variables[0]: Affine.of(t)})), self.laws)
-        lasting: dict[tuple[Expr, Powers], Expr] = defaultdict(int)
+        lasting: dict[tuple[Expr, Powers], Expr] = defaultdict(zero)
         for term, c in body:
             if term.rank or term.atoms or any(form.variables != [t] for form in term.region):
                 return False
@@ -171,7 +173,7 @@ def explicit(expression: Expr, laws: Mapping[str, Law]) -> Expr:
     t = time_symbol("<t>")
     written = {}
     for node in expression.atoms(LawFunction):
-        law, point = laws.get(node.args[0].name), node.args[-1]
+        law, point = laws.get(name_of(node.args[0])), node.args[-1]
         if law is None or not point.is_nonnegative or isinstance(node, Tail):
             continue
         survival = law.survival(t)

@@ -36,7 +36,7 @@ from typing import TypeAlias
 import sympy
 
 from semimarkov.symbolic.calculus.affine import Affine, bound
-from semimarkov.symbolic.calculus.algebra import as_fraction, is_zero
+from semimarkov.symbolic.calculus.algebra import as_fraction, is_natural, is_zero
 from semimarkov.symbolic.calculus.reading import OPAQUE, read_node
 from semimarkov.symbolic.calculus.regions import cones, region
 from semimarkov.symbolic.calculus.rules import change_variables, converges, insert_laws, integrate, simplify
@@ -173,9 +173,9 @@ class _Normaliser:
         if value.has(*OPAQUE):
             if value.is_Add:
                 return _add(map(self.of_coefficient, value.args))
-            if value.is_Mul or (value.is_Pow and value.exp.is_Integer and value.exp > 0):
+            if value.is_Mul or (isinstance(value, sympy.Pow) and is_natural(value.exp)):
                 form = {_NO_INTEGRALS: Sum.constant(1)}
-                factors = value.args if value.is_Mul else [value.base] * int(value.exp)
+                factors = [value.base] * int(value.exp) if isinstance(value, sympy.Pow) else value.args
                 for factor in factors:
                     form = _multiply(form, self.of_coefficient(factor))
                 return form

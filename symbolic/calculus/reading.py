@@ -1,6 +1,6 @@
 """From sympy expressions to the sums of the calculus."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import count
 
 import sympy
@@ -22,6 +22,7 @@ from semimarkov.symbolic.functions import (
     Sf,
     Variate,
     Within,
+    name_of,
 )
 from semimarkov.symbolic.modelling.laws import Law
 
@@ -47,14 +48,14 @@ def read_node(node: Expr, variables: Mapping[Expr, Affine]) -> Sum:
         return Sum.total(read(arg, variables) for arg in node.args)
     if node.is_Mul:
         return Sum.product(read(arg, variables) for arg in node.args)
-    if node.is_Pow and node.exp.is_Integer and 0 < node.exp <= limits.POLYNOMIAL_DEGREE:
+    if isinstance(node, sympy.Pow) and node.exp.is_Integer and 0 < node.exp <= limits.POLYNOMIAL_DEGREE:
         return Sum.product([read(node.base, variables)] * int(node.exp))
     if isinstance(node, sympy.Integral):
         return _integral(node.function, node.limits, variables)
     if isinstance(node, Expectation):
         return _expectation(node.args[0], variables)
     if isinstance(node, Renewal) and not node.args[1].free_symbols & variables.keys():
-        return Sum.atom(renewal_of(node.args[0].name, node.args[1]), to_affine(node.args[2], variables), DENSITY)
+        return Sum.atom(renewal_of(name_of(node.args[0]), node.args[1]), to_affine(node.args[2], variables), DENSITY)
     if isinstance(node, Least | Greatest):
         return _by_cases(node, node, variables)
     if isinstance(node, sympy.exp | Above | Within | LawFunction):
@@ -83,9 +84,10 @@ def _innermost_choice(node: Expr, variables: Mapping[Expr, Affine]) -> Expr | No
     return node if isinstance(node, Least | Greatest) else None
 
 
-def _by_cases(node: Expr, choice: Expr, variables: Mapping[Expr, Affine]) -> Sum:
-    """Split by which argument of a min or max is taken."""
-    choice = _innermost_choice(choice, variables)
+def _by_cases(node: Expr, outer: Expr, variables: Mapping[Expr, Affine]) -> Sum:
+    """Split by which argument is taken in the innermost min or max within the `outer` one."""
+    choice = _innermost_choice(outer, variables)
+    assert choice is not None
     options = {to_affine(arg, variables): arg for arg in choice.args}
     sign = 1 if isinstance(choice, Least) else -1
     return Sum.total(
@@ -117,7 +119,7 @@ def _exponential(argument: Expr, variables: Mapping[Expr, Affine]) -> Sum:
 
 
 def _law_function(node: Expr, argument: Affine) -> Sum:
-    law = node.args[0].name
+    law = name_of(node.args[0])
     if isinstance(node, Pdf):
         return Sum.atom(law, argument, DENSITY)
     if isinstance(node, Sf):
@@ -127,7 +129,7 @@ def _law_function(node: Expr, argument: Affine) -> Sum:
     return Sum.atom(law, argument, int(node.args[1]))
 
 
-def _integral(body: Expr, ranges: tuple[Expr, ...], variables: Mapping[Expr, Affine]) -> Sum:
+def _integral(body: Expr, ranges: Sequence[Iterable[Expr]], variables: Mapping[Expr, Affine]) -> Sum:
     """An iterated integral, whose last range is the outermost."""
     if not ranges:
         return read(body, variables)
@@ -150,14 +152,14 @@ def _integral(body: Expr, ranges: tuple[Expr, ...], variables: Mapping[Expr, Aff
 def _expectation(body: Expr, variables: Mapping[Expr, Affine]) -> Sum:
     variates = sorted((s for s in body.free_symbols if isinstance(s, Variate)), key=str)
     draws = {variate: running(f"{next(_serial):09d}") for variate in variates}
-    forms = {variate: Affine.of(draw) for variate, draw in draws.items()}
+    forms: dict[Expr, Affine] = {variate: Affine.of(draw) for variate, draw in draws.items()}
     weight = Sum.product(Sum.atom(law_of(variate), form, DENSITY) for variate, form in forms.items())
     return _convergent((weight * read(body, {**variables, **forms})).integral(list(draws.values())))
 
 
 def law_of(variate: Expr) -> str:
     """The name of a variate's law. Further independent draws from one law are named "law:clock"."""
-    return str(variate.name).partition(":")[0]
+    return name_of(variate).partition(":")[0]
 
 
 def plain_means(expression: Expr) -> dict[Expr, str]:

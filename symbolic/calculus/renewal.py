@@ -35,8 +35,9 @@ def _poles(law: Law, chance: Expr) -> tuple[tuple[Expr, Expr], ...] | None:
     terms = series_at_level(law.series, -1).items()
     transform = sympy.Add(*(c * sympy.factorial(k) / (s + rate) ** (k + 1) for (rate, k), c in terms))
     above, below = sympy.cancel(transform).as_numer_denom()
-    below = sympy.Poly(below - chance * above, s)
-    poles = sympy.roots(below, cubics=False, quartics=False)
-    if len(poles) < below.degree() or not all(pole.is_real for pole in poles):
+    denominator = sympy.Poly(below - chance * above, s)
+    poles = sympy.roots(denominator, cubics=False, quartics=False)
+    if len(poles) < denominator.degree() or not all(pole.is_real for pole in poles):
         return None
-    return tuple((pole, sympy.radsimp((chance * above / below.diff().as_expr()).subs(s, pole))) for pole in poles)
+    residue = chance * above / denominator.diff().as_expr()
+    return tuple((pole, sympy.radsimp(residue.subs(s, pole))) for pole in poles)

@@ -12,7 +12,7 @@ from fractions import Fraction
 import sympy
 
 from semimarkov.symbolic.calculus.affine import Affine, coordinate, running
-from semimarkov.symbolic.calculus.algebra import as_fraction
+from semimarkov.symbolic.calculus.algebra import as_fraction, expanded_terms
 from semimarkov.symbolic.calculus.reading import OPAQUE, law_of
 from semimarkov.symbolic.calculus.regions import implies
 from semimarkov.symbolic.functions import (
@@ -62,7 +62,7 @@ class Facts:
             return True
         if expression.is_Mul and all(map(self.is_positive, expression.args)):
             return True
-        if expression.is_Pow and self.is_positive(expression.base):
+        if isinstance(expression, sympy.Pow) and self.is_positive(expression.base):
             return True
         form = self._linear(expression) if self.known else None
         return form is not None and any(self._implied(form - strict.scaled(_SLIVER)) for strict in self._strict)
@@ -114,7 +114,7 @@ class Facts:
         exponents = (power.exp for power in above.atoms(sympy.Pow) if power.base.is_Add)
         if any(exponent.is_Integer and exponent > _HIGHEST_POWER for exponent in exponents):
             return None
-        terms = sympy.expand(above).as_coefficients_dict().items()
+        terms = expanded_terms(above).items()
         return Affine.combine((Fraction(c.p, c.q), self._variable(monomial)) for monomial, c in terms)
 
     def _variable(self, monomial: Expr) -> Affine:
@@ -171,7 +171,7 @@ class Facts:
 
     def _can_happen(self, body: Expr) -> bool:
         """Whether the body is 1(X > Y) or (X − Y)⁺, where X can be as large as one likes, or Y as small."""
-        if not (isinstance(body, Above) or (isinstance(body, Greatest) and body.args[1:] == (0,))):
+        if not (isinstance(body, Above) or (isinstance(body, Greatest) and body.args[1:] == (sympy.S.Zero,))):
             return False
         gap = body.args[0]
         for variate in filter(self._has_full_support, gap.atoms(Variate)):
@@ -180,7 +180,7 @@ class Facts:
                 return True
         return False
 
-    def _of_integral(self, node: Expr) -> tuple[bool, bool]:
+    def _of_integral(self, node: sympy.Integral) -> tuple[bool, bool]:
         widths = [sympy.S.One if high == sympy.oo else high - low for _, low, high in node.limits]
         if not all(map(self.is_nonnegative, widths)) or not self.is_nonnegative(node.function):
             return False, False

@@ -95,7 +95,7 @@ class Sum:
         self.terms: dict[Term, Expr] = {term: c for term, c in totals if c is not sympy.S.Zero}
 
     @staticmethod
-    def constant(value: Expr) -> "Sum":
+    def constant(value: Expr | int) -> "Sum":
         return Sum([(Term(), sympy.S(value))])
 
     @staticmethod
@@ -154,7 +154,7 @@ class Sum:
             return self
         return Sum((term, c * d) for a, c in self for b, d in other if (term := _multiply(a, b)) is not None)
 
-    def scaled(self, factor: Expr) -> "Sum":
+    def scaled(self, factor: Expr | int) -> "Sum":
         return self if factor == 1 else Sum((term, c * factor) for term, c in self)
 
     def pruned(self) -> "Sum":

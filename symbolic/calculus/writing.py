@@ -22,6 +22,7 @@ from semimarkov.symbolic.functions import (
     Tail,
     Variate,
     Within,
+    name_of,
     time_symbol,
 )
 
@@ -77,11 +78,12 @@ class Writer:
         if atom.level in (DENSITY, SURVIVAL):
             return (Pdf if atom.level == DENSITY else Sf)(variate, argument)
         tail = Tail(variate, atom.level, argument)
+        assert isinstance(tail, Tail)
         return tail if self.plain else tail.as_mean()
 
     def symbols(self, how_many: int) -> list[Expr]:
         """New symbols for variables of integration."""
-        taken = {*self.reserved, *(symbol.name for symbol in self.names.values())}
+        taken = {*self.reserved, *map(name_of, self.names.values())}
         return [time_symbol(name) for name in islice(spare_names(taken), how_many)]
 
     def _integral(self, term: Term) -> Expr:
@@ -148,7 +150,7 @@ def _with_minima(total: Expr) -> Expr:
     for term in tuple(terms):
         for factor in sympy.Mul.make_args(term):
             body = factor.args[0] if isinstance(factor, Expectation) else None
-            if not isinstance(body, Greatest) or body.args[1:] != (0,) or term not in terms:
+            if not isinstance(body, Greatest) or body.args[1:] != (sympy.S.Zero,) or term not in terms:
                 continue
             variates = [summand for summand in sympy.Add.make_args(body.args[0]) if isinstance(summand, Variate)]
             for variate in variates:

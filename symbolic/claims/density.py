@@ -25,7 +25,7 @@ from semimarkov.symbolic.claims.identity import Identity
 from semimarkov.symbolic.claims.problems import Problem, Proved
 from semimarkov.symbolic.derivation import substitution_steps
 from semimarkov.symbolic.errors import InputError, Undefined, Unsolved, Unsupported, located, shorten
-from semimarkov.symbolic.functions import Density, Expr, Sf, Variate
+from semimarkov.symbolic.functions import Density, Expr, Sf, Variate, name_of
 from semimarkov.symbolic.ledger import may_diverge
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.kernel import Kernel, State
@@ -72,7 +72,7 @@ class DensityProblem(Problem):
         if missing := [self.chain.codes[s] for s in self.chain.kernel.recurrent if s not in self.stated]:
             shown = missing if len(missing) <= _MOST_NAMED else [*missing[:_MOST_NAMED], "…"]
             raise InputError(f"no density is given for {', '.join(shown)}", key)
-        self.stated = dict(zip(self.stated, self.reader.with_measures(sympy.Tuple(*self.stated.values())), strict=True))
+        self.stated = {state: self.reader.with_measures(value) for state, value in self.stated.items()}
         self._used_laws = self.reads_laws()
         self._is_proved = False
         self.masses = [
@@ -123,10 +123,10 @@ class DensityProblem(Problem):
     def _with_named_laws(self, value: Expr, state: State) -> Expr:
         """Recognise a survival function that is written out, but is not one that the calculus can read."""
         named = {
-            law.survival(symbol): Sf(Variate(name), symbol)
+            survival: Sf(Variate(name), symbol)
             for name, law in self.laws.items()
             for symbol in self.chain.symbols(state).values()
-            if law.series is None and law.survival(symbol) is not None
+            if law.series is None and (survival := law.survival(symbol)) is not None
         }
         result = value.xreplace(named)
         if result != value:
@@ -185,10 +185,10 @@ class DensityProblem(Problem):
             if state not in reached:
                 continue
             shown = Equation(self.system, chain.codes[state], chain.density(state), chain.inflow(state, self.stated))
-            sides = sympy.Tuple(shown.left, shown.right)
+            sides = (sympy.S(shown.left), sympy.S(shown.right))
             values = {}
-            for node in sides.atoms(Density):
-                source = states[node.args[0].name]
-                values[node] = self._candidate(source, node.args[1:]) if source in self.stated else 0
-            left, right = map(sympy.S, sides.xreplace(values))
+            for node in sympy.Tuple(*sides).atoms(Density):
+                source = states[name_of(node.args[0])]
+                values[node] = self._candidate(source, node.args[1:]) if source in self.stated else sympy.S.Zero
+            left, right = (side.xreplace(values) for side in sides)
             yield self._identity(state, left, right, shown)

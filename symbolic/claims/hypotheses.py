@@ -96,6 +96,6 @@ class Hypotheses:
 def _put(expression: Expr, values: dict[Expr, Expr]) -> Expr:
     if not values:
         return expression
-    times = {unknown: value for unknown, value in values.items() if isinstance(unknown, Time)}
+    times: dict[Expr, Expr] = {unknown: value for unknown, value in values.items() if isinstance(unknown, Time)}
     means = {unknown: value for unknown, value in values.items() if unknown not in times}
     return sympy.S(substitute(expression, times).xreplace(means))

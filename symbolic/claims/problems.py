@@ -96,20 +96,20 @@ class Problem(ABC):
 class FormulaProblem(Problem):
     def __init__(self, claim: Claim, regime: Regime) -> None:
         super().__init__(claim, regime)
-        self._stated: dict[str, Expr] = {}  # the two sides of each equality, with the measures by name
+        self._stated: dict[str, list[Expr]] = {}  # the two sides of each equality, with the measures by name
         self._supports: dict[str, Expr] = {}
         with located(f"{claim.key}.formula"):
             for name, node in statements(claim).items():
                 self.reader.support = sympy.S.One
-                self._stated[name] = sympy.Tuple(*(self.reader.read(side, self.reader.times) for side in node.args))
+                self._stated[name] = [self.reader.read(side, self.reader.times) for side in node.args]
                 self._supports[name] = self.reader.support
-        self._sides = self.reader.with_measures(sympy.Tuple(*self._stated.values()))
+        self._sides = [list(map(self.reader.with_measures, sides)) for sides in self._stated.values()]
 
     def identities(self) -> Iterator[Identity]:
         times = self.reader.times
         for (name, stated), sides in zip(self._stated.items(), self._sides, strict=True):
-            shown = Equation(self.system, name, *_almost_everywhere(stated, times))
-            left, right = _almost_everywhere(sides, times)
+            shown = Equation(self.system, name, *(_almost_everywhere(side, times) for side in stated))
+            left, right = (_almost_everywhere(side, times) for side in sides)
             yield Identity(shown, left, right, times, self._supports[name])
 
     def _ranges(self) -> Iterator[Condition]:

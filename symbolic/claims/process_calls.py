@@ -11,7 +11,7 @@ from semimarkov.symbolic.claims.claim import abbreviations
 from semimarkov.symbolic.claims.environment import Environment, Function, Names, check_arguments
 from semimarkov.symbolic.derivation import race_in
 from semimarkov.symbolic.errors import InputError, unknown
-from semimarkov.symbolic.functions import Density, Expr, Pdf, Variate, Within, time_symbol
+from semimarkov.symbolic.functions import Density, Expr, Pdf, Variate, Within, name_of, time_symbol
 from semimarkov.symbolic.laplace import laplace_transform
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.process.chain import Chain
@@ -103,7 +103,7 @@ class ProcessCalls:
         on all the products.
         """
         code, *times = density.args
-        label = f"rho[{code.name.replace(':', '∶')}]"  # in the name of a variate, a plain colon ends the law's name
+        label = f"rho[{name_of(code).replace(':', '∶')}]"  # in the name of a variate, a plain colon ends the law's name
         scale = time_symbol(label)
         if scale not in self.environment.times:
             self.environment.times.append(scale)

@@ -15,9 +15,9 @@ from semimarkov.symbolic.claims.law_calls import LawCalls
 from semimarkov.symbolic.claims.merging_calls import MergingCalls
 from semimarkov.symbolic.claims.process_calls import ProcessCalls
 from semimarkov.symbolic.errors import InputError, Undefined, Unsolved, Unsupported, located
-from semimarkov.symbolic.functions import Auxiliary, Expr, Time, Variate
+from semimarkov.symbolic.functions import Auxiliary, Expr, Time, Variate, name_of
 from semimarkov.symbolic.measures import derive_measures
-from semimarkov.symbolic.modelling.interpreter import Special
+from semimarkov.symbolic.modelling.interpreter import Special, Value
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.process.regime import Regime
 
@@ -60,7 +60,7 @@ class Reader(Environment):
 
     def read(self, node: Node, times: Sequence[Expr]) -> Expr:
         """An expression in the given free times."""
-        names = self.names | {time.name: time for time in times}
+        names = self.names | {name_of(time): time for time in times}
         self.names_read.update(node.names())
         for name, definition in self.needed_by([node]).items():
             self.names_read.update(definition.names())
@@ -97,7 +97,7 @@ class Reader(Environment):
         return expression.xreplace(self._formulas)
 
 
-def _average(averages: Special, call: Node, names: Names) -> Expr:
+def _average(averages: Special, call: Node, names: Names) -> Value:
     """An average reads the variables of the state, and none of the claim's names."""
     return averages[call.name](call)
 

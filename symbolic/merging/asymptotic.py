@@ -22,6 +22,8 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import TypeAlias
 
+import sympy
+
 from semimarkov.symbolic.calculus.rules import simplify
 from semimarkov.symbolic.calculus.terms import Sum
 from semimarkov.symbolic.errors import InputError, Unsolved, unknown
@@ -121,8 +123,8 @@ class Asymptotic:
         chosen = [values for path, values in self.paths.items() if last in (None, path[-1])]
         if not chosen:
             raise unknown("last clock of a path", last, dict.fromkeys(path[-1] for path in self.paths))
-        chance = sum(chance for chance, _ in chosen)
-        down_time = sum(time for _, time in chosen)
+        chance = sum((chance for chance, _ in chosen), sympy.S.Zero)
+        down_time = sum((time for _, time in chosen), sympy.S.Zero)
         return {
             "mean_up_time": self.up_time / chance,
             "mean_down_time": down_time / chance,

@@ -32,7 +32,7 @@ from semimarkov.symbolic.calculus.rules import simplify
 from semimarkov.symbolic.calculus.terms import DENSITY, ONE, Sum
 from semimarkov.symbolic.calculus.writing import Writer
 from semimarkov.symbolic.errors import InputError, unknown
-from semimarkov.symbolic.functions import Auxiliary, Expectation, Expr, Renewal, Sf, Variate, time_symbol
+from semimarkov.symbolic.functions import Auxiliary, Expectation, Expr, Renewal, Sf, Variate, time_symbol, zero
 from semimarkov.symbolic.merging.partition import Partition
 from semimarkov.symbolic.merging.sojourn import sojourn_integral
 from semimarkov.symbolic.merging.stationary import MergedChain
@@ -84,7 +84,7 @@ class ConstantAge:
         self._residuals = {state: self._residual_times(state) for state in kernel.recurrent}
         self.chances = {arrow: self._chance(arrow) for state in kernel.recurrent for arrow in kernel.leaving[state]}
         self.means = {state: self._mean_sojourn(state) for state in kernel.recurrent}
-        rows: dict[State, dict[State, Expr]] = {state: defaultdict(int) for state in kernel.recurrent}
+        rows: dict[State, dict[State, Expr]] = {state: defaultdict(zero) for state in kernel.recurrent}
         for arrow, chance in self.chances.items():
             rows[arrow.source][arrow.target] += chance
         self.visits = self._stationary(rows)
@@ -147,8 +147,8 @@ class ConstantAge:
         return visits
 
     def occupancy(self) -> Tabulated:
-        times: dict[Discrete, Expr] = defaultdict(int)
-        counts: dict[Event, Expr] = defaultdict(int)
+        times: dict[Discrete, Expr] = defaultdict(zero)
+        counts: dict[Event, Expr] = defaultdict(zero)
         for state, visits in self.visits.items():
             times[state.position.discrete] += visits * self.means[state]
         for arrow, chance in self.chances.items():
@@ -170,8 +170,8 @@ class ConstantAge:
 
     def merged(self, partition: Partition) -> MergedChain:
         classes = self._classes(partition)
-        flows: dict[tuple[str, str], Expr] = defaultdict(int)
-        times: dict[str, Expr] = defaultdict(int)
+        flows: dict[tuple[str, str], Expr] = defaultdict(zero)
+        times: dict[str, Expr] = defaultdict(zero)
         for arrow, chance in self.chances.items():
             flows[classes[arrow.source], classes[arrow.target]] += self.visits[arrow.source] * chance
         for state, name in classes.items():

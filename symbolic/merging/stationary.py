@@ -25,7 +25,7 @@ from semimarkov.symbolic import limits
 from semimarkov.symbolic.calculus.affine import Affine, to_affine
 from semimarkov.symbolic.calculus.terms import Sum
 from semimarkov.symbolic.errors import TooLarge, Undefined, Unsolved
-from semimarkov.symbolic.functions import Expr
+from semimarkov.symbolic.functions import Expr, zero
 from semimarkov.symbolic.merging.partition import Labelled, Partition
 from semimarkov.symbolic.merging.sojourn import sojourn_integral
 from semimarkov.symbolic.process.chain import Chain
@@ -77,8 +77,8 @@ def of_parts(partition: Partition, parts: Sequence[Occupancy]) -> MergedChain:
     """Independent parts are merged through the decision diagram, without listing the states of the whole."""
     assert partition.node is not None
     averages = Averages(partition.system, parts)
-    flows: dict[tuple[str, str], Expr] = defaultdict(int)
-    times: dict[str, Expr] = defaultdict(int)
+    flows: dict[tuple[str, str], Expr] = defaultdict(zero)
+    times: dict[str, Expr] = defaultdict(zero)
     for (before, after), flow in averages.by_value(partition.node, jumps=True).items():
         flows[partition.name(before), partition.name(after)] += flow
     for (value,), time in averages.by_value(partition.node, jumps=False).items():

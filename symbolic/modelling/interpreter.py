@@ -168,7 +168,7 @@ def _power(base: Expr, exponent: Expr) -> Expr:
     return base**exponent
 
 
-def _check_size(bits: Expr) -> None:
+def _check_size(bits: Expr | int) -> None:
     if bits > _MOST_BITS:
         raise InputError(f"the result would have more than {limits.NUMBER_DIGITS} digits")
 

@@ -23,7 +23,7 @@ import sympy
 
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import InputError
-from semimarkov.symbolic.functions import Above, Expr, Greatest, WeibullShape
+from semimarkov.symbolic.functions import Above, Expr, Greatest, WeibullShape, zero
 from semimarkov.symbolic.modelling.law_arguments import (
     CV,
     MEAN,
@@ -52,7 +52,7 @@ _MOST_TERMS_SHOWN = 10  # of an Erlang survival function; a longer sum is easier
 class Phases(NamedTuple):
     """A phase-type law: the chances of its first phases, and each phase's rates to others, or to the end, None."""
 
-    initial: Sequence[tuple[int, Expr]]
+    initial: Sequence[tuple[int, Expr | int]]
     steps: Sequence[Sequence[tuple[int | None, Expr]]]
 
 
@@ -188,7 +188,7 @@ class Gamma(Law):
         ]
 
     @staticmethod
-    def of(shape: Expr, rate: Expr) -> Law:
+    def of(shape: Expr | int, rate: Expr) -> Law:
         """With the shape 1 it is an `Exponential`, so that the solvers see that it has no memory."""
         if shape == 1:
             return Exponential(sympy.S(shape), rate)
@@ -213,13 +213,13 @@ class Gamma(Law):
 
     @cached_property
     def series(self) -> Series | None:
-        if not self.shape.is_Integer or self.shape > limits.POLYNOMIAL_DEGREE:
+        if not isinstance(self.shape, sympy.Integer) or self.shape > limits.POLYNOMIAL_DEGREE:
             return None
         return {(self.rate, k): self.rate**k / factorial(k) for k in range(self.shape)}
 
     @cached_property
     def phases(self) -> Phases | None:
-        if not self.shape.is_Integer or self.shape > limits.POLYNOMIAL_DEGREE:
+        if not isinstance(self.shape, sympy.Integer) or self.shape > limits.POLYNOMIAL_DEGREE:
             return None
         following = [*range(1, self.shape), None]
         return Phases([(0, 1)], [[(phase, self.rate)] for phase in following])
@@ -467,7 +467,7 @@ class PhaseType(Law):
         generator = _diagonal([-rate for rate in rates])
         for i in range(size - 1):
             generator[i][i + 1] = rates[i]
-        return cls._checked([1] + [0] * (size - 1), generator)
+        return cls._checked([sympy.S.One] + [sympy.S.Zero] * (size - 1), generator)
 
     @classmethod
     def _in_parallel(cls, chances: list[Expr], rates: list[Expr]) -> Law:
@@ -539,9 +539,9 @@ def _series_at(series: Series, t: Expr) -> Expr:
     return sympy.Add(*(c * t**k * sympy.exp(-rate * t) for (rate, k), c in series.items()))
 
 
-def combine(weighted: list[tuple[Expr, Series]]) -> Series:
+def combine(weighted: Sequence[tuple[Expr | int, Series]]) -> Series:
     """Σ weight·series."""
-    total: Series = defaultdict(int)
+    total: Series = defaultdict(zero)
     for weight, series in weighted:
         for key, coefficient in series.items():
             total[key] += weight * coefficient
@@ -550,7 +550,7 @@ def combine(weighted: list[tuple[Expr, Series]]) -> Series:
 
 def convolve(rate: Expr, series: Series) -> Series:
     """∫₀ᵗ exp(−rate·(t − s))·series(s) ds."""
-    total: Series = defaultdict(int)
+    total: Series = defaultdict(zero)
     for (other, k), c in series.items():
         gap = sympy.cancel(other - rate)
         if gap == 0:
@@ -566,7 +566,7 @@ def series_at_level(series: Series, level: int) -> Series:
     """From F̄, the density (level −1) or the repeated tail integral (level 1, 2, ...)."""
     if level == 0:
         return series
-    result: Series = defaultdict(int)
+    result: Series = defaultdict(zero)
     for (rate, k), c in series.items():
         if level < 0:
             result[rate, k] += c * rate

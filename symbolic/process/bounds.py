@@ -3,8 +3,10 @@
 It is a heuristic, not a proof. It only makes a solver decline, and never changes a value.
 """
 
+import sympy
+
 from semimarkov.symbolic.errors import InputError, TooLarge
-from semimarkov.symbolic.modelling.interpreter import Value
+from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics
@@ -29,14 +31,14 @@ def require_bounds(dynamics: Dynamics) -> None:
             raise TooLarge(f"the variable {variable.name} has no bound")
 
 
-def _largest_number(system: System) -> Value:
+def _largest_number(system: System) -> Expr:
     """The largest absolute value of a number or a parameter in the rules of the clocks."""
     rules: list[Node] = []
     for clock in system.clocks:
         rules += clock.conditions()
         rules += [value for _, value in clock.assignments()]
     nodes = {node for rule in rules for node in rule.walk()}
-    return max(abs(system.numbers.get(node.name, node.number)) for node in nodes)
+    return max(abs(system.numbers.get(node.name, sympy.Rational(node.number))) for node in nodes)
 
 
 def _grows_when_huge(dynamics: Dynamics, state: Discrete, slot: int) -> bool:

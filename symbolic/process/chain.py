@@ -10,7 +10,7 @@ from semimarkov.symbolic.calculus.affine import Affine, Var, change_of_variables
 from semimarkov.symbolic.calculus.rules import integrate, values_at_zero
 from semimarkov.symbolic.calculus.terms import Sum, components
 from semimarkov.symbolic.calculus.writing import Writer, spare_names
-from semimarkov.symbolic.functions import Code, Density, Dirac, Expr, Least, ReducedDensity, time_symbol
+from semimarkov.symbolic.functions import Code, Density, Dirac, Expr, Least, ReducedDensity, name_of, time_symbol
 from semimarkov.symbolic.process.codes import coordinate_symbols, free_letters, labeller, reserved_names, state_codes
 from semimarkov.symbolic.process.kernel import Arrow, EndlessTies, Kernel, State
 from semimarkov.symbolic.process.race import WAIT, Race, earlier
@@ -96,7 +96,7 @@ class Chain:
         """One arrow's term in the stationary equation of its target, with the source's density as an unknown."""
         inflow = arrow.inflow
         outer = self.writer(arrow.target)
-        taken = {*self.reserved, *(symbol.name for symbol in outer.names.values())}
+        taken = {*self.reserved, *map(name_of, outer.names.values())}
         read = {v for form in (*inflow.arguments.values(), *inflow.fixed.values()) for v in form.variables}
         variables = [v for v in inflow.variables if v in read]
         weight = inflow.weight

@@ -104,7 +104,9 @@ class MarkovChain:
     def _entered(self, state: Discrete, kept: Mapping[str, int]) -> Iterator[tuple[int, Number]]:
         """Each way to enter a discrete state, with its chance. Clocks that have no `kept` phase draw their first."""
         clocks, _ = self._split(state)
-        options = ([(kept[clock], 1)] if clock in kept else self._phases[clock].initial for clock in clocks)
+        options: list[Sequence[tuple[int, Expr | int]]] = [
+            [(kept[clock], 1)] if clock in kept else self._phases[clock].initial for clock in clocks
+        ]
         for choice in product(*options):
             index = self._index(state, tuple(phase for phase, _ in choice))
             yield index, self.number(prod(chance for _, chance in choice))

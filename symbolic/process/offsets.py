@@ -16,12 +16,12 @@ from collections.abc import Iterable, Sequence, Set
 from fractions import Fraction
 from itertools import combinations
 
-from semimarkov.symbolic.calculus.affine import ZERO, Affine, Var, coordinate, to_affine
+from semimarkov.symbolic.calculus.affine import ZERO, Affine, Var, coordinate
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics
 from semimarkov.symbolic.process.exploration import largest_trap
 from semimarkov.symbolic.process.kernel import Arrow, Kernel, State
 from semimarkov.symbolic.process.race import Position
-from semimarkov.symbolic.process.timetable import deterministic_clocks
+from semimarkov.symbolic.process.timetable import deterministic_clocks, deterministic_lengths
 
 
 class _Subspace:
@@ -77,7 +77,7 @@ def clocks_in_step(kernel: Kernel, closed_class: Sequence[State]) -> list[str]:
 def keeps_a_fixed_offset(kernel: Kernel) -> bool:
     """Whether in every recurrent state it is known by how much one deterministic clock is ahead of another."""
     dynamics = kernel.race.dynamics
-    lengths = {clock: to_affine(dynamics.duration(clock)) for clock in deterministic_clocks(dynamics)}
+    lengths = deterministic_lengths(dynamics)
 
     def has_one(position: Position) -> bool:
         times_left = {clock: lengths[clock] for clock in position.fresh if clock in lengths}

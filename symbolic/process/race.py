@@ -20,7 +20,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from semimarkov.symbolic.calculus.affine import ZERO, Affine, Var, change_of_variables, coordinate, running
+from semimarkov.symbolic.calculus.affine import ZERO, Affine, Rational, Var, change_of_variables, coordinate, running
 from semimarkov.symbolic.calculus.terms import ONE, Sum
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Event
@@ -80,7 +80,7 @@ class Step:
 
     def solve_for_coordinates(
         self, source: Position, names: Iterable[str]
-    ) -> tuple[dict[Var, Affine], Expr, dict[Var, Affine]]:
+    ) -> tuple[dict[Var, Affine], Rational, dict[Var, Affine]]:
         """Express draws, and then `earlier` coordinates of the source, by the target's coordinates."""
         before = earlier(source)
         unknowns = [*self.draws, *(form.variables[0] for form in before.values())]

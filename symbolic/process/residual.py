@@ -18,6 +18,8 @@ Reference: W. Whitt, "Continuity of generalized semi-Markov processes", 1980.
 
 from collections.abc import Iterator, Mapping
 
+import sympy
+
 from semimarkov.symbolic.calculus.affine import ZERO, Affine, Var, coordinate, running, to_affine
 from semimarkov.symbolic.calculus.terms import DENSITY, ONE, SURVIVAL, Sum
 from semimarkov.symbolic.functions import Expr, Variate
@@ -70,7 +72,7 @@ class Residual(Race):
         known = self._known(position)
         state = position.discrete
         weight = Sum.where(wait, *(known[c] - wait for c in self.dynamics.running(state) if c in known))
-        stay = Move(1, state, frozenset(self.dynamics.live(state)))
+        stay = Move(sympy.S.One, state, frozenset(self.dynamics.live(state)))
         return self._step(position, "", stay, wait, weight * self.support(position))
 
     def _step(self, position: Position, winner: str, move: Move, wait: Affine, weight: Sum) -> Step:

@@ -23,6 +23,8 @@ from dataclasses import replace
 from functools import cmp_to_key
 from typing import Any, NamedTuple, TypeAlias
 
+import sympy
+
 from semimarkov.symbolic.calculus.affine import ZERO, Affine, to_affine
 from semimarkov.symbolic.modelling.interpreter import Value
 from semimarkov.symbolic.modelling.laws import Deterministic, Law
@@ -54,6 +56,11 @@ def deterministic_clocks(dynamics: Dynamics) -> list[str]:
     return [clock for clock in dynamics.clocks if dynamics.duration(clock) is not None]
 
 
+def deterministic_lengths(dynamics: Dynamics) -> dict[str, Affine]:
+    durations = {clock: dynamics.duration(clock) for clock in dynamics.clocks}
+    return {clock: to_affine(duration) for clock, duration in durations.items() if duration is not None}
+
+
 class Timetabled(Dynamics):
     """A state is one of the `base` system, and then its timetables. The clocks of one are paused by one condition."""
 
@@ -62,7 +69,7 @@ class Timetabled(Dynamics):
         super().__init__(base.system)
         self.base, self.regime = base, regime
         self.memoryless = base.memoryless
-        self._lengths = {clock: to_affine(base.duration(clock)) for clock in deterministic_clocks(base)}
+        self._lengths = deterministic_lengths(base)
         self._places = {clock: place for place, clock in enumerate(base.clocks)}
         self._base_events: dict[Event, Event] = {}
         self.clocks = {name: rule for name, rule in base.clocks.items() if name not in self._lengths}
@@ -123,7 +130,7 @@ class Timetabled(Dynamics):
         due = dict(lags_by_tick.get(name, ()))  # empty if a random clock fires
         clock = self._ticks[name].first if due else name
         if due and clock not in due:  # the clock was discarded, so the tick only turns to the next entry
-            return [self._move(state, name, due, Move(1, before, frozenset(self.base.live(before))))]
+            return [self._move(state, name, due, Move(sympy.S.One, before, frozenset(self.base.live(before))))]
         for other, lag in due.items():
             if other != clock and lag == ZERO:
                 self.regime.record_tie(clock, other)

@@ -25,7 +25,7 @@ import sympy
 from semimarkov.symbolic.calculus.affine import Affine, coordinate, to_affine
 from semimarkov.symbolic.calculus.terms import SURVIVAL, Sum
 from semimarkov.symbolic.errors import Unsolved
-from semimarkov.symbolic.functions import Expectation, Expr, Variate
+from semimarkov.symbolic.functions import Expectation, Expr, Variate, zero
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics
 from semimarkov.symbolic.process.kernel import Kernel, State
 from semimarkov.symbolic.solvers.linear import null_vector
@@ -87,7 +87,7 @@ def product_form(kernel: Kernel) -> dict[State, Sum]:
     means = {clock: sympy.S.One if clock in instant else _mean(dynamics, clock) for clock in dynamics.clocks}
     discrete = _discrete_states(kernel)
     # Both the balance of a state, under the key None, and that of each of its clocks, as {state: factor}.
-    balances: dict[tuple[Discrete, str | None], dict[Discrete, Expr]] = defaultdict(lambda: defaultdict(int))
+    balances: dict[tuple[Discrete, str | None], dict[Discrete, Expr]] = defaultdict(lambda: defaultdict(zero))
     # The flows by the clock that fires, the state that follows and the clocks that are drawn, as {source: factor}.
     arrivals: dict[tuple[str | None, Discrete, frozenset[str]], dict[Discrete, Expr]] = defaultdict(dict)
     for state in discrete:

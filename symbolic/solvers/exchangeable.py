@@ -112,7 +112,7 @@ def _blocks(
         return [leaders.get(clock, clock) for clock in clocks]
 
     def behaviour(state: Discrete, clock: str) -> Hashable:
-        chances: dict[Hashable, Expr] = defaultdict(int)
+        chances: dict[Hashable, Expr | int] = defaultdict(int)
         for move in dynamics.moves(state, clock):
             chances[blocks[move.target], move.survivors.difference(leaders)] += move.probability
         return leaders.get(clock, clock), frozenset(chances.items())

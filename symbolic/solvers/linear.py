@@ -37,20 +37,21 @@ class _Field:
     def __init__(self, coefficients: Iterable[Expr]) -> None:
         self.atoms = list(dict.fromkeys(atom for c in coefficients for atom in self._atoms(c)))
         dummies = [sympy.Dummy() for _ in self.atoms]
-        self.domain = sympy.QQ.frac_field(*dummies).field if dummies else sympy.QQ
-        self.generators = dict(zip(self.atoms, self.domain.gens if dummies else (), strict=True))
+        functions = sympy.QQ.frac_field(*dummies).field if dummies else None
+        self.domain = sympy.QQ if functions is None else functions
+        self.generators = dict(zip(self.atoms, () if functions is None else functions.gens, strict=True))
 
     def _atoms(self, value: Expr) -> list[Expr]:
-        if value.is_Add or value.is_Mul or (value.is_Pow and value.exp.is_Integer):
+        if value.is_Add or value.is_Mul or (isinstance(value, sympy.Pow) and value.exp.is_Integer):
             return [atom for arg in value.args for atom in self._atoms(arg)]
         return [] if value.is_Rational else [value]
 
     def element(self, value: Expr) -> _Element:
-        if value.is_Rational:
+        if isinstance(value, sympy.Rational):
             return self.domain.one * sympy.QQ(value.p, value.q)
         if value in self.generators:
             return self.generators[value]
-        if value.is_Pow:
+        if isinstance(value, sympy.Pow):
             return self.element(value.base) ** int(value.exp)
         parts = [self.element(arg) for arg in value.args]
         return sum(parts) if value.is_Add else prod(parts)

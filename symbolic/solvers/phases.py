@@ -91,7 +91,7 @@ class UnitPhases:
     def _exit(self, arrow: Arrow, given: Sum) -> Exit:
         """w_{z,z'} for one arrow, where the coordinates have the density `given`: a point mass, or a density."""
         step = arrow.step
-        move = Move(1, step.discrete, frozenset())
+        move = Move(sympy.S.One, step.discrete, frozenset())
         if step.wait.is_closed:
             return Exit(step.clock, move, _of_age(simplify(arrow.mass(given))), step.wait)
         before = earlier(arrow.source.position)
@@ -152,7 +152,7 @@ class PhaseRace(Elapsed):
             for way in timer.exits:
                 changed = dict(zip((v.name for v in unit.system.variables), way.move.target, strict=True))
                 target = tuple(changed.get(name, value) for name, value in zip(names, state, strict=True))
-                exits.append(way._replace(move=Move(1, target, others)))
+                exits.append(way._replace(move=Move(sympy.S.One, target, others)))
             timers.append(replace(timer, exits=tuple(exits)))
         return timers
 

@@ -103,7 +103,7 @@ def neumann_series(chain: Chain) -> NeumannSeries:
     return series
 
 
-def _term(density: Expr, order: Expr) -> Expr:
+def _term(density: Expr, order: Expr | int) -> Expr:
     return SeriesTerm(density.args[0], order, *density.args[1:])
 
 

@@ -25,7 +25,7 @@ from semimarkov.symbolic.calculus.rules import insert_laws, simplify
 from semimarkov.symbolic.calculus.terms import Sum
 from semimarkov.symbolic.calculus.writing import Writer
 from semimarkov.symbolic.errors import Unsolved
-from semimarkov.symbolic.functions import Expr
+from semimarkov.symbolic.functions import Expr, name_of, zero
 from semimarkov.symbolic.modelling.laws import Uniform
 from semimarkov.symbolic.process.codes import reserved_names
 from semimarkov.symbolic.process.kernel import Kernel, State
@@ -67,7 +67,7 @@ def closed_form(kernel: Kernel, total: Sum, free: Collection[Expr] = ()) -> Expr
     """
     regime = kernel.race.regime
     if free:
-        return Writer(reserved={*reserved_names(regime.system), *(time.name for time in free)})(shortest(total))
+        return Writer(reserved={*reserved_names(regime.system), *map(name_of, free)})(shortest(total))
     return Writer(reserved=reserved_names(regime.system))(regime.resolve(shortest(tidy(kernel, total))))
 
 
@@ -97,7 +97,7 @@ def regenerative(kernel: Kernel) -> dict[State, Sum]:
     assert order is not None
     renewals = [state for state in kernel.recurrent if not state.position.coordinates]
     cycles: dict[Position, dict[State, Sum]] = {}  # what follows one visit to a position, to the next renewal
-    balances: dict[Position, dict[Position, Expr]] = defaultdict(lambda: defaultdict(int))
+    balances: dict[Position, dict[Position, Expr]] = defaultdict(lambda: defaultdict(zero))
     for position, origin in {state.position: state for state in renewals}.items():
         visit = Sum.constant(1 / closed_form(kernel, kernel.race.norm(position)))
         passed = unfold(kernel, {origin: visit}, order)
