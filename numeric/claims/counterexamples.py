@@ -19,7 +19,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import islice
-from typing import Any
 
 from semimarkov.numeric.claims.samples import Sampler, TrialPoint
 from semimarkov.numeric.claims.trial_values import TrialEvaluation, TrialValue
@@ -30,7 +29,7 @@ from semimarkov.symbolic.calculus.signs import Facts
 from semimarkov.symbolic.claims.hypotheses import Relation
 from semimarkov.symbolic.claims.identity import Identity
 from semimarkov.symbolic.claims.problems import Problem
-from semimarkov.symbolic.functions import Expr, Variate
+from semimarkov.symbolic.functions import Expr, Variate, name_of
 from semimarkov.symbolic.modelling.syntax import parse
 from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.printing.blocks import Block, Display, Paragraph, Table
@@ -59,7 +58,7 @@ class Counterexample(OfSystem):
     left: Estimate
     right: Estimate
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, object]:
         sides = {"left": decimal_text(self.left.value), "right": decimal_text(self.right.value)}
         return {"laws": dict(self.laws), "values": dict(self.values), "equation": self.equation.as_dict(), **sides}
 
@@ -100,7 +99,7 @@ class Comparison:
             return rounded(*side, shown, method) if side.is_finite else Estimate(*side, method)
 
         laws = self.sample.law_texts()
-        values = {symbol.name: to_text(value) for symbol, value in self.sample.values.items()}
+        values = {name_of(symbol): to_text(value) for symbol, value in self.sample.values.items()}
         return Counterexample(system, laws, values, self.identity.shown, estimate(self.left), estimate(self.right))
 
 

@@ -81,7 +81,7 @@ def _between(low: float, high: float, scale: float, random: Random) -> Expr:
     wanted = low + (high - low) * random.uniform(*_WELL_INSIDE)
     for digits in range(2, 18):  # a double has no more
         short = _rounded(wanted, digits)
-        if abs(short - wanted) < (high - low) / 10:
+        if abs(short - sympy.S(wanted)) < (high - low) / 10:
             return short
     return sympy.Rational(wanted)
 
@@ -97,7 +97,8 @@ def _range_of(symbol: Expr, bounds: Iterable[Expr], point: Point) -> tuple[float
         line = bound.xreplace(others)
         root = solved_for(line, symbol)
         if root is not None and root.is_real:
-            rises = sign_of(line.xreplace({symbol: root + (abs(root) or 1) / 2})) == 1
+            beyond = root + sympy.S((abs(root) or 1) / 2)
+            rises = sign_of(line.xreplace({symbol: beyond})) == 1
             narrower = (max(low, float(root)), high) if rises else (low, min(high, float(root)))
             if narrower[0] < narrower[1]:
                 low, high = narrower

@@ -13,7 +13,7 @@ from semimarkov.symbolic.claims.claim import Claim, context_of, hypotheses
 from semimarkov.symbolic.claims.hypotheses import Relation, solved_for
 from semimarkov.symbolic.claims.reader import Reader
 from semimarkov.symbolic.errors import InputError, Unsupported
-from semimarkov.symbolic.functions import Auxiliary, Expr, Time, sign_of
+from semimarkov.symbolic.functions import Auxiliary, Expr, Time, name_of, sign_of
 from semimarkov.symbolic.modelling.checks import in_dependency_order
 from semimarkov.symbolic.modelling.syntax import parse
 from semimarkov.symbolic.modelling.system import System
@@ -55,12 +55,12 @@ def settled(system: System, claim: Claim) -> System:
     own = {system.values[name]: system.numbers[name] for name in sorted(system.symbols)}
     random = Random(0)
     for attempt in range(_ATTEMPTS):  # the later ones may change a sign
-        names = {s: s if attempt < _ATTEMPTS // 2 else sympy.Symbol(s.name, real=True) for s in own}
+        names = {s: s if attempt < _ATTEMPTS // 2 else sympy.Symbol(name_of(s), real=True) for s in own}
         start = {names[symbol]: value for symbol, value in own.items()}
         point = satisfying(start, [bound.xreplace(names) for bound in bounds], list(start), random)
         if point is None:
             continue
-        changes = {symbol.name: value for symbol, value in point.items() if value != start[symbol]}
+        changes = {name_of(symbol): value for symbol, value in point.items() if value != start[symbol]}
         if (moved := with_values(system, changes)) is not None:
             return moved
     raise Unsupported(NO_VALUES)
@@ -93,11 +93,11 @@ def cases_of_sign(system: System, claim: Claim) -> list[str]:
         if _admit(own, symbol, 0) and not _admit(own, symbol, -side * _FAR):
             signs = [sign for sign in (side, -side, 0) if _admit(own, symbol, sign * _NEAR)]
             if len(signs) > 1:
-                return [f"{symbol.name} {_RELATIONS[sign]} 0" for sign in signs]
+                return [f"{name_of(symbol)} {_RELATIONS[sign]} 0" for sign in signs]
     return []
 
 
-def _admit(relations: list[Relation], symbol: Expr, value: Expr) -> bool:
+def _admit(relations: list[Relation], symbol: Expr, value: Expr | int) -> bool:
     """Whether all the relations hold at this value of the symbol."""
     for relation in relations:
         sign = sign_of(sympy.S(relation.gap.xreplace({symbol: sympy.S(value)})))

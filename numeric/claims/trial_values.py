@@ -80,9 +80,9 @@ class TrialEvaluation:
         if isinstance(node, Least) and sympy.zoo not in args and sympy.nan not in args:
             finite = [arg for arg in args if arg != sympy.oo]
             return Least(*finite) if finite else Least(sympy.oo)
-        if node.is_Pow and node.exp.is_negative and args[0] is not sympy.nan:
+        if isinstance(node, sympy.Pow) and node.exp.is_negative and args[0] is not sympy.nan:
             return sympy.S.Zero
-        if not (node.is_Add or node.is_Mul or (node.is_Pow and node.exp.is_number)):
+        if not (node.is_Add or node.is_Mul or (isinstance(node, sympy.Pow) and node.exp.is_number)):
             raise Unsupported("a function of a divergent integral")
         infinite = [arg for arg in args if arg in (sympy.oo, sympy.zoo, sympy.nan)]
         if not infinite:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, overload
+from typing import Literal, overload
 
 from semimarkov.numeric.claims.counterexamples import Counterexample
 from semimarkov.symbolic.conditions import Condition, condition_blocks
@@ -55,7 +55,7 @@ class Verdict(OfSystem):
     assumptions: tuple[Condition, ...] = ()
     notes: tuple[str, ...] = ()
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, object]:
         """The verdict as `--json` gives it. Its "conditions" are all the `assumptions`, as text."""
         return {
             "name": self.name,
@@ -118,7 +118,7 @@ class Verification(OfSystem, Sequence[Verdict]):
     def __len__(self) -> int:
         return len(self.claims)
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, object]:
         """The verdicts as `--json` gives them."""
         return {"claims": [verdict.as_dict() for verdict in self.claims]}
 

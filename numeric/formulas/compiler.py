@@ -15,6 +15,7 @@ from semimarkov.numeric.formulas.arithmetic import Arithmetic, Ball, Doubles, Pr
 from semimarkov.numeric.formulas.law_functions import (
     POINT,
     Erfc,
+    IfPositive,
     LogGamma,
     PhaseSum,
     Power,
@@ -25,15 +26,23 @@ from semimarkov.numeric.formulas.law_functions import (
 )
 from semimarkov.numeric.formulas.reals import Real, Truth
 from semimarkov.symbolic.errors import Unsupported
-from semimarkov.symbolic.functions import Above, Cdf, Expr, Greatest, LawFunction, Least, Sf, WeibullShape, Within
+from semimarkov.symbolic.functions import (
+    Above,
+    Cdf,
+    Expr,
+    Greatest,
+    LawFunction,
+    Least,
+    Sf,
+    WeibullShape,
+    Within,
+    name_of,
+)
 from semimarkov.symbolic.modelling.laws import Law
 
 Values: TypeAlias = Mapping[Expr, Ball]
 Compiled: TypeAlias = Callable[[Values], Ball]
-IntegralCompiler: TypeAlias = Callable[["Compiler", Expr], Compiled]
-
-IfPositive = sympy.Function("IfPositive")
-"""IfPositive(value, point) is the value of a formula that holds only where the point is positive."""
+IntegralCompiler: TypeAlias = Callable[["Compiler", sympy.Integral], Compiled]
 
 _SPARE_DIGITS = 10  # of a constant such as π, so that only its rounding to the working precision counts
 _DIGITS_OF_A_CONSTANT_IN_DOUBLES = 30
@@ -98,14 +107,14 @@ class Compiler:
             return {node} if node.is_Symbol else set()
         if node.is_Add or node.is_Mul or node.is_Pow:
             return set().union(*map(self.symbols_of, node.args))
-        laws = (self.laws[function.args[0].name] for function in node.atoms(LawFunction))
+        laws = (self.laws[name_of(function.args[0])] for function in node.atoms(LawFunction))
         return set(node.free_symbols).union(*(formula(law, 0).free_symbols - {POINT} for law in laws))
 
     def _compile(self, node: Expr) -> Compiled:
         a = self.arithmetic
         if node.is_Symbol:
             return lambda values: values[node]
-        if node.is_Rational:
+        if isinstance(node, sympy.Rational):
             return lambda _: a.exact(node.p, node.q)
         if node.is_NumberSymbol:
             digits = a.digits + _SPARE_DIGITS if isinstance(a, Precise) else _DIGITS_OF_A_CONSTANT_IN_DOUBLES
@@ -181,7 +190,7 @@ class Compiler:
         )
 
     def _law_function(self, node: Expr) -> Compiled:
-        a, law = self.arithmetic, self.laws[node.args[0].name]
+        a, law = self.arithmetic, self.laws[name_of(node.args[0])]
         if isinstance(node, Cdf):
             return self(1 - Sf(*node.args))
         level = level_of(node)
@@ -206,7 +215,7 @@ class Compiler:
     def _phase_sum(self, node: Expr) -> Compiled:
         """row·exp(G)·column. The error of each entry of exp(G) is that of all of G, times the size of exp(G)."""
         a = self.arithmetic
-        row, matrix, column = [list(map(self, part)) for part in node.args]
+        row, matrix, column = [list(map(self, part.args)) for part in node.args]
         size = len(row)
 
         def evaluate(values: Values) -> Ball:

@@ -11,9 +11,8 @@ from collections.abc import Iterable, Mapping
 
 import sympy
 
-from semimarkov.numeric.formulas.compiler import IfPositive
-from semimarkov.numeric.formulas.law_functions import POINT, formula, is_written_out, level_of
-from semimarkov.symbolic.functions import Cdf, Expr, LawFunction, Sf
+from semimarkov.numeric.formulas.law_functions import POINT, IfPositive, formula, is_written_out, level_of
+from semimarkov.symbolic.functions import Cdf, Expr, LawFunction, Sf, name_of
 from semimarkov.symbolic.modelling.laws import Law
 
 
@@ -45,7 +44,7 @@ class HornerForms:
         return self._forms[node]
 
     def _varies(self, node: Expr) -> bool:
-        laws = (formula(self.laws[function.args[0].name], 0) for function in node.atoms(LawFunction))
+        laws = (formula(self.laws[name_of(function.args[0])], 0) for function in node.atoms(LawFunction))
         return any(part.free_symbols & self._varying for part in (node, *laws))
 
     def _pair(self, operation: type[Expr], first: Expr, second: Expr) -> Expr:
@@ -61,16 +60,16 @@ class HornerForms:
                 middle = len(second) // 2
                 first, second = second[:middle], second[middle:]
             return self._pair(node.func, node.func(*first), node.func(*second))
-        if node.is_Pow and node.exp.is_Integer:
+        if isinstance(node, sympy.Pow) and node.exp.is_Integer:
             if node.exp < 0:
                 return sympy.Pow(self.of(node.base**-node.exp), -1, evaluate=False)
-            half = node.exp // 2
+            half = int(node.exp) // 2
             return self._pair(sympy.Mul, node.base**half, node.base ** (node.exp - half))
         if isinstance(node, sympy.exp):
             return sympy.exp(self.of(node.args[0]), evaluate=False)
         if isinstance(node, Cdf):
             return self.of(1 - Sf(*node.args))
-        if isinstance(node, LawFunction) and is_written_out(law := self.laws[node.args[0].name]):
+        if isinstance(node, LawFunction) and is_written_out(law := self.laws[name_of(node.args[0])]):
             point = node.args[-1]
             written = sympy.S(formula(law, level_of(node)).xreplace({POINT: point}))
             return IfPositive(self.of(written), self.of(point))
@@ -91,11 +90,16 @@ class HornerForms:
 
 
 def _base(factor: Expr) -> Expr:
-    return factor.base if factor.is_Pow and factor.exp.is_Integer and factor.exp > 0 else factor
+    if isinstance(factor, sympy.Pow) and factor.exp.is_Integer and factor.exp > 0:
+        return factor.base
+    return factor
 
 
 def _divided(term: Expr, base: Expr) -> Expr:
     """The term with one factor `base` less."""
     factors = list(sympy.Mul.make_args(term))
     factor = factors.pop(list(map(_base, factors)).index(base))
-    return sympy.Mul(*factors, 1 if factor == base else base ** (factor.exp - 1))
+    if factor == base:
+        return sympy.Mul(*factors, 1)
+    assert isinstance(factor, sympy.Pow)
+    return sympy.Mul(*factors, base ** (factor.exp - 1))

@@ -22,7 +22,7 @@ from semimarkov.numeric.formulas.law_functions import bulk, kinks
 from semimarkov.numeric.formulas.quadrature import Quadrature
 from semimarkov.numeric.formulas.reals import Real, as_floats
 from semimarkov.symbolic.errors import Unsupported
-from semimarkov.symbolic.functions import Above, Expr, Greatest, LawFunction, Least, Within, time_symbol
+from semimarkov.symbolic.functions import Above, Expr, Greatest, LawFunction, Least, Within, name_of, time_symbol
 
 _DEEPEST = 2  # integrals inside each other; each one multiplies the work by its number of nodes
 _SMALLEST_DOUBLE = 1e-290  # added to the error in double precision, for what underflow may have lost
@@ -44,7 +44,7 @@ def depth(node: Expr) -> int:
     return len(node.limits) + max(map(depth, inner), default=0)
 
 
-def compile_integral(compiler: Compiler, node: Expr) -> Compiled:
+def compile_integral(compiler: Compiler, node: sympy.Integral) -> Compiled:
     if depth(node) > _DEEPEST:
         raise Unsupported("the formula needs a triple integral, which cannot be computed for these laws")
     if depth(node) == 2 and isinstance(compiler.arithmetic, Precise):
@@ -66,7 +66,7 @@ def compile_integral(compiler: Compiler, node: Expr) -> Compiled:
     return elementwise
 
 
-def _in_doubles(compiler: Compiler, node: Expr) -> Compiled:
+def _in_doubles(compiler: Compiler, node: sympy.Integral) -> Compiled:
     """A double integral at high precision would take hours. It gets fewer digits, and says so by its error."""
     rough = Compiler(Doubles(), compiler.laws, compile_integral)(node)
     one = compiler.arithmetic.ratio(1)
@@ -90,12 +90,12 @@ def _line(expression: Expr, variable: Expr) -> tuple[Expr, Expr] | None:
 class _Integral:
     """The outermost integral of a node, as a function of the values of its symbols."""
 
-    def __init__(self, compiler: Compiler, node: Expr) -> None:
+    def __init__(self, compiler: Compiler, node: sympy.Integral) -> None:
         self.compiler = compiler
         self.quadrature = Quadrature(compiler.arithmetic)
         self.variable, self.low, self.high = node.limits[-1]
         self.body = sympy.Integral(node.function, *node.limits[:-1]) if len(node.limits) > 1 else node.function
-        self.distance = time_symbol(f"<distance of {self.variable.name}>")
+        self.distance = time_symbol(f"<distance of {name_of(self.variable)}>")
         self._outer = {self.variable, *node.free_symbols, *compiler.symbols_of(node)}
         self._functions = [f for f in self.body.atoms(LawFunction) if f.free_symbols <= self._outer]
         self._sides: dict[tuple[Expr, int], Compiled] = {}
@@ -105,7 +105,7 @@ class _Integral:
     def _vanishing(self) -> Iterator[Expr]:
         """Expressions at whose zeros the integrand may jump or bend."""
         for function in self._functions:
-            yield from (function.args[-1] - kink for kink in kinks(self.compiler.laws[function.args[0].name]))
+            yield from (function.args[-1] - kink for kink in kinks(self.compiler.laws[name_of(function.args[0])]))
         yield from (step.args[0] for step in self.body.atoms(Above, Within))
         for choice in self.body.atoms(Least, Greatest):
             yield from (a - b for a, b in combinations(choice.args, 2))
@@ -159,7 +159,7 @@ class _Integral:
             if line := _line(function.args[-1], self.variable):
                 start = number(line[0] + line[1] * end)  # the law's argument is start + slope·d
                 slope = side * number(line[1])
-                for centre, spread in bulk(self.compiler.laws[function.args[0].name]):
+                for centre, spread in bulk(self.compiler.laws[name_of(function.args[0])]):
                     yield from _around(number(centre), number(spread), start, slope)
                 if 0 < abs(start / slope) < math.inf:
                     yield math.log(abs(start / slope)), 1.0

@@ -50,6 +50,10 @@ class PhaseSum(sympy.Function):
     """PhaseSum(row, matrix, column) is row·exp(matrix)·column; each argument is a tuple."""
 
 
+class IfPositive(sympy.Function):
+    """IfPositive(value, point) is the value of a formula that holds only where the point is positive."""
+
+
 def level_of(function: Expr) -> int:
     """Which of a law's formulas a density, a survival function or a tail is."""
     if isinstance(function, Pdf):
@@ -179,7 +183,7 @@ def _(law: PhaseType, level: int) -> Expr:
     """α·exp(St)·(−S)⁻ᵏ·1 at the level k."""
     generator = sympy.Matrix(law.generator)
     column = (-generator) ** -level * sympy.ones(len(law.initial), 1)
-    return PhaseSum(sympy.Tuple(*law.initial), sympy.Tuple(*(generator * POINT)), sympy.Tuple(*column))
+    return PhaseSum(sympy.Tuple(*law.initial), sympy.Tuple(*(generator * POINT).flat()), sympy.Tuple(*column.flat()))
 
 
 @bulk.register

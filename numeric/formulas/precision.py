@@ -12,7 +12,7 @@ from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
-from typing import TypeVar
+from typing import TypeGuard, TypeVar
 
 import sympy
 
@@ -69,7 +69,7 @@ class Program:
         return {**vars(self), "_compilers": {}, "_arithmetics": {}}
 
     def _depth(self, lowered: Expr) -> int:
-        if lowered.is_Add or lowered.is_Mul or (lowered.is_Pow and lowered.exp.is_Integer):
+        if lowered.is_Add or lowered.is_Mul or (isinstance(lowered, sympy.Pow) and lowered.exp.is_Integer):
             return max(map(self._depth, lowered.args))
         if lowered.is_Atom:
             return self._depths.get(lowered, 0)
@@ -120,7 +120,8 @@ class Program:
         results: dict[Key, Estimate | None] = dict.fromkeys(expressions)
         pending = {}
         for key, expression in expressions.items():
-            if (lowered := self.lower(expression)).is_Rational:
+            lowered = self.lower(expression)
+            if isinstance(lowered, sympy.Rational):
                 results[key] = of_fraction(lowered.p, lowered.q, digits)
             else:
                 pending[key] = expression
@@ -144,12 +145,12 @@ class Program:
         return results
 
 
-def fits_a_double(number: Expr) -> bool:
+def fits_a_double(number: Expr) -> TypeGuard[sympy.Rational]:
     """Whether it is a fraction that can be divided out in doubles without overflow."""
-    return bool(number.is_Rational and abs(number.p) < 10**300)
+    return isinstance(number, sympy.Rational) and abs(number.p) < 10**300
 
 
-def to_floats(expressions: Sequence[Expr]) -> list[float]:
+def to_floats(expressions: Sequence[Expr | int]) -> list[float]:
     return [_to_float(sympy.S(expression)) for expression in expressions]
 
 
@@ -162,7 +163,8 @@ def _to_float(number: Expr) -> float:
 
 def to_decimal(expression: Expr) -> Decimal:
     """A constant, to the precision of the present decimal context."""
-    if (number := sympy.S(expression)).is_Rational:
+    number = sympy.S(expression)
+    if isinstance(number, sympy.Rational):
         return Decimal(number.p) / int(number.q)
     arithmetic = Precise(decimal.getcontext().prec + _GUARD_DIGITS_OF_A_CONSTANT)
     value, _ = to_decimals(Program({}).run({0: number}, arithmetic, {})[0], arithmetic)
@@ -171,7 +173,9 @@ def to_decimal(expression: Expr) -> Decimal:
 
 def to_fraction(number: Expr) -> Fraction:
     """A constant; an irrational one to more digits than can be asked for."""
-    return Fraction(number.p, number.q) if number.is_Rational else Fraction(str(number.evalf(limits.DIGITS + 50)))
+    if isinstance(number, sympy.Rational):
+        return Fraction(number.p, number.q)
+    return Fraction(str(number.evalf(limits.DIGITS + 50)))
 
 
 def to_decimals(ball: Ball, arithmetic: Precise) -> tuple[Decimal, Decimal]:

@@ -18,7 +18,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cache
-from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -209,7 +208,7 @@ class Hidden(Printable):
             "emissions": self._table(chain.states, chain.signals, chain.emissions),
         }
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, object]:
         found, states = self.decoding, self.chain.states
         parameter = None
         if self.parameter:

@@ -19,7 +19,7 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Integral
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import sympy
@@ -32,6 +32,8 @@ from semimarkov.symbolic.functions import Expr
 
 Scalar: TypeAlias = float | Decimal | Fraction | Expr
 """A number in the arithmetic of a chain."""
+
+_Result = TypeVar("_Result")
 
 _MOST_STEPS = 1000  # of Baum-Welch, which can converge very slowly
 _CONVERGED = 1e-10  # a relative gain in the log-likelihood for which another step is not worth its time
@@ -152,7 +154,7 @@ class HiddenChain:
     def _is_symbolic(self) -> bool:
         return isinstance(self.start[0], sympy.Basic)
 
-    def _pass(self, function: Callable[..., Any]) -> Callable[..., Any]:
+    def _pass(self, function: Callable[..., _Result]) -> Callable[..., _Result]:
         return passes.compiled(function) if self._is_in_doubles else function
 
     def _zeros(self, *shape: int) -> Array:
@@ -277,7 +279,8 @@ class HiddenChain:
                 _, scales = self._filter(indices, keep=False)
             except _Underflow as wider:
                 return float(wider.chain.log_likelihood(np.array(self.signals)[indices]))
-            return _logarithms(scales).sum()
+            total: Scalar = _logarithms(scales).sum()
+            return total
 
     def viterbi(self, signals: Iterable[object]) -> list[str]:
         """Find the most likely path of states. This is quicker than `decode`.
@@ -341,9 +344,9 @@ class HiddenChain:
     def _likelihood(self, scales: Array) -> tuple[Scalar, Scalar]:
         """The product of the scales, and its logarithm."""
         if self._is_in_doubles:
-            return np.prod(scales), _logarithms(scales).sum()
-        product = math.prod(scales)
-        if self._is_symbolic:
+            return scales.prod(), _logarithms(scales).sum()
+        product: Scalar = math.prod(scales)
+        if isinstance(product, sympy.Expr):
             product = sympy.factor(product)
         return product, _logarithm(product)
 
@@ -470,4 +473,4 @@ def _logarithms(array: Array) -> Array:
 def _logarithm(value: Scalar) -> Scalar:
     if isinstance(value, Fraction):
         return (Decimal(value.numerator) / value.denominator).ln()
-    return value.ln() if isinstance(value, Decimal) else sympy.log(value)
+    return value.ln() if isinstance(value, Decimal) else sympy.log(sympy.S(value))

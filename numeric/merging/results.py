@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Any
 
 from semimarkov.numeric.results.estimate import Estimate, decimal_text, texts_of
 from semimarkov.symbolic.conditions import Condition, condition_blocks
@@ -68,7 +67,7 @@ class Merged(OfSystem):
     notes: Sequence[str] = ()
     assumptions: Sequence[Condition] = ()
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, object]:
         """The result as `--json` gives it. "error" is the largest error of a probability or a mean sojourn time."""
         estimates = list(self.mean_sojourn.values())
         for row in self.transitions.values():
@@ -124,7 +123,7 @@ class Difference(OfSystem):
     ages: Sequence[Estimate] = ()
     gap: float | None = None
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, object]:
         gap = None if self.gap is None else f"{self.gap:.3g}"
         return {"survival": self.survival.as_dict(), "ages": [age.as_dict() for age in self.ages], "gap": gap}
 

@@ -24,7 +24,7 @@ from semimarkov.numeric.results.estimate import Estimate
 from semimarkov.symbolic.calculus.algebra import substitute
 from semimarkov.symbolic.calculus.writing import spare_names
 from semimarkov.symbolic.errors import Unsolved, Unsupported
-from semimarkov.symbolic.functions import Auxiliary, Code, Density, Expr, time_symbol
+from semimarkov.symbolic.functions import Auxiliary, Code, Density, Expr, name_of, time_symbol
 from semimarkov.symbolic.ledger import conditions_of_formulas
 from semimarkov.symbolic.merging.asymptotic import Asymptotic
 from semimarkov.symbolic.merging.partition import Labelled, Partition
@@ -104,7 +104,7 @@ def _formulas(result: Merged, partition: Partition, regime: Regime) -> Merged:
     system = regime.system
     partition = replace(partition, system=system)
     chain = merged_chain(partition, regime, solve_for_each_clock)
-    formulas = [Equation(system, symbol.name, symbol, value) for symbol, value in chain.definitions.items()]
+    formulas = [Equation(system, name_of(symbol), symbol, value) for symbol, value in chain.definitions.items()]
     formulas += [
         Equation(system, f"{a} to {b}", named("merged", (a, b), ()), _short(chain.transition(a, b)))
         for a, b in chain.flows

@@ -38,6 +38,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
+import sympy
 from numpy.polynomial import legendre
 from scipy import sparse
 
@@ -117,7 +118,7 @@ def _integrated_survival(law: Law, integrations: int, times: Array) -> Array:
 def from_phases(phases: Phases | None) -> LinearClock:
     """A phase-type clock. Without phases, a clock that takes no time."""
     if phases is None:
-        phases = Phases(initial=[(0, 1)], steps=[[(None, int(_INSTANT))]])
+        phases = Phases(initial=[(0, sympy.S.One)], steps=[[(None, sympy.Integer(int(_INSTANT)))]])
     size = len(phases.steps)
     start = np.zeros(size)
     start[[phase for phase, _ in phases.initial]] = to_floats([chance for _, chance in phases.initial])

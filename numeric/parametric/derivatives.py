@@ -16,7 +16,7 @@ import sympy
 
 from semimarkov.numeric.formulas.law_functions import POINT, Erfc, LogGamma, Power, UpperGamma, formula, level_of
 from semimarkov.numeric.formulas.precision import Program
-from semimarkov.symbolic.functions import Above, Cdf, Expr, Greatest, LawFunction, Least, Pdf, Sf, Tail, Within
+from semimarkov.symbolic.functions import Above, Cdf, Expr, Greatest, LawFunction, Least, Pdf, Sf, Tail, Within, name_of
 
 
 class NoDerivative(Exception):
@@ -57,8 +57,8 @@ class Derivative:
             # To multiply by zero, sympy would first prove the other factors finite, which can take minutes.
             return sympy.Add(*(sympy.Mul(*args[:k], d, *args[k + 1 :]) for k, d in enumerate(slopes) if d != 0))
         if isinstance(node, sympy.Pow | Power):
-            by_base = args[1] * node.func(args[0], args[1] - 1) * slopes[0] if slopes[0] != 0 else 0
-            by_exponent = node * sympy.log(args[0]) * slopes[1] if slopes[1] != 0 else 0
+            by_base = args[1] * node.func(args[0], args[1] - 1) * slopes[0] if slopes[0] != 0 else sympy.S.Zero
+            by_exponent = node * sympy.log(args[0]) * slopes[1] if slopes[1] != 0 else sympy.S.Zero
             return by_base + by_exponent
         if isinstance(node, sympy.exp | sympy.log):
             return slopes[0] * (node if isinstance(node, sympy.exp) else 1 / args[0])
@@ -79,7 +79,7 @@ class Derivative:
         if isinstance(node, Cdf):
             return -self._of(Sf(*node.args), inside)
         variate, level, point = node.args[0], level_of(node), node.args[-1]
-        written = formula(self.laws[variate.name], level)
+        written = formula(self.laws[name_of(variate)], level)
         moves = self._of(point, inside)
         if level < 0 and moves != 0:
             raise NoDerivative
@@ -98,7 +98,7 @@ class Derivative:
         # The law's own function stays a factor, so that the quadrature still finds its mass.
         return (self._of(written, True) / written).xreplace({POINT: point}) * node - moves * lower
 
-    def _of_integral(self, node: Expr, inside: bool) -> Expr:
+    def _of_integral(self, node: sympy.Integral, inside: bool) -> Expr:
         """Leibniz's rule."""
         variable, low, high = node.limits[-1]
         body = sympy.Integral(node.function, *node.limits[:-1]) if node.limits[1:] else node.function

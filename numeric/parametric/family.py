@@ -27,7 +27,7 @@ from semimarkov.numeric.methods.evaluation import solved_formulas
 from semimarkov.numeric.results.estimate import Estimate
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import InputError, Undefined, Unsupported
-from semimarkov.symbolic.functions import Expr, sign_of
+from semimarkov.symbolic.functions import Expr, name_of, sign_of
 from semimarkov.symbolic.modelling.law_syntax import law_bounds
 from semimarkov.symbolic.modelling.model import Model, system_of
 from semimarkov.symbolic.modelling.system import System
@@ -186,7 +186,7 @@ def _family(
     """The range within the `bounds` and all the `regimes`. What one of those took as a number is fixed."""
     free = system.symbols.intersection(*(regime.system.symbols for regime in regimes))
     symbols = {name: system.values[name] for name in point if name in free}
-    gone = {symbol: value for symbol, value in system.substitution.items() if symbol.name not in free}
+    gone = {symbol: value for symbol, value in system.substitution.items() if name_of(symbol) not in free}
     conditions = dict.fromkeys([*bounds, *(condition for regime in regimes for condition in regime.conditions())])
     substituted = [sympy.S(condition.xreplace(gone)) for condition in conditions]
     left = [bound for bound in substituted if bound.free_symbols]

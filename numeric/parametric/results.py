@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 import sympy
@@ -69,7 +68,7 @@ class Sweep(OfSystem):
     def _simulated(self) -> list[str]:
         return [name for name, column in self.measures.items() if any(e and e.method == "simulated" for e in column)]
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, object]:
         """The data for JSON: the values, the errors and the methods, each with a row for every point."""
         tables = {
             "rows": self._parameters() | self._entries("value"),
@@ -131,7 +130,7 @@ class Sensitivity(OfSystem):
     elasticities: Mapping[str, Mapping[str, Estimate]]
     notes: Sequence[str] = ()
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, object]:
         """The data for JSON: the derivatives and the elasticities, by measure and then by parameter."""
         tables = {
             key: {name: {parameter: e.as_dict() for parameter, e in row.items()} for name, row in table.items()}
@@ -195,7 +194,7 @@ class Optimum(OfSystem):
     notes: Sequence[str]
     attained: bool = True
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, object]:
         """The data for JSON: the best parameters and the value, with their errors, and the derivatives."""
         return {
             "objective": self.objective,

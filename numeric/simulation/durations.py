@@ -12,6 +12,7 @@ from functools import singledispatch
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+import sympy
 from numpy.typing import NDArray
 
 from semimarkov.symbolic.functions import Expr
@@ -220,7 +221,7 @@ class UniformDuration(Duration):
 
 @law_row.register
 def _(law: PhaseType) -> tuple[int, list[Expr]]:
-    return PHASE_TYPE, [len(law.initial), *law.initial, *(rate for row in law.generator for rate in row)]
+    return PHASE_TYPE, [sympy.Integer(len(law.initial)), *law.initial, *(rate for row in law.generator for rate in row)]
 
 
 class PhaseTypeDuration(Duration):
