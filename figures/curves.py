@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from semimarkov.figures.style import INK, SHADE, chart, pen, plain
 from semimarkov.figures.subjects import Contours, Curves, Panel
-from semimarkov.numeric.chains.algebra import Array
+from semimarkov.numeric.formulas.reals import Floats
 
 _MOST_MARKERS = 17  # on a line with more points, markers would hide the dashes
 _LOGARITHMIC_SPAN = 1e3  # of largest to smallest; beyond it, a linear axis presses the small values together
@@ -51,8 +51,9 @@ def _draw_panel(axes: Axes, panel: Panel) -> list[Any]:
         if kind == "band":
             handles.append(axes.fill_between(x, -y, y, color=SHADE, linewidth=0))
         elif kind == "points":
-            style: dict[str, Any] = pen(number) | {"linestyle": "none", "markerfacecolor": "white", "elinewidth": 0.8}
-            handles.append(axes.errorbar(x, y, errors, **style))
+            style = pen(number)
+            style["linestyle"] = "none"
+            handles.append(axes.errorbar(x, y, errors, markerfacecolor="white", elinewidth=0.8, **style))
         else:
             handles += axes.plot(x, y, **pen(number, marked=len(x) <= _MOST_MARKERS))
     if panel.may_be_logarithmic:
@@ -64,7 +65,7 @@ def _draw_panel(axes: Axes, panel: Panel) -> list[Any]:
     return handles
 
 
-def _spans_decades(arrays: list[Array]) -> bool:
+def _spans_decades(arrays: list[Floats]) -> bool:
     numbers = np.concatenate(arrays)
     finite = numbers[np.isfinite(numbers)]
     return bool(finite.size and 0 < finite.min() * _LOGARITHMIC_SPAN < finite.max())

@@ -5,18 +5,19 @@ Lengths are in inches, and were chosen by eye for text of 8 to 10 points.
 """
 
 from functools import partial
-from typing import Any
+from typing import TypedDict
 
 import networkx as nx
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
+from numpy.typing import NDArray
 from scipy.spatial.distance import pdist
 
 from semimarkov.figures.style import INK, SHADE, WIDTH, chart, plain
 from semimarkov.figures.subjects import Graph
-from semimarkov.numeric.chains.algebra import Array
+from semimarkov.numeric.formulas.reals import Floats
 
 _EDGE = 1.75  # the usual length of an arrow: room for a label between two states
 _LEAST_GAP = 0.8  # between two states; for this the arrows may grow to twice their usual length
@@ -33,10 +34,19 @@ _STRESS_LAYOUTS = 6
 _SPRING_LAYOUTS = 20
 _FEW_STATES = 5  # for these the stress layouts are enough
 
-_ARROW: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 11, "color": INK, "linewidth": 0.9, "zorder": 3}
+
+class _ArrowStyle(TypedDict):
+    arrowstyle: str
+    mutation_scale: float
+    color: str
+    linewidth: float
+    zorder: float
 
 
-def _layouts(graph: nx.Graph) -> list[Array]:
+_ARROW: _ArrowStyle = {"arrowstyle": "-|>", "mutation_scale": 11, "color": INK, "linewidth": 0.9, "zorder": 3}
+
+
+def _layouts(graph: nx.Graph) -> list[Floats]:
     starts = [nx.circular_layout(graph)]
     starts += [nx.spring_layout(graph, seed=seed) for seed in range(_STRESS_LAYOUTS)]
     layouts = [nx.kamada_kawai_layout(graph, pos=start) for start in starts]
@@ -45,7 +55,7 @@ def _layouts(graph: nx.Graph) -> list[Array]:
     return [np.array(list(layout.values())) for layout in layouts]
 
 
-def _clearance(ends: Array, places: Array) -> float:
+def _clearance(ends: NDArray[np.int_], places: Floats) -> float:
     """The sum of the three smallest gaps, relative to the size of the layout. `ends` has the states of each edge.
 
     A gap is the distance between two states or middles of edges, or from a state to an edge that passes it.
@@ -61,7 +71,7 @@ def _clearance(ends: Array, places: Array) -> float:
     return float(np.sort(gaps)[:3].sum() / np.ptp(places, axis=0).max())
 
 
-def _places(subject: Graph) -> Array:
+def _places(subject: Graph) -> Floats:
     """The centres of the states, with the long side across."""
     graph = nx.Graph()
     graph.add_nodes_from(subject.states)
@@ -81,7 +91,7 @@ def _places(subject: Graph) -> Array:
     return np.asarray(places)
 
 
-def _canvas(places: Array, has_loops: bool) -> tuple[Figure, Axes]:
+def _canvas(places: Floats, has_loops: bool) -> tuple[Figure, Axes]:
     """A figure around the states, in which one unit is one inch."""
     half = np.ptp(places, axis=0) / 2 + (_MARGIN, _MARGIN if has_loops else _MARGIN_WITHOUT_LOOPS)
     half[0] = max(half[0], WIDTH / 2)
@@ -132,19 +142,19 @@ def draw_graph(subject: Graph) -> Figure:
     return figure
 
 
-def _along_the_arrow(a: Array, b: Array, bend: float) -> list[Array]:
+def _along_the_arrow(a: Floats, b: Floats, bend: float) -> list[Floats]:
     """The places for a label, on the quadratic Bézier curve that matplotlib draws from a to b."""
     control = (a + b) / 2 + bend * np.array([b[1] - a[1], a[0] - b[0]])
     return [(1 - t) ** 2 * a + 2 * t * (1 - t) * control + t**2 * b for t in _LABEL_PLACES]
 
 
-def _room(taken: Array, spot: Array) -> float:
+def _room(taken: Floats, spot: Floats) -> float:
     """The distance from a label at this spot to its nearest neighbour."""
     distances = np.linalg.norm((spot - taken) * (1, _LABEL_ASPECT), axis=1)
     return min(float(distances.min()), _LABEL_ROOM)
 
 
-def _loop(axes: Axes, place: Array, side: int) -> Array:
+def _loop(axes: Axes, place: Floats, side: int) -> Floats:
     """Draw an arrow from a state to itself, above it (1) or below it (−1). Returns where its label goes."""
     start = place + np.array([-0.09, 0.15 * side])
     end = place + np.array([0.09, 0.15 * side])

@@ -6,10 +6,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from semimarkov.figures.subjects import Curves, Graph, Line, Panel, Timing
-from semimarkov.numeric.chains.algebra import Array
 from semimarkov.numeric.formulas.arithmetic import Ball, Doubles
 from semimarkov.numeric.formulas.precision import Program, to_floats
-from semimarkov.numeric.formulas.reals import as_floats
+from semimarkov.numeric.formulas.reals import Floats, as_floats
 from semimarkov.numeric.methods.curves import simulated_curves
 from semimarkov.numeric.methods.evaluation import evaluate_system
 from semimarkov.numeric.methods.transient import reliability_curve
@@ -45,7 +44,7 @@ def _listed(names: Sequence[str], most: int) -> str:
     return ", ".join(names) if len(names) <= most else ", ".join([*names[:most], "…"])
 
 
-def floats(estimates: Iterable[Estimate]) -> Array:
+def floats(estimates: Iterable[Estimate]) -> Floats:
     return np.array(list(map(float, estimates)))
 
 
@@ -109,7 +108,7 @@ def law_curves(system: System) -> Curves:
     return Curves(panels)
 
 
-def error_panels(times: Array, truth: Array, label: str, sample: Array, error: Array) -> list[Panel]:
+def error_panels(times: Floats, truth: Floats, label: str, sample: Floats, error: Floats) -> list[Panel]:
     """The absolute and the relative error of an estimate of R(t). `error` is its standard error."""
     panels = []
     for name, scale in (("error", 1), ("relative error", np.where(truth > 0, truth, np.nan))):
@@ -124,7 +123,7 @@ def simulation_errors(system: System, events: int = 100_000, seed: int = 0) -> C
         raise InputError("is missing, and R(t) needs it", "system.up", system.source)
     mean = float(evaluate_system(system, _DIGITS_FOR_THE_EYE, [TIME_TO_FAILURE])[TIME_TO_FAILURE])
     step = float(f"{mean / _STEPS_TO_THE_MEAN:.1g}")  # a round number
-    times = step * np.arange(2 * _STEPS_TO_THE_MEAN + 1)
+    times = step * np.arange(2 * _STEPS_TO_THE_MEAN + 1, dtype=np.float64)
     computed, _ = reliability_curve(system, [f"{time:.6g}" for time in times], _DIGITS_FOR_THE_EYE)
     sample = simulated_curves(system, times.tolist(), events, 10, seed).curves[0]  # R(t)
     error = np.array([float(estimate.error) for estimate in sample])

@@ -8,7 +8,7 @@ import numpy as np
 
 from semimarkov.figures.of_models import MOST_STATES, too_many
 from semimarkov.figures.subjects import Contours, Curves, Graph, Line, Panel, Subject, Trellis
-from semimarkov.numeric.chains.algebra import Array
+from semimarkov.numeric.formulas.reals import Floats
 from semimarkov.numeric.hidden.analysis import Hidden
 from semimarkov.numeric.hidden.chain import Decoding, HiddenChain
 from semimarkov.numeric.merging.results import Merged
@@ -107,6 +107,6 @@ def _(result: Sweep) -> Subject:
 def _contours(name: str, across: str, up: str, result: Sweep) -> Panel:
     x, columns = np.unique(result[across], return_inverse=True)
     y, rows = np.unique(result[up], return_inverse=True)
-    z: Array = np.full((len(y), len(x)), np.nan)
+    z: Floats = np.full((len(y), len(x)), np.nan)
     z[rows, columns] = result[name]
     return Panel(across, up, contours=Contours(name, x, y, z))

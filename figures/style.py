@@ -6,10 +6,11 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, TypedDict
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
+from matplotlib.typing import LineStyleType
 
 from semimarkov.symbolic.printing.escaping import in_terminal
 
@@ -18,9 +19,9 @@ INK = "#1a1a1a"
 SHADE = "#d9d9d9"
 _LONGEST_TEXT = 60  # characters; a longer label would press the plot together
 _COLOURS = (INK, "#0072b2", "#d55e00", "#009e73", "#8b3d88", "#7a6000")
-_DASHES = ("-", "--", "-.", ":", (0, (7, 2, 1, 2, 1, 2)), (0, (10, 3)))
+_DASHES: tuple[LineStyleType, ...] = ("-", "--", "-.", ":", (0, (7, 2, 1, 2, 1, 2)), (0, (10, 3)))
 _MARKERS = "os^vDP"
-_SETTINGS: Any = {
+_SETTINGS: Any = {  # the type of its keys differs between the versions of matplotlib
     "font.family": "DejaVu Sans",
     "font.size": 9,
     "legend.fontsize": 8,
@@ -60,7 +61,8 @@ def styled() -> Iterator[None]:
     """One thread at a time. Only what is set here is put back, so what other threads set meanwhile stays."""
     with _DRAWING:
         earlier = {key: mpl.rcParams[key] for key in _SETTINGS}
-        filters: Any = warnings.filters
+        filters = warnings.filters
+        assert isinstance(filters, list)
         silence = ("ignore", re.compile(_HARMLESS_WARNINGS), Warning, None, 0)
         try:
             filters.insert(0, silence)
@@ -76,7 +78,15 @@ def chart(height: float, width: float = WIDTH) -> Figure:
     return Chart((width, height), layout="constrained")
 
 
-def pen(number: int, marked: bool = True) -> dict[str, Any]:
+class Pen(TypedDict):
+    """The arguments of matplotlib that tell one line from another."""
+
+    color: str
+    linestyle: LineStyleType
+    marker: str
+
+
+def pen(number: int, marked: bool = True) -> Pen:
     k = number % len(_COLOURS)
     return {"color": _COLOURS[k], "linestyle": _DASHES[k], "marker": _MARKERS[k] if marked else ""}
 

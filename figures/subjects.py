@@ -3,7 +3,10 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
-from semimarkov.numeric.chains.algebra import Array
+import numpy as np
+from numpy.typing import NDArray
+
+from semimarkov.numeric.formulas.reals import Floats
 from semimarkov.numeric.simulation.tables import Stage
 from semimarkov.symbolic.modelling.system import Variable
 
@@ -12,19 +15,19 @@ class Line(NamedTuple):
     """Points may have `errors`. A band reaches from −y to y."""
 
     label: str
-    x: Array
-    y: Array
+    x: Floats
+    y: Floats
     kind: Literal["line", "points", "band"] = "line"
-    errors: Array | None = None
+    errors: Floats | None = None
 
 
 class Contours(NamedTuple):
     """`z` has a row for each `y`."""
 
     title: str
-    x: Array
-    y: Array
-    z: Array
+    x: Floats
+    y: Floats
+    z: Floats
 
 
 class Panel(NamedTuple):
@@ -61,8 +64,8 @@ class Trellis(NamedTuple):
 
     states: Sequence[str]
     signals: Sequence[str]
-    chances: Array
-    steps: Array
+    chances: Floats
+    steps: NDArray[np.bool_]
     path: Sequence[str]
     length: int  # of the whole sequence
 

@@ -17,7 +17,7 @@ _MODEL_KEYS = ("format", "name", "code", "parameters", "variables", "clocks", "u
 _SYSTEM_KEYS = ("up", "structure", "repairers", "group_reserve")
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, object]:
     """The tables of a file of a known format."""
     table = read_tables(path)
     version = table.get("format", FORMAT)

@@ -7,7 +7,6 @@ import tomllib
 from collections.abc import Collection
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
 
 from semimarkov.files.code_pages import likeliest_page
 from semimarkov.symbolic import limits
@@ -124,7 +123,7 @@ def _explained(error: tomllib.TOMLDecodeError, text: str) -> str:
     return message
 
 
-def read_tables(path: Path) -> dict[str, Any]:
+def read_tables(path: Path) -> dict[str, object]:
     """A TOML file, with decimals kept exact."""
     text = _PIECE.sub(_in_strict_toml, read_text(path))
     try:
