@@ -5,7 +5,6 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from math import prod
-from typing import Any
 
 import sympy
 
@@ -21,6 +20,7 @@ from semimarkov.symbolic.modelling.built_in_measures import TIME_TO_FAILURE
 from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.modelling.ties import tie_notes
 from semimarkov.symbolic.printing.blocks import Block, Heading, Paragraph, Typeset
+from semimarkov.symbolic.printing.document import Printable
 from semimarkov.symbolic.printing.legend import describe_model, explain_symbols
 from semimarkov.symbolic.printing.text import to_text
 from semimarkov.symbolic.process.chain import Chain
@@ -129,7 +129,7 @@ class Derivation(OfSystem):
     assumptions: tuple[Condition, ...] = ()
     attempts: Attempts = field(default=NO_ATTEMPTS, repr=False, compare=False)
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, object]:
         lists = ("states", "transitions", "sojourn_times", "equations", "solution", "series", "proof", "definitions")
         return {
             "name": self.name,
@@ -146,7 +146,7 @@ class Derivation(OfSystem):
         blocks.append(Typeset(explain_symbols(self._system)))
         blocks += condition_blocks(self.assumptions)
         time = "the time that it has left" if self.coordinates == "residual" else "the time since it began"
-        sections: list[tuple[str, str, Sequence[Listing[Any]]]] = [
+        sections: list[tuple[str, str, Sequence[Listing[Printable]]]] = [
             ("State codes", f"States are taken just after an event. What is inherited carries {time}.", [self.states]),
             (
                 "Transition densities",

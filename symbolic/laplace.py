@@ -13,7 +13,6 @@ Reference: Kleinrock, Queueing Systems, volume 1, 1975, on the method of collect
 
 from dataclasses import dataclass, field, replace
 from math import factorial
-from typing import Any
 
 import sympy
 
@@ -45,7 +44,7 @@ class Transforms(Listing[Equation]):
     assumptions: tuple[Condition, ...] = ()
     attempts: Attempts = field(default=NO_ATTEMPTS, repr=False, compare=False)
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, object]:
         return {**super().as_dict(), "conditions": list(map(str, self.assumptions))}
 
     def _blocks(self) -> list[Block]:

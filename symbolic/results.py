@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar, overload
+from typing import NamedTuple, TypeVar, overload
 
 import sympy
 
@@ -53,7 +53,7 @@ class StateCode(OfSystem):
     tied: Mapping[str, Expr]
     recurrent: bool
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, object]:
         return {
             "code": self.code,
             "variables": dict(self.variables),
@@ -88,7 +88,7 @@ class Transition(OfSystem):
     density: Expr
     fixed: Mapping[Expr, Expr]
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, object]:
         return {
             "from": self.source,
             "to": self.target,
@@ -114,7 +114,7 @@ class SojournTime(OfSystem):
     survival: Expr
     mean: Expr
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, object]:
         formulas = {"variable": self.variable, "time": self.time, "survival": self.survival, "mean": self.mean}
         return {"state": self.state, "arguments": list(map(to_text, self.arguments)), **_texts(formulas)}
 
@@ -134,7 +134,7 @@ class Equation(OfSystem):
     left: Expr
     right: Expr
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, object]:
         printer = self._printer("E")
         latex = f"{flat(printer(self.left))} = {flat(printer(self.right))}"
         return {"name": self.name, "left": to_text(self.left), "right": to_text(self.right), "latex": latex}
@@ -163,7 +163,7 @@ class Proof(OfSystem):
         """The steps, in order. Their formulas are written only when they are first needed."""
         return tuple(self._write())
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, object]:
         steps = [
             {"rule": rule, "subject": None if subject is None else to_text(subject), "result": to_text(result)}
             for rule, result, subject in self.steps
@@ -187,7 +187,7 @@ class Proof(OfSystem):
         return blocks
 
 
-Item = TypeVar("Item", bound=Printable)
+Item = TypeVar("Item", bound=Printable, covariant=True)
 
 
 @dataclass(frozen=True)
@@ -219,7 +219,7 @@ class Listing(OfSystem, Sequence[Item]):
     def __len__(self) -> int:
         return len(self._items)
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, object]:
         return {"items": [item.as_dict() for item in self._items]}
 
     def _blocks(self) -> list[Block]:

@@ -17,7 +17,7 @@ from semimarkov.symbolic.claims.process_calls import ProcessCalls
 from semimarkov.symbolic.errors import InputError, Undefined, Unsolved, Unsupported, located
 from semimarkov.symbolic.functions import Auxiliary, Expr, Time, Variate, name_of
 from semimarkov.symbolic.measures import derive_measures
-from semimarkov.symbolic.modelling.interpreter import Special, Value
+from semimarkov.symbolic.modelling.interpreter import Special, numerical
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.process.regime import Regime
 
@@ -97,9 +97,9 @@ class Reader(Environment):
         return expression.xreplace(self._formulas)
 
 
-def _average(averages: Special, call: Node, names: Names) -> Value:
+def _average(averages: Special, call: Node, names: Names) -> Expr:
     """An average reads the variables of the state, and none of the claim's names."""
-    return averages[call.name](call)
+    return sympy.S(numerical(averages[call.name](call)))
 
 
 def _no_formula(measure: str, reason: object) -> Unsupported:

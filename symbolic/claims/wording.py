@@ -9,6 +9,7 @@ from semimarkov.symbolic.claims.environment import Names
 from semimarkov.symbolic.claims.reader import Reader
 from semimarkov.symbolic.conditions import Condition, related
 from semimarkov.symbolic.functions import Auxiliary, Code, Density, Expr, ReducedDensity, time_symbol, words
+from semimarkov.symbolic.modelling.interpreter import numerical
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.modelling.system import AVERAGES, System
 from semimarkov.symbolic.printing.escaping import in_math
@@ -77,4 +78,4 @@ class Wording(Reader):
         return density(Code(codes[0]), *times)
 
     def _measure(self, call: Node, names: Names) -> Expr:
-        return sympy.S(names[call.args[0].name])
+        return sympy.S(numerical(names[call.args[0].name]))

@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Rational, Real
-from typing import Any, TypeAlias, cast
+from typing import Protocol, TypeAlias, runtime_checkable
 
 from semimarkov.symbolic.errors import InputError, located, shorten
 from semimarkov.symbolic.modelling.syntax import KEYWORDS, Node, is_name, parse
@@ -147,10 +147,17 @@ def declared_text(value: object, key: str) -> str:
     return value
 
 
+@runtime_checkable
+class _Indexable(Protocol):
+    def __getitem__(self, key: tuple[()], /) -> object: ...
+
+
 def declared_expression(value: object, key: str) -> Node:
     """Parse a field that holds an expression or a plain number of Python or numpy."""
-    if getattr(value, "shape", None) == ():  # a numpy scalar, or an array with no axes
-        value = cast(Any, value)[()]
+    if getattr(value, "shape", None) == () and isinstance(
+        value, _Indexable
+    ):  # a numpy scalar, or an array with no axes
+        value = value[()]
     if not isinstance(value, Real | str | Decimal):
         raise InputError(f"expected a number or an expression in quotes, not {shorten(value)}", key)
     if not isinstance(value, Rational | str) and not Decimal(str(value)).is_finite():

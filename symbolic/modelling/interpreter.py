@@ -12,7 +12,7 @@ As in Python, `and`, `or` and `if` skip the operands that cannot change a known 
 import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import sympy
 
@@ -21,7 +21,8 @@ from semimarkov.symbolic.errors import InputError, unknown
 from semimarkov.symbolic.functions import Above, Expr, Greatest, Least, sign_of
 from semimarkov.symbolic.modelling.syntax import Node
 
-Value: TypeAlias = Any  # int, the name of a value (str), or a sympy expression
+Exact: TypeAlias = int | Expr  # whole numbers are kept as int, which is much faster
+Value: TypeAlias = Exact | str  # a str is a named value
 Special: TypeAlias = Mapping[str, Callable[[Node], Value]]
 Require: TypeAlias = Callable[[Expr, str], None]  # of an expression, and its relation to zero
 
@@ -70,14 +71,20 @@ def interpret(
             return truth
     result = operate(node, values)
     if require and (relation := _domain(node, values)):
-        require(sympy.S(values[0]), relation)
+        require(sympy.S(numerical(values[0])), relation)
     return result
+
+
+def numerical(value: Value) -> Exact:
+    """A value that is not a named one. `checks.Vocabulary` has refused every model that calculates with those."""
+    assert not isinstance(value, str)
+    return value
 
 
 def _domain(node: Node, values: Sequence[Value]) -> str | None:
     """The relation to zero in which the first operand must stand."""
     if node.kind == "^":
-        exponent = sympy.S(values[1])
+        exponent = sympy.S(numerical(values[1]))
         if exponent.is_Integer:
             return "!=" if exponent < 0 else None
         return ">=" if exponent.is_positive else ">"
@@ -90,7 +97,7 @@ def exact(
     node: Node, names: Mapping[str, Value], special: Special | None = None, require: Require | None = None
 ) -> Expr:
     """Evaluate a numerical expression to a sympy object."""
-    return sympy.sympify(interpret(node, names, special, require), strict=True)
+    return sympy.sympify(numerical(interpret(node, names, special, require)), strict=True)
 
 
 def operate(node: Node, values: Sequence[Value]) -> Value:
@@ -107,40 +114,46 @@ def operate(node: Node, values: Sequence[Value]) -> Value:
 
 
 def _operate(node: Node, values: Sequence[Value]) -> Value:
+    if node.kind in _RELATIONS:
+        return _compare(node.kind, *values)
+    if node.kind == "if":
+        truth = _truth(values[0])
+        if isinstance(truth, int):
+            return values[1 if truth else 2]
+        return truth * numerical(values[1]) + (1 - truth) * numerical(values[2])
+    if node.kind in ("list", "keyword", "text"):
+        raise InputError(f"unexpected {node}: expected a number")
+    return _calculate(node, list(map(numerical, values)))
+
+
+def _calculate(node: Node, numbers: Sequence[Exact]) -> Exact:
     match node.kind:
         case "+":
-            return sum(values) if all(isinstance(v, int) for v in values) else sympy.Add(*values)
+            return sum(numbers) if all(isinstance(v, int) for v in numbers) else sympy.Add(*numbers)
         case "*":
-            return math.prod(values)
+            return math.prod(numbers)
         case "neg":
-            return -values[0]
+            return -numbers[0]
         case "inv":
-            return sympy.S.One / _nonzero(values[0])
+            return sympy.S.One / _nonzero(numbers[0])
         case "%" | "//":
-            if not all(isinstance(v, int | sympy.Rational) for v in values):
+            left, right = numbers
+            if not isinstance(left, int | sympy.Rational) or not isinstance(right, int | sympy.Rational):
                 raise InputError(f"{node.kind} needs numbers, not symbols")
-            return (operator.mod if node.kind == "%" else operator.floordiv)(values[0], _nonzero(values[1]))
+            return left % _nonzero(right) if node.kind == "%" else left // _nonzero(right)
         case "^":
-            return _power(sympy.S(values[0]), sympy.S(values[1]))
+            return _power(sympy.S(numbers[0]), sympy.S(numbers[1]))
         case "not":
-            return 1 - _truth(values[0])
+            return 1 - _truth(numbers[0])
         case "and":
-            return math.prod(map(_truth, values))
+            return math.prod(map(_truth, numbers))
         case "or":
-            return 1 - math.prod(1 - _truth(v) for v in values)
-        case "if":
-            truth = _truth(values[0])
-            if isinstance(truth, int):
-                return values[1 if truth else 2]
-            return truth * values[1] + (1 - truth) * values[2]
-        case "call":
-            return _call(node.name, values)
-        case "list" | "keyword" | "text":
-            raise InputError(f"unexpected {node}: expected a number")
-    return _compare(node.kind, *values)
+            return 1 - math.prod(1 - _truth(v) for v in numbers)
+    assert node.kind == "call"
+    return _call(node.name, numbers)
 
 
-def _call(name: str, values: Sequence[Value]) -> Value:
+def _call(name: str, values: Sequence[Exact]) -> Exact:
     if name in ("min", "max"):
         if not values:
             raise InputError(f"{name}() takes at least one argument")
@@ -173,15 +186,16 @@ def _check_size(bits: Expr | int) -> None:
         raise InputError(f"the result would have more than {limits.NUMBER_DIGITS} digits")
 
 
-def _nonzero(value: Value) -> Value:
+def _nonzero(value: Exact) -> Exact:
     if value == 0:
         raise InputError("division by zero")
     return value
 
 
-def _compare(relation: str, left: Value, right: Value) -> Value:
+def _compare(relation: str, left: Value, right: Value) -> Exact:
     if isinstance(left, int | str) and isinstance(right, int | str):
         return int(_RELATIONS[relation](left, right))
+    left, right = numerical(left), numerical(right)
     above, below = Above(left - right), Above(right - left)
     match relation:
         case ">":
@@ -197,10 +211,11 @@ def _compare(relation: str, left: Value, right: Value) -> Value:
     return 1 - above - below
 
 
-def _truth(value: Value) -> Value:
+def _truth(value: Value) -> Exact:
     """1 if the value is not zero, and else 0; or an indicator, if that depends on symbols."""
     if isinstance(value, int):
         return int(value != 0)
+    assert not isinstance(value, str)
     if (sign := sign_of(value)) is not None:
         return abs(sign)
     return value if _is_indicator(value) else _compare("!=", value, 0)

@@ -129,8 +129,11 @@ class System:
         return numbers
 
     @cached_property
-    def values(self) -> dict[str, Value]:
-        """What each parameter stands for in formulas. A symbol has the sign of the parameter's value."""
+    def values(self) -> dict[str, Any]:
+        """What each parameter stands for in formulas. A symbol has the sign of the parameter's value.
+
+        The type depends on the key: a `sympy.Symbol` for each of the `symbols`, and else an int or an `Expr`.
+        """
         values: dict[str, Value] = {}
         for name, node in self.parameters.items():
             number = self.numbers[name]
@@ -164,7 +167,7 @@ class System:
     @cached_property
     def derived(self) -> dict[Hashable, Any]:
         """A place for what is costly to derive from this system, and is asked for again and again."""
-        return {}
+        return {}  # each user chooses its own keys and its own type of value
 
     def describe(self, state: Iterable[Value]) -> str:
         """The values of the variables, short enough for a message."""

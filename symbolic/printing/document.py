@@ -1,7 +1,7 @@
 """What every result can do: print itself, export itself, and render in Jupyter."""
 
 from abc import ABC, abstractmethod
-from typing import Any, Protocol
+from typing import Protocol
 
 from semimarkov.symbolic.errors import unknown
 from semimarkov.symbolic.modelling.system import System
@@ -34,7 +34,7 @@ class Printable(ABC):
         """The content, for every format."""
 
     @abstractmethod
-    def as_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, object]:
         """The result as plain data, as `--json` gives it.
 
         Returns

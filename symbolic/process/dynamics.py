@@ -7,7 +7,7 @@ ranges of the laws rule it out.
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from functools import cache
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import sympy
 
@@ -21,7 +21,10 @@ from semimarkov.symbolic.modelling.system import Outcome, System
 from semimarkov.symbolic.process.exploration import Explorer, TooManyStates
 from semimarkov.symbolic.process.regime import Coincidence
 
-Discrete: TypeAlias = tuple[Value, ...]
+StateEntry: TypeAlias = Any
+"""The type depends on the place in a state: an int or a named value, or what a subclass of `Dynamics` appends."""
+
+Discrete: TypeAlias = tuple[StateEntry, ...]
 """The values of the variables, in the order of the system."""
 
 
@@ -86,7 +89,7 @@ class Dynamics:
     def describe(self, state: Discrete) -> str:
         return self.system.describe(state)
 
-    def value(self, node: Node, state: Discrete, key: str) -> Value:
+    def value(self, node: Node, state: Discrete, key: str) -> StateEntry:
         with located(key, self.system.source):
             try:
                 return interpret(node, self._names(state))

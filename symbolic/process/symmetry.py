@@ -19,10 +19,9 @@ from collections import Counter
 from collections.abc import Hashable, Mapping
 from typing import TypeAlias
 
-from semimarkov.symbolic.modelling.interpreter import Value
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.modelling.system import Member, System
-from semimarkov.symbolic.process.dynamics import Discrete
+from semimarkov.symbolic.process.dynamics import Discrete, StateEntry
 
 PhasesByClock: TypeAlias = Mapping[str, int]
 _NO_PHASE = -1  # of a clock that is not live, or not phase-type
@@ -68,7 +67,7 @@ class Symmetry:
             for like_clocks in zip(*(member.clocks for member in group), strict=True):
                 self.pooled.update(dict.fromkeys(like_clocks, like_clocks))
 
-    def _keys(self, group: tuple[Member, ...], state: Discrete, phases: PhasesByClock) -> list[tuple[Value, ...]]:
+    def _keys(self, group: tuple[Member, ...], state: Discrete, phases: PhasesByClock) -> list[tuple[StateEntry, ...]]:
         """The condition of each unit: the values of its variables, and then the phases of its clocks."""
         keys = []
         for member in group:

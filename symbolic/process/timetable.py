@@ -35,7 +35,10 @@ from semimarkov.symbolic.process.markov import Number
 from semimarkov.symbolic.process.regime import Regime
 
 Amounts: TypeAlias = Mapping[Any, Number]
-"""The time in each state, and the number of each event. A key is a `Discrete` or an `Event`."""
+"""The time in each state, and the number of each event. A key is a `Discrete` or an `Event`.
+
+Their union would refuse a mapping with only one kind of key.
+"""
 
 
 class Timetable(NamedTuple):

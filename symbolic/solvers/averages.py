@@ -32,7 +32,7 @@ from semimarkov.symbolic.modelling.system import System, truth
 from semimarkov.symbolic.process.codes import reserved_names
 from semimarkov.symbolic.process.dynamics import Discrete, Event
 from semimarkov.symbolic.solvers.counting import as_count
-from semimarkov.symbolic.solvers.diagram import Diagram, Remainder
+from semimarkov.symbolic.solvers.diagram import Constant, Diagram, Remainder
 from semimarkov.symbolic.solvers.exchangeable import Shuffled
 from semimarkov.symbolic.solvers.occupancy import Occupancy
 
@@ -112,7 +112,7 @@ class Averages:
         failures = ((key, events) for key, events in groups.items() if wanted(key))
         return ((key, self._weight(level, part.firings(events))) for key, events in failures)
 
-    def _sweep(self, node: Node, jumps: bool, wanted: _Wanted) -> dict[tuple[Value, ...], Expr]:
+    def _sweep(self, node: Node, jumps: bool, wanted: _Wanted) -> dict[tuple[Constant, ...], Expr]:
         """Carry the weight of each remainder through the parts.
 
         With `jumps`, one part fires, and from there on a pair is carried: before that event and after it.
@@ -146,7 +146,7 @@ class Averages:
         weights = self._sweep(node, jumps, _may_fall if jumps else _may_be_nonzero)
         return sympy.Add(*(weight * values[0] for values, weight in weights.items())) * self._scale
 
-    def by_value(self, node: Node, jumps: bool) -> dict[tuple[Value, ...], Expr]:
+    def by_value(self, node: Node, jumps: bool) -> dict[tuple[Constant, ...], Expr]:
         """The time with each value of an expression, or the events between each two, up to one common factor."""
         return self._sweep(node, jumps, lambda _: True)
 

@@ -25,7 +25,7 @@ import sympy
 
 from semimarkov.symbolic.errors import InputError
 from semimarkov.symbolic.functions import Expr
-from semimarkov.symbolic.modelling.interpreter import Value, interpret
+from semimarkov.symbolic.modelling.interpreter import Exact, Value, interpret, numerical
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.process.dynamics import Discrete
 from semimarkov.symbolic.solvers.occupancy import Occupancy, Twin
@@ -39,9 +39,9 @@ class Count:
 
     original: Occupancy
     counted: frozenset[Discrete]
-    values: Sequence[Value]
+    values: Sequence[Exact]
 
-    def _binomial(self, weights: Sequence[Expr], named: Callable[[Expr], Expr]) -> Expr:
+    def _binomial(self, weights: Sequence[Exact], named: Callable[[Expr], Expr]) -> Expr:
         part = self.original
         inside = [state for state in part.discrete_states if state in self.counted]
         outside = [state for state in part.discrete_states if state not in self.counted]
@@ -100,7 +100,7 @@ def as_count(
     states = {*original.discrete_states, *(event.after for event in original.events)}
     try:
         marks = {state: original.dynamics.value(shape, state, "") for state in states}
-        values = [interpret(rest, {**constants, _COUNT.name: j}) for j in range(len(terms.args) + 1)]
+        values = [numerical(interpret(rest, {**constants, _COUNT.name: j})) for j in range(len(terms.args) + 1)]
     except InputError:
         return None
     if not set(marks.values()) <= {0, 1}:

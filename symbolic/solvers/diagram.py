@@ -14,7 +14,7 @@ Reference: R. E. Bryant, "Graph-based algorithms for Boolean function manipulati
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import sympy
 
@@ -23,7 +23,11 @@ from semimarkov.symbolic.errors import InputError, Unsupported
 from semimarkov.symbolic.modelling.interpreter import Value, interpret, operate
 from semimarkov.symbolic.modelling.syntax import COMPARISONS, Node
 
-_Bounds: TypeAlias = tuple[Value, Value]  # the least and the greatest value that a remainder may take
+Constant: TypeAlias = Any
+"""The type depends on the expression: a `Value`, a tuple of them for a list, or an `InputError` if it has no value."""
+
+_Bound: TypeAlias = Any  # an int or a sympy rational, or a float if infinite; the stubs refuse floats in arithmetic
+_Bounds: TypeAlias = tuple[_Bound, _Bound]  # the least and the greatest value that a remainder may take
 _UNBOUNDED = (-math.inf, math.inf)
 
 
@@ -33,7 +37,7 @@ class Remainder:
 
     node: Node | None
     args: tuple["Remainder", ...] = ()
-    value: Value = None  # of a constant; an `InputError` if it cannot be computed
+    value: Constant = None  # None if it still reads a part
     level: float = math.inf
     bounds: _Bounds = _UNBOUNDED
 
@@ -49,7 +53,7 @@ class Diagram:
         self.levels, self.constants = levels, constants
         self._known: dict[object, Remainder] = {}
 
-    def constant(self, value: Value) -> Remainder:
+    def constant(self, value: Value | tuple[Value, ...]) -> Remainder:
         if ("constant", value) not in self._known:
             bounds = (value, value) if isinstance(value, int | sympy.Rational) else _UNBOUNDED
             self._known["constant", value] = Remainder(None, value=value, bounds=bounds)
@@ -148,7 +152,7 @@ def _compared(kind: str, left: _Bounds, right: _Bounds) -> bool | None:
     return None
 
 
-def _combined(node: Node, values: list[Value]) -> Value:
+def _combined(node: Node, values: list[Value]) -> Value | tuple[Value, ...]:
     return tuple(values) if node.kind == "list" else operate(node, values)
 
 
