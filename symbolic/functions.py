@@ -5,11 +5,11 @@ They are inert: sympy never tries to integrate or rewrite them, and the calculus
 """
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import sympy
 
-Expr: TypeAlias = Any  # a sympy expression; sympy carries no type annotations
+Expr: TypeAlias = sympy.Expr
 Formula: TypeAlias = Expr | sympy.Rel  # what can be printed; to sympy, a relation such as x < y is not an expression
 
 
@@ -33,8 +33,7 @@ def time_symbol(name: str) -> Time:
 def name_of(symbol: Expr) -> str:
     """The name of an argument that is always a symbol, such as the first one of a `LawFunction` or a `Density`."""
     assert isinstance(symbol, sympy.Symbol)
-    name: str = symbol.name
-    return name
+    return symbol.name
 
 
 class LawFunction(sympy.Function):
