@@ -154,9 +154,8 @@ class _Indexable(Protocol):
 
 def declared_expression(value: object, key: str) -> Node:
     """Parse a field that holds an expression or a plain number of Python or numpy."""
-    if getattr(value, "shape", None) == () and isinstance(
-        value, _Indexable
-    ):  # a numpy scalar, or an array with no axes
+    has_no_axes = getattr(value, "shape", None) == ()  # a numpy scalar, or an array of one item
+    if has_no_axes and isinstance(value, _Indexable) and not isinstance(value, str):
         value = value[()]
     if not isinstance(value, Real | str | Decimal):
         raise InputError(f"expected a number or an expression in quotes, not {shorten(value)}", key)

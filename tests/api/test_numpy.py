@@ -165,3 +165,10 @@ def test_an_array_of_no_dimension_is_a_number():
     assert shown(sm.evaluate(unit().with_parameters(m=np.array(0.1)))) == shown(
         sm.evaluate(unit().with_parameters(m=0.1))
     )
+
+
+def test_numpys_strings_serve_as_expressions():
+    half, law, always = np.array(["1/2", "Exponential(rate=a)", "1"])
+    clocks = {"c": sm.Clock(law, when=always)}
+    model = sm.Model(parameters={"a": half}, clocks=clocks, measures={"firings": np.str_("rate(c)")})
+    assert float(sm.evaluate(model)["firings"]) == 0.5
