@@ -12,7 +12,7 @@ from semimarkov.symbolic import limits
 from semimarkov.symbolic.calculus.writing import Writer
 from semimarkov.symbolic.checker import Reduction
 from semimarkov.symbolic.conditions import Condition, condition_blocks, positive_expressions
-from semimarkov.symbolic.errors import Unsolved, Unsupported, unknown
+from semimarkov.symbolic.errors import Undefined, Unsolved, Unsupported, unknown, with_advice
 from semimarkov.symbolic.functions import Auxiliary, Code, Density, Expr, name_of
 from semimarkov.symbolic.ledger import conditions_of_formulas, in_a_row, unmet
 from semimarkov.symbolic.measures import Formulas, derive_measures
@@ -56,6 +56,7 @@ _SERIES = (
     "state's returns to itself. The sum satisfies the equations term by term. The constants of the regeneration "
     "states follow from their own equations."
 )
+_TRY_NUMBERS = "For numbers, try evaluate or simulate."
 _MOST_STATES_IN_ONE_CHAIN = 400  # discrete states times independent parts; nobody would read a longer list
 
 
@@ -190,8 +191,13 @@ def derive_system(system: System, coordinates: str, keep: Collection[str], proof
     def build(regime: Regime) -> Derivation:
         return _Builder(regime, coordinates, frozenset(keep), log).build(system, proof)
 
-    with log.attached_to_errors(), limits.time_limit(5 * limits.SOLVER_SECONDS, "the derivation"):
-        return within_regime(system, build)
+    try:
+        with log.attached_to_errors(), limits.time_limit(5 * limits.SOLVER_SECONDS, "the derivation"):
+            return within_regime(system, build)
+    except Undefined:
+        raise
+    except Unsupported as error:
+        raise with_advice(error, _TRY_NUMBERS) from None
 
 
 class _Builder:
@@ -313,7 +319,7 @@ class _Builder:
 
     def _explain(self, formulas: Formulas) -> None:
         if formulas.unsolved:
-            advice = " For numbers, try evaluate." if isinstance(formulas.unsolved, Unsolved) else ""
+            advice = f" {_TRY_NUMBERS}" if isinstance(formulas.unsolved, Unsolved) else ""
             self.notes.append(
                 f"No closed form for the stationary density or the measures: {formulas.unsolved}.{advice}"
             )

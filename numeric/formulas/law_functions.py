@@ -14,6 +14,7 @@ from math import comb, factorial
 import sympy
 
 from semimarkov.symbolic.functions import Above, Expr, Greatest, Pdf, Sf, time_symbol
+from semimarkov.symbolic.modelling.exponential_polynomials import series_at_level
 from semimarkov.symbolic.modelling.laws import (
     Deterministic,
     Gamma,
@@ -23,7 +24,6 @@ from semimarkov.symbolic.modelling.laws import (
     Uniform,
     Weibull,
     missing_piece,
-    series_at_level,
 )
 
 POINT = time_symbol("<point>")

@@ -41,6 +41,8 @@ def check_measures(system: System, names: Collection[str] | None) -> tuple[str, 
         if names is None:
             return system.measure_names
         chosen = (names,) if isinstance(names, str) else tuple(names)
+        if not chosen:
+            raise InputError("the list is empty; name at least one measure, or leave it out to get all")
         for name in chosen:
             if name not in system.measure_names:
                 raise unknown("measure", name, system.measure_names)

@@ -18,7 +18,7 @@ from semimarkov.numeric.methods.requests import METHODS, check_digits, check_met
 from semimarkov.numeric.results.curves import Stay, Transient
 from semimarkov.numeric.results.estimate import Estimate
 from semimarkov.symbolic import limits
-from semimarkov.symbolic.errors import Undefined, Unsolved, Unsupported
+from semimarkov.symbolic.errors import Undefined, Unsolved, Unsupported, with_advice
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.built_in_measures import TIME_TO_FAILURE
 from semimarkov.symbolic.modelling.declarations import Number
@@ -123,8 +123,12 @@ def stay_in(model: Model, states: str, at: Iterable[Number] | Number, cycle: boo
         return not enters(event) if cycle else dynamics.is_up(event.after)
 
     log = AttemptLog()
-    with log.attached_to_errors():
-        survival = passage(dynamics, enters, goes_on, times, digits, log)
+    try:
+        with log.attached_to_errors():
+            survival = passage(dynamics, enters, goes_on, times, digits, log)
+    except Unsolved as error:
+        advice = "For the mean alone, make these states the working ones and evaluate mean_up_time."
+        raise with_advice(error, advice) from None
     mean = parse("mean_up_time + mean_down_time" if cycle else "mean_up_time")
     timed = replace(system, measures={"mean": mean}, measure_names=(*system.measure_names, "mean"))
     found = evaluate_system(timed, digits, ["mean"], log=log)

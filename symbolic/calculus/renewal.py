@@ -15,7 +15,8 @@ from functools import lru_cache
 import sympy
 
 from semimarkov.symbolic.functions import Expr
-from semimarkov.symbolic.modelling.laws import Law, series_at_level
+from semimarkov.symbolic.modelling.exponential_polynomials import series_at_level
+from semimarkov.symbolic.modelling.laws import Law
 
 _MOST_TERMS = 4  # of the law; with more, the roots are seldom real and in square roots, and are slow to look for
 

@@ -26,7 +26,8 @@ from semimarkov.symbolic.calculus.algebra import is_zero
 from semimarkov.symbolic.calculus.regions import bounds, ends, region
 from semimarkov.symbolic.calculus.terms import DENSITY, SURVIVAL, Atom, RenewalOf, Sum, Term, transformed
 from semimarkov.symbolic.functions import Expectation, Expr, Variate
-from semimarkov.symbolic.modelling.laws import Deterministic, Law, Uniform, series_at_level
+from semimarkov.symbolic.modelling.exponential_polynomials import series_at_level
+from semimarkov.symbolic.modelling.laws import Deterministic, Law, Uniform
 
 Log: TypeAlias = list[tuple[str, Sum]]
 """The name of each rule that changed a sum, with the result."""

@@ -51,8 +51,10 @@ class Vocabulary:
         if node.kind == "call" and node.name in AVERAGES:
             if len(node.args) != 1:
                 raise InputError(f"{node.name}() takes one argument")
-            if node.name != "rate":
-                (self.condition if node.name == "prob" else self.number)(node.args[0])
+            if node.name == "prob":
+                self.condition(node.args[0])
+            elif node.name == "mean":
+                self.number(node.args[0])
             elif node.args[0].kind != "name" or node.args[0].name not in self.clocks:
                 raise unknown("clock", node.args[0], self.clocks)
         elif node.kind == "name" and node.name not in measures and node.name not in self.parameters:
@@ -114,4 +116,6 @@ def in_dependency_order(formulas: Mapping[str, Node], table: str) -> dict[str, N
         return {name: formulas[name] for name in TopologicalSorter(reads).static_order()}
     except CycleError as error:
         cycle = error.args[1]
-        raise InputError(f"defined in a circle: {' → '.join(cycle)}", f"{table}.{cycle[0]}") from None
+        raise InputError(
+            f"these definitions depend on each other: {' → '.join(cycle)}", f"{table}.{cycle[0]}"
+        ) from None

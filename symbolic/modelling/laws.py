@@ -11,7 +11,6 @@ M. F. Neuts, Matrix-Geometric Solutions in Stochastic Models: An Algorithmic App
 """
 
 from abc import ABC, abstractmethod
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -23,7 +22,8 @@ import sympy
 
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import InputError
-from semimarkov.symbolic.functions import Above, Expr, Greatest, WeibullShape, zero
+from semimarkov.symbolic.functions import Above, Expr, Greatest, WeibullShape
+from semimarkov.symbolic.modelling.exponential_polynomials import Series, combine, convolve, series_at
 from semimarkov.symbolic.modelling.law_arguments import (
     CV,
     MEAN,
@@ -36,9 +36,6 @@ from semimarkov.symbolic.modelling.law_arguments import (
     require,
     require_size,
 )
-
-Series: TypeAlias = dict[tuple[Expr, int], Expr]
-"""An exponential polynomial Σ c·tᵏ·exp(−λt), as {(λ, k): c}."""
 
 Sign: TypeAlias = Callable[[Expr], int | None]
 """The sign of an expression in the parameters, or None if it is not known."""
@@ -202,7 +199,7 @@ class Gamma(Law):
 
     def survival(self, t: Expr) -> Expr:
         if self.series is not None and self.shape <= _MOST_TERMS_SHOWN:
-            return _series_at(self.series, t)
+            return series_at(self.series, t)
         return sympy.uppergamma(self.shape, self.rate * t, evaluate=False) / sympy.gamma(self.shape, evaluate=False)
 
     def support(self) -> Support:
@@ -494,7 +491,7 @@ class PhaseType(Law):
         return factorial(order) * sympy.expand_mul(sympy.Matrix(self.initial).dot(column))
 
     def survival(self, t: Expr) -> Expr | None:
-        return None if self.series is None else _series_at(self.series, t)
+        return None if self.series is None else series_at(self.series, t)
 
     def support(self) -> Support:
         return POSITIVE_AXIS
@@ -533,46 +530,3 @@ class PhaseType(Law):
 
 def _diagonal(entries: list[Expr]) -> list[list[Expr]]:
     return [[entry if j == i else sympy.S.Zero for j in range(len(entries))] for i, entry in enumerate(entries)]
-
-
-def _series_at(series: Series, t: Expr) -> Expr:
-    return sympy.Add(*(c * t**k * sympy.exp(-rate * t) for (rate, k), c in series.items()))
-
-
-def combine(weighted: Sequence[tuple[Expr | int, Series]]) -> Series:
-    """Σ weight·series."""
-    total: Series = defaultdict(zero)
-    for weight, series in weighted:
-        for key, coefficient in series.items():
-            total[key] += weight * coefficient
-    return {key: c for key, c in total.items() if c != 0}
-
-
-def convolve(rate: Expr, series: Series) -> Series:
-    """∫₀ᵗ exp(−rate·(t − s))·series(s) ds."""
-    total: Series = defaultdict(zero)
-    for (other, k), c in series.items():
-        gap = sympy.cancel(other - rate)
-        if gap == 0:
-            total[other, k + 1] += c / (k + 1)
-            continue
-        total[rate, 0] += c * factorial(k) / gap ** (k + 1)
-        for j in range(k + 1):
-            total[other, j] -= c * (factorial(k) // factorial(j)) / gap ** (k - j + 1)
-    return total
-
-
-def series_at_level(series: Series, level: int) -> Series:
-    """From F̄, the density (level −1) or the repeated tail integral (level 1, 2, ...)."""
-    if level == 0:
-        return series
-    result: Series = defaultdict(zero)
-    for (rate, k), c in series.items():
-        if level < 0:
-            result[rate, k] += c * rate
-            if k:
-                result[rate, k - 1] -= c * k
-        else:
-            for j in range(k + 1):
-                result[rate, j] += c * (factorial(k) // factorial(j)) / rate ** (k - j + 1)
-    return series_at_level({key: c for key, c in result.items() if c != 0}, max(level - 1, 0))

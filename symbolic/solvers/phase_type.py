@@ -26,7 +26,7 @@ from semimarkov.symbolic.calculus.terms import DENSITY, SURVIVAL, Sum
 from semimarkov.symbolic.calculus.writing import Writer
 from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.functions import Expr
-from semimarkov.symbolic.modelling.laws import Series, combine, convolve
+from semimarkov.symbolic.modelling.exponential_polynomials import Series, combine, convolve
 from semimarkov.symbolic.process.codes import reserved_names
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.markov import MarkovChain, Passage, Row

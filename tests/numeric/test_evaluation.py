@@ -197,3 +197,9 @@ def test_averages_of_sums_products_and_choices_over_independent_units():
     }
     result = evaluate(Model(units=units, measures=measures))
     assert {name: float(value) for name, value in result.items()} == {"sum": 0.75, "choice": 2.75, "difference": 0.375}
+
+
+@pytest.mark.parametrize("function", [evaluate, simulate])
+def test_an_empty_list_of_measures_is_bad_input(function):
+    with pytest.raises(InputError, match="measures: the list is empty"):
+        function(example("cold-standby"), measures=[])

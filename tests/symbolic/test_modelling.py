@@ -90,7 +90,7 @@ def test_laws_have_the_moments_that_they_are_given(law, mean, cv):
         (lambda: alternating("Exponential(rate=0,5)", None), "decimal comma"),
         (lambda: alternating("PhaseType([1, 0], [[-1, 1], [1, -1]])", None), "mean is infinite"),
         (lambda: alternating(None, None, measures={"m": "mean(e)"}), "measures.m: unknown name 'e'"),
-        (lambda: alternating(None, None, parameters={"a": "b", "b": "a"}), "defined in a circle"),
+        (lambda: alternating(None, None, parameters={"a": "b", "b": "a"}), "depend on each other: "),
         (lambda: Model(variables={"d": {"on": "1"}}, clocks={"c": Clock(when="d == 'on'")}), "without quotes"),
         (lambda: Model(variables={"d": {"a": "1", "b": "0"}}, clocks={"c": Clock(when="a == b")}), "value of a 'b'"),
         (lambda: Model(clocks={"c": Clock(restart=["d"])}), "clocks.c.restart: unknown clock"),
