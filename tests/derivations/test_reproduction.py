@@ -39,12 +39,25 @@ RIGHT_VALUES = {
     "sidorov.table-3.1": {"240.5701754"},
     "rykov.table-2": {"1.346883", "4.592025", "1.350554", "2.829056"},
 }
+SLOW = {
+    "sidorov.lemma",
+    "sidorov.best-reserves-3.4",
+    "sidorov.formulas-3.1-chain",
+    "kopp2020.lemma-beyond",
+    "rykov.table-2",
+    "rykov.table-3",
+}
 
 
-# A paper's figures share their curves, so they go to one process.
-@pytest.mark.parametrize(
-    "key", [pytest.param(k, marks=pytest.mark.xdist_group(k.partition(".figure-")[0])) for k in list_results()]
-)
+def marked(key):
+    """A paper's figures share their curves, so they go to one process."""
+    marks = [pytest.mark.xdist_group(key.partition(".figure-")[0])]
+    if key in SLOW:
+        marks.append(pytest.mark.slow)
+    return pytest.param(key, marks=marks)
+
+
+@pytest.mark.parametrize("key", [marked(key) for key in list_results()])
 def test_each_result_is_reproduced_or_a_known_erratum(key):
     result = reproduce(key).results[0]
     assert [cell for cell in result.cells if cell.status == "failed"] == []
