@@ -36,6 +36,7 @@ Labeller: TypeAlias = Callable[[str, Discrete], str]
 # States with ties, for one label and one discrete state. Clocks whose lengths have no common measure never repeat an
 # offset, so the search must stop. A higher limit admits longer cycles of offsets, and finds the endless ones later.
 _MOST_TIES = 200
+TOO_MANY_OFFSETS = "the deterministic clocks have too many different offsets"
 
 
 class EndlessTies(TooLarge):
@@ -125,7 +126,7 @@ class Kernel:
                     if position.ties:
                         tied_states[target.label, position.discrete] += 1
                         if tied_states[target.label, position.discrete] > _MOST_TIES:
-                            raise EndlessTies("the deterministic clocks have too many different offsets")
+                            raise EndlessTies(TOO_MANY_OFFSETS)
                     explorer.add(target)
                     self.leaving[target], self.entering[target] = [], []
                 arrow = Arrow(source, step, target)

@@ -15,7 +15,6 @@ from functools import cached_property
 from typing import ClassVar
 
 from semimarkov.symbolic.calculus.terms import Sum
-from semimarkov.symbolic.checker import check_equations
 from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.modelling.laws import Uniform
 from semimarkov.symbolic.modelling.system import System
@@ -34,7 +33,7 @@ from semimarkov.symbolic.solvers.long_run import LongRun, solve_parts
 from semimarkov.symbolic.solvers.occupancy import Occupancy
 from semimarkov.symbolic.solvers.phase_type import PhaseFormulas
 from semimarkov.symbolic.solvers.protocol import Solver
-from semimarkov.symbolic.solvers.solution import Solution, composed_density, restrict
+from semimarkov.symbolic.solvers.solution import Solution, checked_density, composed_density, restrict
 from semimarkov.symbolic.solvers.unfolding import obstacle_to_unfolding, regenerative, unfold, unfolding_order
 
 
@@ -48,12 +47,9 @@ class DensitySolver(Solver[LongRun, Solution]):
 
     def solve(self) -> Solution:
         kernel = self.problem.kernel
-        densities = {state: density for state, density in self.candidate().items() if density}
         laws = self.problem.dynamics.system.laws
         uniform = {name: law for name, law in laws.items() if isinstance(law, Uniform)}
-        proof = check_equations(kernel, densities, uniform) if densities else None
-        if proof is None:
-            raise Unsolved("its density does not pass the check by substitution")
+        densities, proof = checked_density(kernel, self.candidate(), uniform)
         return Solution(kernel, densities, self.method, proof)
 
 

@@ -31,11 +31,10 @@ from semimarkov.symbolic.calculus.writing import Writer, spare_names
 from semimarkov.symbolic.checker import Reduction, reduce_to_zero
 from semimarkov.symbolic.functions import Density, Expr, Renewal, Series, SeriesTerm, Time, Variate, time_symbol, words
 from semimarkov.symbolic.process.chain import Chain
-from semimarkov.symbolic.process.kernel import Arrow, State
+from semimarkov.symbolic.process.kernel import TOO_MANY_OFFSETS, Arrow, State
 from semimarkov.symbolic.process.race import WAIT
 from semimarkov.symbolic.results import Equation
 
-TOO_MANY_OFFSETS = "the deterministic clocks have too many different offsets"
 _N, _NEXT = words("n", "n"), words("n + 1", "n+1")
 
 

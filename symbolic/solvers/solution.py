@@ -15,11 +15,14 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 from semimarkov.symbolic.calculus.rules import simplify
 from semimarkov.symbolic.calculus.terms import Sum
-from semimarkov.symbolic.checker import Reduction
+from semimarkov.symbolic.checker import Reduction, check_equations
+from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.functions import Expr
+from semimarkov.symbolic.modelling.laws import Law
 from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Event
 from semimarkov.symbolic.process.kernel import Arrow, Inflow, Kernel, State
@@ -27,6 +30,22 @@ from semimarkov.symbolic.process.race import Position
 from semimarkov.symbolic.process.residual import Residual
 from semimarkov.symbolic.solvers.occupancy import Occupancy
 from semimarkov.symbolic.solvers.unfolding import closed_form, is_impossible, tidy
+
+
+class CheckedDensity(NamedTuple):
+    """In elapsed times the `densities` are ρ̃: ρ divided by the survival functions of its coordinates."""
+
+    densities: Mapping[State, Sum]
+    proof: Mapping[State, Reduction]
+
+
+def checked_density(kernel: Kernel, candidate: Mapping[State, Sum], laws: Mapping[str, Law]) -> CheckedDensity:
+    """Substitute a solver's candidate into every equation. The check may use the `laws`. Zero is no density."""
+    densities = {state: density for state, density in candidate.items() if density}
+    proof = check_equations(kernel, densities, laws) if densities else None
+    if proof is None:
+        raise Unsolved("its density does not pass the check by substitution")
+    return CheckedDensity(densities, proof)
 
 
 @dataclass(frozen=True)

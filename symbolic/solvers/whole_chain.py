@@ -11,18 +11,17 @@ from typing import NamedTuple
 
 from semimarkov.symbolic.calculus.rules import simplify
 from semimarkov.symbolic.calculus.terms import Sum
-from semimarkov.symbolic.checker import Reduction, check_equations
 from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.process.chain import Chain
-from semimarkov.symbolic.process.kernel import State
+from semimarkov.symbolic.process.kernel import TOO_MANY_OFFSETS, State
 from semimarkov.symbolic.solvers import order
 from semimarkov.symbolic.solvers.attempts import AttemptLog
 from semimarkov.symbolic.solvers.ladder import first_answer
 from semimarkov.symbolic.solvers.long_run import of_part
 from semimarkov.symbolic.solvers.phases import PhaseRace
 from semimarkov.symbolic.solvers.protocol import Solver
-from semimarkov.symbolic.solvers.series import TOO_MANY_OFFSETS, NeumannSeries, neumann_series, obstacle_to_series
-from semimarkov.symbolic.solvers.solution import Solution, composed_density
+from semimarkov.symbolic.solvers.series import NeumannSeries, neumann_series, obstacle_to_series
+from semimarkov.symbolic.solvers.solution import CheckedDensity, Solution, checked_density, composed_density
 from semimarkov.symbolic.solvers.unfolding import obstacle_to_unfolding, regenerative
 
 
@@ -38,13 +37,6 @@ class WholeChain(NamedTuple):
         return f"the density{of_part(race.dynamics.system, race.regime.system)}"
 
 
-class CheckedDensity(NamedTuple):
-    """In elapsed times the `densities` are ρ̃: ρ divided by the survival functions of its coordinates."""
-
-    densities: Mapping[State, Sum]
-    proof: Mapping[State, Reduction]
-
-
 class WholeChainSolver(Solver[WholeChain, CheckedDensity]):
     @abstractmethod
     def candidate(self) -> Mapping[State, Sum]: ...
@@ -57,11 +49,7 @@ class WholeChainSolver(Solver[WholeChain, CheckedDensity]):
         return None
 
     def solve(self) -> CheckedDensity:
-        densities = {state: density for state, density in self.candidate().items() if density}
-        proof = check_equations(self.problem.chain.kernel, densities) if densities else None
-        if proof is None:
-            raise Unsolved("its density does not pass the check by substitution")
-        return CheckedDensity(densities, proof)
+        return checked_density(self.problem.chain.kernel, self.candidate(), {})
 
 
 class ProductOfParts(WholeChainSolver):

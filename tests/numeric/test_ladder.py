@@ -116,7 +116,7 @@ def test_an_obstacle_is_found_without_solving_anything(seed, monkeypatch):
     """Every solver of the long run gets its answer from one of these."""
     started = []
     for module, name in [
-        (closed_forms, "check_equations"),
+        (closed_forms, "checked_density"),
         (closed_forms, "product_form"),
         (closed_forms, "regenerative"),
         (closed_forms, "unfold"),
