@@ -18,6 +18,13 @@ _WITH_A_COMMA = r"(?<![\w.])(\d{1,99},\d{1,99})(?![\w.])"
 _DECIMAL_COMMA = re.compile(rf"{_WITH_A_COMMA}[,;]\s|[,;]\s{_WITH_A_COMMA}")
 
 
+def declared_law(value: object) -> str:
+    """The text of a law that a user declares."""
+    if not isinstance(value, str):
+        raise InputError(f"expected text in quotes, not {shorten(value)}")
+    return value
+
+
 def parse_law(text: str) -> Node:
     """Commas of which only some have a space after them, as in (1,5, 2,5), may be decimal ones."""
     if match := _DECIMAL_COMMA.search(text):

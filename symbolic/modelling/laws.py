@@ -114,6 +114,15 @@ class Law(ABC):
         """The Markov chain whose time to absorption is X, if there is one."""
         return None
 
+    def has_finite_moment(self, order: int) -> bool | None:
+        """Whether E[X^order] is finite. None says that this depends on a symbol, or is not known."""
+        return True
+
+    @property
+    def remark(self) -> str:
+        """What the output must say about the law, such as that it is conditioned; usually nothing."""
+        return ""
+
     @property
     def is_bounded(self) -> bool:
         """Whether X has a greatest value."""
