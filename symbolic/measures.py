@@ -20,8 +20,8 @@ from semimarkov.symbolic.errors import InputError, Undefined, Unsolved, Unsuppor
 from semimarkov.symbolic.functions import Expr, Share
 from semimarkov.symbolic.modelling.built_in_measures import STATIONARY_MEASURES, TIME_TO_FAILURE, Total
 from semimarkov.symbolic.modelling.interpreter import Special, exact
+from semimarkov.symbolic.modelling.measure_calls import formula_names
 from semimarkov.symbolic.modelling.syntax import Node
-from semimarkov.symbolic.modelling.system import formula_names
 from semimarkov.symbolic.process.dynamics import UntilFailure
 from semimarkov.symbolic.process.regime import Coincidence, Regime, within_regime
 from semimarkov.symbolic.solvers.averages import Averages

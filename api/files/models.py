@@ -14,7 +14,7 @@ from semimarkov.symbolic.modelling.model import Model
 
 FORMAT = 1
 _MODEL_KEYS = ("format", "name", "code", "parameters", "variables", "clocks", "units", "system", "measures")
-_SYSTEM_KEYS = ("up", "structure", "repairers", "group_reserve")
+_SYSTEM_KEYS = ("up", "structure", "repairers", "group_reserve", "initial")
 
 
 def read_toml(path: Path) -> dict[str, object]:
@@ -56,13 +56,19 @@ def checked_list(entries: object, key: str) -> list[object]:
 
 
 def _clock(table: object, place: str) -> Clock:
-    values = dict(checked_table(table, [field.name for field in fields(Clock)], place))
-    if isinstance(values.get("then"), list):
-        values["then"] = [
-            Branch(**checked_table(branch, ("probability", "do"), f"{place}.then[{k}]", ["probability"]))
-            for k, branch in enumerate(values["then"], 1)
+    values = checked_table(table, [field.name for field in fields(Clock)], place)
+    return Clock(**_with_branches(values, "then", place))
+
+
+def _with_branches(table: Mapping[str, Any], key: str, place: str) -> dict[str, Any]:
+    """The table, with a list under this key made into branches."""
+    values = dict(table)
+    if isinstance(values.get(key), list):
+        values[key] = [
+            Branch(**checked_table(branch, ("probability", "do"), f"{place}.{key}[{k}]", ["probability"]))
+            for k, branch in enumerate(values[key], 1)
         ]
-    return Clock(**values)
+    return values
 
 
 def read_model(path: str | PathLike[str]) -> Model:
@@ -84,7 +90,7 @@ def read_model(path: str | PathLike[str]) -> Model:
                 for k, unit in enumerate(checked_list(table.get("units", []), "units"), 1)
             ],
             source=str(path),
-            **checked_table(table.get("system", {}), _SYSTEM_KEYS, "system"),
+            **_with_branches(checked_table(table.get("system", {}), _SYSTEM_KEYS, "system"), "initial", "system"),
         )
 
 

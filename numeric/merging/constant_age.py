@@ -46,8 +46,9 @@ from semimarkov.symbolic.merging.constant_age import ConstantAge, age_symbol, le
 from semimarkov.symbolic.merging.partition import Partition
 from semimarkov.symbolic.modelling.checks import Vocabulary
 from semimarkov.symbolic.modelling.declarations import Number
+from semimarkov.symbolic.modelling.measure_calls import AVERAGES
 from semimarkov.symbolic.modelling.syntax import parse
-from semimarkov.symbolic.modelling.system import AVERAGES, System
+from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.modelling.ties import tie_notes
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.regime import Regime

@@ -16,9 +16,9 @@ from semimarkov.numeric.parametric.family import Point
 from semimarkov.numeric.parametric.response import Response
 from semimarkov.numeric.results.estimate import Estimate
 from semimarkov.symbolic.modelling.interpreter import interpret
+from semimarkov.symbolic.modelling.measure_calls import AVERAGES
 from semimarkov.symbolic.modelling.model import Model, system_of
 from semimarkov.symbolic.modelling.syntax import COMPARISONS, Node, constant
-from semimarkov.symbolic.modelling.system import AVERAGES
 
 Case: TypeAlias = Mapping[Node, int]
 """The outcome of each switch: a truth, the sign of a difference, the place of an argument, or a quotient."""

@@ -28,8 +28,9 @@ from semimarkov.numeric.simulation.settling import BATCHES, doubts_about, requir
 from semimarkov.numeric.simulation.tables import FAILURES, FIRINGS, TIME, tabulate
 from semimarkov.symbolic.errors import Undefined
 from semimarkov.symbolic.modelling.built_in_measures import STATIONARY_MEASURES, TIME_TO_FAILURE, Total
+from semimarkov.symbolic.modelling.measure_calls import AVERAGES
 from semimarkov.symbolic.modelling.syntax import Node
-from semimarkov.symbolic.modelling.system import AVERAGES, System, averaged
+from semimarkov.symbolic.modelling.system import System, averaged
 from semimarkov.symbolic.modelling.ties import tie_notes
 
 _EVENTS = (1_000, 10**12)  # the least and the most that a user may ask for

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 from semimarkov.symbolic.claims.claim import Claim, abbreviations, hypotheses, statements
 from semimarkov.symbolic.errors import InputError
+from semimarkov.symbolic.modelling.measure_calls import AVERAGES
 from semimarkov.symbolic.modelling.model import Model, system_of
 from semimarkov.symbolic.modelling.syntax import Node
-from semimarkov.symbolic.modelling.system import AVERAGES, System
+from semimarkov.symbolic.modelling.system import System
 
 
 def with_averages(model: Model, claim: Claim) -> tuple[System, Claim]:

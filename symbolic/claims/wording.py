@@ -10,8 +10,9 @@ from semimarkov.symbolic.claims.reader import Reader
 from semimarkov.symbolic.conditions import Condition, related
 from semimarkov.symbolic.functions import Auxiliary, Code, Density, Expr, ReducedDensity, time_symbol, words
 from semimarkov.symbolic.modelling.interpreter import numerical
+from semimarkov.symbolic.modelling.measure_calls import AVERAGES
 from semimarkov.symbolic.modelling.syntax import Node
-from semimarkov.symbolic.modelling.system import AVERAGES, System
+from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.printing.escaping import in_math
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.results import named

@@ -4,9 +4,11 @@ from collections.abc import Collection, Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 
 from semimarkov.symbolic.errors import InputError, shorten, unknown
+from semimarkov.symbolic.modelling.built_in_measures import TIME_TO_FAILURE
 from semimarkov.symbolic.modelling.interpreter import FUNCTIONS
-from semimarkov.symbolic.modelling.syntax import COMPARISONS, Node
-from semimarkov.symbolic.modelling.system import AVERAGES, Variable, formula_names
+from semimarkov.symbolic.modelling.measure_calls import AT_A_TIME, MEASURE_CALLS, MOMENT, formula_names, moment_order
+from semimarkov.symbolic.modelling.syntax import COMPARISONS, Node, constant
+from semimarkov.symbolic.modelling.system import Variable
 
 
 class Vocabulary:
@@ -47,24 +49,56 @@ class Vocabulary:
             raise unknown(f"value of {name}", node, marks)
 
     def measure(self, node: Node, measures: Collection[str]) -> None:
-        """Check a formula over rate(), mean(), prob(), parameters and other measures."""
-        if node.kind == "call" and node.name in AVERAGES:
-            if len(node.args) != 1:
-                raise InputError(f"{node.name}() takes one argument")
-            if node.name == "prob":
-                self.condition(node.args[0])
-            elif node.name == "mean":
-                self.number(node.args[0])
-            elif node.args[0].kind != "name" or node.args[0].name not in self.clocks:
-                raise unknown("clock", node.args[0], self.clocks)
+        """Check a formula over the functions of `measure_calls.py`, parameters and other measures."""
+        if node.kind == "call" and node.name in MEASURE_CALLS:
+            self._measure_call(node, measures)
         elif node.kind == "name" and node.name not in measures and node.name not in self.parameters:
             if node.name in self.variables:
                 raise InputError(f"the variable {node.name} changes over time: use it inside mean() or prob()")
             raise unknown("parameter or measure", node.name, [*self.parameters, *measures])
         else:
-            _check_operation(node, AVERAGES)
+            _check_operation(node, MEASURE_CALLS)
             for arg in node.args:
                 self.measure(arg, measures)
+
+    def _measure_call(self, call: Node, measures: Collection[str]) -> None:
+        if call.name == "rate":
+            if len(call.args) not in (1, 2):
+                raise InputError("rate() takes a clock, or a clock and a condition")
+            if call.args[0].kind != "name" or call.args[0].name not in self.clocks:
+                raise unknown("clock", call.args[0], self.clocks)
+            for condition in call.args[1:]:
+                self.condition(condition)
+        elif len(call.args) != 1:
+            raise InputError(f"{call.name}() takes one argument")
+        elif call.name == "mean":
+            self.number(call.args[0])
+        elif call.name not in (*AT_A_TIME, MOMENT):
+            self.condition(call.args[0])
+        elif TIME_TO_FAILURE not in measures:
+            raise InputError(f'{call.name}() needs the working states; add up = "..." to [system]')
+        elif call.name == MOMENT:
+            self._of_parameters(moment_order(call), "the order of a moment")
+            self._decides(moment_order(call))
+        else:
+            self._of_parameters(call.args[0], f"the time in {call.name}()")
+
+    def _of_parameters(self, node: Node, what: str) -> None:
+        for part in node.walk():
+            is_measured = part.kind == "call" and part.name in MEASURE_CALLS
+            if is_measured or (part.kind == "name" and part.name in self.variables):
+                raise InputError(f"{what} must be a number, or an expression of parameters")
+            if part.kind == "name" and part.name not in self.parameters:
+                raise unknown("parameter", part.name, self.parameters)
+        self.number(node)
+
+    def law(self, node: Node) -> None:
+        """Check the arguments of a law that reads variables."""
+        if node.kind in ("keyword", "list") or (node.kind == "call" and node.name not in FUNCTIONS):
+            for argument in node.args:
+                self.law(argument)
+        elif self.variables.keys() & set(node.names()):
+            self.number(node.replace({} if "t" in self.parameters or "t" in self.variables else {"t": constant(1)}))
 
     def _decides(self, node: Node) -> None:
         self.structural.update(name for name in node.names() if name in self.parameters)

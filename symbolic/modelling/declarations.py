@@ -53,7 +53,8 @@ class Clock:
     ----------
     law : str, optional
         Its distribution, such as "Weibull(shape=2, scale=10)". Without `law` or `like`, the law is arbitrary: the
-        model then has formulas, but no numbers.
+        model then has formulas, but no numbers. Its arguments may read variables: an exponential rate follows the
+        state at once, and any other law reads them when it is drawn. A frozen `scipy.stats` law serves too.
     when : str, optional
         The condition under which the clock exists; by default, always. A new time is drawn when the condition starts
         to hold, and after each firing. The time is discarded when the condition stops holding.
@@ -66,6 +67,9 @@ class Clock:
         Other clocks that get a new time when this one fires.
     like : str, optional
         In place of `law`: another clock with the same law, even if that law is arbitrary. Their times are independent.
+    minimal_repair : bool, optional
+        After it fires, the clock goes on from the age that it has reached. Only `restart`, or being discarded, makes
+        it new.
 
     Examples
     --------
@@ -88,6 +92,7 @@ class Clock:
     then: str | Sequence[Branch] = ""
     restart: str | Sequence[str] = ()
     like: str | None = None
+    minimal_repair: bool = False
 
 
 @dataclass(frozen=True)

@@ -33,10 +33,20 @@ from semimarkov.symbolic.modelling.declarations import (
     declared_text,
 )
 from semimarkov.symbolic.modelling.interpreter import exact
-from semimarkov.symbolic.modelling.law_syntax import order_names, parse_law
+from semimarkov.symbolic.modelling.law_syntax import declared_law, make_law, order_names, parse_law
+from semimarkov.symbolic.modelling.state_laws import (
+    has_no_rate,
+    is_plain_exponential,
+    parameters_that_stop,
+    variables_read,
+    with_hidden_variables,
+    with_unit_rate,
+)
 from semimarkov.symbolic.modelling.syntax import Node, constant, parse_assignments
 from semimarkov.symbolic.modelling.system import Outcome, Rule, System, Variable
 from semimarkov.symbolic.modelling.units import Expansion, expand
+from semimarkov.symbolic.process.start import with_start
+from semimarkov.symbolic.process.variants import with_variants
 
 _Entry = TypeVar("_Entry")
 
@@ -77,6 +87,8 @@ class Model:
         The number of repairers that the units share, first come first served. By default, each unit has its own.
     group_reserve : str, optional
         The law of the time for which the structure may be down before the system counts as down.
+    initial : str or list of Branch, optional
+        What is done at time 0, written as a clock's `then`: assignments, or random branches.
     source : str, optional
         The name by which error messages call the model, such as the name of its file.
 
@@ -122,6 +134,7 @@ class Model:
     structure: str | None = None
     repairers: int | str | None = None
     group_reserve: str | None = None
+    initial: str | Sequence[Branch] | None = None
     source: str = field(default="", compare=False, repr=False)
     _system: System = field(init=False, compare=False, repr=False)
 
@@ -191,7 +204,10 @@ def _resolve(model: Model) -> System:
         raise InputError("a model needs at least one clock, or [[units]]", "clocks")
     words = Vocabulary(bare.parameters, variables, clocks)
     _check_distinct(words)
-    rules = tuple(_rule(name, clocks, words) for name in clocks)
+    rules = tuple(_rule(name, clocks, words, bare) for name in clocks)
+    with located("system.initial"):
+        initial = _outcomes("" if model.initial is None else model.initial, words)
+    variables, rules = with_hidden_variables(variables, rules)
     up = _up(model, short, words)
     measures = _measures(model.measures, up, words)
     built_in = BUILT_IN_MEASURES if up else ()
@@ -204,13 +220,15 @@ def _resolve(model: Model) -> System:
         measures=in_dependency_order(measures, "measures"),
         measure_names=(*built_in, *measures),
         code=_code(model.code, words),
-        alike=() if model.clocks else short.alike,
+        alike=() if model.clocks or model.initial or any(rule.reads for rule in rules) else short.alike,
         counts=frozenset(short.counts),
         starts=frozenset(starts),
         coupled=short.coupled,
     )
     _ = system.numbers, system.laws  # building them checks them
-    return system
+    if model.initial is not None or any(variable.hidden for variable in variables):
+        system = with_start(system, initial)
+    return with_variants(system)
 
 
 def _with_parameters_only(model: Model) -> System:
@@ -298,7 +316,7 @@ def _check_distinct(words: Vocabulary) -> None:
                 raise InputError(f"the value {value!r} has the name of a parameter; rename one", f"variables.{name}")
 
 
-def _rule(name: str, clocks: Mapping[str, Clock], words: Vocabulary) -> Rule:
+def _rule(name: str, clocks: Mapping[str, Clock], words: Vocabulary, bare: System) -> Rule:
     """The checked form of a clock."""
     key = f"clocks.{name}"
     clock = clocks[name]
@@ -312,11 +330,14 @@ def _rule(name: str, clocks: Mapping[str, Clock], words: Vocabulary) -> Rule:
 
     owner = _law_owner(name, clocks)
     law = clocks[owner].law
-    node = None
+    node, law_key = None, f"clocks.{owner}.law"
     if law is not None:
-        with located(f"clocks.{owner}.law"):
-            node = parse_law(declared_text(law, ""))
+        with located(law_key):
+            law = declared_law(law)
+            node = parse_law(law)
             words.structural.update(order_names(node))
+    if not isinstance(clock.minimal_repair, bool):
+        raise InputError(f"expected true or false, not {shorten(clock.minimal_repair)}", f"{key}.minimal_repair")
     restart = [clock.restart] if isinstance(clock.restart, str) else clock.restart
     if not isinstance(restart, list | tuple):
         raise InputError("expected a list of clocks", f"{key}.restart")
@@ -328,7 +349,24 @@ def _rule(name: str, clocks: Mapping[str, Clock], words: Vocabulary) -> Rule:
     when = condition("when", default=1)
     paused = condition("paused", default=0)
     law_in_one_line = " ".join((law or "").split())
-    return Rule(name, owner, node, law_in_one_line, when, paused, outcomes, tuple(restart))
+    keeps_age = clock.minimal_repair and name not in restart
+    rule = Rule(name, owner, node, law_in_one_line, when, paused, outcomes, tuple(restart), keeps_age, law_key=law_key)
+    with located(law_key):
+        return _with_what_its_law_reads(rule, words, bare)
+
+
+def _with_what_its_law_reads(rule: Rule, words: Vocabulary, bare: System) -> Rule:
+    law = rule.law_node
+    if law is None:
+        return rule
+    if reads := variables_read(law, words.variables):
+        words.law(law)
+        return replace(rule, reads=reads, follows_state=is_plain_exponential(law))
+    if has_no_rate(law, bare.numbers):
+        make_law(with_unit_rate(law), bare.numbers)  # this checks the other arguments
+        words.structural |= parameters_that_stop(law, bare.symbolic(), {})
+        return replace(rule, idle=True, when=constant(0))
+    return rule
 
 
 def _law_owner(name: str, clocks: Mapping[str, Clock]) -> str:

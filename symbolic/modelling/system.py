@@ -3,7 +3,7 @@
 from collections.abc import Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import sympy
 
@@ -12,9 +12,9 @@ from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.interpreter import Value, exact, interpret
 from semimarkov.symbolic.modelling.law_syntax import make_law
 from semimarkov.symbolic.modelling.laws import Deterministic, Law
+from semimarkov.symbolic.modelling.measure_calls import AVERAGES, formula_names
 from semimarkov.symbolic.modelling.syntax import Node, constant
 
-AVERAGES = ("rate", "mean", "prob")
 _LONGEST_STATE = 120  # characters of a state in a message
 
 General: TypeAlias = bool | Collection[str]
@@ -31,11 +31,9 @@ def averaged(call: Node) -> Node:
     return call.args[0] if call.name == "mean" else truth(call.args[0])
 
 
-def formula_names(node: Node) -> set[str]:
-    """The names that a measure's formula reads outside rate(), mean() and prob()."""
-    if node.kind == "call" and node.name in AVERAGES:
-        return set()
-    return {node.name} if node.kind == "name" else set().union(*map(formula_names, node.args))
+def literal(value: int | str) -> Node:
+    """The expression for a value of a variable."""
+    return Node("name", name=value) if isinstance(value, str) else constant(value)
 
 
 def _sign_assumed_for(number: Expr) -> str:
@@ -46,11 +44,27 @@ def _sign_assumed_for(number: Expr) -> str:
 
 @dataclass(frozen=True)
 class Variable:
-    """A discrete variable: an integer if `marks` is empty, else one of the named values in `marks`."""
+    """A discrete variable: an integer if `marks` is empty, else one of the named values in `marks`.
+
+    A `hidden` one is not the user's: it holds what a law read when its clock was drawn. See `state_laws.py`.
+    """
 
     name: str
     initial: int | str
     marks: Mapping[str, str]
+    hidden: bool = False
+
+
+class Variant(NamedTuple):
+    """A law that reads variables, at some of their values."""
+
+    law_name: str
+    values: tuple[tuple[str, int | str], ...]
+
+    @property
+    def name(self) -> str:
+        """Such as life(n=2). Formulas call the law, and a time that is drawn from it, by this name."""
+        return f"{self.law_name}({', '.join(f'{variable}={value}' for variable, value in self.values)})"
 
 
 @dataclass(frozen=True)
@@ -61,7 +75,12 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Rule:
-    """A clock. Clocks that share a law by declaration have the same `law_name`."""
+    """A clock. Clocks that share a law by declaration have the same `law_name`.
+
+    Its law `reads` some variables, and finds their values in the variables `held`. These are the same if the clock is
+    exponential and `follows_state`. An `idle` clock has the rate 0 in every state. `law_key` is the place of its law
+    in the file.
+    """
 
     name: str
     law_name: str
@@ -71,10 +90,22 @@ class Rule:
     paused: Node
     outcomes: tuple[Outcome, ...]
     restart: tuple[str, ...]
+    minimal_repair: bool = False
+    reads: tuple[str, ...] = ()
+    held: tuple[str, ...] = ()
+    follows_state: bool = False
+    idle: bool = False
+    law_key: str = ""
+
+    @property
+    def has_one_law(self) -> bool:
+        """Whether it has the same law in every state. Only then is `law_name` a key of `System.laws`."""
+        return not self.reads and not self.idle
 
     def conditions(self) -> list[Node]:
-        """What decides when the clock runs and which outcome it has."""
-        return [self.when, self.paused, *(outcome.probability for outcome in self.outcomes)]
+        """What decides when the clock runs, which law it has and which outcome."""
+        held = [Node("name", name=name) for name in self.held]
+        return [self.when, self.paused, *(outcome.probability for outcome in self.outcomes), *held]
 
     def assignments(self) -> list[tuple[str, Node]]:
         return [assignment for outcome in self.outcomes for assignment in outcome.assignments]
@@ -99,6 +130,9 @@ class System:
 
     Of the structural parameters, `counts` give numbers of units and repairers, and `starts` give initial values.
     `coupled` says that more units would share repairers or a reserve. The symbols in `unsigned` have no sign.
+
+    If the initial state is random, `random_start` has its branches, whose assignments are constants and replace the
+    variables' `initial` values. `variants` are the laws that read the state, as far as they are listed.
     """
 
     name: str
@@ -118,6 +152,8 @@ class System:
     starts: frozenset[str] = frozenset()
     coupled: bool = False
     unsigned: frozenset[str] = frozenset()
+    random_start: tuple[Outcome, ...] = ()
+    variants: tuple[Variant, ...] = ()
 
     @cached_property
     def numbers(self) -> dict[str, Expr]:
@@ -155,14 +191,48 @@ class System:
         return {**self.values, **{value: value for variable in self.variables for value in variable.marks}}
 
     @cached_property
+    def law_nodes(self) -> dict[str, tuple[Rule, Node]]:
+        """Each law that is written down and each listed variant, by its name: a clock that has it, and its text.
+
+        The text of a variant has values in place of variables, so it is read with the `constants`.
+        """
+        owners = {clock.law_name: clock for clock in reversed(self.clocks)}
+        nodes: dict[str, tuple[Rule, Node]] = {}
+        for clock in self.clocks:
+            if clock.law_node is not None and clock.has_one_law:
+                nodes.setdefault(clock.law_name, (clock, clock.law_node))
+        for variant in self.variants:
+            owner = owners.get(variant.law_name)
+            if owner is not None and owner.law_node is not None:
+                values = {variable: literal(value) for variable, value in variant.values}
+                nodes[variant.name] = owner, owner.law_node.replace(values)
+        return nodes
+
+    @cached_property
     def laws(self) -> dict[str, Law]:
         """The laws that are specified, by their name."""
-        laws = {}
-        for clock in self.clocks:
-            if clock.law_node is not None and clock.law_name not in laws:
-                with located(f"clocks.{clock.law_name}.law", self.source):
-                    laws[clock.law_name] = make_law(clock.law_node, self.values)
-        return {name: law for name, law in laws.items() if not self.general or isinstance(law, Deterministic)}
+        laws = {name: self.make_law(clock, node) for name, (clock, node) in self.law_nodes.items()}
+        return {name: law for name, law in laws.items() if law is not None}
+
+    def make_law(self, clock: Rule, node: Node) -> Law | None:
+        """None if it is taken as arbitrary. A rate that follows the state makes sense only for an exponential law."""
+        with located(clock.law_key or f"clocks.{clock.law_name}.law", self.source):
+            law = make_law(node, self.constants)
+        return law if not self.general or clock.follows_state or isinstance(law, Deterministic) else None
+
+    def has_law(self, clock: Rule) -> bool:
+        """Whether the clock's law is specified, in every state."""
+        if clock.has_one_law:
+            return clock.law_name in self.laws
+        if clock.law_node is None:
+            return False
+        return not self.general or clock.follows_state or clock.idle or clock.law_node.name.lower() == "deterministic"
+
+    @property
+    def remarks(self) -> list[str]:
+        """What every result must say about the laws."""
+        remarks = {(self.law_nodes[name][0].law_name, law.remark): None for name, law in self.laws.items()}
+        return [f"The law of {name}: {remark}" for name, remark in remarks if remark]
 
     @cached_property
     def derived(self) -> dict[Hashable, Any]:
@@ -171,15 +241,15 @@ class System:
 
     def describe(self, state: Iterable[Value]) -> str:
         """The values of the variables, short enough for a message."""
-        pairs = zip(self.variables, state, strict=True)
+        pairs = [pair for pair in zip(self.variables, state, strict=True) if not pair[0].hidden]
         text = ", ".join(f"{variable.name} = {value}" for variable, value in pairs) or "the only state"
         return text if len(text) <= _LONGEST_STATE else text[:_LONGEST_STATE] + "…"
 
     def require_laws(self) -> None:
         for clock in self.clocks:
-            if clock.law_name not in self.laws:
+            if not self.has_law(clock):
                 cause = "numbers need a law, and this clock has none. Give it one, or use derive or verify"
-                raise InputError(cause, f"clocks.{clock.law_name}.law", self.source)
+                raise InputError(cause, clock.law_key or f"clocks.{clock.law_name}.law", self.source)
 
     def needed_for(self, names: Iterable[str]) -> set[str]:
         """These measures, and those from which they are computed."""
@@ -215,6 +285,10 @@ class System:
             if not isinstance(name, str) or name not in law_names:
                 raise unknown("clock", name, law_names, "general")
         erased = {law_names[name] for name in clocks}
+        for clock in self.clocks:
+            if clock.law_name in erased and (clock.follows_state or clock.idle):
+                kind = "is 0" if clock.idle else "follows the state"
+                raise InputError(f"the rate of {clock.name} {kind}, so its law cannot be arbitrary", "general")
         rules = (replace(c, law_node=None, law_text="") if c.law_name in erased else c for c in self.clocks)
         return replace(self, clocks=tuple(rules))
 
@@ -233,11 +307,11 @@ class System:
     def restricted(self, variables: Collection[str], clocks: Collection[str]) -> "System":
         """The subsystem of these variables and clocks, which must not depend on the others."""
 
+        def own(outcomes: Iterable[Outcome]) -> tuple[Outcome, ...]:
+            return tuple(Outcome(o.probability, tuple(a for a in o.assignments if a[0] in variables)) for o in outcomes)
+
         def restrict(clock: Rule) -> Rule:
-            outcomes = tuple(
-                Outcome(o.probability, tuple(a for a in o.assignments if a[0] in variables)) for o in clock.outcomes
-            )
-            return replace(clock, outcomes=outcomes, restart=tuple(c for c in clock.restart if c in clocks))
+            return replace(clock, outcomes=own(clock.outcomes), restart=tuple(c for c in clock.restart if c in clocks))
 
         part = replace(
             self,
@@ -248,6 +322,7 @@ class System:
             measure_names=(),
             code=None,
             alike=(),
+            random_start=own(self.random_start),
         )
         part.preset(numbers=self.numbers, values=self.values, constants=self.constants)
         return part

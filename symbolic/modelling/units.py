@@ -19,6 +19,7 @@ from semimarkov.symbolic.errors import InputError, located, shorten, unknown
 from semimarkov.symbolic.modelling.declarations import Clock, Unit, check_name, declared_expression, declared_text
 from semimarkov.symbolic.modelling.interpreter import Value, exact
 from semimarkov.symbolic.modelling.law_syntax import make_law, parse_law
+from semimarkov.symbolic.modelling.state_laws import has_no_rate
 from semimarkov.symbolic.modelling.syntax import Node, constant, parse
 from semimarkov.symbolic.modelling.system import Member
 
@@ -132,7 +133,9 @@ def _law(text: object, key: str, numbers: Mapping[str, Value]) -> str | None:
     if _is_unspecified(law):
         return None
     with located(key):
-        make_law(parse_law(law), numbers)
+        node = parse_law(law)
+        if numbers.keys() >= set(node.names()) and not has_no_rate(node, numbers):
+            make_law(node, numbers)
     return law
 
 

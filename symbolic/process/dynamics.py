@@ -4,20 +4,21 @@ Nothing here knows the clocks' times. So any running clock may fire next, and a 
 ranges of the laws rule it out.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import sympy
 
 from semimarkov.symbolic import limits
-from semimarkov.symbolic.errors import InputError, TooLarge, located
+from semimarkov.symbolic.errors import InputError, TooLarge, Unsolved, located
 from semimarkov.symbolic.functions import Expr, sign_of
 from semimarkov.symbolic.modelling.interpreter import Value, interpret
 from semimarkov.symbolic.modelling.laws import Deterministic, Exponential, Law
+from semimarkov.symbolic.modelling.state_laws import has_no_rate
 from semimarkov.symbolic.modelling.syntax import Node
-from semimarkov.symbolic.modelling.system import Outcome, System
+from semimarkov.symbolic.modelling.system import Outcome, Rule, System, Variant, literal
 from semimarkov.symbolic.process.exploration import Explorer, TooManyStates
 from semimarkov.symbolic.process.regime import Coincidence
 
@@ -56,35 +57,111 @@ class Dynamics:
     `live(state)` gives the clocks that exist in a state, `running(state)` those of them that are not paused, and
     `moves(state, clock)` the outcomes of a firing. Answers are computed when first asked for, so that an unbounded
     state space costs nothing here. Exponential clocks are `memoryless`, unless they are named in `keep`.
+
+    `starts` are the initial states with their chances. A method that asks for the one `initial` state of a system that
+    has several, or for a clock's law without the state that it reads, gets `Unsolved`, and so declines.
     """
 
     def __init__(self, system: System, keep: Collection[str] = ()) -> None:
         self.system = system
         self.clocks = {clock.name: clock for clock in system.clocks}
-        self.initial: Discrete = tuple(variable.initial for variable in system.variables)
+        exponential = [clock.name for clock in system.clocks if self._is_exponential(clock)]
         self.memoryless = frozenset(
-            name for name in self.clocks if isinstance(self.law(name), Exponential) and name not in keep
+            name for name in exponential if name not in keep or not self._is_plain(self.clocks[name])
         )
+        self.ageing = tuple(c.name for c in system.clocks if c.minimal_repair and c.name not in exponential)
+        """The clocks that go on from their age after they fire. A method that cannot follow an age must decline."""
+        self._variant_laws: dict[Variant, Law | None] = {}
         self._rules_read = 0
         self.live = cache(self._live)
         self.running = cache(self._running)
         self.moves = cache(self._moves)
         self._names = cache(self._environment)
+        self._has_no_rate = cache(self._variant_has_no_rate)
 
-    def law_name(self, clock: str) -> str:
-        return self.clocks[clock].law_name
+    def _is_exponential(self, clock: Rule) -> bool:
+        return clock.follows_state or clock.idle or isinstance(self.system.laws.get(clock.law_name), Exponential)
 
-    def law(self, clock: str) -> Law | None:
-        return self.system.laws.get(self.law_name(clock))
+    @staticmethod
+    def _is_plain(clock: Rule) -> bool:
+        """Whether an exponential clock may be treated as any other: it keeps its law, and is new after it fires."""
+        return clock.has_one_law and not clock.minimal_repair
 
-    def duration(self, clock: str) -> Expr | None:
-        """The length of a deterministic clock."""
-        law = self.law(clock)
+    @cached_property
+    def starts(self) -> list[tuple[Expr, Discrete]]:
+        declared = tuple(variable.initial for variable in self.system.variables)
+        if not self.system.random_start:
+            return [(sympy.S.One, declared)]
+        targets = self._targets(self.system.random_start, declared, "system.initial")
+        if len(targets) == 1:
+            return [(sympy.S.One, state) for state in targets]
+        return [(chance, state) for state, chance in targets.items()]
+
+    @property
+    def initial(self) -> Discrete:
+        if len(self.starts) > 1:
+            raise Unsolved("the initial state is random")
+        return self.starts[0][1]
+
+    def variant(self, clock: str, state: Discrete) -> Variant:
+        """The values that a live clock's law has read."""
+        rule, names = self.clocks[clock], self._names(state)
+        values: list[StateEntry] = [names[held] for held in rule.held]
+        return Variant(rule.law_name, tuple(zip(rule.reads, values, strict=True)))
+
+    def _known_variant(self, clock: str, state: Discrete | None) -> Variant:
+        if self.clocks[clock].idle:
+            raise Unsolved(f"the rate of {clock} is 0")
+        if state is None:
+            raise Unsolved(f"the law of {clock} reads the state")
+        return self.variant(clock, state)
+
+    def law_name(self, clock: str, state: Discrete | None = None) -> str:
+        """The name in formulas of the law that a clock has in a state in which it is live."""
+        if self.clocks[clock].has_one_law:
+            return self.clocks[clock].law_name
+        variant = self._known_variant(clock, state)
+        if variant not in self._listed_variants:
+            raise TooLarge(f"the law of {clock} reads the state, and there are too many states or laws to name them")
+        return variant.name
+
+    @cached_property
+    def _listed_variants(self) -> frozenset[Variant]:
+        return frozenset(self.system.variants)
+
+    def law(self, clock: str, state: Discrete | None = None) -> Law | None:
+        """The law that a clock has in a state in which it is live; None if it is arbitrary."""
+        rule = self.clocks[clock]
+        if rule.has_one_law:
+            return self.system.laws.get(rule.law_name)
+        variant = self._known_variant(clock, state)
+        if variant not in self._variant_laws and rule.law_node is not None:
+            node = rule.law_node.replace({variable: literal(value) for variable, value in variant.values})
+            try:
+                self._variant_laws[variant] = self.system.make_law(rule, node)
+            except InputError as error:
+                assert state is not None
+                cause = error.cause.replace("rate must be positive", "rate must not be negative")
+                raise InputError(f"{cause} where {self.describe(state)}", error.key, error.source) from None
+        return self._variant_laws.get(variant)
+
+    def duration(self, clock: str, state: Discrete | None = None) -> Expr | None:
+        """The length of a deterministic clock. Only such a clock needs the `state` that its law reads."""
+        rule = self.clocks[clock]
+        if not rule.has_one_law and (rule.law_node is None or rule.law_node.name.lower() != "deterministic"):
+            return None
+        law = self.law(clock, state)
         return law.value if isinstance(law, Deterministic) else None
 
     def assumed_laws(self) -> dict[str, Law]:
         """The laws that the equations rely on: those of the clocks without a coordinate."""
-        return {self.law_name(name): self.system.laws[self.law_name(name)] for name in self.memoryless}
+        names = {self.clocks[clock].law_name for clock in self.memoryless}
+        return {n: law for n, law in self.system.laws.items() if self.system.law_nodes[n][0].law_name in names}
+
+    def require_new_after_firing(self) -> None:
+        """Decline for a method in which every clock starts anew when it has fired."""
+        if self.ageing:
+            raise Unsolved(f"the clock {self.ageing[0]} has minimal repair, so it goes on from its age")
 
     def describe(self, state: Discrete) -> str:
         return self.system.describe(state)
@@ -115,8 +192,10 @@ class Dynamics:
 
     def first_states(self, most: int) -> list[Discrete]:
         """The reachable states that are nearest to the initial one: all of them, or else one more than `most`."""
-        explorer = Explorer([self.initial], most)
+        explorer: Explorer[Discrete] = Explorer((), most)
         with suppress(TooManyStates):
+            for _, state in self.starts:
+                explorer.add(state)
             explorer.follow(self.successors)
         return explorer.states
 
@@ -125,7 +204,16 @@ class Dynamics:
         return {**self.system.constants, **dict(zip(names, state, strict=True))}
 
     def _live(self, state: Discrete) -> tuple[str, ...]:
-        return tuple(n for n, clock in self.clocks.items() if self.holds(clock.when, state, f"clocks.{n}.when"))
+        live = (n for n, clock in self.clocks.items() if self.holds(clock.when, state, f"clocks.{n}.when"))
+        return tuple(n for n in live if not self.clocks[n].reads or not self._has_no_rate(self.variant(n, state), n))
+
+    def _variant_has_no_rate(self, variant: Variant, clock: str) -> bool:
+        law = self.clocks[clock].law_node
+        numbers = {**self.system.constants, **self.system.numbers, **dict(variant.values)}
+        try:
+            return law is not None and has_no_rate(law, numbers)
+        except InputError:  # `law` meets the same fault, and names the state
+            return False
 
     def _running(self, state: Discrete) -> tuple[str, ...]:
         live = self.live(state)
@@ -136,16 +224,20 @@ class Dynamics:
         if self._rules_read > limits.RULES_READ:
             raise TooLarge("the system has too many discrete states to list")
         clock = self.clocks[name]
-        key = f"clocks.{name}.then"
-        chances = [sympy.S(self.value(outcome.probability, state, key)) for outcome in clock.outcomes]
+        targets = self._targets(clock.outcomes, state, f"clocks.{name}.then")
+        kept = frozenset(self.live(state)) - {name, *clock.restart}
+        return [Move(chance, target, kept.intersection(self.live(target))) for target, chance in targets.items()]
+
+    def _targets(self, outcomes: Sequence[Outcome], state: Discrete, key: str) -> dict[Discrete, Expr]:
+        """The states to which the outcomes lead, with their chances."""
+        chances = [sympy.S(self.value(outcome.probability, state, key)) for outcome in outcomes]
         self._check_chances(chances, state, key)
         targets: dict[Discrete, Expr] = {}
-        for chance, outcome in zip(chances, clock.outcomes, strict=True):
+        for chance, outcome in zip(chances, outcomes, strict=True):
             if chance != 0:
                 target = self._after(outcome, state, key)
                 targets[target] = targets.get(target, 0) + chance
-        kept = frozenset(self.live(state)) - {name, *clock.restart}
-        return [Move(chance, target, kept.intersection(self.live(target))) for target, chance in targets.items()]
+        return targets
 
     def _check_chances(self, chances: list[Expr], state: Discrete, key: str) -> None:
         """They must be a probability law at the model's values; `Coincidence` if they sum to 1 only there."""

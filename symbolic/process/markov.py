@@ -69,6 +69,7 @@ class MarkovChain:
     def __init__(
         self, dynamics: Dynamics, number: Callable[[Expr], Number], most_states: int, symmetry: Symmetry | None = None
     ) -> None:
+        dynamics.require_new_after_firing()
         self.dynamics = dynamics
         self.number = cache(number)
         self._symmetry = symmetry or Symmetry()

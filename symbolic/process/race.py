@@ -98,6 +98,7 @@ class Race(ABC):
     kind: str
 
     def __init__(self, dynamics: Dynamics, regime: Regime) -> None:
+        dynamics.require_new_after_firing()
         self.dynamics, self.regime = dynamics, regime
         self.has_ties = False  # whether two clocks were ever due at the same instant
         self._order = {name: index for index, name in enumerate(dynamics.clocks)}

@@ -76,13 +76,15 @@ class Timetabled(Dynamics):
         self._places = {clock: place for place, clock in enumerate(base.clocks)}
         self._base_events: dict[Event, Event] = {}
         self.clocks = {name: rule for name, rule in base.clocks.items() if name not in self._lengths}
-        started = self._started(base.initial, frozenset())
-        self.initial = (*base.initial, tuple(sorted(self._timetables(started, taken=()))))
+        self.starts = [
+            (chance, (*state, tuple(sorted(self._timetables(self._started(state, frozenset()), taken=())))))
+            for chance, state in base.starts
+        ]
 
-    def law(self, clock: str) -> Law | None:
+    def law(self, clock: str, state: Discrete | None = None) -> Law | None:
         if clock in self._ticks:
             return Deterministic(self._ticks[clock].length.expression())
-        return super().law(clock)
+        return super().law(clock, state)
 
     def describe(self, state: Discrete) -> str:
         return self.base.describe(state[:-1])

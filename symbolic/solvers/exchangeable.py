@@ -38,7 +38,10 @@ class Shuffled(Dynamics):
         super().__init__(replace(base.system, variables=(*base.system.variables, Variable("<live>", 0, {}))))
         self.base, self.groups, self.blocks = base, groups, blocks
         self.group_of = {clock: group for group in groups for clock in group}
-        self.initial = (*blocks[base.initial], tuple(c for c in base.live(base.initial) if c in self.group_of))
+        self.starts = [
+            (chance, (*blocks[state], tuple(c for c in base.live(state) if c in self.group_of)))
+            for chance, state in base.starts
+        ]
 
     def _with_members(self, clocks: Sequence[str], state: Discrete) -> tuple[str, ...]:
         return tuple(c for c in self.clocks if (c in state[-1] if c in self.group_of else c in clocks))
