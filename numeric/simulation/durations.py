@@ -8,13 +8,14 @@ mean, the range and the weight of the tail. Nothing here uses the solvers' formu
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import singledispatch
+from functools import lru_cache, singledispatch
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 import sympy
 from numpy.typing import NDArray
 
+from semimarkov.numeric.formulas.precision import to_floats
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.laws import (
     Deterministic,
@@ -29,6 +30,7 @@ from semimarkov.symbolic.modelling.laws import (
 )
 
 DETERMINISTIC, EXPONENTIAL, GAMMA, WEIBULL, LOGNORMAL, UNIFORM, PHASE_TYPE = range(7)
+_LAWS_KEPT = 256  # like units share a law, and a simulation tabulates each part of its system anew
 _MOST_DOUBLINGS = 50  # by Markov's inequality, no quantile that is asked for lies further out
 _LARGEST_EXPONENT = 650.0  # e to this power, times a number of events, is still a double
 
@@ -101,6 +103,13 @@ def duration_of(kind: int, row: NDArray[np.float64]) -> Duration:
     if kind not in _KINDS:
         raise NotImplementedError(f"the kind {kind} has no subclass of Duration: add one in {__name__}")
     return _KINDS[kind](row)
+
+
+@lru_cache(maxsize=_LAWS_KEPT)
+def duration_for(law: Law) -> Duration:
+    """The duration that has this law, whose arguments must be numbers. Its row is shared, and must not be changed."""
+    kind, row = law_row(law)
+    return duration_of(kind, np.array(to_floats(row)))
 
 
 def _exp(exponent: float) -> float:
