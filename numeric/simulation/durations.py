@@ -36,12 +36,21 @@ _LARGEST_EXPONENT = 650.0  # e to this power, times a number of events, is still
 
 
 class Span(NamedTuple):
-    """The size of a duration. No value lies outside the range from `shortest` to `longest`."""
+    """The size of a duration. No value lies outside the range from `shortest` to `longest`.
+
+    The mean may be infinite. The variation is infinite if the mean or the variance is.
+    """
 
     mean: float
     variation: float  # the standard deviation over the mean
     shortest: float = 0.0
     longest: float = math.inf
+    median: float = math.nan  # needed only if the mean is infinite
+
+    @property
+    def typical(self) -> float:
+        """A finite time that stands for the duration: the mean if it is finite, and else the median."""
+        return self.mean if self.mean < math.inf else self.median
 
 
 class BeyondQuantile(NamedTuple):
