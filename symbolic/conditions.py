@@ -31,6 +31,12 @@ class Condition:
         return self.parts[0] if len(self.parts) == 1 and isinstance(self.parts[0], sympy.Rel) else None
 
 
+def in_a_row(names: Sequence[str]) -> str:
+    """The names as in "a, b and c"."""
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def related(left: Expr, relation: str, right: Expr | int) -> sympy.Rel:
     return sympy.Rel(left, right, relation, evaluate=False)
 

@@ -5,7 +5,6 @@ sign or as a number; a law only through `System.laws`; and every other choice go
 listed here for whatever is in scope. A condition is left out only if it provably follows from those that are listed.
 """
 
-from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,19 +19,18 @@ from semimarkov.symbolic.calculus.reading import read_node, with_given_means
 from semimarkov.symbolic.calculus.rules import is_elementary
 from semimarkov.symbolic.calculus.signs import Facts
 from semimarkov.symbolic.conditions import Condition, against_zero, inequalities, related
-from semimarkov.symbolic.errors import Unsupported
+from semimarkov.symbolic.conditions import in_a_row as in_a_row
 from semimarkov.symbolic.functions import Expr, Time, Variate, sign_of
-from semimarkov.symbolic.modelling.law_syntax import law_bounds
-from semimarkov.symbolic.modelling.laws import Deterministic, Law
-from semimarkov.symbolic.modelling.system import Rule, System
+from semimarkov.symbolic.law_conditions import MOST_NAMED, LawsInScope
+from semimarkov.symbolic.modelling.interpreter import exact
+from semimarkov.symbolic.modelling.syntax import Node
+from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.printing.text import to_text
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.parts import independent_parts
 from semimarkov.symbolic.process.regime import Regime
 
 _LONGEST_FORMULA = 70  # characters; a longer divisor or integral is spoken of in words
-_MOST_NAMED = 4  # clocks or ties in one condition, so that it stays short
-_STATES_SEARCHED = 300  # for a race; with more, one is taken to exist, which at worst lists a needless condition
 _IN_WORDS = {"!=": "no divisor is zero", ">": "every power and logarithm is real", ">=": "every root is real"}
 
 
@@ -68,8 +66,7 @@ def conditions_of_formulas(
     for power in sorted(sympy.Tuple(*formulas).atoms(sympy.Pow), key=sympy.default_sort_key):
         if power.exp.is_negative:
             regime.require(power.base, "!=")
-    nodes = {clock.law_node for clock in system.clocks if clock.law_node and clock.law_name in system.laws}
-    understood = {bound for node in nodes for bound in law_bounds(node, system.values)}
+    understood = set(LawsInScope(system, system.clocks).bounds())
 
     def is_understood(condition: Condition) -> bool:
         sign = condition.relation if condition.kind == "sign" else None
@@ -79,8 +76,12 @@ def conditions_of_formulas(
 
 
 def require_chances(regime: Regime) -> None:
-    """A branch whose probability is a symbol is taken to be possible, whatever its value is now."""
+    """A branch whose probability is a symbol is taken to be possible, whatever its value is now. So is a start."""
     system = regime.system
+    for outcome in system.random_start:
+        for factor in sympy.Mul.make_args(exact(outcome.probability, system.constants)):
+            if factor.free_symbols:
+                regime.require(-factor if sign_of(sympy.S(factor.xreplace(system.substitution))) == -1 else factor, ">")
     for part in independent_parts(system):
         read = {name for clock in part.clocks for outcome in clock.outcomes for name in outcome.probability.names()}
         if system.parameters_behind(read) & system.symbols:
@@ -117,12 +118,6 @@ def unmet(conditions: Iterable[Condition], system: System) -> list[str]:
     return [f"The model's own values do not meet {in_a_row(failed)}."] if failed else []
 
 
-def in_a_row(names: Sequence[str]) -> str:
-    """The names as in "a, b and c"."""
-    *others, last = names
-    return f"{', '.join(others)} and {last}" if others else last
-
-
 def _follows(facts: Facts, gap: Expr, strict: bool) -> bool:
     return facts.is_positive(gap) if strict else facts.is_nonnegative(gap)
 
@@ -136,8 +131,7 @@ class _Statement:
         self.scope = scope
         self.stated = stated
         self.clocks = [clock for clock in self.system.clocks if scope.process or clock.name in scope.names]
-        laws = self.system.laws.items()
-        self.laws = {name: law for name, law in laws if scope.laws or isinstance(law, Deterministic)}
+        self.laws = LawsInScope(self.system, self.clocks, scope.laws, scope.process)
         self.listed: list[Condition] = []
 
     def conditions(self) -> tuple[Condition, ...]:
@@ -153,17 +147,19 @@ class _Statement:
                 self.listed.append(Condition("convergence", parts))
         hypotheses = [condition for condition in self.stated if condition.kind == "hypothesis"]
         on_parameters = [*hypotheses, *self._values(), *self._signs(), *self.listed]
-        return tuple(dict.fromkeys([*on_parameters, *self.stated, *self._ties(), *self._of_laws()]))
+        on_laws = self.laws.conditions(self.scope.long_run)
+        return tuple(dict.fromkeys([*on_parameters, *self.stated, *self._ties(), *on_laws]))
 
     @cached_property
     def _parameters(self) -> list[str]:
         """Those on which the statement depends, in the order of the model."""
         system = self.system
-        names = set(self.scope.names)
-        nodes = [clock.law_node for clock in self.clocks if clock.law_name in self.laws]
+        names = {*self.scope.names, *self.laws.names()}
+        nodes: list[Node | None] = []
         if self.scope.process:
             names |= system.counts | system.starts
             nodes += [system.up, *(system.measures.get(name) for name in system.needed_for(self.scope.names))]
+            nodes += [outcome.probability for outcome in system.random_start]
             for clock in self.clocks:
                 nodes += [*clock.conditions(), *(value for _, value in clock.assignments())]
         names = system.parameters_behind(names.union(*(node.names() for node in set(nodes) if node)))
@@ -208,15 +204,13 @@ class _Statement:
         """Of constant times, and of the arguments of a law. On the boundary of a split range both sides agree."""
         for gap in self.regime.conditions():
             yield against_zero("order", gap, ">" if self._sign(gap) else ">=")
-        for node in dict.fromkeys(c.law_node for c in self.clocks if c.law_node and c.law_name in self.laws):
-            bounds = map(sympy.S, law_bounds(node, self.system.values))
-            yield from (against_zero("order", b, ">") for b in bounds if b.free_symbols and self._sign(b) == 1)
+        yield from (against_zero("order", bound, ">") for bound in self.laws.bounds())
 
     def _sign(self, expression: Expr) -> int | None:
         return sign_of(sympy.S(expression.xreplace(self.system.substitution)))
 
     def _facts(self) -> Facts:
-        return Facts(inequalities([*self._hypotheses, *self.listed]), self.laws)
+        return Facts(inequalities([*self._hypotheses, *self.listed]), self.laws.laws)
 
     def _list(self, condition: Condition) -> None:
         ((gap, strict),) = inequalities([condition])
@@ -240,46 +234,10 @@ class _Statement:
 
     def _ties(self) -> Iterator[Condition]:
         orders = [f"{first} before {second}" for first, second in sorted(self.regime.ties)]
-        if len(orders) > _MOST_NAMED:
-            orders = [*orders[:_MOST_NAMED], "and so on"]
+        if len(orders) > MOST_NAMED:
+            orders = [*orders[:MOST_NAMED], "and so on"]
         if orders:
             yield Condition("tie", (f"ties go in the order of the file: {', '.join(orders)}",))
-
-    def _of_laws(self) -> Iterator[Condition]:
-        by_name: dict[str, list[Rule]] = defaultdict(list)
-        by_law: dict[Law | str, list[str]] = defaultdict(list)
-        for clock in self.clocks:
-            by_name[clock.law_name].append(clock)
-            law = self.laws.get(clock.law_name)
-            by_law[clock.law_name if law is None or isinstance(law, Deterministic) else law].append(clock.name)
-        for names in by_law.values():
-            if len(names) > 1:
-                shown = names if len(names) <= _MOST_NAMED else [*names[: _MOST_NAMED - 1], "…", names[-1]]
-                yield Condition("equal laws", (f"{in_a_row(shown)} have the same law",))
-        for name, clocks in by_name.items():
-            if name in self.laws and not self.scope.laws:
-                yield Condition("law", (f"{clocks[0].name} is {clocks[0].law_text}",))
-        if by_name.keys() - self.laws.keys():
-            yield Condition("arbitrary laws", ("laws with densities",))
-            yield Condition("arbitrary laws", ("finite moments",))
-            if self.scope.long_run and any(map(self._has_a_race, independent_parts(self.system))):
-                yield Condition("arbitrary laws", ("clocks that race can fire in either order",))
-
-    def _has_a_race(self, part: System) -> bool:
-        """Whether bounds on an arbitrary law could rule out an event, and so change which states recur."""
-        bounded = {c.name for c in part.clocks if (law := self.laws.get(c.law_name)) is None or law.phases is None}
-        arbitrary = {clock.name for clock in part.clocks if clock.law_name not in self.laws}
-        if not arbitrary or len(bounded) < 2:
-            return False
-        dynamics = Dynamics(part)
-        try:
-            states = dynamics.reachable(_STATES_SEARCHED)
-        except Unsupported:
-            return True
-        if states is None:
-            return True
-        races = (bounded.intersection(dynamics.running(state)) for state in states)
-        return any(len(race) > 1 and race & arbitrary for race in races)
 
 
 def _is_short(formula: Expr) -> bool:

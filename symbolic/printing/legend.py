@@ -1,12 +1,17 @@
 """The opening of a derivation: the model's clocks, and what the symbols mean."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 
+import sympy
+
+from semimarkov.symbolic.conditions import in_a_row
 from semimarkov.symbolic.functions import (
     Auxiliary,
     Cdf,
     Excess,
     Expectation,
+    Expr,
     Greatest,
     Least,
     Pdf,
@@ -14,9 +19,11 @@ from semimarkov.symbolic.functions import (
     Variate,
     time_symbol,
     words,
+    zero,
 )
+from semimarkov.symbolic.modelling.interpreter import exact, interpret
 from semimarkov.symbolic.modelling.laws import Deterministic
-from semimarkov.symbolic.modelling.system import System
+from semimarkov.symbolic.modelling.system import Rule, System
 from semimarkov.symbolic.printing.blocks import Block, Inline, Paragraph, Table, TableCell
 
 
@@ -31,22 +38,63 @@ def listed(items: Iterable[Inline], separator: str = ", ") -> list[Inline]:
 
 
 def describe_model(system: System) -> list[Block]:
-    """A table of the clocks and their laws."""
-    rows = []
-    for clock in system.clocks:
-        law = clock.law_text if clock.law_name in system.laws else "arbitrary"
-        rows.append((clock.name, law if clock.law_name == clock.name else f"that of {clock.law_name}"))
-    return [Table(("clock", "law"), rows)]
+    """A table of the clocks and their laws, and one of the initial states if there are several."""
+    laws = Table(("clock", "law"), [(clock.name, _law_in_words(system, clock)) for clock in system.clocks])
+    return [laws, *_about_variants(system), *_random_start(system)]
+
+
+def _law_in_words(system: System, clock: Rule) -> str:
+    if clock.law_name != clock.name:
+        parts = [f"that of {clock.law_name}"]
+    elif not system.has_law(clock):
+        parts = [f"arbitrary, for each value of {in_a_row(clock.reads)}" if clock.reads else "arbitrary"]
+    else:
+        parts = [clock.law_text]
+    if clock.idle:
+        parts.append("it never fires")
+    elif clock.follows_state:
+        parts.append("the rate follows the state")
+    elif clock.reads:
+        parts.append("read when the clock is drawn")
+    if clock.minimal_repair:
+        parts.append("minimal repair")
+    return "; ".join(parts)
+
+
+def _about_variants(system: System) -> list[Block]:
+    if not system.variants:
+        return []
+    variant = system.variants[0]
+    where = in_a_row([f"{variable} = {value}" for variable, value in variant.values])
+    return [Paragraph("In formulas, ", Variate(variant.name), f" is the time of {variant.law_name} where {where}.")]
+
+
+def _random_start(system: System) -> list[Block]:
+    """Starts that differ only in hidden variables are one start to the user."""
+    chances: dict[str, Expr] = defaultdict(zero)
+    for outcome in system.random_start:
+        values = {name: interpret(node, system.constants) for name, node in outcome.assignments}
+        state = (values.get(variable.name, variable.initial) for variable in system.variables)
+        chances[system.describe(state)] += exact(outcome.probability, system.constants)
+    rows = [(state, min(chance, sympy.expand(chance), key=sympy.count_ops)) for state, chance in chances.items()]
+    return [Table(("initial state", "probability"), rows)] if len(rows) > 1 else []
 
 
 def explain_symbols(system: System) -> list[Block]:
-    """A table of the symbols of the clocks and the measures, and a paragraph on the other signs."""
+    """A table of the symbols of the clocks and the measures, and a paragraph on the other signs.
+
+    A clock whose law reads the state is shown by its first variant.
+    """
     rows: list[tuple[TableCell, TableCell]] = []
     t = time_symbol("t") if "t" not in system.parameters else words(".", r"\cdot")
+    first_variants = {variant.law_name: variant for variant in reversed(system.variants)}
     for clock in system.clocks:
-        if not isinstance(system.laws.get(clock.law_name), Deterministic):
-            functions = (function(Variate(clock.law_name), t) for function in (Cdf, Sf, Pdf))
-            rows.append((clock.name, tuple(listed([Variate(clock.name), *functions]))))
+        name, law = clock.name, clock.law_name
+        if variant := first_variants.get(law):
+            name, law = variant._replace(law_name=name).name, variant.name
+        if (clock.has_one_law or variant) and not isinstance(system.laws.get(law), Deterministic):
+            functions = (function(Variate(law), t) for function in (Cdf, Sf, Pdf))
+            rows.append((name, tuple(listed([Variate(name), *functions]))))
     rows += [(name, Auxiliary(name)) for name in system.measure_names]
     a, b = words("X", "X"), words("Y", "Y")
     signs = Paragraph(

@@ -13,6 +13,8 @@ from semimarkov.symbolic.printing.escaping import greek_letter, in_math
 
 _MEASURES = {name: measure.symbol for name, measure in BUILT_IN_MEASURES.items()}
 _LAW_LETTERS = {r"\alpha": "F", r"\beta": "G", r"\tau": "R"}
+_TRANSITION = "T"  # the stem of the clocks of a kernel; the law of T12 is F₁₂
+_VARIANT = re.compile(r"(\w+)\((\w+=-?\w+(?:, \w+=-?\w+)*)\)")
 _OWN = (r"\rho", r"\rho_{0}", r"\theta", r"\delta")  # symbols that the toolkit itself prints
 
 
@@ -23,9 +25,22 @@ def _word(word: str) -> str:
 
 
 def _split(name: str) -> tuple[str, str]:
-    """The stem and the subscript: alpha12, alpha_12 and life_pump2 all have both."""
+    """The stem and the subscript: alpha12, alpha_12 and life_pump2 all have both.
+
+    The values of a variant, as in alpha1(n=2), join the subscript. T_up_down is a transition, with two subscripts.
+    """
+    if variant := _VARIANT.fullmatch(name):
+        stem, subscript = _split(variant[1])
+        pairs = (pair.split("=") for pair in variant[2].split(", "))
+        values = [f"{_indexed(*_split(variable))}{{=}}{in_math(value)}" for variable, value in pairs]
+        return stem, r",\,".join([subscript, *values] if subscript else values)
     match = re.fullmatch(r"([^\W\d_]+)(?:_(\w+)|(\d+))", name)
-    return (_word(match[1]), _word(match[2] or match[3])) if match else (_word(name), "")
+    if match is None:
+        return _word(name), ""
+    subscript = match[2] or match[3]
+    if match[1] == _TRANSITION and re.fullmatch("[^_]+_[^_]+", subscript):
+        return match[1], ",".join(map(_word, subscript.split("_")))
+    return _word(match[1]), _word(subscript)
 
 
 def _indexed(stem: str, subscript: str) -> str:
@@ -53,7 +68,7 @@ def _primed(symbol: str) -> Iterator[str]:
 class Notation:
     """Gives each name the best symbol that no earlier name has taken. A system's own names come first.
 
-    The laws of α, β and τ are F, G and R, as in the papers; that of any other clock X is F_X.
+    The laws of α, β and τ are F, G and R, and that of T12 is F₁₂, as in the papers. Any other clock X has F_X.
     """
 
     def __init__(self, system: System | None = None) -> None:
@@ -91,6 +106,8 @@ class Notation:
         stem, subscript = _split(variate.name)
         if stem in _LAW_LETTERS:
             yield _LAW_LETTERS[stem], _indexed("", subscript)
+        if stem == _TRANSITION and subscript:
+            yield "F", _indexed("", subscript)
         yield "F", _indexed("", symbol)
         for primed in _primed(symbol):
             yield "F", _indexed("", primed)
