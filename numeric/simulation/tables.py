@@ -12,6 +12,8 @@ from semimarkov.numeric.formulas.precision import to_floats
 from semimarkov.numeric.simulation.bytecode import Assembler
 from semimarkov.numeric.simulation.durations import Duration, duration_of, law_row
 from semimarkov.numeric.simulation.tallies import with_tallies
+from semimarkov.symbolic.errors import Unsolved
+from semimarkov.symbolic.modelling.measure_calls import is_from_the_start
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.modelling.system import System
 
@@ -94,8 +96,23 @@ def _affected_clocks(system: System) -> list[dict[int, bool]]:
     return rows
 
 
+def _require_known_features(system: System) -> None:
+    if system.random_start:
+        raise Unsolved("the simulator cannot take a random initial state")
+    for clock in system.clocks:
+        if clock.minimal_repair:
+            raise Unsolved(f"the simulator cannot take the minimal repair of the clock {clock.name}")
+        if not clock.has_one_law:
+            raise Unsolved(f"the simulator cannot take the law of {clock.name}, which reads the state or has no rate")
+    for name, formula in system.measures.items():
+        for call in formula.walk():
+            if is_from_the_start(call) or (call.kind == "call" and call.name == "rate" and len(call.args) > 1):
+                raise Unsolved(f"the simulator cannot take {call} in the measure {name}")
+
+
 def tabulate(system: System, observed: Sequence[Node], numbers: Mapping[str, float] | None = None) -> Tables:
     """A part of a system takes the `numbers` of the whole, and no tallies, so that their states can be compared."""
+    _require_known_features(system)
     if numbers is None:
         system, observed = with_tallies(system, observed)
         numbers = numbers_of(system)
