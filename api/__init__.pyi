@@ -42,6 +42,7 @@ from .symbolic.errors import InputError as InputError
 from .symbolic.errors import Unsupported as Unsupported
 from .symbolic.modelling.declarations import Branch as Branch
 from .symbolic.modelling.declarations import Clock as Clock
+from .symbolic.modelling.declarations import Transition as Transition
 from .symbolic.modelling.declarations import Unit as Unit
 from .symbolic.modelling.model import Model as Model
 

@@ -39,7 +39,7 @@ from semimarkov.symbolic.results import (
     ProofStep,
     SojournTime,
     StateCode,
-    Transition,
+    TransitionDensity,
 )
 from semimarkov.symbolic.solvers.attempts import NO_ATTEMPTS, AttemptLog, Attempts
 from semimarkov.symbolic.solvers.closed_forms import solve_density, solve_in_closed_form
@@ -115,7 +115,7 @@ class Derivation(OfSystem):
     name: str
     coordinates: str
     states: Listing[StateCode]
-    transitions: Listing[Transition]
+    transitions: Listing[TransitionDensity]
     sojourn_times: Listing[SojournTime]
     equations: Listing[Equation]
     solution: Listing[Equation]
@@ -349,12 +349,12 @@ class _Builder:
             recurrent,
         )
 
-    def _transitions(self, chain: Chain, state: State, recurrent: Collection[State]) -> Iterator[Transition]:
+    def _transitions(self, chain: Chain, state: State, recurrent: Collection[State]) -> Iterator[TransitionDensity]:
         for arrow in chain.kernel.leaving[state]:
             if self.coordinates == "residual" or arrow.target in recurrent or not recurrent:
                 arguments = (*chain.symbols(state).values(), *chain.symbols(arrow.target, 1).values())
                 ends = chain.codes[state], chain.codes[arrow.target]
-                yield Transition(self.system, *ends, arrow.step.clock, arguments, *chain.transition(arrow))
+                yield TransitionDensity(self.system, *ends, arrow.step.clock, arguments, *chain.transition(arrow))
 
     def _sojourn(self, chain: Chain, state: State) -> SojournTime:
         arguments, law = tuple(chain.symbols(state).values()), chain.sojourn_survival(state)

@@ -74,7 +74,7 @@ class StateCode(OfSystem):
 
 
 @dataclass(frozen=True)
-class Transition(OfSystem):
+class TransitionDensity(OfSystem):
     """The density of a step of the embedded chain, or its chance if the target has no free coordinate.
 
     `arguments` are the source's coordinates and then the target's. `fixed` gives those of the target's that

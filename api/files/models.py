@@ -11,9 +11,21 @@ from semimarkov.symbolic.claims.claim import Claim
 from semimarkov.symbolic.errors import InputError, located, shorten, unknown
 from semimarkov.symbolic.modelling.declarations import Branch, Clock, Unit
 from semimarkov.symbolic.modelling.model import Model
+from semimarkov.symbolic.modelling.transitions import TRANSITION_KEYS, transition_from
 
 FORMAT = 1
-_MODEL_KEYS = ("format", "name", "code", "parameters", "variables", "clocks", "units", "system", "measures")
+_MODEL_KEYS = (
+    "format",
+    "name",
+    "code",
+    "parameters",
+    "variables",
+    "clocks",
+    "units",
+    "transitions",
+    "system",
+    "measures",
+)
 _SYSTEM_KEYS = ("up", "structure", "repairers", "group_reserve", "initial")
 
 
@@ -88,6 +100,10 @@ def read_model(path: str | PathLike[str]) -> Model:
             units=[
                 Unit(**checked_table(unit, unit_keys, f"units[{k}]", ["name"]))
                 for k, unit in enumerate(checked_list(table.get("units", []), "units"), 1)
+            ],
+            transitions=[
+                transition_from(checked_table(entry, TRANSITION_KEYS, f"transitions[{k}]"), f"transitions[{k}]")
+                for k, entry in enumerate(checked_list(table.get("transitions", []), "transitions"), 1)
             ],
             source=str(path),
             **_with_branches(checked_table(table.get("system", {}), _SYSTEM_KEYS, "system"), "initial", "system"),

@@ -1,8 +1,8 @@
 """The pieces of a model as a user declares them. Each field is the key of the same name in a model file."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Rational, Real
@@ -10,9 +10,19 @@ from typing import Protocol, TypeAlias, runtime_checkable
 
 from semimarkov.symbolic.errors import InputError, located, shorten
 from semimarkov.symbolic.modelling.syntax import KEYWORDS, Node, is_name, parse
+from semimarkov.symbolic.modelling.system import KernelArrow, Member
 
 Number: TypeAlias = int | float | str | Decimal | Fraction
 """A number, or an expression such as "1/3". Decimals are exact: 0.1 is 1/10."""
+
+
+class FrozenLaw(Protocol):
+    """A frozen law of `scipy.stats`."""
+
+    def support(self) -> object: ...
+
+
+DeclaredLaw: TypeAlias = str | FrozenLaw
 
 
 @dataclass(frozen=True)
@@ -85,7 +95,7 @@ class Clock:
     7.0
     """
 
-    law: str | None = None
+    law: DeclaredLaw | None = None
     _: KW_ONLY
     when: str | None = None
     paused: str | None = None
@@ -97,7 +107,7 @@ class Clock:
 
 @dataclass(frozen=True)
 class Unit:
-    """A repairable unit, or several identical ones: the short form of a model.
+    """A unit, or several identical ones: the short form of a model.
 
     The unit "pump" gives the variable `pump`, with the values `working` and `failed`, and the clocks `life_pump` and
     `repair_pump`. A reserve adds the value `on_reserve` and the clock `reserve_pump`. Measures and claims may use them.
@@ -109,7 +119,7 @@ class Unit:
     life : str, optional
         The law of the time until it breaks. By default, the law is arbitrary.
     repair : str, optional
-        The law of the repair time. By default, the law is arbitrary.
+        The law of the repair time, or "none" for a unit that is never repaired. By default, the law is arbitrary.
     reserve : str, optional
         The law of its time reserve: for so long after it breaks, the unit still counts as working. Write "general"
         for an arbitrary law. By default, there is no reserve.
@@ -127,10 +137,76 @@ class Unit:
 
     name: str
     _: KW_ONLY
-    life: str | None = None
-    repair: str | None = None
-    reserve: str | None = None
+    life: DeclaredLaw | None = None
+    repair: DeclaredLaw | None = None
+    reserve: DeclaredLaw | None = None
     count: int | str | None = None
+
+
+@dataclass(frozen=True)
+class Transition:
+    """An arrow of a semi-Markov process that is given by its kernel, or of a Markov chain given by its generator.
+
+    The arrows give the variable `state`, and one clock each. The process starts in the first arrow's source. In a
+    file, and in a dict that stands for a transition, `source` and `target` are the keys `from` and `to`.
+
+    Parameters
+    ----------
+    source : int or str
+        The state that it leaves: a whole number or a name.
+    target : int or str
+        The state that it enters.
+    probability : number or str, optional
+        The chance p that this arrow is chosen when its source is entered, so that the kernel is Q(t) = p·F(t). If no
+        arrow of a state has one, they race, and the first to fire is taken.
+    law : str, optional
+        The law F of the time until the step. Without `law`, `rate` or `like`, it is arbitrary.
+    rate : number or str, optional
+        In place of `law`: the rate of an exponential law.
+    name : str, optional
+        The name of its clock. By default it is T12 for the arrow from 1 to 2, and T_up_down for that from up to down.
+    like : str, optional
+        In place of `law`: the clock of another arrow with the same law, even if that law is arbitrary.
+
+    Examples
+    --------
+    Nine failures in ten are mended in an hour, and the others take eleven.
+
+    >>> import semimarkov as sm
+    >>> arrows = [
+    ...     sm.Transition("works", "minor", probability=0.9, law="Weibull(shape=2, mean=98)"),
+    ...     sm.Transition("works", "major", probability=0.1, like="T_works_minor"),
+    ...     sm.Transition("minor", "works", rate=1),
+    ...     sm.Transition("major", "works", law="Deterministic(11)"),
+    ... ]
+    >>> float(sm.evaluate(sm.Model(transitions=arrows, up="state == works"))["availability"])
+    0.98
+    """
+
+    source: int | str
+    target: int | str
+    _: KW_ONLY
+    probability: Number | None = None
+    law: DeclaredLaw | None = None
+    rate: Number | None = None
+    name: str | None = None
+    like: str | None = None
+
+
+@dataclass
+class Expansion:
+    """What the short forms, units and transitions, add to a model."""
+
+    variables: dict[str, int | Mapping[str, str]] = field(default_factory=dict)
+    clocks: dict[str, Clock] = field(default_factory=dict)
+    up: str | None = None
+    counts: set[str] = field(default_factory=set)  # the parameters that give a number of units or repairers
+    coupled: bool = False  # whether the units have a group reserve, or share repairers for some value of the counts
+    alike: tuple[tuple[Member, ...], ...] = ()  # the groups of identical units that share repairers
+    at_start: dict[str, str] = field(default_factory=dict)  # variables that follow from the initial values of others
+    arrows: tuple[KernelArrow, ...] = ()
+    places: dict[str, str] = field(default_factory=dict)  # the table of the file that each clock comes from
+    law_keys: dict[str, str] = field(default_factory=dict)  # and the key of its law
 
 
 def with_point(number: str) -> str:

@@ -23,28 +23,35 @@ from typing import TypeVar
 from semimarkov.symbolic.errors import InputError, located, shorten, unknown
 from semimarkov.symbolic.modelling.built_in_measures import BUILT_IN_MEASURES
 from semimarkov.symbolic.modelling.checks import Vocabulary, in_dependency_order
+from semimarkov.symbolic.modelling.clock_rules import outcomes_of, rule_of
 from semimarkov.symbolic.modelling.declarations import (
     Branch,
     Clock,
+    DeclaredLaw,
+    Expansion,
     Number,
+    Transition,
     Unit,
     check_name,
     declared_expression,
     declared_text,
 )
 from semimarkov.symbolic.modelling.interpreter import exact
-from semimarkov.symbolic.modelling.law_syntax import declared_law, make_law, order_names, parse_law
 from semimarkov.symbolic.modelling.state_laws import (
-    has_no_rate,
-    is_plain_exponential,
-    parameters_that_stop,
-    variables_read,
     with_hidden_variables,
-    with_unit_rate,
 )
-from semimarkov.symbolic.modelling.syntax import Node, constant, parse_assignments
-from semimarkov.symbolic.modelling.system import Outcome, Rule, System, Variable
-from semimarkov.symbolic.modelling.units import Expansion, expand
+from semimarkov.symbolic.modelling.syntax import Node, parse
+from semimarkov.symbolic.modelling.system import Outcome, System, Variable
+from semimarkov.symbolic.modelling.transitions import (
+    STATE,
+    Choices,
+    add_transitions,
+    check_arrows,
+    check_state,
+    check_states_named,
+    states_of,
+)
+from semimarkov.symbolic.modelling.units import expand
 from semimarkov.symbolic.process.start import with_start
 from semimarkov.symbolic.process.variants import with_variants
 
@@ -55,9 +62,9 @@ _Entry = TypeVar("_Entry")
 class Model:
     """A system of discrete variables and competing clocks: a generalised semi-Markov process.
 
-    Declare `variables` and `clocks`, or use the short form with repairable `units`, or both. Each argument is the key
-    of the same name in a model file; `up`, `structure`, `repairers` and `group_reserve` are in its [system] table.
-    A model is checked when it is made, and cannot be changed.
+    Declare `variables` and `clocks`, or use a short form, `units` or `transitions`, or both. Each argument is the key
+    of the same name in a model file; `up`, `initial`, `structure`, `repairers` and `group_reserve` are in its [system]
+    table. A model is checked when it is made, and cannot be changed.
 
     Parameters
     ----------
@@ -74,19 +81,22 @@ class Model:
     up : str, optional
         The condition that holds in the working states. It gives the built-in measures, such as "availability".
     measures : mapping from str to str, optional
-        Your own measures: formulas of rate(CLOCK), mean(EXPRESSION), prob(CONDITION), parameters and other measures.
+        Your own measures: formulas of parameters, other measures, and functions such as rate(CLOCK),
+        mean(EXPRESSION), prob(CONDITION) and reliability(TIME).
     code : str, optional
         A template for the state codes, such as "{i}{d1}{d2}". Its fields are the variables, {clock} for the clock
         that fired, and {i} for the number at the end of that clock's name.
     units : list of Unit, optional
-        Repairable units. Each gives one variable and its clocks.
+        Units that fail, and may be repaired. Each gives one variable and its clocks.
     structure : str, optional
-        When the units work as a whole: "series", "parallel", "2 of 3", or a condition such as "(a or b) and c".
-        Give this or `up`, not both.
+        When the units work as a whole: "series", "parallel", "2 of 3", or a condition such as
+        "2 of (a, b, c) and d". Give this or `up`, not both.
     repairers : int or str, optional
         The number of repairers that the units share, first come first served. By default, each unit has its own.
     group_reserve : str, optional
         The law of the time for which the structure may be down before the system counts as down.
+    transitions : list of Transition, optional
+        The arrows of a process that is given by its kernel or its generator. They give the variable `state`.
     initial : str or list of Branch, optional
         What is done at time 0, written as a clock's `then`: assignments, or random branches.
     source : str, optional
@@ -133,7 +143,8 @@ class Model:
     units: Sequence[Unit] = ()
     structure: str | None = None
     repairers: int | str | None = None
-    group_reserve: str | None = None
+    group_reserve: DeclaredLaw | None = None
+    transitions: Sequence[Transition | Mapping[str, object]] = ()
     initial: str | Sequence[Branch] | None = None
     source: str = field(default="", compare=False, repr=False)
     _system: System = field(init=False, compare=False, repr=False)
@@ -194,6 +205,7 @@ def _resolve(model: Model) -> System:
     """Parse and check every field, in an order in which each needs only the earlier ones."""
     bare = _with_parameters_only(model)
     short = _short_form(model, bare)
+    add_transitions(short, model.transitions, {*bare.parameters, *_table(model.clocks, "clocks")})
     starts: set[str] = set()  # the parameters that initial values use
     variables = tuple(
         _variable(name, value, bare, starts)
@@ -201,16 +213,19 @@ def _resolve(model: Model) -> System:
     )
     clocks = _merged(short.clocks, model.clocks, "clocks")
     if not clocks:
-        raise InputError("a model needs at least one clock, or [[units]]", "clocks")
+        raise InputError("a model needs at least one clock, or [[units]], or [[transitions]]", "clocks")
     words = Vocabulary(bare.parameters, variables, clocks)
-    _check_distinct(words)
-    rules = tuple(_rule(name, clocks, words, bare) for name in clocks)
-    with located("system.initial"):
-        initial = _outcomes("" if model.initial is None else model.initial, words)
-    variables, rules = with_hidden_variables(variables, rules)
+    _check_distinct(words, short)
+    check_arrows(short, words, bare.numbers)
+    choices = Choices(short.arrows)
+    declared_rules = [choices.rule(rule_of(name, clocks, words, bare, short)) for name in clocks]
+    variables, rules = with_hidden_variables((*variables, *choices.variables), declared_rules)
+    initial = choices.start(_initial(model, short, words))
+    starts.update(bare.parameters.keys() & {n for o in initial for _, value in o.assignments for n in value.names()})
     up = _up(model, short, words)
     measures = _measures(model.measures, up, words)
     built_in = BUILT_IN_MEASURES if up else ()
+    only_units = not (model.clocks or model.transitions or model.initial or any(rule.reads for rule in rules))
     system = replace(
         bare,
         structural=frozenset(words.structural | short.counts | starts),
@@ -219,16 +234,36 @@ def _resolve(model: Model) -> System:
         up=up,
         measures=in_dependency_order(measures, "measures"),
         measure_names=(*built_in, *measures),
-        code=_code(model.code, words),
-        alike=() if model.clocks or model.initial or any(rule.reads for rule in rules) else short.alike,
+        code=_code(model.code, words, short),
+        alike=short.alike if only_units else (),
         counts=frozenset(short.counts),
         starts=frozenset(starts),
         coupled=short.coupled,
+        arrows=short.arrows,
     )
     _ = system.numbers, system.laws  # building them checks them
     if model.initial is not None or any(variable.hidden for variable in variables):
         system = with_start(system, initial)
     return with_variants(system)
+
+
+def _initial(model: Model, short: Expansion, words: Vocabulary) -> tuple[Outcome, ...]:
+    if model.initial is None:
+        return outcomes_of("", words)
+    with located("system.initial"):
+        if not isinstance(model.initial, str | list | tuple):
+            example = f"{next(iter(words.variables), 'n')} = {shorten(model.initial)[1:-1]}"
+            raise InputError(f'expected assignments in quotes, such as "{example}", or a list of branches')
+        outcomes = outcomes_of(model.initial, words)
+        for name, value in (assignment for outcome in outcomes for assignment in outcome.assignments):
+            if short.arrows and name == STATE:
+                check_state(value, states_of(short.arrows))
+    completed = []
+    for outcome in outcomes:
+        assigned = dict(outcome.assignments)
+        following = {name: parse(text).replace(assigned) for name, text in short.at_start.items()}
+        completed.append(Outcome(outcome.probability, tuple((following | assigned).items())))
+    return tuple(completed)
 
 
 def _with_parameters_only(model: Model) -> System:
@@ -249,18 +284,20 @@ def _table(table: Mapping[str, _Entry], key: str) -> Mapping[str, _Entry]:
     return table
 
 
-def _merged(from_units: Mapping[str, _Entry], declared: Mapping[str, _Entry], key: str) -> dict[str, _Entry]:
+def _merged(from_short_forms: Mapping[str, _Entry], declared: Mapping[str, _Entry], key: str) -> dict[str, _Entry]:
     table = _table(declared, key)
     for name in table:
-        if name in from_units:
-            raise InputError("the units already use this name; choose another", f"{key}.{name}")
-    return {**from_units, **table}
+        if name in from_short_forms:
+            raise InputError("the units or the transitions already use this name; choose another", f"{key}.{name}")
+    return {**from_short_forms, **table}
 
 
 def _up(model: Model, short: Expansion, words: Vocabulary) -> Node | None:
     if model.up is not None:
         with located("system.up"):
-            return words.condition(declared_expression(model.up, ""))
+            up = words.condition(declared_expression(model.up, ""))
+            check_states_named(up, short.arrows)
+            return up
     if short.up is not None:
         with located("system.structure"):
             return words.condition(declared_expression(short.up, ""))
@@ -307,96 +344,14 @@ def _variable(name: str, value: object, bare: System, starts: set[str]) -> Varia
     raise InputError('expected a whole number, or named values such as { working = "1", failed = "0" }', key)
 
 
-def _check_distinct(words: Vocabulary) -> None:
+def _check_distinct(words: Vocabulary, short: Expansion) -> None:
     for name, variable in words.variables.items():
+        key = "transitions" if short.arrows and name == STATE else f"variables.{name}"
         if name in words.parameters or name in words.values:
-            raise InputError("a parameter or a value already has this name; choose another", f"variables.{name}")
+            raise InputError(f"a parameter or a value has the name of the variable {name}; rename one", key)
         for value in variable.marks:
             if value in words.parameters:
-                raise InputError(f"the value {value!r} has the name of a parameter; rename one", f"variables.{name}")
-
-
-def _rule(name: str, clocks: Mapping[str, Clock], words: Vocabulary, bare: System) -> Rule:
-    """The checked form of a clock."""
-    key = f"clocks.{name}"
-    clock = clocks[name]
-    if not isinstance(clock, Clock):
-        raise InputError(f"expected a clock, not {shorten(clock)}", key)
-
-    def condition(field: str, default: int) -> Node:
-        with located(f"{key}.{field}"):
-            text = getattr(clock, field)
-            return constant(default) if text is None else words.condition(declared_expression(text, ""))
-
-    owner = _law_owner(name, clocks)
-    law = clocks[owner].law
-    node, law_key = None, f"clocks.{owner}.law"
-    if law is not None:
-        with located(law_key):
-            law = declared_law(law)
-            node = parse_law(law)
-            words.structural.update(order_names(node))
-    if not isinstance(clock.minimal_repair, bool):
-        raise InputError(f"expected true or false, not {shorten(clock.minimal_repair)}", f"{key}.minimal_repair")
-    restart = [clock.restart] if isinstance(clock.restart, str) else clock.restart
-    if not isinstance(restart, list | tuple):
-        raise InputError("expected a list of clocks", f"{key}.restart")
-    for other in restart:
-        if declared_text(other, f"{key}.restart") not in clocks:
-            raise unknown("clock", other, clocks, f"{key}.restart")
-    with located(f"{key}.then"):
-        outcomes = _outcomes(clock.then, words)
-    when = condition("when", default=1)
-    paused = condition("paused", default=0)
-    law_in_one_line = " ".join((law or "").split())
-    keeps_age = clock.minimal_repair and name not in restart
-    rule = Rule(name, owner, node, law_in_one_line, when, paused, outcomes, tuple(restart), keeps_age, law_key=law_key)
-    with located(law_key):
-        return _with_what_its_law_reads(rule, words, bare)
-
-
-def _with_what_its_law_reads(rule: Rule, words: Vocabulary, bare: System) -> Rule:
-    law = rule.law_node
-    if law is None:
-        return rule
-    if reads := variables_read(law, words.variables):
-        words.law(law)
-        return replace(rule, reads=reads, follows_state=is_plain_exponential(law))
-    if has_no_rate(law, bare.numbers):
-        make_law(with_unit_rate(law), bare.numbers)  # this checks the other arguments
-        words.structural |= parameters_that_stop(law, bare.symbolic(), {})
-        return replace(rule, idle=True, when=constant(0))
-    return rule
-
-
-def _law_owner(name: str, clocks: Mapping[str, Clock]) -> str:
-    """The clock that declares this clock's law."""
-    key = f"clocks.{name}.like"
-    like = clocks[name].like
-    if like is None:
-        return name
-    if not isinstance(clocks.get(declared_text(like, key)), Clock):
-        raise unknown("clock", like, clocks, key)
-    if clocks[name].law is not None:
-        raise InputError("give either law or like, not both", key)
-    if clocks[like].like is not None:
-        raise InputError(f"{like} also uses like; name the clock that has the law", key)
-    return like
-
-
-def _outcomes(then: object, words: Vocabulary) -> tuple[Outcome, ...]:
-    branches = [Branch(1, then)] if isinstance(then, str) else then
-    if not isinstance(branches, list | tuple) or not branches or not all(isinstance(b, Branch) for b in branches):
-        raise InputError('expected assignments in quotes, or a list of { probability = "...", do = "..." }')
-    outcomes = []
-    for branch in branches:
-        assignments = parse_assignments(declared_text(branch.do, ""))
-        if len(dict(assignments)) < len(assignments):
-            raise InputError("a variable is assigned twice; assign it once, because all assignments use the old values")
-        for name, node in assignments:
-            words.assignment(name, node)
-        outcomes.append(Outcome(words.number(declared_expression(branch.probability, "")), assignments))
-    return tuple(outcomes)
+                raise InputError(f"the value {value!r} has the name of a parameter; rename one", key)
 
 
 def _measures(declared: Mapping[str, str], up: Node | None, words: Vocabulary) -> dict[str, Node]:
@@ -415,9 +370,9 @@ def _measures(declared: Mapping[str, str], up: Node | None, words: Vocabulary) -
     return measures
 
 
-def _code(template: object, words: Vocabulary) -> str | None:
+def _code(template: object, words: Vocabulary, short: Expansion) -> str | None:
     if template is None:
-        return None
+        return f"{{{STATE}}}" if short.arrows and len(words.variables) == 1 else None
     text = declared_text(template, "code")
     for name in re.findall(r"\{([^{}]*)\}", text):
         if name not in ("i", "clock") and name not in words.variables:

@@ -7,7 +7,8 @@ The grammar, from the weakest binding to the strongest. Each rule is a method of
     negation    = "not" negation | sum {comparison sum}           a < b < c means a < b and b < c
     sum         = product {("+" | "-") product}
     product     = power {("*" | "/" | "%" | "//") power}
-    power       = ("+" | "-") power | primary [("^" | "**") power]
+    power       = ("+" | "-") power | counted [("^" | "**") power]
+    counted     = primary [["out"] "of" (name | "(" arguments ")")]       at least so many of the conditions hold
     primary     = number | text | true | false | name ["(" arguments ")"] | "[" arguments "]" | "(" expression ")"
 """
 
@@ -22,6 +23,7 @@ from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import InputError, shorten
 
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
+K_OF_N = "of"  # the name of a node ">=" that was written as "k of (...)"
 KEYWORDS = frozenset({"and", "or", "not", "if", "else", "True", "False", "true", "false"})
 
 _NAME = r"[^\W\d]\w*"
@@ -239,12 +241,28 @@ class _Parser:
             self.descend()
             node = Node("neg", (self.power(),)) if sign == "-" else self.power()
         else:
-            node = self.primary()
+            node = self.counted()
             if self.take("^", "**"):
                 self.descend()
                 node = Node("^", (node, self.power()))
         self.depth = depth
         return node
+
+    def counted(self) -> Node:
+        needed = self.primary()
+        if self.next.text == "out" and self.tokens[self.index + 1].text == "of":
+            self.advance()
+        if not self.take("of"):
+            return needed
+        if is_name(self.next.text):
+            items: tuple[Node, ...] = (Node("name", name=self.advance().text),)
+        else:
+            items = self.arguments(")") if self.take("(") else ()
+        if not items:
+            raise InputError(f"in {shorten(self.text)}, list what is counted, as in 2 of (a, b, c)")
+        logical = (*COMPARISONS, "and", "or", "not")
+        holding = (item if item.kind in logical else Node("!=", (item, constant(0))) for item in items)
+        return Node(">=", (Node("+", tuple(holding)), needed), K_OF_N)
 
     def primary(self) -> Node:
         token = self.advance()

@@ -46,7 +46,8 @@ def _sign_assumed_for(number: Expr) -> str:
 class Variable:
     """A discrete variable: an integer if `marks` is empty, else one of the named values in `marks`.
 
-    A `hidden` one is not the user's: it holds what a law read when its clock was drawn. See `state_laws.py`.
+    A `hidden` one is not the user's. It holds what a law read when its clock was drawn (see `state_laws.py`), or the
+    arrow of a kernel that was chosen (see `transitions.py`).
     """
 
     name: str
@@ -111,6 +112,15 @@ class Rule:
         return [assignment for outcome in self.outcomes for assignment in outcome.assignments]
 
 
+class KernelArrow(NamedTuple):
+    """An arrow of a process that is given by its kernel. Without a `probability` it races with its state's others."""
+
+    source: int | str
+    target: int | str
+    clock: str
+    probability: Node | None
+
+
 @dataclass(frozen=True)
 class Member:
     """The names that belong to one unit."""
@@ -133,6 +143,7 @@ class System:
 
     If the initial state is random, `random_start` has its branches, whose assignments are constants and replace the
     variables' `initial` values. `variants` are the laws that read the state, as far as they are listed.
+    `arrows` are those of a process that is given by its kernel.
     """
 
     name: str
@@ -154,6 +165,7 @@ class System:
     unsigned: frozenset[str] = frozenset()
     random_start: tuple[Outcome, ...] = ()
     variants: tuple[Variant, ...] = ()
+    arrows: tuple[KernelArrow, ...] = ()
 
     @cached_property
     def numbers(self) -> dict[str, Expr]:
@@ -229,6 +241,12 @@ class System:
         return not self.general or clock.follows_state or clock.idle or clock.law_node.name.lower() == "deterministic"
 
     @property
+    def is_kernel(self) -> bool:
+        """Whether it is a semi-Markov process that is given by its arrows, and by nothing else."""
+        own_variables = [variable for variable in self.variables if not variable.hidden]
+        return len(own_variables) == 1 and [arrow.clock for arrow in self.arrows] == [c.name for c in self.clocks]
+
+    @property
     def remarks(self) -> list[str]:
         """What every result must say about the laws."""
         remarks = {(self.law_nodes[name][0].law_name, law.remark): None for name, law in self.laws.items()}
@@ -249,6 +267,8 @@ class System:
         for clock in self.clocks:
             if not self.has_law(clock):
                 cause = "numbers need a law, and this clock has none. Give it one, or use derive or verify"
+                if clock.law_key.endswith(".repair"):
+                    cause += '. For a unit that is never repaired, write repair = "none"'
                 raise InputError(cause, clock.law_key or f"clocks.{clock.law_name}.law", self.source)
 
     def needed_for(self, names: Iterable[str]) -> set[str]:
@@ -260,11 +280,13 @@ class System:
         return needed
 
     def observed(self) -> dict[Node, str]:
-        """The expressions of the state that the measures average, each with its key in the file. `up` is first."""
+        """The expressions of the state that the long-run measures read, each with its key in the file. `up` is first."""
         nodes = {truth(self.up or constant(1)): "system.up"}
         for name, formula in self.measures.items():
             for call in (n for n in formula.walk() if n.kind == "call" and n.name in ("mean", "prob")):
                 nodes.setdefault(averaged(call), f"measures.{name}")
+            for call in (n for n in formula.walk() if n.kind == "call" and n.name == "rate" and len(n.args) > 1):
+                nodes.setdefault(truth(call.args[1]), f"measures.{name}")
         return nodes
 
     def is_average(self, measure: str) -> bool:

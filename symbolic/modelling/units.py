@@ -1,8 +1,9 @@
-"""The short form: repairable units expand to variables and clocks.
+"""The short form: units expand to variables and clocks.
 
 Unit `u` is a variable with the values working, on_reserve (if it has a reserve) and failed, and has the
 clocks life_u, repair_u and reserve_u. The reserve starts when the unit breaks, whether or not a repairer is
-free. With too few repairers, queue_u is the unit's place in the queue, and 0 outside it.
+free. With too few repairers, queue_u is the unit's place in the queue, and 0 outside it. A unit that is never
+repaired has no clock repair_u, and takes no repairer.
 
 A group reserve is the clock group_reserve, which runs while the structure is down. When it fires, reserve_spent
 becomes 1 and the system is down. Any event of a unit after which the structure works sets reserve_spent to 0 again.
@@ -11,39 +12,37 @@ becomes 1 and the system is down. Any event of a unit after which the structure 
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import replace
 from typing import NamedTuple
 
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import InputError, located, shorten, unknown
-from semimarkov.symbolic.modelling.declarations import Clock, Unit, check_name, declared_expression, declared_text
+from semimarkov.symbolic.modelling.declarations import (
+    Clock,
+    Expansion,
+    Unit,
+    check_name,
+    declared_expression,
+    declared_text,
+)
 from semimarkov.symbolic.modelling.interpreter import Value, exact
-from semimarkov.symbolic.modelling.law_syntax import make_law, parse_law
-from semimarkov.symbolic.modelling.state_laws import has_no_rate
-from semimarkov.symbolic.modelling.syntax import Node, constant, parse
+from semimarkov.symbolic.modelling.law_syntax import declared_law
+from semimarkov.symbolic.modelling.syntax import K_OF_N, Node, constant, parse
 from semimarkov.symbolic.modelling.system import Member
 
 _MOST_UNITS_IN_A_QUEUE = 200  # each unit's rules name all the others, so the text grows as the square of their number
 _UNSPECIFIED = "general"
+_NONE = "none"
+_NEAR_NONE = ("", "no", "never", "false", "null", "nil", "inf", "infinity", "non-repairable", "no repair")
 _MARKS = {"working": "1", "on_reserve": "1̄", "failed": "0"}
 
 
-@dataclass
-class Expansion:
-    """What the units add to a model."""
-
-    variables: dict[str, int | Mapping[str, str]] = field(default_factory=dict)
-    clocks: dict[str, Clock] = field(default_factory=dict)
-    up: str | None = None
-    counts: set[str] = field(default_factory=set)  # the parameters that give a number of units or repairers
-    coupled: bool = False  # whether the units have a group reserve, or share repairers for some value of the counts
-    alike: tuple[tuple[Member, ...], ...] = ()  # the groups of identical units that share repairers
-
-
 class _Origin(NamedTuple):
-    """The declaration that a unit is made from, and the first unit made from it, whose clocks own the laws."""
+    """The declaration that a unit is made from. The clocks of the `first` unit that is made from it own the `laws`."""
 
-    unit: Unit
+    key: str
+    kind: str
+    laws: Mapping[str, str | None]
     first: str
 
 
@@ -54,30 +53,33 @@ def expand(
     result = Expansion()
     members = _members(units, numbers, result.counts)
     crew = len(members) if repairers is None else _count(repairers, "system.repairers", numbers, result.counts)
-    has_queue = crew < len(members)
-    if has_queue and len(members) > _MOST_UNITS_IN_A_QUEUE:
+    repaired = {name: origin for name, origin in members.items() if "repair" in origin.laws}
+    has_queue = crew < len(repaired)
+    if has_queue and len(repaired) > _MOST_UNITS_IN_A_QUEUE:
         raise InputError(f"at most {_MOST_UNITS_IN_A_QUEUE} units can share repairers", "system.repairers")
     follows_the_count = isinstance(repairers, str) and len(units) == 1 and units[0].count == repairers
     one_each = repairers is None or follows_the_count
     result.coupled = group_reserve is not None or not one_each
 
-    shape = _structure(structure, list(members), numbers)
+    shape = _structure(structure, members, numbers)
     works = None if shape is None else _unless_failed(shape, members)
     if group_reserve is not None and works is None:
         raise InputError('a group reserve needs a structure, such as "series"', "system.group_reserve")
     for name in members:
         _add_unit(result, name, members, crew, shape if group_reserve is not None else None)
     if has_queue:
-        result.variables.update({f"queue_{name}": 0 for name in members})
-        result.alike = _identical_groups(members)
+        result.variables.update({f"queue_{name}": 0 for name in repaired})
+        result.at_start = _first_queue(list(repaired), crew)
+        result.alike = _identical_groups(repaired)
     result.up = None if works is None else str(works)
     if group_reserve is not None:
         result.variables["reserve_spent"] = 0
         result.clocks["group_reserve"] = Clock(
-            _law(group_reserve, "system.group_reserve", numbers),
+            _law(group_reserve, "system.group_reserve"),
             when=f"reserve_spent == 0 and not {works}",
             then="reserve_spent = 1",
         )
+        result.law_keys["group_reserve"] = "system.group_reserve"
         result.up = "reserve_spent == 0"
     return result
 
@@ -99,48 +101,67 @@ def _members(units: Sequence[Unit], numbers: Mapping[str, Value], counts: set[st
     for position, unit in enumerate(units, 1):
         key = f"units[{position}]"
         check_name(unit.name, f"{key}.name")
-        for role in ("life", "repair", "reserve"):
-            _law(getattr(unit, role), f"{key}.{role}", numbers)
+        laws = _laws(unit, key)
         names = [unit.name]
         if unit.count is not None:
             names = [f"{unit.name}{k + 1}" for k in range(_count(unit.count, f"{key}.count", numbers, counts))]
         for name in names:
             if name in members:
                 raise InputError(f"two units are named {name!r}; rename one", f"{key}.name")
-            members[name] = _Origin(unit, names[0])
+            members[name] = _Origin(key, unit.name, laws, names[0])
         if len(members) > limits.UNITS:
             raise InputError(f"a model can have at most {limits.UNITS} units", key)
     return members
 
 
+def _first_queue(names: Sequence[str], crew: int) -> dict[str, str]:
+    """Units that are broken at time 0 get the repairers in the order of the file."""
+    places = {}
+    for k, name in enumerate(names):
+        down = " + ".join(f"({other} != working)" for other in names[: k + 1])
+        places[f"queue_{name}"] = f"0 if {name} == working else max(0, {down} - {crew})"
+    return places
+
+
 def _identical_groups(members: Mapping[str, _Origin]) -> tuple[tuple[Member, ...], ...]:
     groups: dict[str, list[Member]] = defaultdict(list)
-    for name, (unit, first) in members.items():
-        roles = ("life", "repair") if unit.reserve is None else ("life", "repair", "reserve")
-        groups[first].append(Member((name, f"queue_{name}"), tuple(f"{role}_{name}" for role in roles)))
+    for name, origin in members.items():
+        groups[origin.first].append(Member((name, f"queue_{name}"), tuple(f"{role}_{name}" for role in origin.laws)))
     return tuple(tuple(group) for group in groups.values() if len(group) > 1)
 
 
-def _is_unspecified(law: str | None) -> bool:
-    return law is None or law.strip().lower() == _UNSPECIFIED
+def _laws(unit: Unit, key: str) -> dict[str, str | None]:
+    """The law of each clock that the unit has; None for an arbitrary one."""
+    says_no = isinstance(unit.repair, str) and unit.repair.strip().lower() in _NEAR_NONE
+    if says_no or isinstance(unit.repair, bool | float):
+        cause = f'expected a law in quotes, or "none" for a unit that is never repaired, not {shorten(unit.repair)}'
+        raise InputError(cause, f"{key}.repair")
+    laws = {"life": _law(unit.life, f"{key}.life")}
+    if not _is_word(unit.repair, _NONE):
+        laws["repair"] = _law(unit.repair, f"{key}.repair")
+    if unit.reserve is not None and not _is_word(unit.reserve, _NONE):
+        laws["reserve"] = _law(unit.reserve, f"{key}.reserve")
+    return laws
 
 
-def _law(text: object, key: str, numbers: Mapping[str, Value]) -> str | None:
-    """Check a law under the key that the user wrote; None for an unspecified one."""
-    if text is None:
-        return None
-    law = declared_text(text, key)
-    if _is_unspecified(law):
+def _is_word(value: object, word: str) -> bool:
+    return isinstance(value, str) and value.strip().lower() == word
+
+
+def _law(value: object, key: str) -> str | None:
+    """The text of a law; None for an arbitrary one."""
+    if value is None or _is_word(value, _UNSPECIFIED):
         return None
     with located(key):
-        node = parse_law(law)
-        if numbers.keys() >= set(node.names()) and not has_no_rate(node, numbers):
-            make_law(node, numbers)
-    return law
+        return declared_law(value)
 
 
-def _structure(structure: object, names: list[str], numbers: Mapping[str, Value]) -> Node | None:
+def _structure(structure: object, members: Mapping[str, _Origin], numbers: Mapping[str, Value]) -> Node | None:
     """The condition under which the structure works, in which a unit's name says that it has not failed."""
+    names = list(members)
+    kinds: dict[str, list[str]] = defaultdict(list)
+    for name, origin in members.items():
+        kinds[origin.kind].append(name)
     if structure is None and len(names) > 1:
         return None
     with located("system.structure"):
@@ -149,7 +170,9 @@ def _structure(structure: object, names: list[str], numbers: Mapping[str, Value]
             text = " and ".join(names)
         elif text.lower() == "parallel":
             text = " or ".join(names)
-        elif match := re.fullmatch(r"(\w+)[\s-]+(?:out[\s-]+)?of[\s-]+(\w+)", text, re.IGNORECASE):
+        elif (match := re.fullmatch(r"(\w+)[\s-]+(?:out[\s-]+)?of[\s-]+(\w+)", text, re.IGNORECASE)) and match[
+            2
+        ] not in kinds:
             needed, total = (exact(parse(word), numbers) for word in match.groups())
             if total != len(names) or not (needed.is_Integer and 1 <= needed <= total):
                 raise InputError(
@@ -157,10 +180,27 @@ def _structure(structure: object, names: list[str], numbers: Mapping[str, Value]
                     f"not {shorten(text)}"
                 )
             text = f"{' + '.join(names)} >= {match[1]}"
-        node = parse(text)
+        node = _with_counts_of_units(parse(text), {**kinds, **{name: [name] for name in names}}, numbers)
         if undeclared := set(node.names()).difference(names, numbers):
             raise unknown("unit or structure", min(undeclared), [*names, "series", "parallel"])
     return node
+
+
+def _with_counts_of_units(node: Node, kinds: Mapping[str, list[str]], numbers: Mapping[str, Value]) -> Node:
+    """Check each "k of (...)". In it, the name of a kind of unit stands for all the units of that kind."""
+    node = replace(node, args=tuple(_with_counts_of_units(arg, kinds, numbers) for arg in node.args))
+    if node.kind != ">=" or node.name != K_OF_N:
+        return node
+    total, needed = node.args
+    items: list[Node] = []
+    for item in total.args:
+        is_name = item.kind == "!=" and item.args[0].kind == "name" and item.args[1] == constant(0)
+        units = kinds.get(item.args[0].name) if is_name else None
+        items += [item] if units is None else [Node("name", name=unit) for unit in units]
+    k = exact(needed, numbers)
+    if not (k.is_Integer and 1 <= k <= len(items)):
+        raise InputError(f"in 'K of (...)' with {len(items)} entries, K must be from 1 to {len(items)}, not {k}")
+    return Node(">=", (Node("+", tuple(items)), needed))
 
 
 def _unless_failed(structure: Node, names: Iterable[str]) -> Node:
@@ -170,8 +210,8 @@ def _unless_failed(structure: Node, names: Iterable[str]) -> Node:
 
 def _add_unit(result: Expansion, name: str, members: Mapping[str, _Origin], crew: int, structure: Node | None) -> None:
     """Add a unit's variable and clocks. `structure` is given if the unit must renew a group reserve."""
-    unit, first = members[name]
-    broken = "failed" if unit.reserve is None else "on_reserve"
+    key, _, laws, first = members[name]
+    broken = "on_reserve" if "reserve" in laws else "failed"
     result.variables[name] = {value: _MARKS[value] for value in ("working", broken, "failed")}
 
     def add(role: str, when: str, value: str, more: Sequence[str] = ()) -> None:
@@ -181,16 +221,19 @@ def _add_unit(result: Expansion, name: str, members: Mapping[str, _Origin], crew
             afterwards = structure.replace({name: constant(0 if value == "failed" else 1)})
             works = _unless_failed(afterwards, members)
             then.append(f"reserve_spent = 0 if {works} else reserve_spent")
-        law = getattr(unit, role)
+        result.law_keys[f"{role}_{name}"] = f"{key}.{role}"
         result.clocks[f"{role}_{name}"] = Clock(
-            None if name != first or _is_unspecified(law) else law,
+            laws[role] if name == first else None,
             when=when,
             then="; ".join(then),
             like=None if name == first else f"{role}_{first}",
         )
 
-    if crew < len(members):
-        others = [other for other in members if other != name]
+    repaired = [other for other, origin in members.items() if "repair" in origin.laws]
+    if "repair" not in laws:
+        add("life", f"{name} == working", broken)
+    elif crew < len(repaired):
+        others = [other for other in repaired if other != name]
         down = " + ".join(f"({other} != working)" for other in others)
         add("life", f"{name} == working", broken, [f"queue_{name} = max(0, {down} + 1 - {crew})"])
         advance = [f"queue_{other} = max(0, queue_{other} - 1)" for other in others]
@@ -198,5 +241,5 @@ def _add_unit(result: Expansion, name: str, members: Mapping[str, _Origin], crew
     else:
         add("life", f"{name} == working", broken)
         add("repair", f"{name} != working", "working")
-    if unit.reserve is not None:
+    if "reserve" in laws:
         add("reserve", f"{name} == on_reserve", "failed")
