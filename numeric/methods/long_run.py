@@ -43,7 +43,8 @@ class LongRunInNumbers(LongRun):
 
 def _require_one_clock_without_phases(dynamics: Dynamics) -> None:
     """Raises `Unsolved` if two such clocks are live together in one of the first states."""
-    without_phases = [clock for clock in dynamics.system.clocks if not dynamics.system.laws[clock.law_name].phases]
+    with_memory = [clock for clock in dynamics.system.clocks if clock.name not in dynamics.memoryless]
+    without_phases = [c for c in with_memory if not c.has_one_law or not dynamics.system.laws[c.law_name].phases]
     if len(without_phases) > 1:
         for state in dynamics.first_states(_STATES_LOOKED_AT):
             clock_without_phases(dynamics, state)

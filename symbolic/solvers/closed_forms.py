@@ -15,8 +15,8 @@ from functools import cached_property
 from typing import ClassVar
 
 from semimarkov.symbolic.calculus.terms import Sum
-from semimarkov.symbolic.errors import Unsolved
-from semimarkov.symbolic.modelling.laws import Uniform
+from semimarkov.symbolic.errors import Unsolved, Unsupported
+from semimarkov.symbolic.modelling.laws import Deterministic
 from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.kernel import State
@@ -48,8 +48,8 @@ class DensitySolver(Solver[LongRun, Solution]):
     def solve(self) -> Solution:
         kernel = self.problem.kernel
         laws = self.problem.dynamics.system.laws
-        uniform = {name: law for name, law in laws.items() if isinstance(law, Uniform)}
-        densities, proof = checked_density(kernel, self.candidate(), uniform)
+        limited = {n: law for n, law in laws.items() if not law.has_full_support and not isinstance(law, Deterministic)}
+        densities, proof = checked_density(kernel, self.candidate(), limited)
         return Solution(kernel, densities, self.method, proof)
 
 
@@ -64,7 +64,7 @@ class ProductForm(DensitySolver):
         """If deterministic clocks can keep their offsets, the product form is only one stationary law of many."""
         dynamics, kernel = self.problem.dynamics, self.problem.kernel
         states = {state.position.discrete for state in kernel.recurrent}
-        if all(any(dynamics.duration(clock) is not None for clock in dynamics.running(state)) for state in states):
+        if all(any(dynamics.duration(c, state) is not None for c in dynamics.running(state)) for state in states):
             return "a deterministic clock runs in every state"
         if may_stay_in_step(dynamics, states):
             return "deterministic clocks may keep their offsets"
@@ -143,7 +143,7 @@ class Watcher(DensitySolver):
         with_memory = frozenset(dynamics.clocks) - dynamics.memoryless
         try:
             parts = solve_parts(self._driver, self.problem.regime, solve_density, with_memory)
-        except Unsolved as reason:
+        except Unsupported as reason:  # a watched part that comes to rest says nothing about the whole
             raise Unsolved("the part that is watched has no closed form") from reason
         known = {s: composed_density(parts, dynamics.system, str(s.label), s.position) for s in self._resets}
         return unfold(self.problem.kernel, known, self._order)
