@@ -4,13 +4,16 @@ They are inert: sympy never tries to integrate or rewrite them, and the calculus
 `eval` whenever it builds a function: the result takes the function's place, and None leaves it as it is.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import TypeAlias
 
 import sympy
 
 Expr: TypeAlias = sympy.Expr
 Formula: TypeAlias = Expr | sympy.Rel  # what can be printed; to sympy, a relation such as x < y is not an expression
+
+_SPARE_BITS = 20  # in the search for a crossing, for what cancels in its formula
 
 
 class Variate(sympy.Symbol):
@@ -19,6 +22,13 @@ class Variate(sympy.Symbol):
 
 class Time(sympy.Symbol):
     """A continuous coordinate or a variable of integration; never equal to a parameter of the same name."""
+
+
+class Age(Time):
+    """The time in a law's own formula. An integral over it is a moment, or a part of one."""
+
+
+AGE = Age("t", positive=True)
 
 
 def zero() -> Expr:
@@ -168,6 +178,70 @@ class WeibullShape(sympy.Function):
     @classmethod
     def eval(cls, cv: Expr) -> Expr | None:
         return sympy.S.One if cv == 1 else None
+
+
+class Crossing(sympy.Function):
+    """Crossing(g, a, b) is the one time between a and b at which the formula g in `AGE` changes its sign."""
+
+    is_positive = True
+
+    @property
+    def free_symbols(self) -> set[sympy.Symbol]:
+        return set()
+
+    @property
+    def is_number(self) -> bool:
+        return True
+
+    def _xreplace(self, rule: Mapping[Expr, Expr]) -> tuple[Expr, bool]:
+        """The time in g is bound, so nothing inside is ever replaced."""
+        return (rule[self], True) if self in rule else (self, False)
+
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        return sympy.S.Zero
+
+    def _eval_evalf(self, bits: int) -> Expr:
+        return _bisected(self, 2 ** (bits + _SPARE_BITS).bit_length())
+
+
+@lru_cache(maxsize=256)
+def _bisected(crossing: Expr, bits: int) -> Expr:
+    """A crossing to so many bits. Newton's step is taken where it stays inside the bracket, and else the middle."""
+    gap, low, high = crossing.args
+    slope, digits = gap.diff(AGE), bits // 3 + _SPARE_BITS
+    low, high = low.evalf(digits), high.evalf(digits)
+    rises = bool(gap.xreplace({AGE: high}).evalf(digits) > 0)
+    time = sympy.sqrt(low * high)
+    while high - low > high / 2**bits:
+        value = gap.xreplace({AGE: time}).evalf(digits)
+        low, high = (low, time) if bool(value > 0) == rises else (time, high)
+        step = (value / slope.xreplace({AGE: time})).evalf(digits)
+        if value == 0 or (step.is_finite and abs(step) < time / 2**bits):
+            break
+        time = time - step if step.is_finite and low < time - step < high else sympy.sqrt(low * high)
+    return time
+
+
+class ScipyName(sympy.Symbol):
+    """The name of a family of scipy.stats."""
+
+
+class ScipyFunction(sympy.Function):
+    """A function of a law of scipy.stats. The arguments are its `ScipyName`, shapes, loc and scale, and a time."""
+
+    is_nonnegative = True
+
+    @property
+    def free_symbols(self) -> set[sympy.Symbol]:
+        return set(self.args[-1].free_symbols)
+
+
+class ScipySurvival(ScipyFunction):
+    """F̄(t)."""
+
+
+class ScipyDensity(ScipyFunction):
+    """f(t)."""
 
 
 class Code(sympy.Symbol):

@@ -52,9 +52,13 @@ class LawArgument:
     sizes: tuple[float, float] = limits.LAW_SCALES
     depth: int = 0  # 1 for a list of such numbers, and 2 for a list of lists
     is_order: bool = False  # a number of phases: it is a whole number, and never stays a symbol
+    is_formula: bool = False  # a function of the time t
+    aliases: tuple[str, ...] = ()  # other names for it
 
     def check(self, value: Expr) -> None:
         """Refuse a number that the argument, or an entry of its list, may not be."""
+        if self.is_formula:
+            return
         if value.is_number and sign_of(value) is None:
             raise InputError(f"{self.name} is too close to 0 to find its sign")
         if self.is_order and not (value.is_Integer and 1 <= value <= limits.ERLANG_ORDER):
@@ -71,6 +75,7 @@ MEAN = LawArgument("mean")
 SCALE = LawArgument("scale")
 SHAPE = LawArgument("shape", sizes=limits.LAW_SHAPES["shape"])
 CV = LawArgument("cv", sizes=limits.LAW_SHAPES["cv"])  # the coefficient of variation
+SHIFT = LawArgument("shift", Signs.ANY, aliases=("location", "loc"))  # every law takes it
 
 
 @dataclass(frozen=True)

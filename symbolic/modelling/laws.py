@@ -2,7 +2,8 @@
 
 Defining a subclass of `Law` enters it in `LAWS`, where the parser finds its names. Each numerical method registers
 what it needs of a law beside its own code, and raises `missing_piece` for a law that has none. docs/development.md has
-the recipe for a new law, and tests/numeric/test_laws.py checks every piece of every law.
+the recipe for a new law, and tests/numeric/test_laws.py checks every piece of every law. More laws are in
+`further_laws`, `shifted_law`, `survival_law` and `scipy_laws`.
 
 References
 ----------
@@ -12,7 +13,7 @@ M. F. Neuts, Matrix-Geometric Solutions in Stochastic Models: An Algorithmic App
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from graphlib import CycleError, TopologicalSorter
 from math import factorial
@@ -22,7 +23,7 @@ import sympy
 
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import InputError
-from semimarkov.symbolic.functions import Above, Expr, Greatest, WeibullShape
+from semimarkov.symbolic.functions import AGE, Above, Expr, Greatest, WeibullShape
 from semimarkov.symbolic.modelling.exponential_polynomials import Series, combine, convolve, series_at
 from semimarkov.symbolic.modelling.law_arguments import (
     CV,
@@ -44,6 +45,8 @@ LAWS: list[type["Law"]] = []
 """Every class of law, in the order of definition."""
 
 _MOST_TERMS_SHOWN = 10  # of an Erlang survival function; a longer sum is easier to read as an incomplete gamma function
+_INDEX_MARGIN = 0.01  # a factor log t changes a tail's measured index by less than this
+_INDEX_ROUNDING = 1e-12
 
 
 class Phases(NamedTuple):
@@ -54,7 +57,7 @@ class Phases(NamedTuple):
 
 
 class Support(NamedTuple):
-    """The least and the greatest value of a law. Between them, if they differ, its density is positive and smooth."""
+    """The least and the greatest value of a law. Between them its density is smooth, but at the law's `corners`."""
 
     low: Expr
     high: Expr
@@ -73,6 +76,9 @@ class Law(ABC):
     diverges_at_decay_rate: ClassVar[bool] = False
     """Whether E exp(λX) is known to be infinite at the decay rate λ itself."""
 
+    has_positive_density: ClassVar[bool] = True
+    """Whether the density is known to be positive everywhere inside the support."""
+
     def __init_subclass__(cls) -> None:
         LAWS.append(cls)
 
@@ -87,7 +93,7 @@ class Law(ABC):
 
     @abstractmethod
     def moment(self, order: int) -> Expr:
-        """E[X^order]. The calculus takes every moment to be finite."""
+        """E[X^order]. It may be an integral, and is ∞ if it is known not to be finite."""
 
     @abstractmethod
     def survival(self, t: Expr) -> Expr | None:
@@ -114,6 +120,10 @@ class Law(ABC):
         """The Markov chain whose time to absorption is X, if there is one."""
         return None
 
+    def corners(self) -> list[Expr]:
+        """The positive times, in order, at which F̄ is not smooth."""
+        return [end for end in dict.fromkeys(self.support()) if end not in POSITIVE_AXIS]
+
     def has_finite_moment(self, order: int) -> bool | None:
         """Whether E[X^order] is finite. None says that this depends on a symbol, or is not known."""
         return True
@@ -124,6 +134,11 @@ class Law(ABC):
         return ""
 
     @property
+    def needs_numbers(self) -> bool:
+        """Whether no range of its symbols is known in which the law is valid, so that each value must be checked."""
+        return False
+
+    @property
     def is_bounded(self) -> bool:
         """Whether X has a greatest value."""
         return bool(self.support().high != sympy.oo)
@@ -132,6 +147,18 @@ class Law(ABC):
     def has_full_support(self) -> bool:
         """Whether X can be as small and as large as one likes. If not, F̄ has a kink at each end of the support."""
         return self.support() == POSITIVE_AXIS
+
+
+def moment_integral(order: int, survival: Expr, low: Expr, high: Expr) -> Expr:
+    """What lies between two times of E[Xᵏ] = ∫ k·tᵏ⁻¹·F̄(t) dt, where F̄ is a smooth formula in `AGE`."""
+    return sympy.Integral(order * AGE ** (order - 1) * survival, (AGE, low, high))
+
+
+def has_moment_by_index(index: float, order: int) -> bool | None:
+    """Whether a moment is finite, if F̄ was measured to fall like t^(−index)."""
+    if index > order + _INDEX_MARGIN:
+        return True
+    return False if index < order + _INDEX_ROUNDING else None
 
 
 def all_spellings() -> dict[str, Spelling[Law]]:
@@ -273,10 +300,16 @@ class Weibull(Law):
         def by_cv(mean: Expr, cv: Expr) -> Law:
             return by_mean(WeibullShape(cv), mean)
 
+        two = sympy.Integer(2)
+        mode = replace(SCALE, aliases=("sigma", "mode"))  # of Rayleigh's law, whose F̄ is exp(−t²/2σ²)
         return [
             Spelling(
                 "Weibull", {(SHAPE, SCALE): by_scale, (SHAPE, MEAN): by_mean, (MEAN, CV): by_cv}, positional=(SHAPE,)
-            )
+            ),
+            Spelling(
+                "Rayleigh",
+                {(mode,): lambda sigma: by_scale(two, sigma * sympy.sqrt(2)), (MEAN,): lambda m: by_mean(two, m)},
+            ),
         ]
 
     def constraints(self) -> list[Expr]:

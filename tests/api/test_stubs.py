@@ -39,7 +39,7 @@ SAMPLES = {
     "Max": [sympy.Max(x, y)],
     "Integral": [INTEGRAL],
     "Function": [sympy.Function("f")(x)],
-    **{name: [getattr(sympy, name)(x)] for name in ("erfc", "exp", "factorial", "gamma", "log")},
+    **{name: [getattr(sympy, name)(x)] for name in ("Abs", "erfc", "exp", "factorial", "gamma", "log")},
     "uppergamma": [sympy.uppergamma(x, y)],
     **{name: [getattr(sympy, name)(x, y)] for name in ("Ge", "Gt", "Le", "Lt")},
     "Rel": [sympy.Eq(x, y), sympy.Ne(x, y), x < y],
@@ -76,7 +76,8 @@ CALLS = {
     "Poly": "poly.as_expr(); poly.degree(); poly.diff()",
     "sympy": """sympy.cancel(e); sympy.count_ops(e); sympy.count_ops((e, e)); sympy.default_sort_key(e);
         sympy.expand(e); sympy.expand_func(e); sympy.expand_mul(e, deep=False); sympy.factor(e); sympy.factor_terms(e);
-        sympy.ones(2, 1); sympy.powsimp(e); sympy.radsimp(e); sympy.roots(poly, cubics=False, quartics=False);
+        sympy.ones(2, 1); sympy.together(e);
+        sympy.powsimp(e); sympy.radsimp(e); sympy.roots(poly, cubics=False, quartics=False);
         sympy.simplify(e); sympy.sqrt(e); sympy.srepr(e); sympy.sympify(e, strict=True)""",
 }
 
