@@ -30,6 +30,7 @@ from semimarkov.symbolic.claims.hypotheses import Relation
 from semimarkov.symbolic.claims.identity import Identity
 from semimarkov.symbolic.claims.problems import Problem
 from semimarkov.symbolic.functions import Expr, Variate, name_of
+from semimarkov.symbolic.modelling.state_laws import rate_of
 from semimarkov.symbolic.modelling.syntax import parse
 from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.printing.blocks import Block, Display, Paragraph, Table
@@ -208,8 +209,12 @@ class Search:
 
 
 def simpler_systems(system: System) -> Iterator[System]:
-    """Cases of a system with unspecified laws that are easier to solve: all laws but one are exponential, then all."""
-    free = list(dict.fromkeys(clock.law_name for clock in system.clocks if clock.law_name not in system.laws))
+    """Cases of a system with unspecified laws that are easier to solve: all laws but one are exponential, then all.
+
+    A law whose rate reads the state is the model's own again, since that rate also says where its clock stands still.
+    """
+    arbitrary = [clock for clock in system.clocks if not system.has_law(clock)]
+    free = list(dict.fromkeys(c.law_name for c in arbitrary if not (c.reads and c.law_node and rate_of(c.law_node))))
     # Short fractions near 1 that vary from law to law, since equal rates could hide a wrong index.
     texts = {name: f"Exponential(rate={Fraction(k + 3, 2 * (k % 3) + 3)})" for k, name in enumerate(free)}
 
@@ -226,5 +231,5 @@ def simpler_systems(system: System) -> Iterator[System]:
 
     if len(free) > 1:
         yield from map(keeping, free[:_MOST_KEPT_LAWS])
-    if free:
+    if arbitrary:
         yield keeping(None)

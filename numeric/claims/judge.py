@@ -30,10 +30,11 @@ from semimarkov.symbolic.claims.problems import FormulaProblem, Problem, Proved
 from semimarkov.symbolic.claims.product import ProductProblem
 from semimarkov.symbolic.claims.symbols import symbolic_system, with_averages
 from semimarkov.symbolic.claims.wording import Wording
+from semimarkov.symbolic.conditions import in_a_row
 from semimarkov.symbolic.derivation import derive_system
 from semimarkov.symbolic.errors import Unsolved, Unsupported
 from semimarkov.symbolic.functions import Expr, words
-from semimarkov.symbolic.ledger import in_a_row, may_diverge
+from semimarkov.symbolic.ledger import may_diverge
 from semimarkov.symbolic.modelling.model import Model, system_of
 from semimarkov.symbolic.process.fates import DependsOnChance
 from semimarkov.symbolic.process.regime import Regime, within_regime
@@ -116,7 +117,7 @@ class Judge:
         """A proof with the parameters held as `derive` holds them: those that meet by coincidence are numbers."""
         system = problem.system
         may_meet = any(not law.has_full_support for law in system.laws.values())
-        has_branches = any(len(clock.outcomes) > 1 for clock in system.clocks)
+        has_branches = bool(system.random_start) or any(len(clock.outcomes) > 1 for clock in system.clocks)
         if problem.reader.reads_process and (may_meet or has_branches):
             with suppress(Unsupported), self.attempt("the derivation"):
                 pinned = derive_system(system, self.claim.coordinates, self.claim.keep, proof=False)._system
@@ -159,6 +160,8 @@ class Judge:
         laws = "the model's laws" if uses_laws else "arbitrary laws"
         if uses_laws and self.claim.general and not isinstance(self.claim.general, bool):
             laws = f"an arbitrary law of {in_a_row(self.claim.general)}, with the model's other laws"
+        if uses_laws and self.claim.general is True:
+            laws = "arbitrary laws, with the model's rates that follow the state"
         if isinstance(problem, ProductProblem):
             return f"for {laws} and every number of units"
         return f"for {laws}"

@@ -143,11 +143,18 @@ def with_values(system: System, values: Mapping[str, Expr]) -> System | None:
         moved = replace(system, parameters={**system.parameters, **{n: parse(to_text(v)) for n, v in values.items()}})
         numeric = replace(moved, symbols=frozenset())
         _ = numeric.laws  # building them checks them
+        _ = Dynamics(numeric).starts  # and so with their chances
         if any(outcome.probability.names() for clock in system.clocks for outcome in clock.outcomes):
             Dynamics(numeric).reachable(_STATES_CHECKED)
     except InputError:
         return None
     return moved
+
+
+def _ageing_laws(system: System) -> set[str]:
+    """Those of the clocks with minimal repair. With a greatest value, such a clock would fire infinitely often."""
+    owners = {clock.law_name for clock in system.clocks if clock.minimal_repair}
+    return owners | {variant.name for variant in system.variants if variant.law_name in owners}
 
 
 @cache
@@ -169,7 +176,7 @@ class TrialPoint:
         return {symbol: value for symbol, value in self.point.items() if symbol not in means}
 
     def law_texts(self) -> dict[str, str]:
-        given = {c.law_name: c.law_text for c in self.system.clocks if c.law_name in self.system.laws}
+        given = {c.law_name: c.law_text for c in self.system.clocks if self.system.has_law(c)}
         return given | {name: self._text(name) for name in self.shapes}
 
     def laws(self) -> dict[str, Law]:
@@ -177,7 +184,9 @@ class TrialPoint:
         return {name: law for name, law in laws.items() if not isinstance(law, Deterministic)}
 
     def with_bounded_laws(self) -> "TrialPoint":
-        return replace(self, shapes={name: shape._replace(family="Uniform") for name, shape in self.shapes.items()})
+        ageing = _ageing_laws(self.system)
+        bounded = {name: shape._replace(family="Uniform") for name, shape in self.shapes.items() if name not in ageing}
+        return replace(self, shapes={**self.shapes, **bounded})
 
     def _text(self, name: str) -> str:
         return self.shapes[name].text(self.point[_mean_of(name)])
@@ -191,6 +200,7 @@ class Sampler:
         self.own = {system.values[name]: system.numbers[name] for name in sorted(system.symbols)}
         means = to_floats([law.moment(1).xreplace(self.own) for law in system.laws.values()])
         self.scales = [mean for mean in means if 0 < mean < _HUGE] or [1.0]
+        self._ageing = _ageing_laws(system)
         self._systems: dict[tuple[Expr, ...], System | None] = {}
 
     def draws(self, identity: Identity, trial: int, repeat: int = 0) -> Iterator[TrialPoint]:
@@ -210,7 +220,7 @@ class Sampler:
             point |= {_mean_of(name): self._time(wide, random) for name in arbitrary}
             for time, prime in zip(identity.times, sympy.primerange(101, 10**5), strict=False):
                 point[time] = self._time(wide, random) * (prime - 1) / prime  # so that no two are equal
-            shapes = {name: self._shape(trial + attempt, random) for name in arbitrary}
+            shapes = {name: self._shape(trial + attempt, random, name not in self._ageing) for name in arbitrary}
             movable = [symbol for symbol in point if not (keeps and symbol in self.own)]
             found = satisfying(point, self._bounds(identity, point), movable, random)
             if found is not None and (sample := self._sample(found, shapes)):
@@ -234,13 +244,13 @@ class Sampler:
         factor = _wide_factor(random) if wide else random.uniform(*_NEAR_TIME)
         return _rounded(random.choice(self.scales) * factor)
 
-    def _shape(self, trial: int, random: Random) -> TrialShape:
+    def _shape(self, trial: int, random: Random, may_be_bounded: bool) -> TrialShape:
         """The first trial has Erlang laws only, and uniform ones come in every second trial from the fourth on."""
         order = random.choice([2, 3])
         families: list[_Family] = ["Erlang"]
         if trial >= 1:
             families.append("Hyperexponential")
-        if trial >= 3 and trial % 2 == 1:
+        if trial >= 3 and trial % 2 == 1 and may_be_bounded:
             families.append("Uniform")
         if trial >= _ATTEMPTS // 2:  # no other law has met the hypotheses
             families.append("Exponential")

@@ -33,7 +33,7 @@ class Verdict(OfSystem):
     assumptions : tuple of Condition
         All that the proof assumes or holds fixed. They are printed as its conditions.
     notes : tuple of str
-        A note if the model's own values do not meet a condition.
+        A note if the model's own values do not meet a condition, and what must be said of its laws.
 
     Examples
     --------

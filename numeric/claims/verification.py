@@ -25,6 +25,8 @@ def verify_claims(model: Model, claims: Iterable[Claim], seconds: float, digits:
     for number, claim in enumerate(claims, 1):
         with located(claim.key, claim.source):
             verdict = _verdict(model, replace(claim, name=claim.name or f"claim {number}"), seconds, digits)
+        if claim.general is not True:
+            verdict = replace(verdict, notes=(*verdict.notes, *system_of(model).remarks))
         verdicts.append(verdict if proof else replace(verdict, proof=()))
     return Verification(system_of(model), tuple(verdicts))
 

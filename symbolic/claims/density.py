@@ -42,7 +42,8 @@ _MOST_NAMED = 8  # missing states in a message, so that it fits a line
 def _may_be_periodic(kernel: Kernel) -> bool:
     """Whether a deterministic clock fires in every event or lives through it, so that the chain may be periodic."""
     dynamics = kernel.race.dynamics
-    fixed = {clock for clock in dynamics.clocks if dynamics.duration(clock) is not None}
+    states = {state.position.discrete for state in kernel.recurrent}
+    fixed = {clock for state in states for clock in dynamics.live(state) if dynamics.duration(clock, state) is not None}
     steps = (arrow.step for state in kernel.recurrent for arrow in kernel.leaving[state])
     return bool(fixed) and all(step.clock in fixed or fixed.intersection(step.event.survivors) for step in steps)
 
@@ -58,6 +59,7 @@ def _kernel_with_one_regime(dynamics: Dynamics, regime: Regime) -> Kernel:
 class DensityProblem(Problem):
     def __init__(self, claim: Claim, regime: Regime) -> None:
         super().__init__(claim, regime)
+        self.reader.dynamics.require_new_after_firing()
         self.chain = self.reader.process_calls.chain
         key = f"{claim.key}.density"
         if not self.chain.kernel.ties:

@@ -7,6 +7,7 @@ from typing import TypeAlias
 import sympy
 
 from semimarkov.symbolic.claims.claim import Context
+from semimarkov.symbolic.claims.variant_names import VariantNames
 from semimarkov.symbolic.errors import InputError, unknown
 from semimarkov.symbolic.functions import Expr, Time, Variate, time_symbol
 from semimarkov.symbolic.ledger import Scope
@@ -34,6 +35,7 @@ class Environment:
         for clock in context.keep:
             if clock not in self.dynamics.clocks:
                 raise unknown("clock", clock, self.dynamics.clocks, f"{context.key}.keep")
+        self.variants = VariantNames(self.system)
         self.functions: dict[str, Function] = {}
         self.times = [time_symbol(name) for name in dict.fromkeys(context.for_all)]
         self.support = sympy.S.One
@@ -43,6 +45,8 @@ class Environment:
 
     def value(self, node: Node, names: Names) -> Expr:
         calls = {name: partial(_call, function, names) for name, function in self.functions.items()}
+        node = self.variants.as_names(node)
+        self.names_read.update(self.variants.known[n][0].name for n in node.names() if n in self.variants.known)
         return exact(node, names, calls, self.require)
 
     def require(self, expression: Expr, relation: str) -> None:

@@ -1,4 +1,6 @@
-"""The functions of a claim that need only the laws: means, probabilities, integrals, f, F, F̄ and renewal densities."""
+"""The functions of a claim that need only the laws: means, probabilities, integrals, f, F, F̄, hazards and renewals."""
+
+from dataclasses import replace
 
 import sympy
 
@@ -16,58 +18,90 @@ from semimarkov.symbolic.functions import (
     Sf,
     Time,
     Variate,
+    name_of,
     time_symbol,
 )
+from semimarkov.symbolic.modelling.laws import Deterministic
 from semimarkov.symbolic.modelling.syntax import Node, is_name
 
 _LAW_FUNCTIONS = {"pdf": Pdf, "cdf": Cdf, "sf": Sf}
 
 
 class LawCalls:
-    """`variates` gives each clock's random variable. `integrals` gathers the means and integrals that are read."""
+    """`variates` gives the random variable of each clock and variant. `integrals` gathers the means and integrals."""
 
     def __init__(self, environment: Environment) -> None:
         self.environment = environment
-        self.dynamics = environment.dynamics
-        self.variates = {clock: self._variate(clock) for clock in self.dynamics.clocks}
+        self.system = environment.system
+        self.clocks = environment.dynamics.clocks
+        self._law_names = {name: clock.law_name for name, clock in self.clocks.items()}
+        self._law_names |= {name: variant.name for name, (_, variant) in environment.variants.known.items()}
+        self._without_one_law = {name for name, clock in self.clocks.items() if not clock.has_one_law}
+        self.variates = {name: self._variate(name) for name in self._law_names}
         self.integrals: list[Expr] = []
 
     def functions(self) -> dict[str, Function]:
         return {
             **dict.fromkeys(("E", "M", "P"), self._mean),
             **dict.fromkeys(_LAW_FUNCTIONS, self._law_function),
+            **dict.fromkeys(("hazard", "cumulative_hazard"), self._hazard),
             "integral": self._integral,
             "gamma": self._gamma,
             "renewal": self._renewal,
         }
 
-    def _variate(self, clock: str) -> Expr:
+    def _duration(self, name: str) -> Expr | None:
+        law = self.system.laws.get(self._law_names[name])
+        return law.value if isinstance(law, Deterministic) else None
+
+    def _variate(self, name: str) -> Expr:
         """Clocks that share a law are different variables, named "law:clock"."""
-        if (duration := self.dynamics.duration(clock)) is not None:
+        if (duration := self._duration(name)) is not None:
             return duration
-        law = self.dynamics.law_name(clock)
-        return Variate(clock if law == clock else f"{law}:{clock}")
+        law = self._law_names[name]
+        return Variate(name if law == name else f"{law}:{name}")
+
+    def require_one_law(self, expression: Expr) -> None:
+        """Refuse the bare name of a clock that is idle, or whose law reads the state."""
+        for variate in sympy.ordered(expression.atoms(Variate)):
+            if (clock := name_of(variate).rpartition(":")[2]) in self._without_one_law:
+                raise self.environment.variants.needs_values(clock)
 
     def _mean(self, call: Node, names: Names) -> Expr:
         check_arguments(call, [1], "E(alpha) or P(beta > tau)")
         body = Node("and", call.args) if call.name == "P" else call.args[0]
         clocks = {name: value for name, value in self.variates.items() if not isinstance(names[name], Time)}
-        return self._recorded(Expectation(self.environment.value(body, {**names, **clocks})))
+        value = self.environment.value(body, {**names, **clocks})
+        self.require_one_law(value)
+        return self._recorded(Expectation(value))
 
     def _law_function(self, call: Node, names: Names) -> Expr:
         check_arguments(call, [2], f"{call.name}(clock, t)")
         clock = call.args[0]
         point = self.environment.value(call.args[1], names)
         if clock.kind != "name" or clock.name not in self.variates:
-            raise unknown("clock", clock, self.variates)
+            raise unknown("clock", clock, self.clocks)
+        if clock.name in self._without_one_law:
+            if not self.clocks[clock.name].idle:
+                raise self.environment.variants.needs_values(clock.name)
+            return sympy.S.One if call.name == "sf" else sympy.S.Zero
         if point.is_infinite:
             equal_to_one = "cdf" if point > 0 else "sf"
             return sympy.S.One if call.name == equal_to_one else sympy.S.Zero
-        if (duration := self.dynamics.duration(clock.name)) is None:
-            return _LAW_FUNCTIONS[call.name](Variate(self.dynamics.law_name(clock.name)), point)
+        if (duration := self._duration(clock.name)) is None:
+            return _LAW_FUNCTIONS[call.name](Variate(self._law_names[clock.name]), point)
         if call.name == "pdf":
             raise InputError(f"{clock.name} is deterministic, and has no density")
         return Above(duration - point) if call.name == "sf" else 1 - Above(duration - point)
+
+    def _hazard(self, call: Node, names: Names) -> Expr:
+        """λ(t) = f(t)/F̄(t), or its integral Λ(t) = −log F̄(t)."""
+        check_arguments(call, [2], f"{call.name}(clock, t)")
+        density, survival = (self._law_function(replace(call, name=name), names) for name in ("pdf", "sf"))
+        if survival == 0:
+            raise InputError(f"{call.name}() needs a finite time")
+        self.environment.require(survival, ">")
+        return density / survival if call.name == "hazard" else -sympy.log(survival)
 
     def _integral(self, call: Node, names: Names) -> Expr:
         check_arguments(call, [4], "integral(EXPR, t, 0, oo)")
@@ -80,7 +114,20 @@ class LawCalls:
         positive = low.is_extended_nonnegative and high.is_extended_nonnegative
         symbol = time_symbol(name) if positive else Time(name, real=True)
         integrand = self.environment.value(body, {**names, variable.name: symbol})
+        if positive and (cumulative := self._of_hazard(integrand, symbol, low, high)) is not None:
+            return cumulative
         return self._recorded(sympy.Integral(integrand, (symbol, low, high)))
+
+    def _of_hazard(self, integrand: Expr, t: Expr, low: Expr, high: Expr) -> Expr | None:
+        """∫ c·f/F̄ dt = c·(Λ(high) − Λ(low)), between finite limits. The calculus itself reads no quotients."""
+        factor, varying = integrand.as_independent(t, as_Add=False)
+        for density in varying.atoms(Pdf):
+            law = density.args[0]
+            if varying == Pdf(law, t) / Sf(law, t) and not low.is_infinite and not high.is_infinite:
+                first, last = (sympy.S.One if end == 0 else Sf(law, end) for end in (low, high))
+                self.environment.require(first * last, ">")
+                return factor * (sympy.log(first) - sympy.log(last))
+        return None
 
     def _recorded(self, integral: Expr) -> Expr:
         """A condition under an integral is read as a range. That is wrong only where two constants are equal."""

@@ -20,7 +20,7 @@ from semimarkov.symbolic.conditions import Condition, against_zero
 from semimarkov.symbolic.errors import located
 from semimarkov.symbolic.functions import Above, Expr, Variate, Within
 from semimarkov.symbolic.ledger import conditions_of, require_chances
-from semimarkov.symbolic.modelling.laws import Deterministic, Law, Uniform
+from semimarkov.symbolic.modelling.laws import Deterministic, Law
 from semimarkov.symbolic.printing.legend import listed
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.results import Equation, Proof, ProofStep
@@ -86,7 +86,7 @@ class Problem(ABC):
 
     def reads_laws(self) -> bool:
         """Whether what is derived from the process may rest on its laws: on having no memory, phases or bounds."""
-        special = any(law.phases is not None or isinstance(law, Uniform) for law in self.laws.values())
+        special = any(law.phases is not None or not law.has_full_support for law in self.laws.values())
         return special and self.reader.reads_process
 
     def _opening(self, identity: Identity) -> list[ProofStep]:

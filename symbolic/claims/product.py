@@ -64,6 +64,7 @@ class ProductProblem(Problem):
             raise Unsupported(
                 "a product is claimed for independent copies, but this model's units share repairers or a reserve"
             )
+        self.reader.dynamics.require_new_after_firing()
         self.unit = UnitPhases(solve_density(self.reader.dynamics, self.reader.process()))
         if not self.unit.is_sequence or self.unit.part.may_be_periodic:
             raise Unsupported(
@@ -71,6 +72,8 @@ class ProductProblem(Problem):
                 "and starts again at a random time after a bounded number of them"
             )
         self.marks = {phase: "".join(marks_of(self.system, phase).values()) for phase in self.unit.states}
+        if len(set(self.marks.values())) < len(self.marks):
+            raise Unsupported("a product needs a mark for each phase, but two phases differ only in a clock's law")
         entries = statements(claim)
         for mark in entries:
             if mark not in self.marks.values():
@@ -87,7 +90,7 @@ class ProductProblem(Problem):
         self._others = words("product(rho(d_k), k != i)", r"\prod_{k \ne i}^{N} \rho^{(k)}_{d_k}")
 
     def _require_no_count(self) -> None:
-        laws = (clock.law_node for clock in self.system.clocks if clock.law_name in self.system.laws)
+        laws = (clock.law_node for clock in self.system.clocks if clock.reads or self.system.has_law(clock))
         names = {*self.reader.scope(laws=True).names, *(name for node in laws if node for name in node.names())}
         if counts := self.system.counts & self.system.parameters_behind(names):
             claimed = "a product is claimed for independent copies of one unit"

@@ -67,6 +67,7 @@ class Reader(Environment):
             with located(f"{self.context.key}.let.{name}"):
                 names[name] = self.value(definition, names)
         value = self.value(node, names)
+        self.law_calls.require_one_law(value)
         for symbol in value.free_symbols:
             if isinstance(symbol, Variate):
                 clock = symbol.name.rpartition(":")[2]

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from semimarkov.symbolic.claims.claim import Claim, abbreviations, hypotheses, statements
+from semimarkov.symbolic.claims.variant_names import is_variant
 from semimarkov.symbolic.errors import InputError
 from semimarkov.symbolic.modelling.measure_calls import AVERAGES
 from semimarkov.symbolic.modelling.model import Model, system_of
@@ -23,7 +24,7 @@ def with_averages(model: Model, claim: Claim) -> tuple[System, Claim]:
     names: dict[str, str] = {}  # of the new measures, by their text
 
     def named(node: Node) -> Node:
-        if node.kind != "call" or node.name not in AVERAGES:
+        if node.kind != "call" or node.name not in AVERAGES or is_variant(node):
             return replace(node, args=tuple(map(named, node.args)))
         if str(node) not in names:
             number = 1
@@ -59,6 +60,7 @@ def symbolic_system(system: System, claim: Claim) -> System:
         raise InputError(error.cause, f"{claim.key}.general") from None
     whole = hypotheses(claim)  # the expressions in which every name needs its sign
     whole += [node for clock in system.clocks for node in (clock.law_node, *clock.conditions()) if node]
+    whole += [outcome.probability for outcome in system.random_start]
     if claim.formula is None:
         whole += statements(claim).values()
     signed = {name for node in set(whole) for name in node.names()}

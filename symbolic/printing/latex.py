@@ -36,6 +36,7 @@ from semimarkov.symbolic.printing.escaping import in_math
 from semimarkov.symbolic.printing.lines import LINE, Break, Pieces, flat, width
 from semimarkov.symbolic.printing.notation import Notation
 from semimarkov.symbolic.printing.ordering import (
+    CumulativeHazard,
     conditions_of,
     fraction,
     inequality,
@@ -43,6 +44,7 @@ from semimarkov.symbolic.printing.ordering import (
     is_signed_sum,
     short_decimal,
     signed_terms,
+    with_hazards,
 )
 
 _CONSTANTS = {sympy.oo: r"\infty", -sympy.oo: r"-\infty", sympy.E: r"\mathrm{e}", sympy.pi: r"\pi"}
@@ -105,6 +107,9 @@ class Latex:
     def __call__(self, node: Formula) -> Pieces:
         if isinstance(node, sympy.Rel):
             return [*self(node.lhs), Break(1), _RELATIONS[node.rel_op] + " ", *self(node.rhs)]
+        return self._pieces(with_hazards(node))
+
+    def _pieces(self, node: Expr) -> Pieces:
         if node.is_Atom:
             return self._atom(node)
         if is_signed_sum(node):
@@ -120,14 +125,14 @@ class Latex:
         if isinstance(node, Least):
             return _joined(map(self._operand, node.args), Break(1), r"\wedge ")
         if _is_positive_part(node):
-            return [*_bracketed(self(node.args[0])), "^{+}"]
+            return [*_bracketed(self._pieces(node.args[0])), "^{+}"]
         if isinstance(node, Excess):
             difference = _joined(map(self._operand, node.args), Break(1), "- ")
             return [*_bracketed(difference, "[]"), "^{+}"]
         if isinstance(node, Above | Within):
             return [r"\mathbf{1}", *_bracketed(self.condition(node))]
         if isinstance(node, Tail):
-            return self(node.as_mean())
+            return self._pieces(node.as_mean())
         if isinstance(node, Series):
             return [r"\sum_{n=0}^{\infty} ", *self._operand(node.args[0])]
         return self._function(node)
@@ -135,10 +140,10 @@ class Latex:
     def condition(self, step: Expr) -> Pieces:
         """An `Above` or a `Within` as the inequality under which it is 1."""
         larger, strict, smaller = inequality(step)
-        return [*self(larger), Break(1), "> " if strict else r"\ge ", *self(smaller)]
+        return [*self._pieces(larger), Break(1), "> " if strict else r"\ge ", *self._pieces(smaller)]
 
     def _flat(self, node: Expr) -> str:
-        return flat(self(node))
+        return flat(self._pieces(node))
 
     def _atom(self, node: Expr) -> Pieces:
         if isinstance(node, Words):
@@ -166,11 +171,11 @@ class Latex:
         return pieces
 
     def _operand(self, node: Expr) -> Pieces:
-        return _bracketed(self(node)) if node.is_Add or isinstance(node, Least) else self(node)
+        return _bracketed(self._pieces(node)) if node.is_Add or isinstance(node, Least) else self._pieces(node)
 
     def _product(self, factors: list[Expr]) -> Pieces:
         if len(factors) < 2:
-            return self(factors[0]) if factors else ["1"]
+            return self._pieces(factors[0]) if factors else ["1"]
         pieces: Pieces = []
         for factor in factors:
             written = self._operand(factor)
@@ -193,9 +198,9 @@ class Latex:
 
     def _power(self, base: Expr, exponent: Expr) -> Pieces:
         raised = self._flat(exponent)
-        inner = self(base)
+        inner = self._pieces(base)
         if base == sympy.E and (width(raised) > _WIDEST_EXPONENT_OF_E or r"\frac" in raised or r"\int" in raised):
-            return [r"\exp", *_bracketed(self(exponent))]
+            return [r"\exp", *_bracketed(self._pieces(exponent))]
         if width(raised) > _WIDEST_EXPONENT:
             logarithm: Pieces = [*self._operand(exponent), Break(2, space=r"\,"), r"\log", *_bracketed(inner)]
             return [r"\exp", *_bracketed(logarithm)]
@@ -218,14 +223,14 @@ class Latex:
         if body.is_Symbol:
             return [self.mean + " " + self._flat(body)]
         if _is_positive_part(body):
-            return [self.mean, *self(body)]
-        return [self.mean, *_bracketed(self(body))]
+            return [self.mean, *self._pieces(body)]
+        return [self.mean, *_bracketed(self._pieces(body))]
 
     def _function(self, node: Expr) -> Pieces:
         head, arguments = self._head(node)
         if not arguments:
             return [head]
-        return [head, *_bracketed(_joined(map(self, arguments), ",", Break(0)))]
+        return [head, *_bracketed(_joined(map(self._pieces, arguments), ",", Break(0)))]
 
     def _head(self, node: Expr) -> tuple[str, Sequence[Expr]]:
         """The symbol of a function, and the arguments that are not part of that symbol."""
@@ -234,6 +239,8 @@ class Latex:
             letter, index = self.notation.law(variate)
             superscript = "" if chance == 1 else f"^{{({self._flat(chance)})}}"
             return f"h_{{{letter.lower()}{index}}}{superscript}", arguments
+        if isinstance(node, CumulativeHazard):
+            return rf"\Lambda_{{{self._flat(node.args[0])}}}", node.args[1:]
         if isinstance(node, LawFunction):
             variate, *arguments = node.args
             letter, index = self.notation.law(variate)
@@ -259,6 +266,8 @@ class Latex:
         written = [self._flat(code) for code in codes] or [""]
         source, target = written[0], written[-1]
         symbols = {
+            "kernel": f"Q_{{{source},{target}}}",
+            "embedded": f"p_{{{source},{target}}}",
             "merged": rf"\hat{{p}}_{{{source}}}^{{{target}}}",
             "merged_sojourn": rf"\hat{{m}}_{{{source}}}",
             "merged_sf": rf"\bar{{\hat{{F}}}}_{{{source}}}",

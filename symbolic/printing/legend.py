@@ -1,7 +1,7 @@
 """The opening of a derivation: the model's clocks, and what the symbols mean."""
 
-from collections import defaultdict
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
 
 import sympy
 
@@ -23,8 +23,9 @@ from semimarkov.symbolic.functions import (
 )
 from semimarkov.symbolic.modelling.interpreter import exact, interpret
 from semimarkov.symbolic.modelling.laws import Deterministic
-from semimarkov.symbolic.modelling.system import Rule, System
+from semimarkov.symbolic.modelling.system import KernelArrow, Rule, System
 from semimarkov.symbolic.printing.blocks import Block, Inline, Paragraph, Table, TableCell
+from semimarkov.symbolic.printing.ordering import CumulativeHazard
 
 
 def listed(items: Iterable[Inline], separator: str = ", ") -> list[Inline]:
@@ -38,9 +39,26 @@ def listed(items: Iterable[Inline], separator: str = ", ") -> list[Inline]:
 
 
 def describe_model(system: System) -> list[Block]:
-    """A table of the clocks and their laws, and one of the initial states if there are several."""
-    laws = Table(("clock", "law"), [(clock.name, _law_in_words(system, clock)) for clock in system.clocks])
-    return [laws, *_about_variants(system), *_random_start(system)]
+    """Tables of a kernel's arrows, of the other clocks, and of the initial states if there are several."""
+    laws = {clock.name: _law_in_words(system, clock) for clock in system.clocks}
+    arrows = _arrows(system, laws)
+    of_arrows = {arrow.clock for arrow in system.arrows}
+    clocks = Table(("clock", "law"), [(name, law) for name, law in laws.items() if name not in of_arrows])
+    return [*(table for table in (arrows, clocks) if table.rows), *_about_variants(system), *_random_start(system)]
+
+
+def _arrows(system: System, laws: Mapping[str, str]) -> Table:
+    """An arrow without a probability races with the others of its state, unless it is the only one."""
+    leaving = Counter(arrow.source for arrow in system.arrows)
+
+    def chance(arrow: KernelArrow) -> Inline:
+        if arrow.probability is None:
+            return "by a race" if leaving[arrow.source] > 1 else sympy.S.One
+        reads_state = not system.constants.keys() >= set(arrow.probability.names())
+        return str(arrow.probability) if reads_state else exact(arrow.probability, system.constants)
+
+    rows = [(str(a.source), str(a.target), chance(a), a.clock, laws[a.clock]) for a in system.arrows]
+    return Table(("from", "to", "probability", "clock", "law"), rows)
 
 
 def _law_in_words(system: System, clock: Rule) -> str:
@@ -76,7 +94,8 @@ def _random_start(system: System) -> list[Block]:
         values = {name: interpret(node, system.constants) for name, node in outcome.assignments}
         state = (values.get(variable.name, variable.initial) for variable in system.variables)
         chances[system.describe(state)] += exact(outcome.probability, system.constants)
-    rows = [(state, min(chance, sympy.expand(chance), key=sympy.count_ops)) for state, chance in chances.items()]
+    shortest = {state: min(p, sympy.expand(p), key=sympy.count_ops) for state, p in chances.items()}
+    rows = [(state, chance) for state, chance in shortest.items() if chance != 0]
     return [Table(("initial state", "probability"), rows)] if len(rows) > 1 else []
 
 
@@ -97,6 +116,8 @@ def explain_symbols(system: System) -> list[Block]:
             rows.append((name, tuple(listed([Variate(name), *functions]))))
     rows += [(name, Auxiliary(name)) for name in system.measure_names]
     a, b = words("X", "X"), words("Y", "Y")
+    ageing = any(clock.minimal_repair for clock in system.clocks)
+    hazard = [Paragraph(CumulativeHazard(a, t), " is the cumulative hazard of ", a, ".")] if ageing else []
     signs = Paragraph(
         "A clock has a random variable, a distribution function, a survival function and a density. ",
         Expectation(a, evaluate=False),
@@ -110,4 +131,4 @@ def explain_symbols(system: System) -> list[Block]:
         words("1", r"\mathbf{1}(\cdot)"),
         " is 1 where its condition holds, and 0 elsewhere.",
     )
-    return [Table(("name", "symbols"), rows), signs]
+    return [Table(("name", "symbols"), rows), signs, *hazard]

@@ -12,6 +12,7 @@ from semimarkov.symbolic.functions import (
     LawFunction,
     Pdf,
     Renewal,
+    Sf,
     Time,
     Variate,
     Within,
@@ -21,6 +22,17 @@ from semimarkov.symbolic.functions import (
 # The order of the factors of a product, after its numbers and symbols.
 _FACTOR_KINDS = (Above, Within, Expectation, Pdf, Renewal, LawFunction, Density, sympy.Integral)
 _DECIMAL_PLACES = 6  # a fraction that needs more is printed as a fraction
+
+
+class CumulativeHazard(LawFunction):
+    """Λ(t), which is only printed. In a formula it is −log F̄(t)."""
+
+
+def with_hazards(formula: Expr) -> Expr:
+    """The formula as it is printed, with Λ for each logarithm of a survival function."""
+    logarithms = (node for node in formula.atoms(sympy.log) if isinstance(node.args[0], Sf))
+    hazards = {node: -CumulativeHazard(*node.args[0].args) for node in logarithms}
+    return formula.xreplace(hazards) if hazards else formula
 
 
 def has_minus_sign(term: Expr) -> bool:

@@ -24,6 +24,7 @@ from semimarkov.symbolic.functions import (
     name_of,
 )
 from semimarkov.symbolic.printing.ordering import (
+    CumulativeHazard,
     conditions_of,
     digits_of,
     fraction,
@@ -32,9 +33,11 @@ from semimarkov.symbolic.printing.ordering import (
     is_signed_sum,
     short_decimal,
     signed_terms,
+    with_hazards,
 )
 
 _FUNCTIONS: dict[type, str] = {  # any other function has the name of its class, in small letters
+    CumulativeHazard: "cumulative_hazard",
     Least: "min",
     Greatest: "max",
     Density: "rho",
@@ -53,6 +56,10 @@ def to_text(node: Formula) -> str:
     """
     if isinstance(node, sympy.Rel):
         return f"{to_text(node.lhs)} {node.rel_op.replace('==', '=')} {to_text(node.rhs)}"
+    return _text(with_hazards(node))
+
+
+def _text(node: Expr) -> str:
     if node.is_Atom:
         return _atom(node)
     if is_signed_sum(node):
@@ -61,10 +68,10 @@ def to_text(node: Formula) -> str:
         return _quotient(*fraction(node))
     if isinstance(node, sympy.Pow):
         if node.exp == sympy.S.Half:
-            return f"sqrt({to_text(node.base)})"
+            return f"sqrt({_text(node.base)})"
         return f"{_in_power(node.base)}^{_in_power(node.exp)}"
     if isinstance(node, sympy.Integral):
-        text = to_text(node.function)
+        text = _text(node.function)
         for limits in node.limits:
             text = f"integral({text}, {_arguments(limits)})"
         return text
@@ -105,7 +112,7 @@ def _function(node: Expr) -> str:
     if isinstance(node, Expectation) and (conditions := conditions_of(node.args[0])):
         return f"P({' and '.join(map(_condition, conditions))})"
     if isinstance(node, Renewal):
-        variate, chance, t = map(to_text, node.args)
+        variate, chance, t = map(_text, node.args)
         return f"renewal({variate}, {t})" if chance == "1" else f"renewal({variate}, {t}, {chance})"
     if isinstance(node, Tail):
         return _factor(node.as_mean())
@@ -117,23 +124,23 @@ def _function(node: Expr) -> str:
 
 
 def _arguments(nodes: Iterable[Expr]) -> str:
-    return ", ".join(map(to_text, nodes))
+    return ", ".join(map(_text, nodes))
 
 
 def _condition(step: Expr) -> str:
     larger, strict, smaller = inequality(step)
-    return f"{to_text(larger)} {'>' if strict else '>='} {to_text(smaller)}"
+    return f"{_text(larger)} {'>' if strict else '>='} {_text(smaller)}"
 
 
 def _term(node: Expr) -> str:
-    return f"({to_text(node)})" if node.is_Add else to_text(node)
+    return f"({_text(node)})" if node.is_Add else _text(node)
 
 
 def _factor(node: Expr) -> str:
-    return f"({to_text(node)})" if node.is_Add or node.is_Mul else to_text(node)
+    return f"({_text(node)})" if node.is_Add or node.is_Mul else _text(node)
 
 
 def _in_power(node: Expr) -> str:
     """A base or an exponent. Among numbers, only 0, 1, 2, ... need no brackets."""
     composite = node.is_Add or node.is_Mul or node.is_Pow or (node.is_Number and not (node.is_Integer and node >= 0))
-    return f"({to_text(node)})" if composite else to_text(node)
+    return f"({_text(node)})" if composite else _text(node)
