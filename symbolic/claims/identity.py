@@ -36,7 +36,7 @@ from semimarkov.symbolic.calculus.terms import Sum
 from semimarkov.symbolic.calculus.writing import Writer, spare_names
 from semimarkov.symbolic.checker import GIVEN_LAWS
 from semimarkov.symbolic.claims.hypotheses import Hypotheses, solved_for
-from semimarkov.symbolic.functions import Expr, Greatest, Least, Tail, Time, Within
+from semimarkov.symbolic.functions import Expr, Greatest, Least, Pdf, Sf, Tail, Time, Within
 from semimarkov.symbolic.modelling.laws import Law
 from semimarkov.symbolic.results import Equation, ProofStep
 
@@ -70,10 +70,27 @@ def _outermost(expression: Expr) -> list[Expr]:
     return list(dict.fromkeys(node for arg in expression.args for node in _outermost(arg)))
 
 
+def _integral_of_hazard(node: Expr) -> Expr | None:
+    """∫ c·f/F̄ dt = c·(Λ(b) − Λ(a)) from a to b, with Λ = −log F̄. The calculus itself reads no quotients."""
+    if not isinstance(node, sympy.Integral) or len(node.limits) > 1:
+        return None
+    t, *ends = node.limits[0]
+    factor, varying = node.function.as_independent(t, as_Add=False)
+    for law in (density.args[0] for density in varying.atoms(Pdf)):
+        if varying == Pdf(law, t) / Sf(law, t) and all(end.is_nonnegative for end in ends):
+            first, last = (sympy.S.Zero if end == 0 else -sympy.log(Sf(law, end)) for end in ends)
+            return factor * (last - first)
+    return None
+
+
 def _rewritten(expression: Expr, write: Writer, steps: list[ProofStep]) -> Expr:
     """With each mean and integral simplified, as far as the calculus can read it. It adds to the `steps`."""
     replacements = {}
     for node in _outermost(expression):
+        if (cumulative := _integral_of_hazard(node)) is not None:
+            replacements[node] = cumulative
+            steps.append(ProofStep("the hazard rate is the derivative of the cumulative hazard", cumulative, node))
+            continue
         log: Log = []
         try:
             value = write(simplify(read_node(node, {}), log))

@@ -114,20 +114,7 @@ class LawCalls:
         positive = low.is_extended_nonnegative and high.is_extended_nonnegative
         symbol = time_symbol(name) if positive else Time(name, real=True)
         integrand = self.environment.value(body, {**names, variable.name: symbol})
-        if positive and (cumulative := self._of_hazard(integrand, symbol, low, high)) is not None:
-            return cumulative
         return self._recorded(sympy.Integral(integrand, (symbol, low, high)))
-
-    def _of_hazard(self, integrand: Expr, t: Expr, low: Expr, high: Expr) -> Expr | None:
-        """∫ c·f/F̄ dt = c·(Λ(high) − Λ(low)), between finite limits. The calculus itself reads no quotients."""
-        factor, varying = integrand.as_independent(t, as_Add=False)
-        for density in varying.atoms(Pdf):
-            law = density.args[0]
-            if varying == Pdf(law, t) / Sf(law, t) and not low.is_infinite and not high.is_infinite:
-                first, last = (sympy.S.One if end == 0 else Sf(law, end) for end in (low, high))
-                self.environment.require(first * last, ">")
-                return factor * (sympy.log(first) - sympy.log(last))
-        return None
 
     def _recorded(self, integral: Expr) -> Expr:
         """A condition under an integral is read as a range. That is wrong only where two constants are equal."""
