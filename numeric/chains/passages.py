@@ -58,8 +58,11 @@ class Passages:
         paused = [state for state in states if not self.chain.endings[state]]
         if not running or (paused and len(states) > _MOST_STATES_WITH_PAUSES):
             raise Unsolved(f"{clock} is paused in too many states")
-        law = self.chain.dynamics.law(clock)
+        discrete, _ = self.chain.states[states[0]]
+        law = self.chain.dynamics.law(clock, discrete)
         assert law is not None
+        if not law.has_finite_moment(2):
+            raise Unsolved(f"the law of {clock} is not known to have a finite variance")
         flows, leaving, starts = self._generator([*running, *paused], entries)
         if paused:
             times, ends = self._with_pauses(law, flows.dense(), leaving, starts, len(running))

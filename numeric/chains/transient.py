@@ -7,7 +7,8 @@ P = I + Q/Λ is a stochastic matrix, and the chain is one that takes a step by P
 
 A(t) is the mass of p(t) in the up states. R(t) is the same for the chain that loses all mass in a down state. A clock's
 mean number of firings is Σ_k w_k·n_k, where n_k is that number in the first k steps. No term is negative, so a small
-value keeps its relative accuracy.
+value keeps its relative accuracy. For that reason 1 − R(t) is summed from the mass that is lost. The mean up time is
+the mean number of steps from up states, divided by Λ.
 
 A chance is at most 1, and n_k is at most k. Once k > m, each further weight is at most q = m/(k + 1) times the one
 before. So if the series stops before the term k, what is left out of any value is at most
@@ -49,10 +50,15 @@ _ENOUGH_TERMS = 200
 _STOPPED, _FREE = 0, 1  # the columns of v_k: the chain that loses what fails, and the chain that does not
 
 
-def at_times(dynamics: Dynamics, times: Sequence[Expr], digits: int) -> tuple[Array, Array]:
-    """For each time: R, A and each clock's mean number of firings; and their errors. Every law is phase-type."""
+def at_times(dynamics: Dynamics, times: Sequence[Expr], digits: int, totals: bool = False) -> tuple[Array, Array]:
+    """For each time: R, A and each clock's mean number of firings; and their errors. Every law is phase-type.
+
+    With `totals` there are two more columns: 1 − R, and the mean up time ∫₀ᵗ A.
+    """
     with decimal.localcontext(rounding_to(digits + _WORKING_DIGITS)):
         chain = MarkovChain(dynamics, to_decimal, _MOST_STATES)
+        for clock, _ in chain.runs():
+            raise Unsolved(f"the law of {clock} is not phase-type")
         size = len(chain.states)
         jumps = [(state, jump.target, jump.rate) for state, row in enumerate(chain.jumps) for jump in row]
         flows = Flows.of(size, jumps, object)
@@ -62,11 +68,18 @@ def at_times(dynamics: Dynamics, times: Sequence[Expr], digits: int) -> tuple[Ar
         work_per_term = len(jumps) + size * len(dynamics.clocks) + len(times) + _WORK_OF_A_TERM
         if expected_terms * work_per_term > _MOST_WORK:
             raise Unsolved("the Markov chain needs too many steps to reach the last time")
-        return _poisson_sums(_after_each_step(chain, flows, rate), means, size, digits)
+        values, errors = _poisson_sums(_after_each_step(chain, flows, rate, totals), means, size, digits)
+        if totals:  # the last column has counted steps, of which there are `rate` in a unit of time
+            values[:, -1] /= rate
+            errors[:, -1] /= rate
+        return values, errors
 
 
-def _after_each_step(chain: MarkovChain, flows: Flows, rate: Decimal) -> Iterator[Array]:
-    """R, A and the numbers of firings after 0, 1, 2, ... steps by P, without end."""
+def _after_each_step(chain: MarkovChain, flows: Flows, rate: Decimal, totals: bool) -> Iterator[Array]:
+    """R, A and the numbers of firings after 0, 1, 2, ... steps by P, without end.
+
+    With `totals`, also the mass that has failed, and the number of steps from up states.
+    """
     clocks = list(chain.dynamics.clocks)
     up = np.array([chain.dynamics.is_up(discrete) for discrete, _ in chain.states])
     firing_chances = np.zeros((len(clocks), flows.size), dtype=object)  # of each clock, in one step from each state
@@ -81,9 +94,13 @@ def _after_each_step(chain: MarkovChain, flows: Flows, rate: Decimal) -> Iterato
     for state, chance in chain.start.items():
         vectors[state] = chance
     firings = np.zeros(len(clocks), dtype=object)
+    failed = steps_while_up = 0
     while True:
+        failed += vectors[~up, _STOPPED].sum()
         vectors[~up, _STOPPED] = 0
-        yield np.concatenate([vectors[up].sum(axis=0), firings])
+        working = vectors[up].sum(axis=0)
+        yield np.array([*working, *firings, *([failed, steps_while_up] if totals else [])], dtype=object)
+        steps_while_up += working[_FREE]
         firings = firings + firing_chances @ vectors[:, _FREE]
         vectors = vectors * staying + moving.carry(vectors)
 

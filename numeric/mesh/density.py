@@ -16,6 +16,7 @@ import numpy as np
 
 from semimarkov.numeric.chains.algebra import Array
 from semimarkov.numeric.formulas.precision import to_floats
+from semimarkov.numeric.mesh.network import mean_of
 from semimarkov.numeric.mesh.stationary import Stationary, refined_long_run
 from semimarkov.numeric.mesh.tensors import contracted
 from semimarkov.numeric.results.estimate import Estimate, rounded
@@ -56,18 +57,19 @@ def density_at(system: System, code: str, coordinates: Iterable[Expr], digits: i
     def compute(solution: Stationary) -> Array:
         """The density, and the mass of the state."""
         mesh = solution.mesh
-        columns = {clock: linear.mass for clock, linear in mesh.clocks.items()}
-        for clock, time in residual_times.items():
-            columns[clock] = mesh.clocks[clock].density(time)
+        columns = {
+            axis: linear.density(residual_times[axis.clock]) if axis.clock in residual_times else linear.mass
+            for axis, linear in mesh.clocks.items()
+        }
         value = mass = 0.0
         for _, density, axes in solution.entering(events):
-            value += complex(contracted(density, [columns[clock] for clock in axes])).real
+            value += complex(contracted(density, [columns[axis] for axis in axes])).real
             mass += mesh.mass(density, axes).real
         return np.array([value, mass])
 
     (value, mass), (error, _), _ = refined_long_run(kernel, compute, digits, lambda values: abs(values) + _LEAST_SCALE)
-    means = to_floats([system.laws[dynamics.law_name(clock)].moment(1) for clock in clocks])
-    spread_out = mass / math.prod(means)
+    laws = (system.laws[dynamics.law_name(clock, state.position.discrete)] for clock in clocks)
+    spread_out = mass / math.prod(map(mean_of, laws))
     if error > max(_LARGEST_ERROR * value, _NEGLIGIBLE * spread_out):
         raise Unsolved("the density may have a peak here that is too narrow for the mesh")
     return rounded(Decimal(value), Decimal(error), digits, "numerical")

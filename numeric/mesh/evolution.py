@@ -10,7 +10,8 @@ The last factor has no zero, and κ = 0. With s = π/h, one factor takes
     p  to  κ·p + (1 − κ)·s·p·(s − Q)⁻¹,
 
 and p·(s − Q)⁻¹ is the Laplace transform at s of what evolves from p, which `Network.transform` gives. The mean numbers
-of firings are integrals of y, so the same factor adds to them 1 − κ times the transform of y.
+of firings are integrals of y, so the same factor adds to them 1 − κ times the transform of y. The mean up time
+is an integral of p, and grows in the same way.
 
 The approximant has the order 7, as the cells have. It is at most 1 in size in the left half-plane and vanishes at
 infinity (it is L-stable), so a step of any length damps what it cannot resolve. The error of a step is estimated by
@@ -35,7 +36,7 @@ import sympy
 from semimarkov.numeric.chains.algebra import Array
 from semimarkov.numeric.formulas.precision import to_floats
 from semimarkov.numeric.mesh.clocks import ORDER
-from semimarkov.numeric.mesh.network import Densities, Due, Mesh, MeshState, Network, still_due
+from semimarkov.numeric.mesh.network import Axis, Densities, Due, Mesh, MeshState, Network, still_due, mean_of
 from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.process.dynamics import Discrete, Event
@@ -72,18 +73,23 @@ class _Snapshot(NamedTuple):
 
     densities: Densities
     counts: Array
+    up_time: complex
 
 
 class Evolution:
     """`densities` is p at the time `now`, and `counts` has each clock's mean number of firings so far.
 
-    What takes an event that is not `allowed` is lost.
+    What takes an event that is not `allowed` is lost. `up_time` is the mean time so far in the states that are `timed`.
     """
 
-    def __init__(self, mesh: Mesh, allowed: Callable[[Event], bool]) -> None:
+    def __init__(
+        self, mesh: Mesh, allowed: Callable[[Event], bool], timed: Callable[[Discrete], bool] = lambda _: False
+    ) -> None:
         self.mesh = mesh
         self.dynamics = mesh.dynamics
         self.allowed = allowed
+        self.timed = timed
+        self.up_time = 0j
         self.now = sympy.S.Zero
         self.densities: Densities = {}
         self.counts: Array = np.zeros(len(self.dynamics.clocks), complex)
@@ -91,12 +97,12 @@ class Evolution:
         self._tolerance = max(_COARSE_TOLERANCE / mesh.resolution**ORDER, _LEAST_TOLERANCE)
         self._steps_tried = 0
         self._firings = 0
-        means = to_floats([law.moment(1) for law in self.dynamics.system.laws.values()])
-        self._first_step = min((mean for mean in means if mean), default=1) / 2
+        means = map(mean_of, {*self.dynamics.system.laws.values(), *mesh.laws.values()})
+        self._first_step = min((mean for mean in means if 0 < mean < math.inf), default=1) / 2
         self._step = self._first_step
 
     def enter(
-        self, state: Discrete, density: Array, axes: Sequence[str], survivors: frozenset[str], due: Due = frozenset()
+        self, state: Discrete, density: Array, axes: Sequence[Axis], survivors: frozenset[str], due: Due = frozenset()
     ) -> None:
         """Add mass by an event at the present moment. The clocks that are not among the `survivors` are drawn now.
 
@@ -104,11 +110,17 @@ class Evolution:
         """
         firing_times = set(still_due(due, survivors))
         for clock in self.dynamics.live(state):
-            duration = self.dynamics.duration(clock)
+            duration = self.dynamics.duration(clock, state)
             if clock not in survivors and duration is not None:
                 firing_times.add((clock, self.now + duration))
         node = MeshState(state, frozenset(firing_times))
         self.densities[node] = self.densities.get(node, 0) + self.mesh.carried(density, axes, survivors, node)
+
+    def start(self, allowed: Callable[[Discrete], bool]) -> None:
+        """Enter the initial states that are `allowed`, each with its chance."""
+        for chance, state in self.dynamics.starts:
+            if allowed(state):
+                self.enter(state, np.array(to_floats([chance])[0]), [], frozenset())
 
     def masses(self) -> dict[Discrete, float]:
         """The probability of each discrete state."""
@@ -176,7 +188,7 @@ class Evolution:
         shortest_step = min(self._first_step, length) / 2**_MOST_HALVINGS
         pieces = 2 ** max(0, math.ceil(math.log2(length / self._step) - _LOGARITHM_SLACK))
         done = 0
-        present = _Snapshot(self.densities, self.counts)
+        present = _Snapshot(self.densities, self.counts, self.up_time)
         while done < pieces:
             self._steps_tried += 1
             if self._steps_tried > _MOST_STEPS:
@@ -196,7 +208,7 @@ class Evolution:
                 self._step = max(self._step, 2 * step)
                 if done % 2 == 0:
                     done, pieces = done // 2, pieces // 2
-        self.densities, self.counts = present
+        self.densities, self.counts, self.up_time = present
 
     def _summary(self, snapshot: _Snapshot) -> Array:
         """What two steps are compared by: the mass of each node, and the counts, scaled to below 1."""
@@ -205,7 +217,7 @@ class Evolution:
         return np.array([*masses, *scaled_counts])
 
     def _pade_step(self, network: Network, snapshot: _Snapshot, step: float) -> _Snapshot:
-        densities, counts = snapshot
+        densities, counts, up_time = snapshot
         for pole, kappa in _pade_factors():
             shift = pole / step
             firings, transforms = network.transform(shift, densities)
@@ -217,4 +229,7 @@ class Evolution:
                 for node, transform in transforms.items()
             }
             counts = counts + (1 - kappa) * fired
-        return _Snapshot(densities, counts)
+            for node, transform in transforms.items():
+                if self.timed(node.discrete):
+                    up_time += (1 - kappa) * self.mesh.mass(transform, self.mesh.axes(node))
+        return _Snapshot(densities, counts, up_time)

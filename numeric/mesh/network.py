@@ -72,11 +72,24 @@ class MeshState(NamedTuple):
     due: Due = frozenset()
 
 
+class Axis(NamedTuple):
+    """A live clock, with the values that its law has read. A clock has a mesh for each law that it can have."""
+
+    clock: str
+    values: tuple[tuple[str, int | str], ...] = ()
+
+
 Densities: TypeAlias = dict[MeshState, Array]
 
 
 def obstacle_to_mesh(dynamics: Dynamics) -> str | None:
+    dynamics.require_new_after_firing()
     return _TOO_MANY_STATES if dynamics.reachable(MOST_NODES) is None else None
+
+
+def mean_of(law: Law) -> float:
+    """As a scale of times. It is ∞ unless it is known to be finite."""
+    return to_floats([law.moment(1)])[0] if law.has_finite_moment(1) else math.inf
 
 
 class Mesh:
@@ -96,6 +109,7 @@ class Mesh:
         *,
         stretch: float = 0,
     ) -> None:
+        dynamics.require_new_after_firing()
         self.dynamics = dynamics
         self.resolution = resolution
         self.ties = ties
@@ -112,26 +126,35 @@ class Mesh:
         states = dynamics.reachable(MOST_NODES)
         if states is None:
             raise TooLarge(_TOO_MANY_STATES)
-        laws = {clock: law for clock in dynamics.clocks if (law := dynamics.law(clock))}
-        self.clocks = _linear_clocks(laws, map(dynamics.running, states), resolution, horizon)
-        self._meshed = {clock for clock, law in laws.items() if has_mesh(law)}
-        self._sharp = [clock for clock, law in laws.items() if is_sharp(law)]
-        if stretch:
-            for clock, factor in _unlike_factors(self._sharp, map(dynamics.live, states)).items():
-                self.clocks[clock] = self.clocks[clock].stretched(1 + factor * stretch)
         self.axes = cache(self._axes)
         self.running_axes = cache(self._running_axes)
+        nodes = list(map(MeshState, states))
+        self.laws = laws = self._laws(nodes)
+        self.clocks = _linear_clocks(laws, map(self.running_axes, nodes), resolution, horizon)
+        self._meshed = {axis for axis, law in laws.items() if has_mesh(law)}
+        self._sharp = [axis for axis, law in laws.items() if is_sharp(law)]
+        if stretch:
+            for axis, factor in _unlike_factors(self._sharp, map(self.axes, nodes)).items():
+                self.clocks[axis] = self.clocks[axis].stretched(1 + factor * stretch)
         self._kronecker_sums: dict[tuple[LinearClock, ...], KroneckerSum] = {}
 
-    def _axes(self, node: MeshState) -> list[str]:
+    def _laws(self, nodes: Iterable[MeshState]) -> dict[Axis, Law]:
+        """The law of each axis, in the order of the clocks."""
+        states = {axis: node.discrete for node in nodes for axis in self.axes(node)}
+        places = {clock: place for place, clock in enumerate(self.dynamics.clocks)}
+        ordered = sorted(states, key=lambda axis: places[axis.clock])
+        return {axis: law for axis in ordered if (law := self.dynamics.law(axis.clock, states[axis]))}
+
+    def _axes(self, node: MeshState) -> list[Axis]:
         """The clocks that have an axis in the node's density: first the running ones, then the paused."""
         due = {clock for clock, _ in node.due}
         running = self.dynamics.running(node.discrete)
         clocks = [clock for clock in self.dynamics.live(node.discrete) if clock not in due]
-        return [clock for clock in clocks if clock in running] + [clock for clock in clocks if clock not in running]
+        clocks.sort(key=lambda clock: clock not in running)
+        return [Axis(clock, self.dynamics.variant(clock, node.discrete).values) for clock in clocks]
 
-    def _running_axes(self, node: MeshState) -> list[str]:
-        return [clock for clock in self.axes(node) if clock in self.dynamics.running(node.discrete)]
+    def _running_axes(self, node: MeshState) -> list[Axis]:
+        return [axis for axis in self.axes(node) if axis.clock in self.dynamics.running(node.discrete)]
 
     def note_races(self, node: MeshState, timed: bool) -> None:
         """`timed` says that the node is observed at a given time, which is a sharp rival to every clock."""
@@ -142,25 +165,28 @@ class Mesh:
         if len(sharp) > 1:
             self.has_sharp_pair = True
 
-    def shape(self, axes: Iterable[str]) -> tuple[int, ...]:
-        return tuple(len(self.clocks[clock].start) for clock in axes)
+    def shape(self, axes: Iterable[Axis]) -> tuple[int, ...]:
+        return tuple(len(self.clocks[axis].start) for axis in axes)
 
     def size(self, node: MeshState) -> int:
         return math.prod(self.shape(self.axes(node)))
 
-    def mass(self, density: Array, axes: Iterable[str]) -> complex:
+    def mass(self, density: Array, axes: Iterable[Axis]) -> complex:
         """The integral over all residual times."""
-        return complex(contracted(density, [self.clocks[clock].mass for clock in axes]))
+        return complex(contracted(density, [self.clocks[axis].mass for axis in axes]))
 
-    def carried(self, density: Array, axes: Sequence[str], survivors: frozenset[str], target: MeshState) -> Array:
-        """The density after an event: the discarded clocks are integrated out, and the new ones are drawn."""
-        density = contracted(density, [None if clock in survivors else self.clocks[clock].mass for clock in axes])
-        present = [clock for clock in axes if clock in survivors]
-        for clock in self.axes(target):
-            if clock not in present:
-                density = np.multiply.outer(density, self.clocks[clock].start)
-                present.append(clock)
-        return np.transpose(density, [present.index(clock) for clock in self.axes(target)])
+    def carried(self, density: Array, axes: Sequence[Axis], survivors: frozenset[str], target: MeshState) -> Array:
+        """The density after an event: the discarded clocks are integrated out, and the new ones are drawn.
+
+        A survivor changes its law only if it is exponential, and then its axis has a single entry.
+        """
+        density = contracted(density, [None if axis.clock in survivors else self.clocks[axis].mass for axis in axes])
+        present = [axis.clock for axis in axes if axis.clock in survivors]
+        for axis in self.axes(target):
+            if axis.clock not in present:
+                density = np.multiply.outer(density, self.clocks[axis].start)
+                present.append(axis.clock)
+        return np.transpose(density, [present.index(axis.clock) for axis in self.axes(target)])
 
     def density_from(self, node: MeshState, inflow: Array, shift: complex) -> Array:
         """p, where p·(shift − A) = inflow."""
@@ -169,7 +195,7 @@ class Mesh:
         self.work += inflow.size + _WORK_OF_A_NODE
         if self.work > _MOST_WORK:
             raise TooLarge("the equations on the mesh take too long to solve")
-        clocks = tuple(self.clocks[clock] for clock in self.running_axes(node))
+        clocks = tuple(self.clocks[axis] for axis in self.running_axes(node))
         if not clocks:
             return inflow / shift
         if clocks not in self._kronecker_sums:
@@ -178,8 +204,8 @@ class Mesh:
 
 
 def _linear_clocks(
-    laws: Mapping[str, Law], running_together: Iterable[Sequence[str]], resolution: float, horizon: float
-) -> dict[str, LinearClock]:
+    laws: Mapping[Axis, Law], running_together: Iterable[Sequence[Axis]], resolution: float, horizon: float
+) -> dict[Axis, LinearClock]:
     """Clocks with the same law share one linear system, whose cells suit the rivals of them all."""
     rivals: dict[Law, set[Law]] = {law: set() for law in laws.values()}
     for running in running_together:
@@ -194,10 +220,10 @@ def _linear_clocks(
     return {clock: linear[law] for clock, law in laws.items()}
 
 
-def _unlike_factors(clocks: Sequence[str], live_together: Iterable[Sequence[str]]) -> dict[str, float]:
+def _unlike_factors(clocks: Sequence[Axis], live_together: Iterable[Sequence[Axis]]) -> dict[Axis, float]:
     """A factor 1, −1.37, 1.74, ... for each clock. By greedy colouring, two that are ever live together differ."""
     groups = set(map(frozenset, live_together))
-    colours: dict[str, int] = {}
+    colours: dict[Axis, int] = {}
     for clock in clocks:
         taken = {colours.get(other) for group in groups if clock in group for other in group}
         colour = 0
@@ -211,7 +237,7 @@ class Outlet(NamedTuple):
     """The firing of one clock in one node. Its density has the other clocks as `axes`, and a `place` in y."""
 
     clock: str
-    axes: list[str]
+    axes: list[Axis]
     place: slice
     shape: tuple[int, ...]
 
@@ -247,7 +273,7 @@ class Network:
         for node in self._explorer:
             self._check(node)
             mesh.note_races(node, timed)
-            self.outlets[node] = [self._new_outlet(node, clock) for clock in mesh.running_axes(node)]
+            self.outlets[node] = [self._new_outlet(node, axis.clock) for axis in mesh.running_axes(node)]
             for outlet in self.outlets[node]:
                 self._connect(node, outlet, allowed)
         if sum(map(mesh.size, self.nodes)) > mesh.room or len(self.nodes) > MOST_NODES:
@@ -258,13 +284,14 @@ class Network:
     def _check(self, node: MeshState) -> None:
         mesh = self.mesh
         if mesh.size(node) > limits.MESH_UNKNOWNS:
-            raise TooLarge(f"the mesh needs too many unknowns for the clocks {', '.join(mesh.axes(node))} together")
-        deterministic = [clock for clock in mesh.running_axes(node) if mesh.dynamics.duration(clock) is not None]
+            clocks = ", ".join(axis.clock for axis in mesh.axes(node))
+            raise TooLarge(f"the mesh needs too many unknowns for the clocks {clocks} together")
+        deterministic = [axis for axis in mesh.running_axes(node) if mesh.dynamics.is_deterministic(axis.clock)]
         if mesh.ties and len(deterministic) > 1:
             raise Unsolved("two deterministic clocks may fire at the same instant, and the mesh cannot order them")
 
     def _new_outlet(self, node: MeshState, clock: str) -> Outlet:
-        axes = [other for other in self.mesh.axes(node) if other != clock]
+        axes = [axis for axis in self.mesh.axes(node) if axis.clock != clock]
         shape = self.mesh.shape(axes)
         start = self.size
         self.size += math.prod(shape)
@@ -295,7 +322,7 @@ class Network:
                 inflow += mesh.carried(chance * outlet.density(firings), outlet.axes, event.survivors, node)
             densities[node] = mesh.density_from(node, np.asarray(inflow), shift)
             for outlet in self.outlets[node]:
-                columns = [mesh.clocks[clock].firing if clock == outlet.clock else None for clock in axes]
+                columns = [mesh.clocks[axis].firing if axis.clock == outlet.clock else None for axis in axes]
                 firings[outlet.place] = contracted(densities[node], columns).ravel()
         return firings, densities
 

@@ -39,6 +39,7 @@ from semimarkov.numeric.mesh.escapes import TOO_RARE, require_settled_escapes
 from semimarkov.numeric.mesh.network import (
     MOST_NODES,
     ROOM,
+    Axis,
     Densities,
     Mesh,
     MeshState,
@@ -80,7 +81,7 @@ class Stationary:
         self.network = network = Network(mesh, [first], lambda event: event in recurrent)
         self._masses = np.zeros(network.size, complex)  # m
         for outlet in network.all_outlets:
-            self._masses[outlet.place] = outer_product(mesh.clocks[clock].mass for clock in outlet.axes).ravel()
+            self._masses[outlet.place] = outer_product(mesh.clocks[axis].mass for axis in outlet.axes).ravel()
         guess = network.right_side(0, {first: self._just_drawn(first)})
         self._guess = guess / (self._masses @ guess)
         self.firings, self.densities = network.sweep(solve_by_gmres(self._balance, self._guess), 0, {})
@@ -93,7 +94,7 @@ class Stationary:
         """y − y·K + (y·m)·g."""
         return np.asarray(self.network.left_side(firings, 0) + self._guess * (self._masses @ firings))
 
-    def entering(self, events: Collection[Key]) -> list[tuple[Event, Array, list[str]]]:
+    def entering(self, events: Collection[Key]) -> list[tuple[Event, Array, list[Axis]]]:
         """For each of these events, the density with which it happens, and its axes: the clocks that did not fire."""
         return [
             (event, chance * outlet.density(self.firings), outlet.axes)
@@ -139,7 +140,7 @@ def table_keys(dynamics: Dynamics, events: Sequence[Event]) -> list[Key]:
     """The states in which time passes, and the events."""
 
     def takes_time(state: Discrete) -> bool:
-        return all(dynamics.duration(clock) != 0 for clock in dynamics.running(state))
+        return all(dynamics.duration(clock, state) != 0 for clock in dynamics.running(state))
 
     states = dict.fromkeys(event.before for event in events)
     return [*filter(takes_time, states), *events]

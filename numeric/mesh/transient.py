@@ -1,6 +1,6 @@
 """R(t), A(t) and the mean numbers of firings on the mesh.
 
-Two evolutions start in the initial state, with every clock just drawn. One is free, and gives
+Two evolutions start in the initial states, with every clock just drawn. One is free, and gives
 
     A(t) = Σ over the up states s of ∫ p_s(t, x) dx
 
@@ -24,14 +24,14 @@ from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.kernel import Kernel
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.process.residual import Residual
+from semimarkov.symbolic.process.timetable import deterministic_clocks
 
 MOST_DIGITS = 7  # one less than in the long run, because the steps in time gather rounding errors
 
 
 def _may_have_ties(dynamics: Dynamics) -> bool:
     """Whether two deterministic clocks can be due together. If that is too costly to find out, they may."""
-    deterministic = [clock for clock in dynamics.clocks if dynamics.duration(clock) is not None]
-    if len(deterministic) < 2:
+    if len(deterministic_clocks(dynamics)) < 2:
         return False
     try:
         return Kernel(Residual(dynamics, Regime(dynamics.system))).race.has_ties
@@ -40,24 +40,25 @@ def _may_have_ties(dynamics: Dynamics) -> bool:
 
 
 def curves_on_mesh(
-    dynamics: Dynamics, times: Sequence[Expr], digits: int, only_reliability: bool = False
+    dynamics: Dynamics, times: Sequence[Expr], digits: int, only_reliability: bool = False, totals: bool = False
 ) -> tuple[Array, Array, set[tuple[str, str]]]:
     """The values, their errors, and the ties that the order of the clocks decided.
 
-    There is a row for each time. Its columns are R, A and each clock's mean number of firings.
+    There is a row for each time. Its columns are R, A and each clock's mean number of firings. With `totals` there
+    are two more: 1 − R, and the mean up time ∫₀ᵗ A.
     """
     decided_ties: set[tuple[str, str]] = set()
 
     def compute(mesh: Mesh) -> Array:
         until_failure = Evolution(mesh, lambda event: dynamics.is_up(event.after))
-        if dynamics.is_up(dynamics.initial):
-            until_failure.enter(dynamics.initial, np.ones(()), [], frozenset())
-        free = Evolution(mesh, lambda _: True)
-        free.enter(dynamics.initial, np.ones(()), [], frozenset())
+        until_failure.start(dynamics.is_up)
+        free = Evolution(mesh, lambda _: True, lambda state: totals and dynamics.is_up(state))
+        free.start(lambda _: True)
 
         def availability_and_counts() -> list[float]:
             availability = sum(mass for state, mass in free.masses().items() if dynamics.is_up(state))
-            return [availability, *free.counts.real]
+            share_up = [free.up_time.real / (float(free.now) or 1)] if totals else []
+            return [availability, *free.counts.real, *share_up]
 
         curves = until_failure.observed(times, until_failure.survival)
         if not only_reliability:
@@ -70,4 +71,8 @@ def curves_on_mesh(
 
     mesh_at = partial(Mesh, dynamics, ties=_may_have_ties(dynamics), horizon=max(to_floats(times)) or 1)
     values, errors = refined(mesh_at, compute, min(digits, MOST_DIGITS), scales, absolute=True)
+    if totals and not only_reliability:
+        lengths = np.array(to_floats(times))
+        values = np.column_stack([values[:, :-1], 1 - values[:, 0], lengths * values[:, -1]])
+        errors = np.column_stack([errors[:, :-1], errors[:, 0], lengths * errors[:, -1]])
     return values, errors, decided_ties

@@ -13,6 +13,7 @@ from semimarkov.symbolic.process.dynamics import Discrete, Dynamics
 
 _STATES_SEARCHED = 400  # with more, a counter has longer to show its growth, but every large model waits longer
 _FAR_FACTOR = 10**30  # it takes a counter beyond any bound whose states could be listed
+_FACTORS = ("call", "keyword", "*", "/")  # the nodes of a law that pass their arguments on, or only scale them
 
 
 def require_bounds(dynamics: Dynamics) -> None:
@@ -22,21 +23,26 @@ def require_bounds(dynamics: Dynamics) -> None:
         return
     largest = _largest_number(dynamics.system)
     for slot, variable in enumerate(dynamics.system.variables):
-        if variable.marks:
+        if variable.marks or variable.hidden:
             continue
         extreme = max((state[slot] for state in states), key=abs)
-        if abs(extreme) <= 2 * largest + abs(dynamics.initial[slot]):
+        if abs(extreme) <= 2 * largest + max(abs(start[slot]) for _, start in dynamics.starts):
             continue
         if any(_grows_when_huge(dynamics, state, slot) for state in states if state[slot] == extreme):
             raise TooLarge(f"the variable {variable.name} has no bound")
 
 
 def _largest_number(system: System) -> Expr:
-    """The largest absolute value of a number or a parameter in the rules of the clocks."""
+    """The largest absolute value of a number or a parameter in the rules of the clocks.
+
+    A law can bound a counter only by a rate that falls to zero, as (N − n)·λ does. So its mere factors do not count.
+    """
     rules: list[Node] = []
     for clock in system.clocks:
         rules += clock.conditions()
         rules += [value for _, value in clock.assignments()]
+        if clock.reads and clock.law_node is not None:
+            rules += [node for node in clock.law_node.walk() if node.kind not in _FACTORS and node.args]
     nodes = {node for rule in rules for node in rule.walk()}
     return max(abs(system.numbers.get(node.name, sympy.Rational(node.number))) for node in nodes)
 

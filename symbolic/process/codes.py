@@ -22,21 +22,26 @@ def index_of(clock: str) -> str:
 
 
 def marks_of(system: System, state: Discrete) -> dict[str, str]:
+    """Those of the user's own variables."""
     pairs = zip(system.variables, state, strict=True)
-    return {variable.name: variable.marks.get(value, str(value)) for variable, value in pairs}
+    return {v.name: v.marks.get(value, str(value)) for v, value in pairs if not v.hidden}
+
+
+def _joined_marks(system: System, state: Discrete) -> str:
+    marks = marks_of(system, state)
+    counts = [marks[v.name] for v in system.variables if not v.marks and not v.hidden]
+    separator = "," if any(len(mark) > 1 for mark in counts) else ""
+    return separator.join(marks.values())
 
 
 def labeller(system: System) -> Labeller:
     """By default a code is the index of the clock that fired, or its name, and then the variables' marks."""
 
     def label(clock: str, state: Discrete) -> str:
-        marks = marks_of(system, state)
         if system.code is not None:
-            fields = {"i": index_of(clock) or clock, "clock": clock, **marks}
+            fields = {"i": index_of(clock) or clock, "clock": clock, **marks_of(system, state)}
             return re.sub(r"\{([^{}]*)\}", lambda match: fields[match[1]], system.code)
-        counts = [mark for variable, mark in zip(system.variables, marks.values(), strict=True) if not variable.marks]
-        separator = "," if any(len(mark) > 1 for mark in counts) else ""
-        text = separator.join(marks.values())
+        text = _joined_marks(system, state)
         if index := index_of(clock):
             return index + text
         return f"{clock}:{text}" if text else clock
@@ -52,20 +57,27 @@ def _suffixes() -> Iterator[str]:
 def state_codes(kernel: Kernel) -> dict[State, str]:
     """A different code for each state: where labels coincide, letters are added, .a, .b, ...
 
-    A label that only one recurrent state has is that state's code as it stands.
+    A label that only one recurrent state has is that state's code as it stands. The initial state is "start".
+    If there are several, each has its variables' marks too, as in "start:10".
     """
     recurrent = set(kernel.recurrent)
-    ranked = sorted(kernel.states[1:], key=lambda state: state not in recurrent)
-    rivals = Counter((state.label, state in recurrent) for state in ranked)
-    labels = {state.label for state in ranked}
-    codes = {kernel.start: START}
+    system = kernel.race.dynamics.system
+    ranked = sorted(kernel.states, key=lambda state: state not in recurrent)
+    codes = {kernel.start: START} if len(kernel.starts) == 1 else {}
+    label_of = {
+        state: f"{START}:{_joined_marks(system, state.position.discrete)}" if state.label is None else state.label
+        for state in ranked
+        if state not in codes
+    }
+    rivals = Counter((label, state in recurrent) for state, label in label_of.items())
+    labels = set(label_of.values())
     taken = {START}
-    for state in ranked:
-        code = str(state.label)
-        is_shared = rivals[code, state in recurrent] > 1
-        belongs_to_recurrent = state not in recurrent and rivals[code, True] > 0
+    for state, label in label_of.items():
+        code = label
+        is_shared = rivals[label, state in recurrent] > 1
+        belongs_to_recurrent = state not in recurrent and rivals[label, True] > 0
         if is_shared or belongs_to_recurrent or code in taken:
-            options = (f"{state.label}.{suffix}" for suffix in _suffixes())
+            options = (f"{label}.{suffix}" for suffix in _suffixes())
             code = next(option for option in options if option not in taken and option not in labels)
         codes[state] = code
         taken.add(code)

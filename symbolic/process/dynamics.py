@@ -13,7 +13,7 @@ import sympy
 
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import InputError, TooLarge, Unsolved, located
-from semimarkov.symbolic.functions import Expr, sign_of
+from semimarkov.symbolic.functions import Expr, Variate, sign_of
 from semimarkov.symbolic.modelling.interpreter import Value, interpret
 from semimarkov.symbolic.modelling.laws import Deterministic, Exponential, Law
 from semimarkov.symbolic.modelling.state_laws import has_no_rate
@@ -62,6 +62,9 @@ class Dynamics:
     has several, or for a clock's law without the state that it reads, gets `Unsolved`, and so declines.
     """
 
+    subject = ""
+    """What is asked of a system that is made new again and again, in the words of `--explain`; else nothing."""
+
     def __init__(self, system: System, keep: Collection[str] = ()) -> None:
         self.system = system
         self.clocks = {clock.name: clock for clock in system.clocks}
@@ -103,9 +106,16 @@ class Dynamics:
             raise Unsolved("the initial state is random")
         return self.starts[0][1]
 
+    def renewals(self, chance: Expr = sympy.S.One, fails: bool = False) -> list[Move]:
+        """The outcomes, of this `chance` together, by which the system starts anew."""
+        return [Move(chance * own, state, frozenset(), fails) for own, state in self.starts]
+
     def variant(self, clock: str, state: Discrete) -> Variant:
         """The values that a live clock's law has read."""
-        rule, names = self.clocks[clock], self._names(state)
+        rule = self.clocks[clock]
+        if not rule.reads:
+            return Variant(rule.law_name, ())
+        names = self._names(state)
         values: list[StateEntry] = [names[held] for held in rule.held]
         return Variant(rule.law_name, tuple(zip(rule.reads, values, strict=True)))
 
@@ -125,6 +135,11 @@ class Dynamics:
             raise TooLarge(f"the law of {clock} reads the state, and there are too many states or laws to name them")
         return variant.name
 
+    def variate(self, clock: str, state: Discrete) -> Expr:
+        """The time that is drawn for a live clock. Clocks that share a law have different ones."""
+        variant = self.variant(clock, state)
+        return Variate(variant._replace(law_name=clock).name if variant.values else clock)
+
     @cached_property
     def _listed_variants(self) -> frozenset[Variant]:
         return frozenset(self.system.variants)
@@ -135,6 +150,8 @@ class Dynamics:
         if rule.has_one_law:
             return self.system.laws.get(rule.law_name)
         variant = self._known_variant(clock, state)
+        if variant in self._listed_variants:
+            return self.system.laws.get(variant.name)
         if variant not in self._variant_laws and rule.law_node is not None:
             node = rule.law_node.replace({variable: literal(value) for variable, value in variant.values})
             try:
@@ -147,11 +164,17 @@ class Dynamics:
 
     def duration(self, clock: str, state: Discrete | None = None) -> Expr | None:
         """The length of a deterministic clock. Only such a clock needs the `state` that its law reads."""
-        rule = self.clocks[clock]
-        if not rule.has_one_law and (rule.law_node is None or rule.law_node.name.lower() != "deterministic"):
+        if not self.clocks[clock].has_one_law and not self.is_deterministic(clock):
             return None
         law = self.law(clock, state)
         return law.value if isinstance(law, Deterministic) else None
+
+    def is_deterministic(self, clock: str) -> bool:
+        """Whether the clock has a fixed length, which may depend on the state in which it starts."""
+        rule = self.clocks[clock]
+        if rule.has_one_law:
+            return isinstance(self.law(clock), Deterministic)
+        return rule.law_node is not None and rule.law_node.name.lower() == "deterministic"
 
     def assumed_laws(self) -> dict[str, Law]:
         """The laws that the equations rely on: those of the clocks without a coordinate."""
@@ -267,7 +290,25 @@ class Dynamics:
 
 
 class UntilFailure(Dynamics):
-    """The system that starts anew at each failure: its time between failures is the time to the first."""
+    """The system that starts anew at each failure: its time between failures is the time to the first.
+
+    It starts only in the working states, with their chances given that it works at first. `up_chance` is the chance of
+    that, so the mean time to failure is `up_chance` times the mean time between failures.
+    """
+
+    subject = "the time to failure"
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        working = [(chance, state) for chance, state in self.starts if self.is_up(state)]
+        self.up_chance: Expr = sympy.S.One
+        if len(working) < len(self.starts):
+            self.up_chance = sympy.Add(*(chance for chance, _ in working))
+            self.starts = [(chance / self.up_chance, state) for chance, state in working] or self.starts
+
+    @property
+    def initial(self) -> Discrete:
+        return Dynamics(self.system).initial
 
     def _moves(self, state: Discrete, name: str) -> list[Move]:
         moves = []
@@ -277,4 +318,4 @@ class UntilFailure(Dynamics):
                 moves.append(move)
             else:
                 failure += move.probability
-        return moves if failure == 0 else [*moves, Move(failure, self.initial, frozenset(), fails=True)]
+        return moves if failure == 0 else [*moves, *self.renewals(failure, fails=True)]

@@ -25,7 +25,7 @@ from typing import NamedTuple
 
 from semimarkov.symbolic.calculus.affine import ZERO, Affine, Var, to_affine
 from semimarkov.symbolic.calculus.terms import DENSITY, ONE, SURVIVAL, Sum
-from semimarkov.symbolic.functions import Excess, Expr, Variate
+from semimarkov.symbolic.functions import Excess, Expr
 from semimarkov.symbolic.process.dynamics import Discrete, Move
 from semimarkov.symbolic.process.race import WAIT, Position, Race, Step
 
@@ -61,9 +61,6 @@ class Elapsed(Race):
 
     def _with_memory(self, state: Discrete) -> frozenset[str]:
         return frozenset(timer.name for timer in self.timers(state) if not timer.memoryless)
-
-    def start(self) -> Position:
-        return Position(self.dynamics.initial, self._with_memory(self.dynamics.initial))
 
     def _aged(self, position: Position) -> list[tuple[Timer, Affine]]:
         ages = position.times()
@@ -139,11 +136,13 @@ class Ages(Elapsed):
 
     def _timer(self, state: Discrete, clock: str) -> Timer:
         moves = self.dynamics.moves(state, clock) if clock in self.dynamics.running(state) else []
-        if (duration := self.dynamics.duration(clock)) is not None:
+        if (duration := self.dynamics.duration(clock, state)) is not None:
             end = to_affine(duration)
             exits = tuple(Exit(clock, move, lambda _: ONE, end) for move in moves)
             return Timer(clock, end.expression(), lambda _: ONE, exits, end)
-        law = partial(Sum.atom, self.dynamics.law_name(clock))
+        law = partial(Sum.atom, self.dynamics.law_name(clock, state))
         exits = tuple(Exit(clock, move, partial(law, level=DENSITY)) for move in moves)
         memoryless = clock in self.dynamics.memoryless
-        return Timer(clock, Variate(clock), partial(law, level=SURVIVAL), exits, memoryless=memoryless)
+        return Timer(
+            clock, self.dynamics.variate(clock, state), partial(law, level=SURVIVAL), exits, memoryless=memoryless
+        )

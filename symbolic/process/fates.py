@@ -44,21 +44,21 @@ class DependsOnChance(Undefined):
         return f"the long run depends on chance: {super().__str__()}"
 
 
-def _has_limited_range(dynamics: Dynamics, clock: str) -> bool:
-    law = dynamics.law(clock)
-    return law is not None and not law.has_full_support
-
-
 def _surely_possible(dynamics: Dynamics, arrow: Arrow) -> bool:
-    """A kernel does not know the ranges of its coordinates, so it may list a step that bounded laws rule out."""
+    """A kernel does not know the ranges of its coordinates, so it may list a step that the laws' supports rule out.
+
+    A step is sure if the winner's time can be as short as one likes, or if that of each rival can be as long.
+    """
     position = arrow.source.position
     winner = arrow.step.clock
-    if not position.coordinates or not _has_limited_range(dynamics, winner):
+    law = dynamics.law(winner, position.discrete)
+    if not position.coordinates or law is None or law.has_full_support:
         return True
     times = position.times()
     tied = {clock for clock in times if winner in times and (times[clock] - times[winner]).is_closed}
     rivals = set(dynamics.running(position.discrete)) - tied - {winner}
-    return not any(_has_limited_range(dynamics, clock) for clock in rivals)
+    laws = (dynamics.law(clock, position.discrete) for clock in rivals)
+    return not any(rival is not None and rival.is_bounded for rival in laws)
 
 
 def _surely_left(kernel: Kernel, group: list[State]) -> bool:
@@ -78,7 +78,7 @@ def _surely_reached(kernel: Kernel) -> set[State]:
     def sure_targets(state: State) -> list[State]:
         return [arrow.target for arrow in kernel.leaving[state] if _surely_possible(kernel.race.dynamics, arrow)]
 
-    return set(Explorer([kernel.start]).follow(sure_targets))
+    return set(Explorer(kernel.starts).follow(sure_targets))
 
 
 def _describe(kernel: Kernel, group: list[State]) -> str:
@@ -119,7 +119,7 @@ def require_one_regime(kernel: Kernel) -> None:
     _require_one_class(kernel)
     if timers := clocks_in_step(kernel, kernel.recurrent):
         offset = f"the clocks {' and '.join(timers[:_CLOCKS_NAMED])} keep their first random offset for ever"
-        if have_a_common_measure(kernel.race.dynamics, timers):
+        if have_a_common_measure(kernel, timers):
             raise DependsOnChance(offset)
         raise Unsolved(f"it is not known whether {offset}")
     recurrent = set(kernel.recurrent)

@@ -25,7 +25,8 @@ from sympy.utilities.iterables import strongly_connected_components
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.calculus.affine import Affine, Var
 from semimarkov.symbolic.calculus.terms import Sum
-from semimarkov.symbolic.errors import TooLarge
+from semimarkov.symbolic.errors import TooLarge, Unsolved
+from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.process.dynamics import Discrete
 from semimarkov.symbolic.process.exploration import Explorer
 from semimarkov.symbolic.process.race import Position, Race, Step, earlier
@@ -44,7 +45,7 @@ class EndlessTies(TooLarge):
 
 
 class State(NamedTuple):
-    """A position with a label, which tells how it was entered. The initial state has the label None."""
+    """A position with a label, which tells how it was entered. An initial state has the label None."""
 
     label: str | None
     position: Position
@@ -93,9 +94,9 @@ class Arrow:
 
 
 class Kernel:
-    """Every state that the race reaches from its start.
+    """Every state that the race reaches from its `starts`, which come first among the states.
 
-    `leaving` and `entering` hold the arrows of each state.
+    `starts` gives the chance of each initial state. `leaving` and `entering` hold the arrows of each state.
 
     With `prune`, steps that the ranges of the laws rule out are left out, at the price of assumptions on
     the parameters. Without `ties`, deterministic clocks always get a coordinate, and the equations hold δ.
@@ -111,12 +112,14 @@ class Kernel:
         most_states: int = limits.STATE_CODES,
     ) -> None:
         self.race, self.ties = race, ties
-        self.start = State(None, race.start())
-        self.leaving: dict[State, list[Arrow]] = {self.start: []}
-        self.entering: dict[State, list[Arrow]] = {self.start: []}
+        self.starts: dict[State, Expr] = {}
+        for chance, position in race.starts():
+            self.starts[State(None, position)] = self.starts.get(State(None, position), 0) + chance
+        self.leaving: dict[State, list[Arrow]] = {state: [] for state in self.starts}
+        self.entering: dict[State, list[Arrow]] = {state: [] for state in self.starts}
         steps: dict[Position, list[tuple[Step, Position]]] = {}
         tied_states: Counter[tuple[str | None, Discrete]] = Counter()
-        explorer = Explorer([self.start], most_states, "the embedded chain", "state codes")
+        explorer = Explorer(self.starts, most_states, "the embedded chain", "state codes")
         for source in explorer:
             if source.position not in steps:
                 steps[source.position] = self._steps(source.position, prune)
@@ -141,6 +144,13 @@ class Kernel:
             assert isinstance(self.race, Residual)
             steps = [step for step in steps if self.race.possible(position, step)]
         return [(step, step.target(position, self.ties)) for step in steps]
+
+    @property
+    def start(self) -> State:
+        """The initial state, for a method that needs it to be sure."""
+        if len(self.starts) > 1:
+            raise Unsolved("the initial state is random")
+        return next(iter(self.starts))
 
     @property
     def states(self) -> list[State]:

@@ -30,6 +30,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from semimarkov.symbolic.errors import Undefined, Unsolved
 from semimarkov.symbolic.functions import Expr
+from semimarkov.symbolic.modelling.system import Variant
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Event
 from semimarkov.symbolic.process.exploration import Explorer
 from semimarkov.symbolic.process.symmetry import Symmetry
@@ -51,9 +52,16 @@ class Jump(NamedTuple):
     keeps: bool
 
 
+class _Stages(NamedTuple):
+    """A phase-type law with its rates as numbers. A step to the phase None is the firing."""
+
+    initial: Sequence[tuple[int, Expr | int]]
+    steps: list[list[tuple[int | None, Number]]]
+
+
 def clock_without_phases(dynamics: Dynamics, state: Discrete) -> str | None:
     """The live clock that is not phase-type, if there is one. With two, the system is not Markov-regenerative."""
-    others = [clock for clock in dynamics.live(state) if (law := dynamics.law(clock)) is None or not law.phases]
+    others = [clock for clock in dynamics.live(state) if (law := dynamics.law(clock, state)) is None or not law.phases]
     if len(others) > 1:
         raise Unsolved(f"the clocks {others[0]} and {others[1]} are live together, and neither is phase-type")
     return others[0] if others else None
@@ -73,25 +81,33 @@ class MarkovChain:
         self.dynamics = dynamics
         self.number = cache(number)
         self._symmetry = symmetry or Symmetry()
-        self._phases = {c: law.phases for c in dynamics.clocks if (law := dynamics.law(c)) and law.phases}
-        # For each clock and phase: the phases that can follow, with their rates. None stands for the firing.
-        self._steps: dict[str, list[list[tuple[int | None, Number]]]] = {}
-        for clock, own in self._phases.items():
-            self._steps[clock] = [[(following, self.number(rate)) for following, rate in row] for row in own.steps]
+        self._stages: dict[Variant, _Stages] = {}
         self._split = cache(self._live)
         self._explorer: Explorer[PhaseState] = Explorer((), most_states, "the chain of phases")
         self.states = self._explorer.states
-        self.start = dict(self._entered(dynamics.initial, {}))
+        self.start: dict[int, Number] = {}
+        for chance, state in dynamics.starts:
+            for index, share in self._entered(state, {}):
+                self.start[index] = self.start.get(index, 0) + self.number(chance) * share
         self.other: list[str | None] = []
         self.jumps: list[list[Jump]] = []
         self.endings: list[list[Jump]] = []
         for discrete, phases in self._explorer:
             self._leave(discrete, phases)
 
-    def _live(self, state: Discrete) -> tuple[list[str], str | None]:
-        """The live phase-type clocks, and the other clock."""
+    def _live(self, state: Discrete) -> tuple[dict[str, _Stages], str | None]:
+        """The live phase-type clocks with the laws that they have in the state, and the other clock."""
         other = clock_without_phases(self.dynamics, state)
-        return [clock for clock in self.dynamics.live(state) if clock != other], other
+        return {clock: self._stages_of(clock, state) for clock in self.dynamics.live(state) if clock != other}, other
+
+    def _stages_of(self, clock: str, state: Discrete) -> _Stages:
+        variant = self.dynamics.variant(clock, state)
+        if variant not in self._stages:
+            law = self.dynamics.law(clock, state)
+            assert law is not None and law.phases is not None
+            steps = [[(following, self.number(rate)) for following, rate in row] for row in law.phases.steps]
+            self._stages[variant] = _Stages(law.phases.initial, steps)
+        return self._stages[variant]
 
     def _index(self, discrete: Discrete, phases: tuple[int, ...]) -> int:
         """The index of a state, or of the permutation that stands for it. A new state is added to the chain."""
@@ -106,7 +122,7 @@ class MarkovChain:
         """Each way to enter a discrete state, with its chance. Clocks that have no `kept` phase draw their first."""
         clocks, _ = self._split(state)
         options: list[Sequence[tuple[int, Expr | int]]] = [
-            [(kept[clock], 1)] if clock in kept else self._phases[clock].initial for clock in clocks
+            [(kept[clock], 1)] if clock in kept else stages.initial for clock, stages in clocks.items()
         ]
         for choice in product(*options):
             index = self._index(state, tuple(phase for phase, _ in choice))
@@ -131,7 +147,7 @@ class MarkovChain:
             share = shares.get(clock, 1)
             if share == 0 or clock not in running:
                 continue
-            for following, own_rate in self._steps[clock][phases[k]]:
+            for following, own_rate in clocks[clock].steps[phases[k]]:
                 rate = own_rate * share
                 if following is None:
                     jumps += self._fired(state, by_clock, clock, rate)
@@ -147,6 +163,14 @@ class MarkovChain:
         self.jumps.append(jumps)
         self.endings.append(endings)
 
+    def runs(self) -> list[tuple[str, list[int]]]:
+        """Each other clock with the states in which it is live; once for each law that it can have there."""
+        members: dict[tuple[str, Variant], list[int]] = defaultdict(list)
+        for index, clock in enumerate(self.other):
+            if clock is not None:
+                members[clock, self.dynamics.variant(clock, self.states[index][0])].append(index)
+        return [(clock, states) for (clock, _), states in members.items()]
+
     def occupy(
         self,
         passages: Callable[[str, list[int], list[int]], Sequence[Passage]],
@@ -154,18 +178,15 @@ class MarkovChain:
     ) -> tuple[dict[Discrete, Number], dict[Event, Number]]:
         """The long-run times in the discrete states and numbers of the events, up to one factor.
 
-        `passages` takes a clock, its states and those in which it starts. `stationary` balances the flows
+        `passages` takes one of the `runs`, and the states in which the clock starts. `stationary` balances the flows
         between those and the states without such a clock.
         """
         fresh = {*self.start, *(j.target for row in (*self.jumps, *self.endings) for j in row if not j.keeps)}
-        members: dict[str | None, list[int]] = defaultdict(list)
-        for index, clock in enumerate(self.other):
-            members[clock].append(index)
-        plain = set(members.pop(None, []))
+        plain = {index for index, clock in enumerate(self.other) if clock is None}
         visits: dict[int, Passage] = {index: ({index: self.number(1)}, {}) for index in sorted(plain)}
-        for clock, states in members.items():
+        for clock, states in self.runs():
             entries = [index for index in states if index in fresh]
-            visits.update(zip(entries, passages(str(clock), states, entries), strict=True))
+            visits.update(zip(entries, passages(clock, states, entries), strict=True))
         rows: dict[int, dict[int, Number]] = {index: defaultdict(int) for index in visits}
         flows: dict[int, list[tuple[Jump, Number]]] = {}
         for index, passage in visits.items():

@@ -12,9 +12,9 @@ randomness reaches every coordinate, and no offset is kept.
 Reference, for the controllable subspace: W. M. Wonham, "Linear multivariable control: a geometric approach", 1985.
 """
 
-from collections.abc import Iterable, Sequence, Set
+from collections.abc import Collection, Iterable, Sequence, Set
 from fractions import Fraction
-from itertools import combinations
+from itertools import combinations, pairwise
 
 from semimarkov.symbolic.calculus.affine import ZERO, Affine, Var, coordinate
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics
@@ -77,9 +77,9 @@ def clocks_in_step(kernel: Kernel, closed_class: Sequence[State]) -> list[str]:
 def keeps_a_fixed_offset(kernel: Kernel) -> bool:
     """Whether in every recurrent state it is known by how much one deterministic clock is ahead of another."""
     dynamics = kernel.race.dynamics
-    lengths = deterministic_lengths(dynamics)
 
     def has_one(position: Position) -> bool:
+        lengths = deterministic_lengths(dynamics, position.discrete)
         times_left = {clock: lengths[clock] for clock in position.fresh if clock in lengths}
         times_left |= {clock: time for clock, time in position.times().items() if clock in lengths}
         return any((first - second).is_closed for first, second in combinations(times_left.values(), 2))
@@ -87,11 +87,13 @@ def keeps_a_fixed_offset(kernel: Kernel) -> bool:
     return all(has_one(state.position) for state in kernel.recurrent)
 
 
-def have_a_common_measure(dynamics: Dynamics, clocks: Iterable[str]) -> bool:
-    """Whether the lengths of deterministic clocks are in rational ratios, at the model's values."""
-    durations = (dynamics.duration(clock) for clock in clocks)
+def have_a_common_measure(kernel: Kernel, clocks: Collection[str]) -> bool:
+    """Whether the recurrent lengths of deterministic clocks are in rational ratios, at the model's values."""
+    dynamics = kernel.race.dynamics
+    states = (state.position.discrete for state in kernel.recurrent)
+    durations = {dynamics.duration(c, state) for state in states for c in dynamics.live(state) if c in clocks}
     lengths = [length.xreplace(dynamics.system.substitution) for length in durations if length]
-    return all((length / lengths[0]).is_rational for length in lengths if length != 0)
+    return all((first / second).is_rational for first, second in pairwise(x for x in lengths if x != 0))
 
 
 def may_stay_in_step(dynamics: Dynamics, states: Iterable[Discrete]) -> bool:

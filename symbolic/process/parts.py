@@ -5,7 +5,9 @@ clocks that it restarts. The connected components of this graph share no variabl
 processes. A set of variables and clocks that nothing else influences moves alone as it does within the whole.
 """
 
+from collections import Counter
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import TypeAlias
 
 from sympy.utilities.iterables import connected_components, strongly_connected_components
@@ -37,9 +39,22 @@ def _subsystem(system: System, items: Iterable[_Item]) -> System:
     return system.restricted(names["variable"], names["clock"])
 
 
-def independent_parts(system: System) -> list[System]:
-    """The finest split into parts that neither read nor change each other, in file order."""
+def _drawn_at_start(system: System) -> list[_Item]:
+    """The variables whose initial values are random."""
+    assignments = {assignment for outcome in system.random_start for assignment in outcome.assignments}
+    values = Counter(name for name, _ in assignments)
+    return [("variable", variable.name) for variable in system.variables if values[variable.name] > 1]
+
+
+def independent_parts(system: System, at_given_times: bool = False) -> list[System]:
+    """The finest split into parts that neither read nor change each other, in file order.
+
+    A random start may tie such parts to each other. A part with one long run forgets that, unless it is periodic. For
+    parts that are independent `at_given_times`, all variables whose initial values are random stay together.
+    """
     items, edges = _influences(system)
+    if at_given_times:
+        edges += pairwise(_drawn_at_start(system))
     groups = connected_components((items, edges))
     active = [group for group in groups if any(kind == "clock" for kind, _ in group)]
     # A variable that no clock reads or changes is constant, and goes with the first part.

@@ -103,9 +103,13 @@ class Race(ABC):
         self.has_ties = False  # whether two clocks were ever due at the same instant
         self._order = {name: index for index, name in enumerate(dynamics.clocks)}
 
+    def starts(self) -> list[tuple[Expr, Position]]:
+        """The initial positions, in which every timer is fresh, with their chances."""
+        return [(chance, Position(state, self._with_memory(state))) for chance, state in self.dynamics.starts]
+
     @abstractmethod
-    def start(self) -> Position:
-        """The initial position, in which every timer is fresh."""
+    def _with_memory(self, state: Discrete) -> frozenset[str]:
+        """The timers of a state that get a coordinate when they are inherited."""
 
     @abstractmethod
     def steps(self, position: Position) -> Iterator[Step]:

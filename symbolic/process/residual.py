@@ -22,8 +22,7 @@ import sympy
 
 from semimarkov.symbolic.calculus.affine import ZERO, Affine, Var, coordinate, running, to_affine
 from semimarkov.symbolic.calculus.terms import DENSITY, ONE, SURVIVAL, Sum
-from semimarkov.symbolic.functions import Expr, Variate
-from semimarkov.symbolic.modelling.laws import Uniform
+from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.process.dynamics import Discrete, Move
 from semimarkov.symbolic.process.race import WAIT, Position, Race, Step
 
@@ -31,25 +30,26 @@ from semimarkov.symbolic.process.race import WAIT, Position, Race, Step
 class Residual(Race):
     kind = "residual"
 
-    def start(self) -> Position:
-        return Position(self.dynamics.initial, self._with_memory(self.dynamics.initial))
-
     def _with_memory(self, state: Discrete) -> frozenset[str]:
         return frozenset(self.dynamics.live(state)) - self.dynamics.memoryless
 
-    def _length(self, clock: str) -> Affine | None:
-        duration = self.dynamics.duration(clock)
+    def _length(self, clock: str, position: Position) -> Affine | None:
+        duration = self.dynamics.duration(clock, position.discrete)
         return None if duration is None else to_affine(duration)
+
+    def _atom(self, clock: str, position: Position, time: Affine, level: int) -> Sum:
+        """The density or the survival function of the law that a clock has here."""
+        return Sum.atom(self.dynamics.law_name(clock, position.discrete), time, level)
 
     def _known(self, position: Position) -> dict[str, Affine]:
         """The residual times that need no draw."""
-        lengths = {clock: self._length(clock) for clock in position.fresh}
+        lengths = {clock: self._length(clock, position) for clock in position.fresh}
         return {clock: length for clock, length in lengths.items() if length is not None} | position.times()
 
     def support(self, position: Position) -> Sum:
         forms = []
         for clock, time in position.times().items():
-            if not time.is_closed and (length := self._length(clock)) is not None:
+            if not time.is_closed and (length := self._length(clock, position)) is not None:
                 forms += [time, length - time]
         return Sum.where(*forms)
 
@@ -57,7 +57,7 @@ class Residual(Race):
         known = self._known(position)
         for clock in self.dynamics.running(position.discrete):
             wait = known.get(clock, Affine.of(WAIT))
-            weight = ONE if clock in known else Sum.atom(self.dynamics.law_name(clock), wait, DENSITY)
+            weight = ONE if clock in known else self._atom(clock, position, wait, DENSITY)
             for other in self.dynamics.running(position.discrete):
                 if other != clock and other in known:
                     weight *= self.beats(clock, other, known[other] - wait)
@@ -92,10 +92,10 @@ class Residual(Race):
             elif inherited:
                 draws.append(running(clock))
                 carried[clock] = Affine.of(draws[-1]) - passed
-                weight *= Sum.atom(self.dynamics.law_name(clock), Affine.of(draws[-1]), DENSITY)
+                weight *= self._atom(clock, position, Affine.of(draws[-1]), DENSITY)
                 weight *= Sum.where(carried[clock])
             elif passed != ZERO:
-                weight *= Sum.atom(self.dynamics.law_name(clock), passed, SURVIVAL)
+                weight *= self._atom(clock, position, passed, SURVIVAL)
         if WAIT in wait.variables:
             draws.append(WAIT)
         fresh = self._with_memory(move.target).difference(carried)
@@ -103,30 +103,36 @@ class Residual(Race):
         return Step(winner, move.target, fresh, carried, tuple(draws), wait, weight, event)
 
     def possible(self, position: Position, step: Step) -> bool:
-        """Whether the step can happen, given the ranges of uniform laws as well as of deterministic ones."""
+        """Whether the step can happen, given the supports of the laws."""
         limits = []
         for clock in position.coordinates:
-            if isinstance(law := self.dynamics.law(clock), Uniform):
-                limits.append(to_affine(law.high) - Affine.of(coordinate(clock)))
+            law = self.dynamics.law(clock, position.discrete)
+            if law is not None and law.is_bounded and not self.dynamics.is_deterministic(clock):
+                limits.append(to_affine(law.support().high) - Affine.of(coordinate(clock)))
         ((term, _),) = step.weight
         for name, argument, level in term.atoms:
-            if isinstance(law := self.dynamics.system.laws.get(name), Uniform):
-                room = to_affine(law.high) - argument
+            law = self.dynamics.system.laws.get(name)
+            if law is None or law.has_full_support:
+                continue
+            if law.is_bounded:
+                room = to_affine(law.support().high) - argument
                 if room == ZERO:
                     return False
                 limits.append(room)
-                if level == DENSITY:
-                    limits.append(argument - to_affine(law.low))
+            if level == DENSITY:
+                limits.append(argument - to_affine(law.support().low))
         return self.regime.possible([*term.region, *limits])
 
     def survival(self, position: Position, t: Affine) -> Sum:
         known = self._known(position)
         return Sum.product(
-            Sum.where(known[c] - t) if c in known else Sum.atom(self.dynamics.law_name(c), t, SURVIVAL)
+            Sum.where(known[c] - t) if c in known else self._atom(c, position, t, SURVIVAL)
             for c in self.dynamics.running(position.discrete)
         )
 
     def sojourn(self, position: Position, names: Mapping[Var, Expr]) -> list[Expr]:
         known = self._known(position)
         racing = self.dynamics.running(position.discrete)
-        return [known[c].expression(names) if c in known else Variate(c) for c in racing]
+        return [
+            known[c].expression(names) if c in known else self.dynamics.variate(c, position.discrete) for c in racing
+        ]

@@ -20,7 +20,7 @@ of finite-state concurrent systems", 1989.
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from functools import cmp_to_key
+from functools import cache, cmp_to_key, partial
 from typing import Any, NamedTuple, TypeAlias
 
 import sympy
@@ -56,11 +56,12 @@ class Tick(NamedTuple):
 
 
 def deterministic_clocks(dynamics: Dynamics) -> list[str]:
-    return [clock for clock in dynamics.clocks if dynamics.duration(clock) is not None]
+    return [clock for clock in dynamics.clocks if dynamics.is_deterministic(clock)]
 
 
-def deterministic_lengths(dynamics: Dynamics) -> dict[str, Affine]:
-    durations = {clock: dynamics.duration(clock) for clock in dynamics.clocks}
+def deterministic_lengths(dynamics: Dynamics, state: Discrete) -> dict[str, Affine]:
+    """The whole length of each deterministic clock that is live in a state."""
+    durations = {clock: dynamics.duration(clock, state) for clock in dynamics.live(state)}
     return {clock: to_affine(duration) for clock, duration in durations.items() if duration is not None}
 
 
@@ -72,10 +73,11 @@ class Timetabled(Dynamics):
         super().__init__(base.system)
         self.base, self.regime = base, regime
         self.memoryless = base.memoryless
-        self._lengths = deterministic_lengths(base)
+        self._timers = frozenset(deterministic_clocks(base))
+        self._lengths = cache(partial(deterministic_lengths, base))
         self._places = {clock: place for place, clock in enumerate(base.clocks)}
         self._base_events: dict[Event, Event] = {}
-        self.clocks = {name: rule for name, rule in base.clocks.items() if name not in self._lengths}
+        self.clocks = {name: rule for name, rule in base.clocks.items() if name not in self._timers}
         self.starts = [
             (chance, (*state, tuple(sorted(self._timetables(self._started(state, frozenset()), taken=())))))
             for chance, state in base.starts
@@ -92,7 +94,7 @@ class Timetabled(Dynamics):
     def list_clocks(self, most_states: int) -> None:
         """Ticks are found with the states. Find them all, and put each where its clock stands in the model."""
         subject = "the system with the offsets of its deterministic clocks"
-        Explorer([self.initial], most_states, subject).follow(self.successors)
+        Explorer((state for _, state in self.starts), most_states, subject).follow(self.successors)
         self.clocks = {clock: self.clocks[clock] for clock in sorted(self.clocks, key=self._place)}
 
     def _place(self, clock: str) -> int:
@@ -117,7 +119,7 @@ class Timetabled(Dynamics):
         return super()._environment(state[:-1])
 
     def _random(self, clocks: Iterable[str]) -> list[str]:
-        return [clock for clock in clocks if clock not in self._lengths]
+        return [clock for clock in clocks if clock not in self._timers]
 
     def _live(self, state: Discrete) -> tuple[str, ...]:
         return (*self._random(self.base.live(state[:-1])), *(table.tick for table in state[-1]))
@@ -160,7 +162,7 @@ class Timetabled(Dynamics):
         return Move(move.probability, (*move.target, tables), survivors, move.fails)
 
     def _started(self, state: Discrete, survivors: frozenset[str]) -> dict[str, Affine]:
-        return {c: self._lengths[c] for c in self.base.live(state) if c in self._lengths and c not in survivors}
+        return {clock: length for clock, length in self._lengths(state).items() if clock not in survivors}
 
     def _timetables(self, times_left: Mapping[str, Affine], taken: Iterable[str]) -> Iterator[Timetable]:
         """One timetable for the clocks of each `paused` condition. Clocks that are due together go in file order."""
@@ -182,14 +184,15 @@ class Timetabled(Dynamics):
 
     def _name(self, tick: Tick, taken: Iterable[str]) -> str:
         """A tick that is a whole clock keeps its name, unless the tick of a discarded one still runs under it."""
-        name = tick.first
-        if tick.length != self._lengths[tick.first]:
+        name, rule = tick.first, self.base.clocks[tick.first]
+        whole = self.base.duration(name) if rule.has_one_law else None
+        if whole is None or tick.length != to_affine(whole):
             name += f" (its last {tick.length.expression()})"
         while name in taken:
             name += "′"
         if name not in self._ticks:
             self._ticks[name] = tick
-            self.clocks[name] = replace(self.base.clocks[tick.first], name=name, law_name=name)
+            self.clocks[name] = replace(rule, name=name, law_name=name, reads=(), held=())
         return name
 
 

@@ -4,7 +4,7 @@ A system that takes the first free clock of such a *group* has no product form, 
 random may have, and it has the same measures. To show this, the discrete states are split into *blocks* such that
 
 1. the states of a block give the same value to everything that is measured;
-2. they have the same number of live clocks in each group, and the same other live clocks;
+2. they have the same number of live clocks in each group, and the same other live clocks, with the same laws;
 3. for each clock c and each block B, P(B | s, c) is the same for all states s of a block, with the same survivors
    outside the groups; and it stays the same if c is replaced by another live clock of its group.
 
@@ -80,8 +80,8 @@ def _choices(group: Sequence[str], busy: Collection[str], fresh: Collection[str]
 def shuffled(dynamics: Dynamics) -> Shuffled | None:
     """The equivalent system in which exchangeable clocks are taken at random, if there is one."""
     by_law: dict[Hashable, list[str]] = defaultdict(list)
-    for clock in dynamics.clocks:
-        if clock not in dynamics.memoryless:
+    for clock, rule in dynamics.clocks.items():
+        if clock not in dynamics.memoryless and rule.has_one_law:
             by_law[dynamics.law(clock) or dynamics.law_name(clock)].append(clock)
     groups = [group for group in by_law.values() if len(group) > 1]
     if not groups:
@@ -124,7 +124,9 @@ def _blocks(
     signatures: dict[Discrete, Hashable] = {}
     for state in states:
         values = tuple(dynamics.value(node, state, key) for node, key in observed.items())
-        signatures[state] = values, tuple(sorted(without_names(dynamics.live(state))))
+        live = dynamics.live(state)
+        laws = tuple(dynamics.variant(clock, state) for clock in live if clock not in leaders)
+        signatures[state] = values, tuple(sorted(without_names(live))), laws
     blocks: dict[Discrete, Discrete] = {}
     while len(set(signatures.values())) > len(set(blocks.values())):
         first: dict[Hashable, Discrete] = {}

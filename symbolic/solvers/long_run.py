@@ -6,7 +6,7 @@ from typing import TypeAlias, TypeVar
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.modelling.system import System
-from semimarkov.symbolic.process.dynamics import Dynamics, UntilFailure
+from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.fates import require_one_regime
 from semimarkov.symbolic.process.kernel import Kernel
 from semimarkov.symbolic.process.parts import independent_parts, joined
@@ -35,14 +35,14 @@ class LongRun:
     def __init__(self, dynamics: Dynamics, regime: Regime, subject: str = "") -> None:
         self.dynamics = dynamics
         self.regime = regime
-        self.subject = subject or _subject(dynamics, regime.system)
+        self.subject = subject or dynamics.subject or f"the long run{of_part(dynamics.system, regime.system)}"
         self._kernel: Kernel | Unsolved | None = None
 
     @property
     def kernel(self) -> Kernel:
         """The graph of the embedded chain. The solvers share it, or the reason why it cannot be built."""
         if self._kernel is None:
-            most_states = _MOST_STATES_TO_FAILURE if isinstance(self.dynamics, UntilFailure) else limits.STATE_CODES
+            most_states = _MOST_STATES_TO_FAILURE if self.dynamics.subject else limits.STATE_CODES
             try:
                 self._kernel = checked_kernel(self.dynamics, self.regime, most_states)
             except Unsolved as reason:
@@ -52,17 +52,11 @@ class LongRun:
         return self._kernel
 
 
-def _subject(dynamics: Dynamics, whole: System) -> str:
-    if isinstance(dynamics, UntilFailure):
-        return "the time to failure"
-    return f"the long run{of_part(dynamics.system, whole)}"
-
-
 def of_part(part: System, whole: System) -> str:
     """Words that name a part, such as " of d1". There are none for the whole."""
     if len(part.clocks) == len(whole.clocks):
         return ""
-    names = [item.name for item in part.variables or part.clocks]
+    names = [item.name for item in [v for v in part.variables if not v.hidden] or part.clocks]
     if len(names) > _NAMES_OF_A_PART:
         names[_NAMES_OF_A_PART:] = ["…"]
     return f" of {', '.join(names)}"

@@ -54,7 +54,7 @@ class Occupancy(ABC):
 
         def breaks_rhythm(event: Event) -> bool:
             keeping_time = [event.clock, *event.survivors.intersection(dynamics.running(event.before))]
-            return all(dynamics.duration(clock) is None for clock in keeping_time) and self.happens(event)
+            return not any(map(dynamics.is_deterministic, keeping_time)) and self.happens(event)
 
         return not any(map(breaks_rhythm, self.events))
 

@@ -13,7 +13,7 @@ Reference: Kulkarni, Modeling and Analysis of Stochastic Systems, 1995, on Marko
 """
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
@@ -28,10 +28,9 @@ from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.exponential_polynomials import Series, combine, convolve
 from semimarkov.symbolic.process.codes import reserved_names
-from semimarkov.symbolic.process.dynamics import Dynamics
+from semimarkov.symbolic.process.dynamics import Discrete
 from semimarkov.symbolic.process.markov import MarkovChain, Passage, Row
 from semimarkov.symbolic.process.race import WAIT
-from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.solvers.linear import null_vector
 from semimarkov.symbolic.solvers.long_run import LongRun
 from semimarkov.symbolic.solvers.occupancy import Occupancy, Tabulated
@@ -80,8 +79,7 @@ class PhaseFormulas(Solver[LongRun, Occupancy]):
 
     def obstacle(self) -> str | None:
         chain = self._chain
-        for clock in dict.fromkeys(clock for clock in chain.other if clock is not None):
-            states = [state for state, other in enumerate(chain.other) if other == clock]
+        for clock, states in chain.runs():
             if not all(chain.endings[state] for state in states):
                 return f"{clock} is not phase-type, and it can be paused"
             if _during_a_clock(chain, states).order() is None:
@@ -93,13 +91,14 @@ class PhaseFormulas(Solver[LongRun, Occupancy]):
         return Tabulated(self.problem.dynamics, times, counts, METHOD)
 
     def _passages(self, clock: str, states: list[int], entries: list[int]) -> list[Passage]:
-        dynamics, regime = self.problem.dynamics, self.problem.regime
+        discrete, _ = self._chain.states[states[0]]
+        averaged = partial(_averaged, self.problem, clock, discrete)
         generator = _during_a_clock(self._chain, states)
         passages: list[Passage] = []
         for entry in entries:
             chances = _chances(generator, entry)
-            times = {state: _averaged(dynamics, regime, clock, p, SURVIVAL) for state, p in chances.items() if p}
-            ends = {state: _averaged(dynamics, regime, clock, p, DENSITY) for state, p in chances.items() if p}
+            times = {state: averaged(p, SURVIVAL) for state, p in chances.items() if p}
+            ends = {state: averaged(p, DENSITY) for state, p in chances.items() if p}
             passages.append((times, ends))
         return passages
 
@@ -115,12 +114,13 @@ def _chances(generator: _DuringAClock, entry: int) -> dict[int, Series]:
     return chances
 
 
-def _averaged(dynamics: Dynamics, regime: Regime, clock: str, series: Series, level: int) -> Expr:
-    """The integral of an exponential polynomial against a clock's survival function or density."""
-    t, duration = Affine.of(WAIT), dynamics.duration(clock)
+def _averaged(problem: LongRun, clock: str, state: Discrete, series: Series, level: int) -> Expr:
+    """The integral of an exponential polynomial against the survival function or density of a clock in a state."""
+    dynamics, regime = problem.dynamics, problem.regime
+    t, duration = Affine.of(WAIT), dynamics.duration(clock, state)
     total = Sum.total((Sum.power(t, k) * Sum.exponential(-rate, t)).scaled(c) for (rate, k), c in series.items())
     if duration is None:
-        total = (total * Sum.atom(dynamics.law_name(clock), t, level)).integral([WAIT])
+        total = (total * Sum.atom(dynamics.law_name(clock, state), t, level)).integral([WAIT])
     elif level == DENSITY:
         total = total.substitute({WAIT: to_affine(duration)})
     elif duration == 0:

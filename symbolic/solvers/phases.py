@@ -70,7 +70,8 @@ class UnitPhases:
         """Whether each discrete state is one phase, and the unit regenerates within a bounded number of events."""
         positions = {state.position for state in self.part.densities}
         simple = len(positions) == len(self.states) and not any(position.ties for position in positions)
-        return simple and self.part.dynamics.initial in self.states and regeneration_order(self.part.kernel) is not None
+        starts_in_a_phase = all(state in self.states for _, state in self.part.dynamics.starts)
+        return simple and starts_in_a_phase and regeneration_order(self.part.kernel) is not None
 
     def timer(self, phase: Discrete) -> Timer:
         """The phase as one duration, with V̄_z as its survival function and the w_{z,z'} as its exits."""

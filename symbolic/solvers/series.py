@@ -50,11 +50,12 @@ def _summed_loop(chain: Chain, state: State) -> tuple[Arrow, Reduction] | None:
     dynamics = chain.race.dynamics
     variables = state.position.variables
     for arrow in chain.kernel.leaving[state]:
-        if arrow.target == state and dynamics.duration(arrow.step.clock) is None and len(arrow.step.weight) == 1:
+        if arrow.target == state and not dynamics.is_deterministic(arrow.step.clock) and len(arrow.step.weight) == 1:
             ((_, chance),) = arrow.step.weight
             probe = Sum.product(Sum.atom(f"u_{k}", Affine.of(v), DENSITY) for k, v in enumerate(variables, 1))
             later = probe.substitute({v: Affine.of(v) + Affine.of(WAIT) for v in variables})
-            renewals = Sum.atom(renewal_of(dynamics.law_name(arrow.step.clock), chance), Affine.of(WAIT), DENSITY)
+            law = dynamics.law_name(arrow.step.clock, state.position.discrete)
+            renewals = Sum.atom(renewal_of(law, chance), Affine.of(WAIT), DENSITY)
             candidate = probe + (renewals * later).integral([WAIT])
             if reduction := reduce_to_zero(probe + arrow.inflow(candidate) - candidate, {}, {}):
                 return arrow, reduction
@@ -113,5 +114,6 @@ def _with_renewals(chain: Chain, loop: Arrow, inflow: Expr) -> Expr:
     ((_, chance),) = loop.step.weight
     symbols = chain.symbols(loop.target).values()
     t = time_symbol(next(spare_names({*chain.reserved, *(time.name for time in inflow.atoms(Time))})))
-    renewals = Renewal(Variate(chain.race.dynamics.law_name(loop.step.clock)), chance, t)
+    law = chain.race.dynamics.law_name(loop.step.clock, loop.source.position.discrete)
+    renewals = Renewal(Variate(law), chance, t)
     return inflow + sympy.Integral(renewals * substitute(inflow, {x: x + t for x in symbols}), (t, 0, sympy.oo))

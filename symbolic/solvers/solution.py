@@ -81,7 +81,7 @@ class Solution(Occupancy):
         for state, density in self._by_position.items():
             step = race.glance(state.position)
             target = step.target(state.position)
-            if not any(race.dynamics.duration(c) == 0 for c in race.dynamics.running(target.discrete)):
+            if not any(race.dynamics.duration(c, target.discrete) == 0 for c in race.dynamics.running(target.discrete)):
                 pieces[target].append(Inflow.of(state.position, step, target)(density))
         return {position: tidy(self.kernel, Sum.total(sums)) for position, sums in pieces.items()}
 

@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 
 from semimarkov.symbolic.modelling.syntax import Node
-from semimarkov.symbolic.modelling.system import System
+from semimarkov.symbolic.modelling.system import Outcome, System
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.solvers.long_run import SolvePart
@@ -14,16 +14,25 @@ def _shape(system: System) -> Hashable:
     """All that a part does, with numbers in place of its names."""
     names = {v.name: Node("name", name=str(k)) for k, v in enumerate(system.variables)}
     places = {clock.name: k for k, clock in enumerate(system.clocks)}
+
+    def renamed(outcome: Outcome) -> Hashable:
+        assignments = tuple((names[name], node.replace(names)) for name, node in outcome.assignments)
+        return outcome.probability.replace(names), assignments
+
     clocks = (
         (
             clock.law_name,
+            clock.minimal_repair,
+            clock.idle,
+            clock.reads,
             *(node.replace(names) for node in clock.conditions()),
-            *(tuple((names[name], node.replace(names)) for name, node in o.assignments) for o in clock.outcomes),
+            *map(renamed, clock.outcomes),
             tuple(places[name] for name in clock.restart),
         )
         for clock in system.clocks
     )
-    return tuple((v.initial, *v.marks) for v in system.variables), tuple(clocks)
+    variables = tuple((v.initial, v.hidden, *v.marks) for v in system.variables)
+    return variables, tuple(clocks), tuple(map(renamed, system.random_start))
 
 
 def once_for_like_parts(solve: SolvePart[Occupancy]) -> SolvePart[Occupancy]:

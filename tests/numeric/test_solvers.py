@@ -11,7 +11,7 @@ from support import alternating, assert_agree, assert_digits, example, mp, rando
 from semimarkov import Clock, Model, Unit, Unsupported, derive, evaluate, evaluate_arrays, evaluate_density, simulate
 from semimarkov.derivations import duplicated
 from semimarkov.numeric.mesh import clocks
-from semimarkov.numeric.mesh.network import Mesh
+from semimarkov.numeric.mesh.network import Axis, Mesh
 from semimarkov.numeric.mesh.stationary import Stationary, recurrent_events
 from semimarkov.symbolic.modelling.model import system_of
 from semimarkov.symbolic.process.dynamics import Dynamics
@@ -180,7 +180,7 @@ def test_the_mesh_converges_at_the_order_two_degree_plus_one(degree):
     for cells in (8, 16):
         mesh = Mesh(dynamics, 1, ties=False)
         repair = clocks.from_mesh(dynamics.law("repair_a"), np.linspace(0, 2, cells + 1), degree)
-        mesh.clocks.update(repair_a=repair, repair_b=repair)
+        mesh.clocks.update({Axis("repair_a"): repair, Axis("repair_b"): repair})
         failures = [event for event in events if not dynamics.is_up(event.after)]
         up = [state for state in dynamics.reachable(9) if dynamics.is_up(state)]
         table = Stationary(mesh, events).table([*up, *failures])
