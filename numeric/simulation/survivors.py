@@ -8,6 +8,8 @@ from a bound on the density beyond a. Nothing here computes F̄(a), which far in
 References
 ----------
 L. Devroye, Non-Uniform Random Variate Generation, 1986.
+J. R. Michael, W. R. Schucany and R. W. Haas, Generating random variates using transformations with multiple roots,
+The American Statistician 30, 1976.
 C. P. Robert, Simulation of truncated normal variables, Statistics and Computing 5, 1995.
 """
 
@@ -77,4 +79,40 @@ def _young_gamma_after(shape: float, age: float, random: np.random.Generator) ->
             life = 1 + random.standard_exponential()
             accepted = life ** (shape - 1)
         if random.random() < accepted:
+            return max(life - age, 0.0)
+
+
+@compile_lazily(_nrt=False)
+def lomax_after(shape: float, scale: float, age: float, random: np.random.Generator) -> float:
+    """H(t) = shape·log(1 + t/scale)."""
+    return (scale + age) * math.expm1(random.standard_exponential() / shape)
+
+
+@compile_lazily(_nrt=False)
+def gompertz_after(shape: float, scale: float, age: float, random: np.random.Generator) -> float:
+    """H(t) = shape·(exp(t/scale) − 1)."""
+    return scale * math.log1p(random.standard_exponential() / shape * math.exp(-age / scale))
+
+
+@compile_lazily(_nrt=False)
+def log_logistic_after(shape: float, scale: float, age: float, random: np.random.Generator) -> float:
+    """H(t) = log(1 + odds), where the odds of a failure by the time t are (t/scale)^shape."""
+    odds, more = (age / scale) ** shape, math.expm1(random.standard_exponential())
+    if odds < 1:
+        return max(float(scale * (odds + (1 + odds) * more) ** (1 / shape)) - age, 0.0)
+    return age * math.expm1(math.log1p((1 + 1 / odds) * more) / shape)
+
+
+@compile_lazily(_nrt=False)
+def inverse_gaussian_after(shape: float, age: float, random: np.random.Generator) -> float:
+    """For the mean 1. Z = √shape·(X − 1)/√X rises with X, and has the normal density times 2/(1 + X).
+
+    This is the transformation of Michael, Schucany and Haas.
+    """
+    root = math.sqrt(shape)
+    bound = root * (age - 1) / math.sqrt(age) if age > 0 else -math.inf
+    while True:
+        z = bound + normal_excess(bound, random) if bound > 0 else random.standard_normal()
+        life = math.exp(2 * math.asinh(z / (2 * root)))
+        if not z < bound and not random.random() * (1 + life) > 1 + age:
             return max(life - age, 0.0)
