@@ -39,13 +39,15 @@ def evaluate_arrays(
     Returns
     -------
     dict from str to numpy.ndarray
-        An array of the broadcast shape for each measure. It is NaN at a point where the measure does not exist.
-        A measure that has no formula is left out.
+        An array of the broadcast shape for each measure. It is NaN at a point where the model is not valid, or the
+        measure has no exact value; `sweep` gives the reason. A measure that has no formula is left out, unless it
+        calls a function such as reliability(t) and an exact method gives it.
 
     Raises
     ------
     InputError
-        If a parameter or a measure is unknown, or the arrays are not finite numbers that broadcast together.
+        If a parameter or a measure is unknown, the arrays are not finite numbers that broadcast together, or the model
+        is valid at no point.
     Unsupported
         If no measure has a formula.
 
@@ -75,6 +77,7 @@ def sweep(
     """Tabulate the measures at every combination of the values of some parameters.
 
     Formulas are derived once and used for many points. Without a formula, each point is solved as by `evaluate`.
+    A point at which the model is not valid, or a measure cannot be found, leaves a gap with its reason.
 
     Parameters
     ----------
@@ -104,7 +107,7 @@ def sweep(
     Raises
     ------
     InputError
-        If the model or an argument is not valid, or the model is not valid at one of the points.
+        If the model or an argument is not valid, or the model is valid at none of the points.
     Unsupported
         If no measure has a value at any point.
 
@@ -187,6 +190,7 @@ def optimize(
     """Find the parameters at which a measure, or a formula of measures, is largest or smallest.
 
     The search scans the ranges and then refines the best points. A narrow peak between the points can be missed.
+    Points at which the model is not valid, or the objective has no value, are left out, and a note says so.
 
     Parameters
     ----------

@@ -1,7 +1,8 @@
 """Measures as functions of the parameters: arrays, sweeps, derivatives and optima.
 
 All four rest on `family`. It derives the formulas once, with the parameters as symbols, and knows the range in which
-they hold. `ranges` reads the values that a user gives, and `results` has what the user gets back.
+they hold, which `validity` limits to valid models. `ranges` reads the values that a user gives, and `results` has what
+the user gets back.
 
 - `arrays` computes each family's formulas over numpy arrays, to ten digits.
 - `sweep` rounds each value correctly, and uses the other methods at points that have no formula.

@@ -2,10 +2,12 @@
 
 Three ways are tried, each slower than the last, until a value is certain to ten digits: doubles with one error bound
 for a whole block of points, doubles with a bound for each point, and a higher precision at the single point.
+A measure such as reliability(t) that has no formula is solved at each point, if an exact method can do that.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
+from itertools import product
 from typing import TypeAlias
 
 import numpy as np
@@ -15,8 +17,9 @@ from semimarkov.numeric.formulas.arithmetic import Ball
 from semimarkov.numeric.formulas.reals import Floats, as_floats
 from semimarkov.numeric.methods.evaluation import evaluate_system
 from semimarkov.numeric.methods.requests import check_measures
-from semimarkov.numeric.parametric.family import Columns, Family, families_over, point_in, system_at
-from semimarkov.symbolic.errors import InputError, Undefined
+from semimarkov.numeric.parametric.family import NOT_VALID, Columns, Family, families_over, family_at, point_in
+from semimarkov.numeric.parametric.validity import Point, calls_in, error_at, system_at
+from semimarkov.symbolic.errors import InputError, Undefined, Unsupported
 from semimarkov.symbolic.modelling.model import Model, check_parameters, system_of
 
 Indices: TypeAlias = NDArray[np.intp]
@@ -53,7 +56,7 @@ def _complete(model: Model, results: Mapping[str, Floats], columns: Columns, ind
     incomplete = np.any([np.isnan(values[indices]) for values in results.values()], axis=0)
     for index in indices[incomplete]:
         lacking = [name for name, values in results.items() if np.isnan(values[index])]
-        with suppress(Undefined):
+        with suppress(InputError, Unsupported):
             system = system_at(model, point_in(columns, index))
             for name, value in evaluate_system(system, _DIGITS_OF_A_DOUBLE, lacking, "exact").items():
                 results[name][index] = float(value)
@@ -72,6 +75,24 @@ def _columns(arrays: Mapping[str, ArrayLike]) -> tuple[Columns, tuple[int, ...]]
     return {name: np.broadcast_to(array, shape).ravel() for name, array in given.items()}, shape
 
 
+def _exact_at(model: Model, point: Point, names: Collection[str]) -> Collection[str]:
+    """Those of the measures that an exact method gives at a point."""
+    try:
+        return list(evaluate_system(system_at(model, point), 1, names, "exact"))
+    except InputError as error:
+        raise error_at(point, error) from None
+
+
+def _without_formulas(model: Model, names: Collection[str], points: Sequence[Point]) -> set[str]:
+    """The measures with calls such as reliability(t) that an exact method gives at one of the points."""
+    found: set[str] = set()
+    for name, point in product(names, points):
+        if name not in found and calls_in(system_of(model), [name]):
+            with suppress(InputError, Unsupported):
+                found.update(_exact_at(model, point, [name]))
+    return found
+
+
 def evaluate_over(
     model: Model, arrays: Mapping[str, ArrayLike], names: Collection[str] | None = None
 ) -> dict[str, Floats]:
@@ -80,15 +101,14 @@ def evaluate_over(
     check_parameters(model, arrays)
     columns, shape = _columns(arrays)
     size = int(np.prod(shape))
-    families = list(families_over(model, columns, size, chosen))
-    with_formulas = {name for family, _ in families for name in family.formulas}
-    results = {name: np.full(size, np.nan) for name in chosen if not size or name in with_formulas}
-    if not results:
-        evaluate_system(system_at(model, point_in(columns, 0)), 1, chosen, "exact")  # bad input is told first
-        first_family, _ = families[0]
-        raise first_family.missing[chosen[0]]
-    for family, covered in families:
-        wanted = [name for name in results if not isinstance(family.missing.get(name), Undefined)]
+    results = {name: np.full(size, np.nan) for name in chosen}
+    given: set[str] = set()
+    unfinished: list[tuple[Family, Indices]] = []
+    for family, covered in families_over(model, columns, size, chosen):
+        if family is NOT_VALID:
+            continue
+        given.update(family.formulas)
+        wanted = [name for name in chosen if not isinstance(family.missing.get(name), Undefined)]
         for start in range(0, size, _BLOCK):
             block = slice(start, start + _BLOCK)
             inside = covered[block]
@@ -96,5 +116,15 @@ def evaluate_over(
                 continue
             places = block if inside.all() else start + np.flatnonzero(inside)  # a slice needs no copies
             if not _fill(results, family, columns, places) or len(family.formulas) < len(wanted):
-                _complete(model, {name: results[name] for name in wanted}, columns, start + np.flatnonzero(inside))
-    return {name: values.reshape(shape) for name, values in results.items()}
+                unfinished.append((family, start + np.flatnonzero(inside)))
+    trials = [point_in(columns, indices[k]) for _, indices in unfinished[:1] + unfinished[-1:] for k in (0, -1)]
+    given |= _without_formulas(model, [name for name in chosen if name not in given], trials)
+    if size and not given:
+        first = trials[0] if trials else point_in(columns, 0)
+        _exact_at(model, first, chosen)  # bad input is told first
+        raise family_at(model, first, chosen).missing[chosen[0]]
+    for family, indices in unfinished:
+        existing = (name for name in given if not isinstance(family.missing.get(name), Undefined))
+        if arrays_left := {name: results[name] for name in existing}:
+            _complete(model, arrays_left, columns, indices)
+    return {name: results[name].reshape(shape) for name in chosen if name in given or not size}

@@ -21,11 +21,11 @@ import numpy as np
 from scipy.optimize import linprog
 
 from semimarkov.numeric.formulas.reals import Floats
-from semimarkov.numeric.parametric.family import Point
 from semimarkov.numeric.parametric.pieces import Piece, simplest
 from semimarkov.numeric.parametric.polishing import Located, Polisher
 from semimarkov.numeric.parametric.record import Box, above, is_a_jump, meets
 from semimarkov.numeric.parametric.search import INSET, LocalSearch
+from semimarkov.numeric.parametric.validity import Point
 from semimarkov.numeric.results.estimate import Estimate, distance, rounding_to
 from semimarkov.symbolic.errors import InputError, Unsupported
 

@@ -12,11 +12,11 @@ from fractions import Fraction
 from itertools import chain, count
 from typing import NamedTuple, TypeAlias
 
-from semimarkov.numeric.parametric.family import Point
 from semimarkov.numeric.parametric.response import Response
+from semimarkov.numeric.parametric.validity import Point
 from semimarkov.numeric.results.estimate import Estimate
 from semimarkov.symbolic.modelling.interpreter import interpret
-from semimarkov.symbolic.modelling.measure_calls import AVERAGES
+from semimarkov.symbolic.modelling.measure_calls import AT_A_TIME, MEASURE_CALLS
 from semimarkov.symbolic.modelling.model import Model, system_of
 from semimarkov.symbolic.modelling.syntax import COMPARISONS, Node, constant
 
@@ -49,15 +49,20 @@ def _whole(number: int) -> Node:
     return constant(number) if number >= 0 else Node("neg", (constant(-number),))
 
 
-def _is_average(node: Node) -> bool:
-    return node.kind == "call" and node.name in AVERAGES
+def _is_measured(node: Node) -> bool:
+    return node.kind == "call" and node.name in MEASURE_CALLS
 
 
-def _outside_averages(node: Node) -> Iterator[Node]:
-    if not _is_average(node):
+def _reads_the_process(node: Node) -> bool:
+    """Whether it is a call whose arguments are clocks, conditions or the time to failure, and not plain numbers."""
+    return _is_measured(node) and node.name not in AT_A_TIME
+
+
+def _numbers_in(node: Node) -> Iterator[Node]:
+    if not _reads_the_process(node):
         yield node
         for arg in node.args:
-            yield from _outside_averages(arg)
+            yield from _numbers_in(arg)
 
 
 def _operation(node: Node) -> str:
@@ -140,8 +145,8 @@ class FormulaCases:
         nodes = dict.fromkeys(
             node
             for formula in (*self.parameters.values(), *self.measures.values())
-            for node in _outside_averages(formula)
-            if (moving | needed).intersection(node.names()) or any(map(_is_average, node.walk()))
+            for node in _numbers_in(formula)
+            if (moving | needed).intersection(node.names()) or any(map(_is_measured, node.walk()))
         )
         self.switches = [node for node in nodes if _operation(node) in _SWITCHES]
         self.divisors = [node.args[0] for node in nodes if node.kind == "inv"]
@@ -176,7 +181,7 @@ class FormulaCases:
         def rewritten(node: Node) -> Node:
             if node.kind == "name" and node.name in self.measures and node.name not in measures:
                 measures[node.name] = rewritten(self.measures[node.name])
-            if _is_average(node):
+            if _reads_the_process(node):
                 return node
             if node.kind == "if" and not (test := rewritten(node.args[0])).names():
                 return rewritten(node.args[1 if interpret(test, {}) != 0 else 2])

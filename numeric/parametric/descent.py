@@ -13,9 +13,9 @@ from fractions import Fraction
 from itertools import product
 
 from semimarkov.numeric.parametric.candidates import Candidate, Unbounded, widened
-from semimarkov.numeric.parametric.family import Point
 from semimarkov.numeric.parametric.pieces import Piece, simplest
 from semimarkov.numeric.parametric.record import Seen, above
+from semimarkov.numeric.parametric.validity import Point
 from semimarkov.numeric.results.estimate import Estimate, distance
 
 # The shortest step, as a share of the range, is 10 to minus this. Many decades tell a slow pole, such as a logarithm,

@@ -13,11 +13,12 @@ from typing import NamedTuple
 
 from semimarkov.numeric.formulas.reals import Floats
 from semimarkov.numeric.parametric.cases import Case, FormulaCases
-from semimarkov.numeric.parametric.family import Family, Point, family_at
+from semimarkov.numeric.parametric.family import Family, family_at
 from semimarkov.numeric.parametric.pieces import Piece, between
-from semimarkov.numeric.parametric.record import NEARLY_HALF, middle_of
+from semimarkov.numeric.parametric.record import NEARLY_HALF, samples_of
 from semimarkov.numeric.parametric.response import Response
 from semimarkov.numeric.parametric.search import LocalSearch
+from semimarkov.numeric.parametric.validity import Point
 from semimarkov.symbolic.errors import InputError, Unsupported
 
 # Each piece costs a local search, which is slow without formulas. A note tells the user if there were more.
@@ -41,12 +42,23 @@ class Exploration:
     def __init__(self, whole: Piece, cases: FormulaCases, chosen: Point) -> None:
         self.whole, self.cases, self.chosen = whole, cases, chosen
         self.complete = True
-        middle = {**chosen, **middle_of(whole.record.box)}
-        self.has_formulas = self._family(cases.smooth(cases.at(middle)).response, middle) is not None
+        self.has_formulas = self._has_formulas()
         self.search = LocalSearch(whole, chosen, self.has_formulas)
         self.scan = [self.search.inside(u) for u in self.search.scan]
-        for point in self.scan:  # where a whole region has no value, nothing can be called the best
-            whole.values(point, self.search.digits)
+        pairs = zip(self.search.scan, self.scan, strict=True)
+        self.starts = [(u, point) for u, point in pairs if whole.has_values(point, self.search.digits)]
+
+    def _has_formulas(self) -> bool:
+        """At the middle of the box, or else at the first of some other points at which the model is valid."""
+        for inside in samples_of(self.whole.record.box):
+            point = {**self.chosen, **inside}
+            with suppress(InputError, Unsupported):
+                if self._family(self.cases.smooth(self.cases.at(point)).response, point) is not None:
+                    return True
+                row = self.whole.response.row(point, 1)  # only this finds a rate that is negative in some state
+                if not any(isinstance(entry, InputError) for entry in row.values.values()):
+                    return False
+        return False
 
     def _family(self, response: Response, point: Point) -> Family | None:
         """One that has every formula, in all the parameters of the box."""
@@ -84,8 +96,7 @@ class Exploration:
         order = count()  # it decides between equal merits
         visited: set[tuple[Response, Family | None]] = set()
         queue: list[tuple[float, int, Case, Point]] = sorted(
-            (scan.merit(u), next(order), self.cases.at(point), point)
-            for u, point in zip(scan.scan, self.scan, strict=True)
+            (scan.merit(u), next(order), self.cases.at(point), point) for u, point in self.starts
         )
         while queue:
             merit, _, case, point = heapq.heappop(queue)

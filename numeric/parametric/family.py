@@ -3,7 +3,8 @@
 The model is solved with its parameters as symbols. Wherever the solver must compare two quantities, such as two fixed
 times, it takes the order that they have at one given point, and notes that inequality. At any other point that meets
 all these inequalities it would take the same steps, so the formulas hold there too. A parameter that makes two such
-quantities equal at the given point, or is 0, or sets the structure of the process, stays a number.
+quantities equal at the given point, or is 0, or sets the structure of the process, stays a number. The formulas also
+need a valid model: see `validity.py`.
 """
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -11,7 +12,7 @@ from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeAlias, TypeVar
 
 import numpy as np
@@ -24,21 +25,17 @@ from semimarkov.numeric.formulas.horner import NotElementary
 from semimarkov.numeric.formulas.precision import Program
 from semimarkov.numeric.formulas.reals import Floats, as_floats
 from semimarkov.numeric.methods.evaluation import solved_formulas
+from semimarkov.numeric.parametric.validity import Point, PointwiseLaws, ValidRange, system_at, valid_range
 from semimarkov.numeric.results.estimate import Estimate
-from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import InputError, Undefined, Unsupported
 from semimarkov.symbolic.functions import Expr, name_of, sign_of
-from semimarkov.symbolic.modelling.law_syntax import law_bounds
 from semimarkov.symbolic.modelling.model import Model, system_of
-from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.modelling.ties import tie_notes
 from semimarkov.symbolic.process.dynamics import Dynamics
-from semimarkov.symbolic.process.parts import independent_parts
-from semimarkov.symbolic.process.regime import Coincidence, Regime, within_regime
+from semimarkov.symbolic.process.regime import Regime, within_regime
 from semimarkov.symbolic.solvers.closed_forms import solve_in_closed_form
 from semimarkov.symbolic.solvers.occupancy import Occupancy
 
-Point: TypeAlias = Mapping[str, Fraction]
 Columns: TypeAlias = Mapping[str, Floats]
 """Many points: the values of each parameter at all of them."""
 Mask: TypeAlias = NDArray[np.bool_]
@@ -47,23 +44,12 @@ Key = TypeVar("Key")
 _MOST_REMEMBERED = 200  # families of one model; more would save derivations, but each look-up tries them all
 
 
-def describe(point: Point) -> str:
-    return ", ".join(f"{name} = {float(value):.12g}" for name, value in point.items())
-
-
-def system_at(model: Model, point: Point) -> System:
-    try:
-        return system_of(model.with_parameters(point))
-    except InputError as error:
-        raise InputError(f"{error.cause} (at {describe(point)})", error.key, error.source) from None
-
-
 @dataclass(frozen=True, eq=False)
 class Family:
     """The `formulas` hold where each of the `bounds` is positive and the `fixed` parameters have their values.
 
-    `missing` says why a measure has no formula there, and `notes` go with every value. A family can be sent to
-    another process.
+    The `pointwise` laws must hold there too. `missing` says why a measure has no formula, and `notes` go with every
+    value. A family can be sent to another process.
     """
 
     symbols: Mapping[str, Expr]
@@ -73,13 +59,14 @@ class Family:
     formulas: Mapping[str, Expr] = field(default_factory=dict)
     missing: Mapping[str, Unsupported] = field(default_factory=dict)
     notes: Sequence[str] = ()
+    pointwise: PointwiseLaws | None = None
 
     def _balls(self, columns: Columns) -> dict[Expr, Ball]:
         return {symbol: Ball(columns[n], abs(columns[n]) * Doubles.epsilon) for n, symbol in self.symbols.items()}
 
-    def covers(self, columns: Columns, size: int) -> Mask:
-        """Which points certainly lie in the range."""
-        covered = np.ones(size, dtype=bool)
+    def covers(self, columns: Columns, among: Mask) -> Mask:
+        """Which of these points certainly lie in the range."""
+        covered = among.copy()
         for name, value in self.fixed.items():
             covered &= columns[name] == float(value)
         for name, symbol in self.symbols.items():
@@ -89,6 +76,13 @@ class Family:
                 balls = Program({}).run(dict(enumerate(self.bounds)), Doubles(), self._balls(columns))
             for ball in balls.values():
                 covered &= as_floats(ball.value) > as_floats(ball.error)
+        if self.pointwise and covered.any():
+            names = self.pointwise.parameters
+            rows = np.column_stack([columns[name][covered] for name in names])
+            distinct, places = np.unique(rows, axis=0, return_inverse=True)
+            own = dict(zip(names, distinct.T, strict=True))
+            hold = np.array([self.pointwise.hold_at(point_in(own, k)) for k in range(len(distinct))])
+            covered[covered] = hold[places.ravel()]
         return covered
 
     def holds_at(self, point: Point) -> bool:
@@ -96,7 +90,8 @@ class Family:
         at = {symbol: sympy.Rational(point[name]) for name, symbol in self.symbols.items()}
         signs = (value > 0 if symbol.is_positive else value < 0 for symbol, value in at.items())
         same = all(point[name] == value for name, value in self.fixed.items())
-        return same and all(signs) and all(sign_of(sympy.S(bound.xreplace(at))) == 1 for bound in self.bounds)
+        inside = same and all(signs) and all(sign_of(sympy.S(bound.xreplace(at))) == 1 for bound in self.bounds)
+        return inside and (self.pointwise is None or self.pointwise.hold_at(point))
 
     @cached_property
     def in_blocks(self) -> BlockFormulas | None:
@@ -121,37 +116,14 @@ class Family:
         return self.program.estimates(formulas, digits, at={s: point[name] for name, s in self.symbols.items()})
 
 
-def _chances(system: System) -> Iterator[Expr]:
-    """The probabilities of branches, in every state, that may hold a symbol."""
-    for part in independent_parts(system):
-        read = {name for clock in part.clocks for outcome in clock.outcomes for name in outcome.probability.names()}
-        values = sympy.Tuple(*(system.values[name] for name in read.intersection(system.parameters)))
-        if values.free_symbols:
-            dynamics = Dynamics(part)
-            states = dynamics.reachable(limits.STATE_CODES)
-            if states is None:
-                raise Coincidence({symbol.name for symbol in values.free_symbols})
-            for state in states:
-                for name in dynamics.running(state):
-                    for outcome in dynamics.clocks[name].outcomes:
-                        yield dynamics.value(outcome.probability, state, "")
-
-
-def _valid_range(regime: Regime) -> tuple[System, set[Expr]]:
-    """The bounds within which the laws and probabilities are valid. A parameter on an edge becomes a number."""
-    system = regime.system
-    nodes = dict.fromkeys(clock.law_node for clock in system.clocks if clock.law_node is not None)
-    found = [*(bound for node in nodes for bound in law_bounds(node, system.values)), *_chances(system)]
-    bounds = {bound for bound in map(sympy.S, found) if bound.free_symbols and not bound.is_positive}
-    if edges := [bound for bound in bounds if sign_of(sympy.S(bound.xreplace(system.substitution))) != 1]:
-        raise Coincidence({symbol.name for bound in edges for symbol in bound.free_symbols})
-    return system, bounds
+NOT_VALID = Family({}, {}, (), Program({}))
+"""It stands for the points at which the model cannot be built."""
 
 
 def _derive(model: Model, point: Point, names: Collection[str]) -> Family:
     exact = system_at(model, point)
     system = replace(exact, symbols=frozenset(name for name, value in point.items() if value)).pinned(exact.structural)
-    bounds: set[Expr] = set()
+    valid = ValidRange(system)
     attempts: list[Regime] = []
 
     def solver(dynamics: Dynamics, regime: Regime) -> Occupancy:
@@ -160,12 +132,14 @@ def _derive(model: Model, point: Point, names: Collection[str]) -> Family:
         return solve_in_closed_form(dynamics, regime)
 
     try:
-        system, bounds = within_regime(system, _valid_range)
-        formulas = solved_formulas(system, names, solver)
+        valid = within_regime(system, partial(valid_range, names))
+        formulas = solved_formulas(valid.system, names, solver)
     except (Unsupported, InputError) as reason:  # each point will tell whether it is valid, and what exists there
         missing = dict.fromkeys(names, Unsupported(str(reason)))
         regimes = attempts if isinstance(reason, Undefined) else []
-        return replace(_family(system, point, (), regimes, Program({})), missing=missing)
+        if isinstance(reason, InputError):  # a fault in some state says nothing of the formulas at other points
+            return Family({}, point, (), Program({}), missing=missing)
+        return replace(_family(ValidRange(valid.system), point, regimes, Program({})), missing=missing)
     missing = {name: formulas.missing[name] for name in names if name in formulas.missing}
     undefined = [name for name, reason in missing.items() if isinstance(reason, Undefined)]
     # A user's formula may fail in symbols alone: by //, or by a division in a branch that is not taken.
@@ -173,17 +147,16 @@ def _derive(model: Model, point: Point, names: Collection[str]) -> Family:
     regimes = [formulas.regime, *attempts] if undefined else [formulas.regime]
     program = Program(formulas.regime.system.laws, formulas.definitions)
     return replace(
-        _family(system, point, bounds, regimes, program),
+        _family(valid, point, regimes, program),
         formulas={name: formulas.values[name] for name in names if name in formulas.values},
         missing=missing,
-        notes=tie_notes(formulas.regime.ties),
+        notes=[*tie_notes(formulas.regime.ties), *exact.remarks],
     )
 
 
-def _family(
-    system: System, point: Point, bounds: Collection[Expr], regimes: Sequence[Regime], program: Program
-) -> Family:
-    """The range within the `bounds` and all the `regimes`. What one of those took as a number is fixed."""
+def _family(valid: ValidRange, point: Point, regimes: Sequence[Regime], program: Program) -> Family:
+    """The part of the range that lies within all the `regimes`. What one of those took as a number is fixed."""
+    system, bounds, pointwise = valid
     free = system.symbols.intersection(*(regime.system.symbols for regime in regimes))
     symbols = {name: system.values[name] for name in point if name in free}
     gone = {symbol: value for symbol, value in system.substitution.items() if name_of(symbol) not in free}
@@ -191,7 +164,7 @@ def _family(
     substituted = [sympy.S(condition.xreplace(gone)) for condition in conditions]
     left = [bound for bound in substituted if bound.free_symbols]
     fixed = {name: value for name, value in point.items() if name not in free}
-    return Family(symbols, fixed, left, program)
+    return Family(symbols, fixed, left, program, pointwise=pointwise)
 
 
 def family_at(model: Model, point: Point, names: Collection[str]) -> Family:
@@ -216,16 +189,22 @@ def families_over(
     """Share out the points among families: each family, and which of the points it is for.
 
     If the columns are only the roundings of `exact` points, two of these may have the same doubles. A parameter that
-    a family fixes is then compared exactly.
+    a family fixes is then compared exactly. `NOT_VALID` comes last, if it has any points.
     """
-    left = np.ones(size, dtype=bool)
+    left, refused = np.ones(size, dtype=bool), np.zeros(size, dtype=bool)
     while left.any():
         first = int(left.argmax())
-        family = family_at(model, point_in(columns, first) if exact is None else exact[first], names)
-        covered = family.covers(columns, size) & left
+        try:
+            family = family_at(model, point_in(columns, first) if exact is None else exact[first], names)
+        except (InputError, Unsupported):
+            left[first], refused[first] = False, True
+            continue
+        covered = family.covers(columns, left)
         if exact is not None and family.fixed:
             for index in np.flatnonzero(covered).tolist():
                 covered[index] = all(exact[index][name] == value for name, value in family.fixed.items())
         covered[first] = True  # even if it is too near to a bound for doubles to tell
         left &= ~covered
         yield family, covered
+    if refused.any():
+        yield NOT_VALID, refused

@@ -4,9 +4,11 @@
 
 To maximise is to minimise −f. Every choice is tried. For each, the smooth pieces of the box are searched, and the best
 of their local minima is the answer. It may be an infimum that no point attains. No point at which the cost was
-computed on the way is certainly better, but nothing proves that the minimum is global.
+computed on the way is certainly better, but nothing proves that the minimum is global. Points at which the
+model is not valid, or the cost has no value, are left out, and a note says so.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -26,12 +28,13 @@ from semimarkov.numeric.parametric.candidates import (
 from semimarkov.numeric.parametric.cases import FormulaCases, with_measures
 from semimarkov.numeric.parametric.descent import CompassSearch
 from semimarkov.numeric.parametric.exploration import Exploration, LocalMinimum
-from semimarkov.numeric.parametric.family import Point, describe
 from semimarkov.numeric.parametric.pieces import Piece, simplest
 from semimarkov.numeric.parametric.ranges import Ranges, Values
 from semimarkov.numeric.parametric.record import Box, Record, above, highest
 from semimarkov.numeric.parametric.response import Response
 from semimarkov.numeric.parametric.results import Optimum
+from semimarkov.numeric.parametric.sweep import reason_in_words
+from semimarkov.numeric.parametric.validity import Point, describe
 from semimarkov.numeric.results.estimate import Estimate, of_fraction, rounded, to_digits
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import InputError, Undefined, Unsupported, located, shorten
@@ -81,9 +84,26 @@ def _problem(ranges: Ranges, objective: str, maximize: bool, subject_to: Sequenc
     return Piece(Response(model, [*cost, *names]), Record(ranges.intervals, [relation for _, relation in constraints]))
 
 
+def _no_values(record: Record) -> InputError | Unsupported:
+    """It is bad input only if the model is valid at no point."""
+    return next((reason for reason in record.gaps if isinstance(reason, Unsupported)), record.gaps[0])
+
+
+def _notes_on_gaps(record: Record) -> Iterator[str]:
+    """One for the points at which there is nothing to compute, and one for those at which the methods gave up."""
+    by_kind: dict[bool, list[str]] = defaultdict(list)
+    for reason in record.gaps:
+        by_kind[isinstance(reason, InputError | Undefined)].append(reason_in_words(reason))
+    for is_certain, reasons in by_kind.items():
+        points = "a point that has" if len(reasons) == 1 else f"{len(reasons)} points that have"
+        caution = "" if is_certain else " A better value may lie there."
+        yield f"The search left out {points} no value: {reasons[0]}.{caution}"
+
+
 def _best_choice(whole: Piece, ranges: Ranges, digits: int) -> Candidate:
-    for point in ranges.points():
-        whole.values(point, digits + GUARD_DIGITS)
+    have_values = [whole.has_values(point, digits + GUARD_DIGITS) for point in ranges.points()]
+    if not any(have_values):
+        raise _no_values(whole.record)
     if whole.record.best is None:
         raise Unsupported(_NOT_FOUND)
     return Candidate(*whole.record.best)
@@ -144,6 +164,9 @@ def _best_in_the_box(whole: Piece, ranges: Ranges, digits: int) -> tuple[Candida
     record = whole.record
     cases = FormulaCases(whole.response, ranges.intervals)
     explorations = [Exploration(whole, cases, chosen) for chosen in ranges.points()]
+    if not any(exploration.starts for exploration in explorations):
+        raise _no_values(record)
+    explorations = [exploration for exploration in explorations if exploration.starts]
     minima = [minimum for exploration in explorations for minimum in exploration.local_minima()]
     best = _best_minimum(whole, minima, digits)
     if record.best and (best is None or best.flat or above(best.cost, record.best.cost)):
@@ -223,7 +246,7 @@ def optimum_of(
 ) -> Optimum:
     check_digits(digits)
     ranges = Ranges.of(model, vary, continuous=True, most=_MOST_CHOICES)
-    if structural := system_of(ranges.model).structural.intersection(ranges.intervals):
+    if structural := list(filter(ranges.sets_structure, ranges.intervals)):
         cause = "sets the structure of the process, so give it a step too, as in 1:5:1"
         raise InputError(cause, f"vary {min(structural)}")
     notes: list[str] = []
@@ -240,8 +263,8 @@ def optimum_of(
                 f"{objective} has no {word} value: it {verb} without bound near {describe(pole.point)}"
             ) from None
         slopes = _slopes(whole, best, digits)
-        if not best.sides:
-            notes += whole.response.row(best.point, digits + GUARD_DIGITS).notes
+        notes += _notes_on_gaps(whole.record)
+        notes += system_of(model).remarks if best.sides else whole.response.row(best.point, digits + GUARD_DIGITS).notes
 
     def signed(estimate: Estimate, shown: int) -> Estimate:
         value: Decimal = estimate.value.copy_negate() if maximize else estimate.value

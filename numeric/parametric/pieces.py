@@ -14,9 +14,10 @@ from itertools import product
 import sympy
 
 from semimarkov.numeric.formulas.precision import Program, to_fraction
-from semimarkov.numeric.parametric.family import Family, Point, describe
+from semimarkov.numeric.parametric.family import Family
 from semimarkov.numeric.parametric.record import Record, meets
 from semimarkov.numeric.parametric.response import Response
+from semimarkov.numeric.parametric.validity import Point, describe
 from semimarkov.numeric.results.estimate import Estimate, to_digits
 from semimarkov.symbolic.errors import InputError, Unsupported
 from semimarkov.symbolic.functions import Expr
@@ -126,6 +127,15 @@ class Piece:
         else:
             values = self._estimates(list(self.family.formulas.values()), point, digits, self.family.program)
         return [*values, *self._estimates(self.boundaries, point, digits, self._program)]
+
+    def has_values(self, point: Point, digits: int) -> bool:
+        """If not, the record keeps the reason."""
+        try:
+            self.values(point, digits)
+        except (InputError, Unsupported) as reason:
+            self.record.gaps.append(reason)
+            return False
+        return True
 
     def cost(self, point: Point, digits: int) -> Estimate | None:
         """None where there is none, or a constraint is not met."""

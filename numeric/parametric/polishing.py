@@ -28,8 +28,8 @@ from scipy.linalg import null_space
 from scipy.optimize import lsq_linear
 
 from semimarkov.numeric.formulas.reals import Floats
-from semimarkov.numeric.parametric.family import Point
 from semimarkov.numeric.parametric.search import LONGEST_STEP, LocalSearch
+from semimarkov.numeric.parametric.validity import Point
 from semimarkov.numeric.results.estimate import Estimate, to_digits
 
 # On the scales of the search, on which each range and the spread of each measure are about 1.

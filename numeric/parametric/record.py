@@ -7,16 +7,23 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
-from semimarkov.numeric.parametric.family import Point
+from semimarkov.numeric.parametric.validity import Point
 from semimarkov.numeric.results.estimate import Estimate, distance
+from semimarkov.symbolic.errors import InputError, Unsupported
 
 Box: TypeAlias = Mapping[str, tuple[Fraction, Fraction]]
 
 NEARLY_HALF = Fraction(5003, 10007)  # it avoids the round numbers, at which ties and poles lie
+_SHARES = [NEARLY_HALF, *(Fraction(k, 10007) for k in (2503, 7507, 101, 9901))]
+
+
+def samples_of(box: Box) -> list[dict[str, Fraction]]:
+    """A few points on the diagonal, the middle first."""
+    return [{name: low + (high - low) * share for name, (low, high) in box.items()} for share in _SHARES]
 
 
 def middle_of(box: Box) -> dict[str, Fraction]:
-    return {name: low + (high - low) * NEARLY_HALF for name, (low, high) in box.items()}
+    return samples_of(box)[0]
 
 
 def above(first: Estimate, second: Estimate) -> bool:
@@ -51,6 +58,8 @@ class Record:
     def __init__(self, box: Box, relations: Sequence[str]) -> None:
         self.box, self.relations = box, relations
         self.best: Seen | None = None
+        self.gaps: list[InputError | Unsupported] = []
+        """For each point of the scans and each choice at which there is no cost, the error that names it."""
 
     def allows(self, point: Point, values: Sequence[Estimate]) -> bool:
         inside = all(low <= point[name] <= high for name, (low, high) in self.box.items())

@@ -18,9 +18,10 @@ from fractions import Fraction
 from semimarkov.numeric.formulas.precision import to_fraction
 from semimarkov.numeric.methods.requests import check_digits, check_measures
 from semimarkov.numeric.parametric.derivatives import Derivative, NoDerivative
-from semimarkov.numeric.parametric.family import Family, Point, describe, family_at
+from semimarkov.numeric.parametric.family import Family, family_at
 from semimarkov.numeric.parametric.results import Sensitivity
 from semimarkov.numeric.parametric.sweep import Job, Row
+from semimarkov.numeric.parametric.validity import Point, calls_in, describe, error_at, is_continuous_at
 from semimarkov.numeric.results.estimate import Estimate, distance, rounded, shows, to_digits
 from semimarkov.symbolic.errors import InputError, Undefined, Unsupported
 from semimarkov.symbolic.modelling.model import Model, check_parameters, system_of
@@ -41,8 +42,12 @@ class Response:
     def row(self, point: Point, digits: int) -> Row:
         key = (frozenset(point.items()), digits)
         if key not in self._rows:
-            family = family_at(self.model, point, self.names)
-            self._rows[key] = Job(self.model, self.names, digits).by_formulas(Row(), family, point)
+            try:
+                family = family_at(self.model, point, self.names)
+            except (InputError, Unsupported) as reason:
+                self._rows[key] = Row(dict.fromkeys(self.names, reason))
+            else:
+                self._rows[key] = Job(self.model, self.names, digits).by_formulas(Row(), family, point)
         return self._rows[key]
 
     def values(self, point: Point, digits: int) -> dict[str, Estimate]:
@@ -50,6 +55,8 @@ class Response:
         values = {}
         for name in self.names:
             value = found[name]
+            if isinstance(value, InputError):
+                raise error_at(point, value)
             if isinstance(value, Unsupported) or value.method == "simulated":
                 reason = value if isinstance(value, Unsupported) else "only simulation gives it; use a sweep"
                 kind = Undefined if isinstance(value, Undefined) else Unsupported
@@ -126,9 +133,15 @@ class Response:
 
 
 def continuous_parameters(model: Model) -> list[str]:
-    """Those that are given as numbers and do not set the structure of the process."""
-    symbols = system_of(model).symbolic().symbols
-    return [name for name in model.parameters if name in symbols]
+    """Those that are given as numbers and do not set the structure of the process, or only by a rate of 0."""
+    system = system_of(model)
+    symbols = system.symbolic().symbols
+    free = [name for name in model.parameters if not system.parameters[name].names()]
+    return [name for name in free if name in symbols or _can_move(model, name)]
+
+
+def _can_move(model: Model, name: str) -> bool:
+    return is_continuous_at(model, name, to_fraction(system_of(model).numbers[name]))
 
 
 def sensitivity_at(response: Response, point: Point, parameters: Collection[str], digits: int) -> Sensitivity:
@@ -158,6 +171,11 @@ def sensitivity_at(response: Response, point: Point, parameters: Collection[str]
         for p in parameters
         if p not in smooth[name]
     ]
+    notes += [
+        f"A rate vanishes at {describe({p: point[p]})}. The slopes by {p} are taken where the model is valid."
+        for p in parameters
+        if p in system_of(response.model).structural
+    ]
     notes += response.row(point, digits + _GUARD_DIGITS).notes
     return Sensitivity(system_of(response.model), derivatives, elasticities, tuple(notes))
 
@@ -172,12 +190,16 @@ def sensitivity_of(
     if parameters is not None:
         chosen = [parameters] if isinstance(parameters, str) else list(parameters)
     check_parameters(model, chosen)
-    if structural := system.structural.intersection(chosen):
+    if structural := [name for name in system.structural.intersection(chosen) if not _can_move(model, name)]:
         cause = "sets the structure of the process, so it has no derivative; use a sweep"
         raise InputError(cause, f"parameters.{min(structural)}", model.source)
     if not chosen:
         raise InputError("the model has no parameter that can vary continuously", "parameters", model.source)
     point: Mapping[str, Fraction] = {name: to_fraction(system.numbers[name]) for name in chosen}
     family = family_at(model, point, names)
-    names = tuple(family.formulas) if measures is None and family.formulas else names
+    if measures is None and family.formulas:
+        others = [name for name in names if name not in family.formulas and calls_in(system, [name])]
+        found = Response(model, others).row(point, digits).values if others else {}
+        smooth = [name for name, e in found.items() if isinstance(e, Estimate) and e.method != "simulated"]
+        names = tuple(name for name in names if name in family.formulas or name in smooth)
     return sensitivity_at(Response(model, names), point, chosen, digits)

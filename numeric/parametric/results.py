@@ -1,7 +1,7 @@
 """What `sweep`, `sensitivity` and `optimize` return."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 
 import numpy as np
@@ -25,13 +25,15 @@ class Sweep(OfSystem):
     Attributes
     ----------
     parameters : mapping of str to sequence of Decimal
-        The column of each parameter that varies, the tied ones last.
+        The column of each parameter that varies, the tied ones last. It is NaN where a tie has no value.
     measures : mapping of str to sequence of Estimate or None
         The column of each measure. None stands where it has no value.
     tied : sequence of str
         The parameters that follow the others by a formula.
     notes : sequence of str
         Why a value or a measure is missing, and what else a reader of the values should know.
+    reasons : mapping of str to sequence of str or None
+        For each measure, why it has no value at each point. None stands where it has one.
 
     Examples
     --------
@@ -47,6 +49,7 @@ class Sweep(OfSystem):
     measures: Mapping[str, Sequence[Estimate | None]]
     tied: Sequence[str]
     notes: Sequence[str]
+    reasons: Mapping[str, Sequence[str | None]] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> NDArray[np.float64]:
         """A column as an array, with NaN where there is no value.
@@ -63,17 +66,26 @@ class Sweep(OfSystem):
         return {name: [e.as_dict()[part] if e else None for e in column] for name, column in self.measures.items()}
 
     def _parameters(self) -> dict[str, list[str | None]]:
-        return {name: list(map(decimal_text, column)) for name, column in self.parameters.items()}
+        return {n: [None if x.is_nan() else decimal_text(x) for x in column] for n, column in self.parameters.items()}
+
+    def _reasons_by_row(self) -> list[str | None]:
+        """The measures are named, unless one reason holds for all."""
+        texts: list[str | None] = []
+        for row in zip(*self.reasons.values(), strict=True):
+            named = (f"{name}: {reason}" for name, reason in zip(self.reasons, row, strict=True) if reason)
+            texts.append(row[0] if len(set(row)) == 1 else "; ".join(named))
+        return texts
 
     def _simulated(self) -> list[str]:
         return [name for name, column in self.measures.items() if any(e and e.method == "simulated" for e in column)]
 
     def as_dict(self) -> dict[str, object]:
-        """The data for JSON: the values, the errors and the methods, each with a row for every point."""
+        """The data for JSON: the values, errors, methods and reasons for gaps, each with a row for every point."""
         tables = {
             "rows": self._parameters() | self._entries("value"),
             "errors": self._entries("error"),
             "methods": self._entries("method"),
+            "reasons": {name: list(column) for name, column in self.reasons.items()},
         }
         rows = {
             key: [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
@@ -82,9 +94,11 @@ class Sweep(OfSystem):
         return {"parameters": list(self.parameters), "measures": list(self.measures), **rows, "notes": list(self.notes)}
 
     def csv(self) -> str:
-        """The table alone, as CSV. A measure that is simulated has a further column with its errors."""
+        """The table alone, as CSV. Further columns give the errors of simulated measures, and the reasons for gaps."""
         errors = self._entries("error")
         columns = self._parameters() | self._entries("value") | {f"{n} error": errors[n] for n in self._simulated()}
+        if any(map(any, self.reasons.values())):
+            columns["why no value"] = self._reasons_by_row()
         return to_csv([list(columns), *zip(*columns.values(), strict=True)])
 
     def _blocks(self) -> list[Block]:
@@ -95,7 +109,7 @@ class Sweep(OfSystem):
             return str(estimate) if rough else decimal_text(estimate.value)
 
         header = [*map(sympy.Symbol, self.parameters), *map(Auxiliary, self.measures)]
-        columns = [list(map(decimal_text, column)) for column in self.parameters.values()]
+        columns = [[text or "–" for text in column] for column in self._parameters().values()]
         columns += [list(map(shown, column)) for column in self.measures.values()]
         simulated = self._simulated()
         notes = [f"Simulated, with one standard error: {', '.join(simulated)}."] if simulated else []

@@ -24,9 +24,9 @@ from scipy.optimize import minimize
 from scipy.stats import qmc
 
 from semimarkov.numeric.formulas.reals import Floats
-from semimarkov.numeric.parametric.family import Point
 from semimarkov.numeric.parametric.pieces import Piece
 from semimarkov.numeric.parametric.record import is_a_jump, middle_of
+from semimarkov.numeric.parametric.validity import Point
 from semimarkov.numeric.results.estimate import Estimate
 from semimarkov.symbolic.errors import InputError, Unsupported
 

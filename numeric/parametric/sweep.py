@@ -2,12 +2,14 @@
 
 The points are shared out among families of formulas. A value comes from the first of these that gives all its digits:
 the formula in doubles, the formula at a higher precision, and the methods of `evaluate` at the single point.
+A point at which the model is not valid, or a measure cannot be found, leaves a gap with its reason.
 """
 
 import math
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import Executor
+from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
@@ -18,12 +20,13 @@ import numpy as np
 from semimarkov.numeric.formulas.reals import as_floats
 from semimarkov.numeric.methods.evaluation import evaluate_system, simulated
 from semimarkov.numeric.methods.requests import check_digits, check_measures, check_method
-from semimarkov.numeric.parametric.family import Family, Point, describe, families_over, system_at
+from semimarkov.numeric.parametric.family import Family, families_over
 from semimarkov.numeric.parametric.ranges import Ranges, Values
 from semimarkov.numeric.parametric.results import Sweep
-from semimarkov.numeric.results.estimate import Estimate, rounded, shows, to_digits
+from semimarkov.numeric.parametric.validity import Point, calls_in, describe, error_at, system_at
+from semimarkov.numeric.results.estimate import Estimate, rounded, shows
 from semimarkov.numeric.runtime.spreading import spread
-from semimarkov.symbolic.errors import Undefined, Unsupported
+from semimarkov.symbolic.errors import InputError, Undefined, Unsupported
 from semimarkov.symbolic.modelling.model import Model, system_of
 
 Group: TypeAlias = tuple[Family | None, list[int]]
@@ -33,13 +36,14 @@ _MOST_DIGITS_OF_DOUBLES = 12  # with more, the error of doubles would seldom let
 _MOST_TASKS = 200  # more tasks share the work more evenly among the cores, but each must be sent to one
 _FEWEST_IN_A_TASK = 4  # a task compiles its formulas anew, which should serve several points
 _FEWEST_DIGITS_OF_PARAMETERS = 15  # so that near points look different even if few digits are asked for
+_MOST_NOTES_ON_GAPS = 20  # a reason often holds the point's own numbers, so there may be as many as points
 
 
 @dataclass
 class Row:
     """The value of each measure at a point, or why it has none; and the notes on the values."""
 
-    values: dict[str, Estimate | Unsupported] = field(default_factory=dict)
+    values: dict[str, Estimate | Unsupported | InputError] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
 
@@ -68,9 +72,10 @@ class Job:
         row.values |= {name: reason for name, reason in family.missing.items() if isinstance(reason, Undefined)}
         row.notes += family.notes
         wanted = {n: formula for n, formula in family.formulas.items() if n not in row.values and n in self.names}
-        for name, estimate in family.estimates(wanted, point, self.digits).items():
-            if estimate and (shows(estimate, self.digits) or family.program.nesting(wanted[name]) > 1):
-                row.values[name] = estimate
+        with suppress(InputError, Unsupported):
+            for name, estimate in family.estimates(wanted, point, self.digits).items():
+                if estimate and (shows(estimate, self.digits) or family.program.nesting(wanted[name]) > 1):
+                    row.values[name] = estimate
         return self.completed(row, point)
 
     def _in_doubles(self, family: Family, points: Sequence[Point]) -> list[Row]:
@@ -92,13 +97,13 @@ class Job:
         lacking = [name for name in self.names if name not in row.values]
         if not lacking:
             return row
-        system = system_at(self.model, point)
         try:
+            system = system_at(self.model, point)
             if self.method == "simulated":
                 found = simulated(system, self.events, self.seed, self.digits, lacking)
             else:
                 found = evaluate_system(system, self.digits, lacking, self.method)
-        except Unsupported as reason:
+        except (InputError, Unsupported) as reason:
             return Row(row.values | dict.fromkeys(lacking, reason), row.notes)
         missing = {name: Unsupported(reason) for name, reason in found.unavailable.items()}
         return Row({**row.values, **found, **missing}, list(dict.fromkeys([*row.notes, *found.notes])))
@@ -112,12 +117,13 @@ def _some(points: Sequence[Point]) -> str:
 
 
 def _notes_on(points: Sequence[Point], rows: Sequence[Row]) -> list[str]:
-    """Each note once, with where it applies unless that is everywhere."""
+    """Each note once, with where it applies unless that is wherever there is a value."""
     places: dict[str, list[Point]] = defaultdict(list)
     for point, row in zip(points, rows, strict=True):
         for note in row.notes:
             places[note].append(point)
-    return [note if len(where) == len(points) else f"At {_some(where)}: {note}" for note, where in places.items()]
+    with_values = sum(any(isinstance(entry, Estimate) for entry in row.values.values()) for row in rows)
+    return [note if len(where) >= with_values else f"At {_some(where)}: {note}" for note, where in places.items()]
 
 
 def _rows(job: Job, points: Sequence[Point], groups: Sequence[Group], executor: Executor | None) -> list[Row]:
@@ -142,6 +148,49 @@ def _column(rows: Sequence[Row], name: str) -> tuple[Estimate | None, ...]:
     return tuple(entry if isinstance(entry, Estimate) else None for entry in entries)
 
 
+def reason_in_words(reason: Unsupported | InputError) -> str:
+    """Without the name of the file, which is the same at every point."""
+    return str(InputError(reason.cause, reason.key) if isinstance(reason, InputError) else reason)
+
+
+def _reasons(rows: Sequence[Row], name: str) -> tuple[str | None, ...]:
+    entries = (row.values[name] for row in rows)
+    return tuple(None if isinstance(entry, Estimate) else reason_in_words(entry) for entry in entries)
+
+
+def _notes_on_gaps(points: Sequence[Point], reasons: Mapping[str, Sequence[str | None]]) -> list[str]:
+    """Each reason once, with the measures and the points for which it holds."""
+    places: dict[tuple[str, str], list[Point]] = defaultdict(list)
+    for k, point in enumerate(points):
+        lacking: dict[str, list[str]] = defaultdict(list)
+        for name, column in reasons.items():
+            if reason := column[k]:
+                lacking[reason].append(name)
+        for reason, names in lacking.items():
+            places[", ".join(names), reason].append(point)
+    notes = [f"No value for {names} at {_some(where)}: {reason}." for (names, reason), where in places.items()]
+    if len(notes) > _MOST_NOTES_ON_GAPS:
+        notes[_MOST_NOTES_ON_GAPS:] = ["There are more gaps. The CSV and JSON outputs have the reason for each."]
+    return notes
+
+
+def _refusal(points: Sequence[Point], rows: Sequence[Row], name: str) -> Exception:
+    """For a table without any value. It is bad input only if the model is valid at no point."""
+    reasons = [row.values[name] for row in rows]
+    if isinstance(reasons[0], InputError) and all(isinstance(reason, InputError) for reason in reasons):
+        return error_at(points[0], reasons[0])
+    return Unsupported(str(next(reason for reason in reasons if not isinstance(reason, InputError))))
+
+
+def _groups(ranges: Ranges, points: Sequence[Point], names: Sequence[str], method: str) -> list[Group]:
+    """Formulas serve only if some parameter that varies can be a symbol."""
+    if method not in ("auto", "exact") or all(map(ranges.sets_structure, ranges.values)):
+        return [(None, list(range(len(points))))]
+    doubles = {name: np.array([float(point[name]) for point in points]) for name in ranges.values}
+    families = families_over(ranges.model, doubles, len(points), names, exact=points)
+    return [(family, np.flatnonzero(covered).tolist()) for family, covered in families]
+
+
 def sweep_model(
     model: Model,
     vary: Mapping[str, Values],
@@ -158,26 +207,20 @@ def sweep_model(
     ranges = Ranges.of(model, vary)
     model = ranges.model
     points = list(ranges.points())
-    groups: list[Group] = [(None, list(range(len(points))))]
-    if method in ("auto", "exact") and not system_of(model).structural.issuperset(ranges.values):
-        doubles = {name: np.array([float(point[name]) for point in points]) for name in ranges.values}
-        families = families_over(model, doubles, len(points), names, exact=points)
-        groups = [(family, np.flatnonzero(covered).tolist()) for family, covered in families]
+    groups = _groups(ranges, points, names, method)
     notes = []
     with_formulas = {name for family, _ in groups if family for name in family.formulas}
     if measures is None and with_formulas:
-        slow = [name for name in names if name not in with_formulas]
+        slow = [name for name in names if name not in with_formulas and not calls_in(system_of(model), [name])]
         notes += [f"Left out, since it has no formula: {name}. Ask for it by name." for name in slow]
-        names = tuple(name for name in names if name in with_formulas)
+        names = tuple(name for name in names if name not in slow)
     rows = _rows(Job(model, names, digits, method, events, seed), points, groups, executor)
     values = {name: _column(rows, name) for name in names}
-    for name in names:
-        if gaps := [k for k, estimate in enumerate(values[name]) if estimate is None]:
-            if not any(map(any, values.values())):  # no measure has a value anywhere
-                raise Unsupported(str(rows[0].values[name]))
-            notes.append(f"No value for {name} at {_some([points[k] for k in gaps])}: {rows[gaps[0]].values[name]}.")
+    if not any(map(any, values.values())):
+        raise _refusal(points, rows, names[0])
+    reasons = {name: _reasons(rows, name) for name in names}
+    if any(map(any, reasons.values())):
+        notes += _notes_on_gaps(points, reasons)
     notes += _notes_on(points, rows)
-    full = [ranges.with_tied(point) for point in points]
     shown = max(digits, _FEWEST_DIGITS_OF_PARAMETERS)
-    columns = {name: tuple(to_digits(point[name], shown) for point in full) for name in full[0]}
-    return Sweep(system_of(model), columns, values, tuple(ranges.tied), tuple(notes))
+    return Sweep(system_of(model), ranges.columns(shown), values, tuple(ranges.tied), tuple(notes), reasons)

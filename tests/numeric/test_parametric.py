@@ -208,8 +208,7 @@ def test_a_probability_is_swept_up_to_its_ends_and_no_further():
     clocks = {"c": Clock("Exponential(rate=1)", then=[Branch("p", "d = 1"), Branch("1 - p", "d = 0")])}
     model = Model(parameters={"p": 0.5}, variables={"d": 0}, clocks=clocks, measures={"m": "mean(d)"})
     assert list(sweep(model, {"p": "0:1:0.25"})["m"]) == [0, 0.25, 0.5, 0.75, 1]
-    with pytest.raises(InputError, match="a probability is negative"):
-        sweep(model, {"p": [0.5, 1.5]})
+    assert "a probability is negative" in sweep(model, {"p": [0.5, 1.5]}).reasons["m"][1]
 
 
 def test_a_flat_objective_and_an_open_end_are_said_to_be_so():
