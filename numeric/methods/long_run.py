@@ -2,6 +2,9 @@
 
 from functools import cached_property
 
+from semimarkov.numeric.ageing.long_run import solve_stages, stages_in_numbers
+from semimarkov.symbolic.ageing.firings import require_renewal
+from semimarkov.symbolic.ageing.stages import Stages
 from semimarkov.numeric.chains.stationary import solve_chain, solve_in_decimals
 from semimarkov.numeric.mesh.network import MOST_NODES, ROOM
 from semimarkov.numeric.mesh.stationary import obstacle_to_long_run, solve_on_mesh, timetabled_kernel
@@ -108,11 +111,33 @@ class StationaryMesh(Solver[LongRunInNumbers, Occupancy]):
         return solve_on_mesh(self._kernel, self.problem.digits, self.problem.room)
 
 
+class EquationsInTheAge(Solver[LongRunInNumbers, Occupancy]):
+    """p′(t) = p(t)·(Q₀ + Σ h(t)·Q), from each moment at which every age is known. See `ageing/forward.py`."""
+
+    name = "equations in the age"
+    applies_because = "the clocks that are not phase-type age together"
+
+    @cached_property
+    def _stages(self) -> Stages:
+        return stages_in_numbers(self.problem.dynamics, self.problem.regime)
+
+    def obstacle(self) -> str | None:
+        if not self.problem.dynamics.ageing:
+            return "no clock has minimal repair"
+        require_renewal(self.problem.dynamics)
+        _ = self._stages
+        return None
+
+    def solve(self) -> Occupancy:
+        return solve_stages(self._stages, self.problem.digits)
+
+
 SOLVERS: list[type[Solver[LongRunInNumbers, Occupancy]]] = [
     *CLOSED_FORMS,
     SmallPhaseTypeChain,
     PhaseTypeChain,
     StationaryMesh,
+    EquationsInTheAge,
 ]
 
 
@@ -124,6 +149,6 @@ def in_numbers(
 
     def solve(dynamics: Dynamics, regime: Regime) -> Occupancy:
         problem = LongRunInNumbers(dynamics, regime, digits, room, for_measures)
-        return first_answer(question, SOLVERS, problem, log, method)
+        return first_answer(question.of(dynamics.ageing), SOLVERS, problem, log, method)
 
     return solve

@@ -14,6 +14,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar
 
+from semimarkov.symbolic.ageing.formulas import CumulativeHazards
 from semimarkov.symbolic.calculus.terms import Sum
 from semimarkov.symbolic.errors import Unsolved, Unsupported
 from semimarkov.symbolic.modelling.laws import Deterministic
@@ -177,7 +178,7 @@ class ExchangeableClocks(Solver[LongRun, Solution]):
 
 
 DENSITY_SOLVERS: list[type[Solver[LongRun, Solution]]] = [ProductForm, Unfolding, Watcher]
-CLOSED_FORMS: list[type[Solver[LongRun, Occupancy]]] = [*DENSITY_SOLVERS, ExchangeableClocks, PhaseFormulas]
+CLOSED_FORMS: list[type[Solver[LongRun, Occupancy]]] = [*DENSITY_SOLVERS, ExchangeableClocks, PhaseFormulas, CumulativeHazards]
 
 
 def solve_density(dynamics: Dynamics, regime: Regime) -> Solution:
@@ -189,9 +190,9 @@ def solve_in_closed_form(
     dynamics: Dynamics, regime: Regime, log: AttemptLog | None = None, subject: str = ""
 ) -> Occupancy:
     """Formulas that give the system's own measures."""
-    return first_answer(order.FORMULAS, CLOSED_FORMS, LongRun(dynamics, regime, subject), log)
+    return first_answer(order.FORMULAS.of(dynamics.ageing), CLOSED_FORMS, LongRun(dynamics, regime, subject), log)
 
 
 def solve_for_each_clock(dynamics: Dynamics, regime: Regime) -> Occupancy:
     """Formulas that keep every clock and state apart, as merging needs them."""
-    return first_answer(order.FORMULAS_FOR_EACH_CLOCK, CLOSED_FORMS, LongRun(dynamics, regime))
+    return first_answer(order.FORMULAS_FOR_EACH_CLOCK.of(dynamics.ageing), CLOSED_FORMS, LongRun(dynamics, regime))

@@ -4,31 +4,45 @@ A solver that gives more comes before one that gives less: a formula, then any n
 from the mesh, then a simulation. The table holds only names, so that it can list the solvers of `numeric` too.
 """
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 
 class Question(NamedTuple):
-    """`failure` is what the user is told if none of the `solvers` serves. If it is empty, the last one says why."""
+    """`failure` is what the user is told if none of the `solvers` serves. If it is empty, the last one says why.
+
+    The solvers of `minimal_repair` come last, and are tried only for a system that has it.
+    """
 
     solvers: tuple[str, ...]
     failure: str = ""
+    minimal_repair: tuple[str, ...] = ()
+
+    def of(self, ageing: Collection[str]) -> "Question":
+        """The question for a system in which these clocks have minimal repair."""
+        return Question((*self.solvers, *self.minimal_repair)) if ageing and self.minimal_repair else self
 
 
 _NO_CLOSED_FORM = "the system has no product form and does not regenerate within a bounded number of events"
 _DENSITY = ("product form", "unfolding", "watcher")
+_HAZARDS = ("cumulative hazards",)
+_AGES = ("equations in the age",)
 
 # In formulas. The first three are asked of each independent part.
 DENSITY = Question(_DENSITY, _NO_CLOSED_FORM)
-FORMULAS = Question((*_DENSITY, "exchangeable clocks", "phase formulas"), _NO_CLOSED_FORM)
-FORMULAS_FOR_EACH_CLOCK = Question((*_DENSITY, "phase formulas"), _NO_CLOSED_FORM)
+FORMULAS = Question((*_DENSITY, "exchangeable clocks", "phase formulas"), _NO_CLOSED_FORM, _HAZARDS)
+FORMULAS_FOR_EACH_CLOCK = Question((*_DENSITY, "phase formulas"), _NO_CLOSED_FORM, _HAZARDS)
 WHOLE_DENSITY = Question(("product of the parts", "unfolding in elapsed times"))
 WHOLE_DENSITY_AS_A_SERIES = Question(("Neumann series",))
 
 # In numbers, in the long run. The second is asked again for a measure whose formula could not be computed.
-VALUES = Question(("small phase-type chain", *_DENSITY, "exchangeable clocks", "phase-type chain", "mesh"))
-VALUES_WITHOUT_FORMULAS = Question(("phase-type chain", "mesh"))
+VALUES = Question(
+    ("small phase-type chain", *_DENSITY, "exchangeable clocks", "phase-type chain", "mesh"),
+    minimal_repair=(*_HAZARDS, *_AGES),
+)
+VALUES_WITHOUT_FORMULAS = Question(("phase-type chain", "mesh"), minimal_repair=_AGES)
 VALUES_THAT_ARE_LEFT = Question(("simulation",))
-VALUES_FOR_EACH_CLOCK = Question((*_DENSITY, "phase-type chain", "mesh"))
+VALUES_FOR_EACH_CLOCK = Question((*_DENSITY, "phase-type chain", "mesh"), minimal_repair=(*_HAZARDS, *_AGES))
 
 # In numbers, at given times.
 CURVES = Question(("uniformisation", "mesh", "simulation"))
@@ -37,9 +51,9 @@ LAW_OF_A_STAY = Question(("mesh",))
 
 # The solvers that remain when the user forces a method. "auto" keeps all.
 FORCED = {
-    "exact": ("small phase-type chain", *_DENSITY, "exchangeable clocks", "phase-type chain", "uniformisation"),
+    "exact": ("small phase-type chain", *_DENSITY, "exchangeable clocks", "phase-type chain", "uniformisation", *_HAZARDS),
     "phase-type": ("phase-type chain",),
-    "numerical": ("mesh",),
+    "numerical": ("mesh", *_AGES),
     "simulated": ("simulation",),
 }
 

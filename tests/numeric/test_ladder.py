@@ -17,7 +17,7 @@ from semimarkov.symbolic.solvers.attempts import AttemptLog
 from semimarkov.symbolic.solvers.ladder import first_answer
 from semimarkov.symbolic.solvers.protocol import Solver
 
-QUESTIONS = {name: value for name, value in vars(order).items() if isinstance(value, order.Question)}
+QUESTIONS = {name: value.of(["alpha"]) for name, value in vars(order).items() if isinstance(value, order.Question)}
 SOLVERS_OF = {
     "DENSITY": closed_forms.DENSITY_SOLVERS,
     "FORMULAS": closed_forms.CLOSED_FORMS,
@@ -123,6 +123,7 @@ def test_an_obstacle_is_found_without_solving_anything(seed, monkeypatch):
         (long_run, "solve_chain"),
         (long_run, "solve_in_decimals"),
         (long_run, "solve_on_mesh"),
+        (long_run, "solve_stages"),
     ]:
         monkeypatch.setattr(module, name, lambda *_, name=name: started.append(name))
     system = system_of(random_model(seed))
