@@ -11,7 +11,7 @@ the transforms. This reading of a transform is known as the method of catastroph
 Reference: Kleinrock, Queueing Systems, volume 1, 1975, on the method of collective marks.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from math import factorial
 
 import sympy
@@ -23,17 +23,15 @@ from semimarkov.symbolic.conditions import Condition, condition_blocks
 from semimarkov.symbolic.errors import InputError, Unsolved, with_advice
 from semimarkov.symbolic.functions import Expectation, Expr, Pdf, Sf, time_symbol
 from semimarkov.symbolic.ledger import conditions_of_formulas
-from semimarkov.symbolic.modelling.syntax import Node, constant
-from semimarkov.symbolic.modelling.system import Outcome, Rule, System
+from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.printing.blocks import Block
 from semimarkov.symbolic.process.codes import reserved_names
-from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Move
 from semimarkov.symbolic.process.regime import Regime, within_regime
 from semimarkov.symbolic.results import Equation, Listing, named
 from semimarkov.symbolic.solvers.attempts import NO_ATTEMPTS, AttemptLog, Attempts
 from semimarkov.symbolic.solvers.closed_forms import solve_in_closed_form
+from semimarkov.symbolic.solvers.renewed import Stopped, never, renewed_at_rate
 
-_RENEWAL = "<renewal>"
 _MOST_OPERATIONS = 300  # in a formula that is worth factoring
 
 
@@ -51,31 +49,12 @@ class Transforms(Listing[Equation]):
         return [*super()._blocks(), *condition_blocks(self.assumptions)]
 
 
-class _Interrupted(Dynamics):
-    """With `stopping`, a failed system stands still until it is made new."""
-
-    def __init__(self, system: System, rate: Expr, stopping: bool) -> None:
-        law = Node("call", (Node("keyword", (Node("name", name=_RENEWAL),), "rate"),), "Exponential")
-        clock = Rule(_RENEWAL, _RENEWAL, law, "", constant(1), constant(0), (Outcome(constant(1), ()),), ())
-        extended = replace(system, clocks=(*system.clocks, clock), measure_names=(), general=False)
-        extended.preset(values={**system.values, _RENEWAL: rate})
-        extended.preset(laws={**system.laws, _RENEWAL: extended.laws[_RENEWAL]})
-        super().__init__(extended)
-        self.stopping = stopping
-
-    def _live(self, state: Discrete) -> tuple[str, ...]:
-        return (_RENEWAL,) if self.stopping and not self.is_up(state) else super()._live(state)
-
-    def _moves(self, state: Discrete, name: str) -> list[Move]:
-        return [Move(sympy.S.One, self.initial, frozenset())] if name == _RENEWAL else super()._moves(state, name)
-
-
 def laplace_transform(regime: Regime, s: Expr, reliability: bool, log: AttemptLog | None = None) -> Expr:
     """∫ exp(−st) R(t) dt, or the same of A(t), from the initial state, for s > 0."""
     if regime.system.up is None:
         raise InputError('the model has no working states; add up = "..." to [system]', "system", regime.system.source)
-    dynamics = _Interrupted(regime.system, s, reliability)
     subject = "the transform of R(t)" if reliability else "the transform of A(t)"
+    dynamics = Stopped(renewed_at_rate(regime.system, s), subject, None if reliability else never)
     part = solve_in_closed_form(dynamics, regime, log, subject)
     working = part.time_in(list(filter(dynamics.is_up, part.discrete_states)))
     laws = {name: law for name, law in dynamics.system.laws.items() if law.phases is not None}

@@ -5,32 +5,30 @@ With ρ the stationary law of the embedded chain, m(e) the mean sojourn time and
     K = ∫_E₊ m dρ / ∫_E m dρ,    ω = ∫_E₊ P(e, E₋) ρ(de) / ∫_E m dρ,    T₊ = K/ω,    T₋ = (1 − K)/ω.
 
 These are ratios of totals over a long time, by the ergodic theorem for semi-Markov processes. The mean time to the
-first failure is 1/ω of the system that is made new at each failure, since its failures then form a renewal process.
+first failure, and the other measures that count from the initial state, are in `from_the_start`.
 
 Reference: Limnios and Oprişan, Semi-Markov Processes and Reliability, 2001.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import assert_never
 
 import sympy
 
 from semimarkov.symbolic.errors import InputError, Undefined, Unsolved, Unsupported, located
+from semimarkov.symbolic.from_the_start import FromTheStart
 from semimarkov.symbolic.functions import Expr, Share
 from semimarkov.symbolic.modelling.built_in_measures import STATIONARY_MEASURES, TIME_TO_FAILURE, Total
 from semimarkov.symbolic.modelling.interpreter import Special, exact
-from semimarkov.symbolic.modelling.measure_calls import formula_names
+from semimarkov.symbolic.modelling.measure_calls import FROM_THE_START, MEAN_TIME_TO_FAILURE, formula_names
 from semimarkov.symbolic.modelling.syntax import Node
-from semimarkov.symbolic.process.dynamics import UntilFailure
-from semimarkov.symbolic.process.regime import Coincidence, Regime, within_regime
+from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.solvers.averages import Averages
 from semimarkov.symbolic.solvers.closed_forms import solve_in_closed_form
 from semimarkov.symbolic.solvers.long_run import SolvePart, solve_parts
 from semimarkov.symbolic.solvers.occupancy import Occupancy
 from semimarkov.symbolic.solvers.twins import once_for_like_parts
-
-_MOST_CLOCKS_TO_FAILURE = 30  # a failure makes every part new, so they are solved together, at a fast growing cost
 
 
 @dataclass
@@ -43,7 +41,7 @@ class Formulas:
     missing: dict[str, Unsupported] = field(default_factory=dict)
     parts: list[Occupancy] = field(default_factory=list)
     unsolved: Unsupported | None = None  # why there are no `parts`
-    to_failure: Occupancy | None = None
+    histories: list[Occupancy] = field(default_factory=list)  # the solutions behind the measures from the start
 
     @property
     def solver(self) -> str:
@@ -53,18 +51,24 @@ class Formulas:
 
 
 def derive_measures(
-    regime: Regime, names: Collection[str] | None = None, solve: SolvePart[Occupancy] = solve_in_closed_form
+    regime: Regime,
+    names: Collection[str] | None = None,
+    solve: SolvePart[Occupancy] = solve_in_closed_form,
+    start: Callable[[Node], Expr] | None = None,
 ) -> Formulas:
-    """The formulas of the named measures, or of all."""
+    """The formulas of the named measures, or of all. `start` may stand in for `from_the_start`."""
     system, result = regime.system, Formulas(regime)
     needed = system.needed_for(system.measure_names if names is None else names)
+    history = FromTheStart(regime, solve)
+    result.histories = history.solutions
+    start = start or history.formula
     if TIME_TO_FAILURE in needed:
         try:
-            result.values[TIME_TO_FAILURE] = _time_to_failure(regime, solve, result)
+            result.values[TIME_TO_FAILURE] = start(MEAN_TIME_TO_FAILURE)
         except Unsupported as reason:
             result.missing[TIME_TO_FAILURE] = reason
-    special: Special = {}
-    if names is None or needed - {TIME_TO_FAILURE}:
+    special: Special = dict.fromkeys(FROM_THE_START, start)
+    if names is None or any(needs_the_long_run(system, name) for name in names):
         try:
             result.parts = solve_parts(system, regime, once_for_like_parts(solve))
         except Unsupported as reason:
@@ -72,7 +76,7 @@ def derive_measures(
             result.missing.update(dict.fromkeys(needed.intersection(STATIONARY_MEASURES), reason))
         else:
             averages = Averages(system, result.parts)
-            result.definitions, special = averages.definitions, averaging(averages)
+            result.definitions, special = averages.definitions, {**special, **averaging(averages)}
             if system.up is not None and needed.intersection(STATIONARY_MEASURES):
                 with located("system.up", system.source):
                     _add_built_in_measures(result, averages, system.up, needed)
@@ -84,9 +88,14 @@ def derive_measures(
     return result
 
 
+def needs_the_long_run(system: System, measure: str) -> bool:
+    needed = system.needed_for([measure])
+    return any(system.is_average(name) if name in system.measures else name != TIME_TO_FAILURE for name in needed)
+
+
 def averaging(averages: Averages) -> Special:
     return {
-        "rate": lambda call: averages.rate(call.args[0].name),
+        "rate": lambda call: averages.rate(call.args[0].name, *call.args[1:]),
         "mean": lambda call: averages.mean(call.args[0]),
         "prob": lambda call: averages.probability(call.args[0]),
     }
@@ -128,6 +137,9 @@ def _add_measure(result: Formulas, name: str, node: Node, special: Special) -> N
         return
     try:
         value = exact(node, {**result.regime.system.values, **result.values}, special, result.regime.require)
+    except Unsupported as reason:
+        result.missing[name] = reason
+        return
     except InputError as error:
         result.missing[name] = Undefined(f"{error.cause} in measures.{name}")
         return
@@ -137,32 +149,3 @@ def _add_measure(result: Formulas, name: str, node: Node, special: Special) -> N
         result.missing[name] = Unsolved("only the total rate of the exchangeable clocks is known")
     else:
         result.values[name] = value
-
-
-def _time_to_failure(regime: Regime, solve: SolvePart[Occupancy], result: Formulas) -> Expr:
-    """Only an attempt that succeeds narrows the range of the parameters."""
-    own, value = within_regime(regime.system, lambda own: (own, _between_renewals(own, solve, result)))
-    if pinned := regime.system.symbols - own.system.symbols:
-        raise Coincidence(set(pinned))
-    regime.absorb(own)
-    return value
-
-
-def _between_renewals(regime: Regime, solve: SolvePart[Occupancy], result: Formulas) -> Expr:
-    """The mean time between failures of the system that is made new at each one."""
-    system = regime.system
-    dynamics = UntilFailure(system)
-    if not dynamics.is_up(dynamics.initial):
-        return sympy.S.Zero
-    never = Undefined("the system may never fail, so the mean is infinite")
-    if len(system.clocks) > _MOST_CLOCKS_TO_FAILURE:
-        raise Unsolved(f"a time to failure is solved only for systems with at most {_MOST_CLOCKS_TO_FAILURE} clocks")
-    try:
-        solution = solve(dynamics, regime)
-    except Undefined:
-        raise never from None
-    failures = solution.firings(event for event in solution.events if event.fails)
-    if failures == 0:
-        raise never
-    result.to_failure = solution
-    return solution.time_in(solution.discrete_states) / failures

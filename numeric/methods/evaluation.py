@@ -141,7 +141,7 @@ class _Evaluation:
 
     def _compute(self, formulas: Formulas, names: Sequence[str]) -> None:
         self.reasons.update(formulas.missing)
-        parts = [part for part in (*formulas.parts, formulas.to_failure) if isinstance(part, NumericPart)]
+        parts = [part for part in (*formulas.parts, *formulas.histories) if isinstance(part, NumericPart)]
         on_mesh = any(part.method == MESH for part in parts)
         wanted = {name: formulas.values[name] for name in names if name in formulas.values}
         try:
@@ -160,7 +160,7 @@ class _Evaluation:
             except Unsolved as reason:
                 self._reject(name, reason, on_mesh)
                 continue
-            self.found_by[name] = formulas.to_failure.method if formulas.to_failure else formulas.solver
+            self.found_by[name] = formulas.histories[0].method if formulas.histories else formulas.solver
             self.ties |= formulas.regime.ties
             if on_mesh:
                 self.on_mesh.add(name)

@@ -16,6 +16,8 @@ MEASURE_CALLS = (*AVERAGES, *FROM_THE_START)
 
 FAILURE_TIME = "time_to_failure"
 """The random variable in E(time_to_failure^k)."""
+MEAN_TIME_TO_FAILURE = Node("call", (Node("name", name=FAILURE_TIME),), MOMENT)
+"""The built-in measure, as a call."""
 
 
 def is_from_the_start(node: Node) -> bool:

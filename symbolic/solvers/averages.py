@@ -9,14 +9,16 @@ No two parts have an event at the same moment, so a condition stops holding at t
 
     Σₖ Σₑ νₖ(e)·P(the other parts are in states in which it holds before e, and not after e).
 
-Neither sum is taken over all states. The parts are put into the expression one after another, and all ways that leave
+A clock fires from the states where a condition holds at the rate Σₑ νₖ(e)·P(it holds before e), over its own events.
+
+No such sum is taken over all states. The parts are put into the expression one after another, and all ways that leave
 the same remainder (see `diagram`) are added up before the next part. This is the pivotal decomposition.
 
 Reference: R. E. Barlow and F. Proschan, "Statistical theory of reliability and life testing", 1975.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from itertools import count
 from typing import TypeAlias
@@ -102,6 +104,16 @@ class Averages:
             groups[tuple(after[state] for after in afters)].append(state)
         return ((key, self._weight(level, part.time_in(states))) for key, states in groups.items())
 
+    def _fire(
+        self, term: Remainder, level: int, events: Sequence[Event]
+    ) -> Iterable[tuple[tuple[Remainder, ...], Expr]]:
+        """The remainders just before some of a part's events, each with the number of those events."""
+        after = self._after(term, level)
+        groups: dict[Remainder, list[Event]] = defaultdict(list)
+        for event in events:
+            groups[after[event.before]].append(event)
+        return (((key,), self._weight(level, self.parts[level].firings(own))) for key, own in groups.items())
+
     def _jump(self, term: Remainder, level: int, wanted: _Wanted) -> Iterable[tuple[tuple[Remainder, ...], Expr]]:
         """The pairs of remainders before and after a part's events, each with the number of those events."""
         part = self.parts[level]
@@ -112,16 +124,23 @@ class Averages:
         failures = ((key, events) for key, events in groups.items() if wanted(key))
         return ((key, self._weight(level, part.firings(events))) for key, events in failures)
 
-    def _sweep(self, node: Node, jumps: bool, wanted: _Wanted) -> dict[tuple[Constant, ...], Expr]:
+    def _sweep(
+        self, node: Node, jumps: bool, wanted: _Wanted, firing: Mapping[int, Sequence[Event]] | None = None
+    ) -> dict[tuple[Constant, ...], Expr]:
         """Carry the weight of each remainder through the parts.
 
-        With `jumps`, one part fires, and from there on a pair is carried: before that event and after it.
+        With `jumps`, one part fires, and from there on a pair is carried: before that event and after it. A part
+        whose number is in `firing` is weighted by those events, and not by its time.
         """
         layer: dict[tuple[Remainder, ...], Expr] = {(self._diagram.build(node),): sympy.S.One}
         for level in range(len(self.parts)):
             gathered: dict[tuple[Remainder, ...], list[tuple[Expr, Expr]]] = defaultdict(list)
             for terms, weight in layer.items():
-                ways = list(self._stay(terms, level))
+                ways = list(
+                    self._fire(terms[0], level, firing[level])
+                    if firing and level in firing
+                    else self._stay(terms, level)
+                )
                 if jumps and len(terms) == 1:
                     ways += self._jump(terms[0], level, wanted)
                 for key, factor in ways:
@@ -167,8 +186,13 @@ class Averages:
         """How often the condition stops holding, per unit of time."""
         return self._total(truth(condition), jumps=True)
 
-    def rate(self, clock: str) -> Expr:
-        """How often a clock fires, per unit of time. Of like clocks only the total is known, and each has a share."""
+    def rate(self, clock: str, condition: Node | None = None) -> Expr:
+        """How often a clock fires, per unit of time, from the states where a condition holds.
+
+        Of like clocks only the total is known, and each has a share, which is another one for each condition.
+        """
+        if any(rule.idle for rule in self.system.clocks if rule.name == clock):
+            return sympy.S.Zero
         level = next(k for k, part in enumerate(self.parts) if clock in part.dynamics.clocks)
         part = self.parts[level]
         group = part.dynamics.group_of.get(clock, [clock]) if isinstance(part.dynamics, Shuffled) else [clock]
@@ -178,9 +202,13 @@ class Averages:
             group = pooled
             share /= len(pooled)
         elif len(group) > 1:
-            shares = [Share(name) for name in group[1:]]
-            share = Share(clock) if clock != group[0] else 1 - sympy.Add(*shares)
-        return share * part.firings(event for event in part.events if event.clock in group) / self._totals[level]
+            shares = {name: Share(f"{name}, {condition}" if condition else name) for name in group[1:]}
+            share = shares[clock] if clock in shares else 1 - sympy.Add(*shares.values())
+        events = [event for event in part.events if event.clock in group]
+        if condition is None:
+            return share * part.firings(events) / self._totals[level]
+        weights = self._sweep(truth(condition), False, _may_be_nonzero, {level: events})
+        return share * sympy.Add(*weights.values()) * self._scale
 
 
 def _variables_by_state(part: Occupancy) -> dict[Discrete, dict[str, Value]]:

@@ -1,0 +1,85 @@
+"""Systems that stand still in some states, or that a further clock makes new.
+
+Each renewal starts an independent copy of the history from time 0. By the renewal-reward theorem, a total over a long
+time, divided by the number of renewals, is the mean of that total over one history. So a solver of the long run gives
+
+    the law at the time t       from the states in which a renewal every t finds the system,
+    its mean over (0, t)        from the shares of time in the same system,
+    the chance to reach a set   from the states in which a renewal finds one that stops once its fate is known,
+    a Laplace transform         from renewals at the rate s.
+
+Reference: S. Asmussen, "Applied probability and queues", 2003, on regenerative processes.
+"""
+
+from collections.abc import Callable, Collection
+from dataclasses import replace
+
+from semimarkov.symbolic.functions import Expr
+from semimarkov.symbolic.modelling.law_syntax import make_law
+from semimarkov.symbolic.modelling.syntax import Node, constant
+from semimarkov.symbolic.modelling.system import Outcome, Rule, System, literal
+from semimarkov.symbolic.process.dynamics import Discrete, Dynamics
+from semimarkov.symbolic.solvers.occupancy import Occupancy
+
+RENEWAL = "<renewal>"
+
+
+def renewed_at_rate(system: System, rate: Expr, name: str = RENEWAL) -> System:
+    """The system with an exponential clock that makes it new."""
+    law = Node("call", (Node("keyword", (Node("name", name=name),), "rate"),), "Exponential")
+    return _with_clock(system, name, law, rate)
+
+
+def renewed_every(system: System, period: Expr) -> System:
+    """The clock is the last one, so whatever is due at the end of a period happens before the renewal."""
+    law = Node("call", (Node("name", name=RENEWAL),), "Deterministic")
+    return _with_clock(system, RENEWAL, law, period)
+
+
+def _with_clock(system: System, name: str, law: Node, argument: Expr) -> System:
+    """The `law` reads its `argument` under the clock's name."""
+    start = tuple((variable.name, literal(variable.initial)) for variable in system.variables)
+    outcomes = system.random_start or (Outcome(constant(1), start),)
+    clock = Rule(name, name, law, "", constant(1), constant(0), outcomes, tuple(other.name for other in system.clocks))
+    extended = replace(system, clocks=(*system.clocks, clock), measures={}, measure_names=())
+    values = {**system.values, name: argument}
+    extended.preset(values=values, laws={**system.laws, name: make_law(law, values)})
+    return extended
+
+
+class Stopped(Dynamics):
+    """Where the history `ends`, no clock is live but the renewal, if there is one. By default it ends at a failure.
+
+    With `only_at_the_end`, the renewal is live nowhere else.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        subject: str,
+        ends: Callable[[Discrete], bool] | None = None,
+        only_at_the_end: bool = False,
+    ) -> None:
+        super().__init__(system)
+        self.subject = subject
+        self.ends = ends or self._is_down
+        self._only_at_the_end = only_at_the_end
+
+    def _is_down(self, state: Discrete) -> bool:
+        return not self.is_up(state)
+
+    def _live(self, state: Discrete) -> tuple[str, ...]:
+        if self.ends(state):
+            return (RENEWAL,) if RENEWAL in self.clocks else ()
+        return tuple(clock for clock in super()._live(state) if clock != RENEWAL or not self._only_at_the_end)
+
+
+def never(_: Discrete) -> bool:
+    """The `ends` of a system that goes on after a failure."""
+    return False
+
+
+def renewals(solution: Occupancy, states: Collection[Discrete] | None = None) -> Expr:
+    """The number of renewals that find the system in some states, or in any."""
+    events = (event for event in solution.events if event.clock == RENEWAL)
+    return solution.firings(event for event in events if states is None or event.before in states)
