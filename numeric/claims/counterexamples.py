@@ -39,6 +39,7 @@ from semimarkov.symbolic.results import Equation, OfSystem
 
 # More of these would find rarer counterexamples, and make every undecided claim slower.
 _TRIALS = 8  # choices of the laws and the parameters
+_TRIALS_IN_NUMBERS = 3  # if a measure has no formula, so that each trial must solve the process anew
 _POINTS = 3  # choices of the free times in each trial after the first
 _NEIGHBOURS = 2  # nearby points, at one of which a failure must show again
 
@@ -109,13 +110,15 @@ class Search:
 
     def __init__(self, problem: Problem, system: System | None = None) -> None:
         self.problem = problem
-        self.sampler = Sampler(system or problem.system, problem.hypotheses)
+        self.sampler = Sampler(system or problem.system, problem.hypotheses, bool(problem.unsolved))
 
     def comparisons(
         self, identities: Iterable[Identity], trials: int = _TRIALS, points: int = 1
     ) -> Iterator[Comparison]:
         """`points` is the number of choices of the free times at the model's own values."""
         admitted = False
+        if self.sampler.solves_process:
+            trials = min(trials, _TRIALS_IN_NUMBERS)
         for trial in range(trials):
             repeats = points if trial == 0 else _POINTS
             for identity in identities:

@@ -84,7 +84,7 @@ class Judge:
     def _decide(self, regime: Regime) -> Verdict:
         problem = self._problem(regime)
         proved = None
-        obstacle = "no proof was found"
+        obstacle = problem.unsolved[0] if problem.unsolved else "no proof was found"
         try:
             with self.attempt("the proof"):
                 proved = problem.prove()
@@ -110,6 +110,8 @@ class Judge:
                 agreed_at_the_models_values = True
         if flaw := self._no_density(problem, search):
             return flaw
+        if problem.unsolved and not compared and (refuted := self._by_simpler_cases()):
+            return refuted
         outcome = "no counterexample was found" if compared else "the two sides could not be evaluated"
         return self.say("undecided", f"{obstacle}, and {outcome}")
 

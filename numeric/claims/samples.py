@@ -21,7 +21,8 @@ from semimarkov.numeric.formulas.precision import to_floats
 from semimarkov.symbolic.calculus.reading import OPAQUE, law_of, plain_means, with_given_means
 from semimarkov.symbolic.claims.hypotheses import Hypotheses, solved_for
 from semimarkov.symbolic.claims.identity import Identity
-from semimarkov.symbolic.errors import InputError
+from semimarkov.symbolic.claims.start_calls import Measured
+from semimarkov.symbolic.errors import InputError, Unsupported
 from semimarkov.symbolic.functions import Above, Expr, Variate, Within, sign_of
 from semimarkov.symbolic.modelling.law_syntax import make_law
 from semimarkov.symbolic.modelling.laws import Deterministic, Law
@@ -188,17 +189,23 @@ class TrialPoint:
         bounded = {name: shape._replace(family="Uniform") for name, shape in self.shapes.items() if name not in ageing}
         return replace(self, shapes={**self.shapes, **bounded})
 
+    def mean(self, law: str) -> Expr:
+        return self.point[_mean_of(law)]
+
     def _text(self, name: str) -> str:
-        return self.shapes[name].text(self.point[_mean_of(name)])
+        return self.shapes[name].text(self.mean(name))
 
 
 class Sampler:
-    """Every inequality is met strictly, so that the set in which a sample lies has an interior."""
+    """Every inequality is met strictly, so that the set in which a sample lies has an interior.
 
-    def __init__(self, system: System, hypotheses: Hypotheses) -> None:
-        self.system, self.hypotheses = system, hypotheses
+    With `solves_process`, a sample has a law for every clock, so that the numerical methods can take it.
+    """
+
+    def __init__(self, system: System, hypotheses: Hypotheses, solves_process: bool = False) -> None:
+        self.system, self.hypotheses, self.solves_process = system, hypotheses, solves_process
         self.own = {system.values[name]: system.numbers[name] for name in sorted(system.symbols)}
-        means = to_floats([law.moment(1).xreplace(self.own) for law in system.laws.values()])
+        means = [_size_of(law.moment(1).xreplace(self.own)) for law in system.laws.values()]
         self.scales = [mean for mean in means if 0 < mean < _HUGE] or [1.0]
         self._ageing = _ageing_laws(system)
         self._systems: dict[tuple[Expr, ...], System | None] = {}
@@ -208,8 +215,9 @@ class Sampler:
         random = Random(f"{trial} {repeat}")
         regime = self.hypotheses.regime
         read = [identity.left, identity.right, *regime.integrals, *(gap for gap, _ in regime.requirements)]
-        variates = sympy.Tuple(*read, *(gap for gap, _ in self.hypotheses.stated)).atoms(Variate)
-        arbitrary = sorted(set(map(law_of, variates)) - self.system.laws.keys())
+        formulas = sympy.Tuple(*read, *(gap for gap, _ in self.hypotheses.stated))
+        families = self._of_the_process() if self.solves_process else {}
+        arbitrary = sorted({*map(law_of, formulas.atoms(Variate)), *families} - self.system.laws.keys())
         for attempt in range(_ATTEMPTS):
             wide = trial >= _FIRST_WIDE_TRIAL or attempt >= _ATTEMPTS // 2
             keeps = trial == 0 and attempt < _ATTEMPTS_KEEPING
@@ -221,10 +229,20 @@ class Sampler:
             for time, prime in zip(identity.times, sympy.primerange(101, 10**5), strict=False):
                 point[time] = self._time(wide, random) * (prime - 1) / prime  # so that no two are equal
             shapes = {name: self._shape(trial + attempt, random, name not in self._ageing) for name in arbitrary}
+            shapes |= {name: shapes[first] for name, first in families.items()}
             movable = [symbol for symbol in point if not (keeps and symbol in self.own)]
             found = satisfying(point, self._bounds(identity, point), movable, random)
             if found is not None and (sample := self._sample(found, shapes)):
                 yield sample
+
+    def _of_the_process(self) -> dict[str, str]:
+        """Every arbitrary law, with the one whose shape it takes: the variants of a clock differ only in the mean."""
+        arbitrary = [clock for clock in self.system.clocks if not self.system.has_law(clock)]
+        families = {clock.law_name: clock.law_name for clock in arbitrary if clock.has_one_law}
+        for owner in {clock.law_name for clock in arbitrary}:
+            names = [variant.name for variant in self.system.variants if variant.law_name == owner]
+            families |= {name: names[0] for name in names}
+        return families
 
     def neighbours(self, identity: Identity, sample: TrialPoint) -> Iterator[TrialPoint]:
         """Nearby samples. The parameters stay only if the model is valid nowhere else nearby."""
@@ -267,7 +285,8 @@ class Sampler:
         gaps += [gap for gap, relation in self.hypotheses.regime.requirements if ">" in relation]
         gaps += [step.args[0] for step in sympy.Mul.make_args(identity.support) if isinstance(step, Within)]
         bounds = (self._in_symbols(self.hypotheses.applied(gap)) for gap in gaps)
-        return [b for b in bounds if b.free_symbols and b.free_symbols <= point.keys() and not b.has(*OPAQUE, Above)]
+        plain = (bound for bound in bounds if not bound.has(*OPAQUE, Above, Measured))
+        return [bound for bound in plain if bound.free_symbols and bound.free_symbols <= point.keys()]
 
     def _sample(self, point: Point, shapes: Mapping[str, TrialShape]) -> TrialPoint | None:
         for unknown, value in self.hypotheses.solved.items():
@@ -282,6 +301,14 @@ class Sampler:
             self._systems[key] = None if moved is None else replace(moved, symbols=frozenset())
         system = self._systems[key]
         return None if system is None else TrialPoint(system, point, shapes)
+
+
+def _size_of(mean: Expr) -> float:
+    """∞ for a mean that is infinite, or cannot be computed."""
+    try:
+        return math.inf if mean.has(sympy.zoo) or mean == sympy.oo else to_floats([mean])[0]
+    except Unsupported:
+        return math.inf
 
 
 def _moved(value: Expr, wide: bool, random: Random) -> Expr:

@@ -12,6 +12,7 @@ from semimarkov.symbolic.calculus.reading import OPAQUE
 from semimarkov.symbolic.claims.claim import Claim, context_of, hypotheses
 from semimarkov.symbolic.claims.hypotheses import Relation, solved_for
 from semimarkov.symbolic.claims.reader import Reader
+from semimarkov.symbolic.claims.start_calls import Measured
 from semimarkov.symbolic.errors import InputError, Unsupported
 from semimarkov.symbolic.functions import Auxiliary, Expr, Time, name_of, sign_of
 from semimarkov.symbolic.modelling.checks import in_dependency_order
@@ -35,7 +36,7 @@ def _on_parameters(system: System, claim: Claim, with_laws: bool = True) -> list
     for gap, kind in within_regime(system, lambda regime: Reader(context, regime).hypotheses(hypotheses(claim))):
         with suppress(Unsupported):
             gap = explicit(Lowering(system.laws)(gap), system.laws) if with_laws else gap
-            if not gap.has(*OPAQUE, Time, Auxiliary):
+            if not gap.has(*OPAQUE, Time, Auxiliary, Measured):
                 found.append(Relation(gap, kind))
     return found
 

@@ -6,14 +6,18 @@ from typing import NamedTuple
 
 import sympy
 
+from semimarkov.numeric.claims.measured import value_at
 from semimarkov.numeric.claims.samples import TrialPoint
 from semimarkov.numeric.formulas.arithmetic import Ball, Precise
 from semimarkov.numeric.formulas.integrals import depth
 from semimarkov.numeric.formulas.precision import Program, to_decimals
 from semimarkov.symbolic.calculus.algebra import substitute
 from semimarkov.symbolic.calculus.lowering import Divergent
+from semimarkov.numeric.results.estimate import Estimate
+from semimarkov.symbolic.claims.start_calls import Measured
 from semimarkov.symbolic.errors import Unsupported
 from semimarkov.symbolic.functions import Above, Expectation, Expr, Greatest, Least
+from semimarkov.symbolic.printing.text import to_text
 
 # More digits show a smaller mistake in a claim. They cost little in a closed form, and much in a quadrature.
 _DIGITS_OF_CLOSED_FORMS = 150
@@ -54,16 +58,25 @@ class TrialEvaluation:
         self.sample = sample
         self.program = Program(sample.laws())
         self.diverges = False
+        self._measured: dict[Expr, Estimate] = {}  # by the symbols that stand for the measures without a formula
 
     def lowered(self, formula: Expr) -> Expr:
         """A formula without a finite value gives ∞ of unknown sign. `Unsupported` means that nothing is known."""
-        formula = substitute(formula, self.sample.values)
+        formula = self._with_symbols(substitute(formula, self.sample.values))
         try:
             return self.program.lower(formula)
         except Divergent:
             self.diverges = True
             value = self._extended(formula)
             return sympy.zoo if value.has(sympy.oo, sympy.zoo, sympy.nan) and not value.args else value
+
+    def _with_symbols(self, formula: Expr) -> Expr:
+        symbols: dict[Expr, Expr] = {}
+        for quantity in formula.atoms(Measured):
+            assert isinstance(quantity, Measured)
+            symbols[quantity] = sympy.Symbol(f"<{to_text(quantity)}>", real=True)
+            self._measured[symbols[quantity]] = value_at(self.sample, quantity)
+        return formula.xreplace(symbols)
 
     def _extended(self, node: Expr) -> Expr:
         """With ∞ for what diverges: so min(∞, 1) is 1, 1/∞ is 0, and ∞ − ∞ has no value."""
@@ -97,7 +110,10 @@ class TrialEvaluation:
             finite = {k: value for k, value in enumerate(map(self.lowered, formulas)) if value is not sympy.zoo}
             numerical = any(map(depth, finite.values()))
             arithmetic = Precise(_DIGITS_OF_QUADRATURE if numerical else _DIGITS_OF_CLOSED_FORMS)
-            balls = self.program.run(finite, arithmetic, {}, lowered=True)
+            read = arithmetic.context.mpf
+            given = {s: Ball(read(str(known.value)), read(str(known.error))) for s, known in self._measured.items()}
+            balls = self.program.run(finite, arithmetic, given, lowered=True)
+            numerical |= any(known.method != "exact" for known in self._measured.values())
         except (Unsupported, ValueError):
             return None
         if difference and len(balls) == 2:

@@ -53,6 +53,11 @@ class Problem(ABC):
             require_chances(self.regime)
         return Hypotheses(self.regime, relations)
 
+    @property
+    def unsolved(self) -> Sequence[str]:
+        """Why some measures in the claim have no formula, and so stand in it as unknown numbers."""
+        return self.reader.start_calls.unsolved
+
     def conditions(self, laws: bool, hypotheses: Sequence[Condition]) -> tuple[Condition, ...]:
         """Those of a proof that rests on the model's `laws`, or does not."""
         return conditions_of(self.regime, self.reader.scope(laws), [*hypotheses, *self._ranges()])

@@ -1,6 +1,6 @@
 """From the language of claims to sympy expressions: its names, abbreviations and measures.
 
-Its functions are in `law_calls`, `process_calls` and `merging_calls`.
+Its functions are in `law_calls`, `process_calls`, `start_calls` and `merging_calls`.
 """
 
 from collections.abc import Iterable, Sequence
@@ -9,15 +9,17 @@ from functools import partial
 import sympy
 
 from semimarkov.symbolic.claims.claim import Context, abbreviations
-from semimarkov.symbolic.claims.environment import Environment, Names, written_out
+from semimarkov.symbolic.claims.environment import Environment, Function, Names, written_out
 from semimarkov.symbolic.claims.hypotheses import Relation
 from semimarkov.symbolic.claims.law_calls import LawCalls
 from semimarkov.symbolic.claims.merging_calls import MergingCalls
 from semimarkov.symbolic.claims.process_calls import ProcessCalls
+from semimarkov.symbolic.claims.start_calls import StartCalls
 from semimarkov.symbolic.errors import InputError, Undefined, Unsolved, Unsupported, located
 from semimarkov.symbolic.functions import Auxiliary, Expr, Time, Variate, name_of
 from semimarkov.symbolic.measures import derive_measures
 from semimarkov.symbolic.modelling.interpreter import Special, numerical
+from semimarkov.symbolic.modelling.measure_calls import FAILURE_TIME
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.process.regime import Regime
 
@@ -29,18 +31,27 @@ class Reader(Environment):
         super().__init__(context, regime)
         self.law_calls = LawCalls(self)
         self.process_calls = ProcessCalls(self)
+        self.start_calls = StartCalls(self)
         self.merging_calls = MergingCalls(self)
         self.functions = {
             **{name: partial(_average, averages or {}) for name in averages or ()},
             **self.law_calls.functions(),
             **self.process_calls.functions(),
+            **self.start_calls.functions(),
             **self.merging_calls.functions(),
         }
+        self.functions |= {name: partial(self._mean, self.functions[name]) for name in ("E", "M")}
         self.measures = {name: Auxiliary(name) for name in self.system.measure_names}
         self.names = {"oo": sympy.oo, "pi": sympy.pi, **self.law_calls.variates, **self.system.values, **self.measures}
         self.abbreviations = abbreviations(context)
         self._formulas: dict[Expr, Expr] = {}  # of the measures
         self._require_new_names()
+
+    def _mean(self, of_clocks: Function, call: Node, names: Names) -> Expr:
+        """The time to failure is known by its name only if the model and the claim have no other use for that."""
+        if FAILURE_TIME not in names and any(map(_holds_failure_time, call.args)):
+            return self.start_calls.mean(call, names)
+        return of_clocks(call, names)
 
     def _require_new_names(self) -> None:
         taken = {*self.system.parameters, *self.law_calls.variates, *self.measures}
@@ -90,12 +101,19 @@ class Reader(Environment):
         """Put the formulas of the measures in place of their names. Each that was read must have one."""
         names = [n for n, symbol in self.measures.items() if n in self.names_read and symbol not in self._formulas]
         if names:
-            formulas = derive_measures(self.process(), names)
+            formulas = derive_measures(self.process(), names, start=self.start_calls.of_a_measure)
             for name in sorted(names):
                 if name in formulas.missing:
                     raise _no_formula(name, formulas.missing[name])
             self._formulas |= {Auxiliary(n): written_out(formulas.values[n], formulas.definitions) for n in names}
-        return expression.xreplace(self._formulas)
+        return self.start_calls.with_formulas(expression.xreplace(self._formulas))
+
+
+def _holds_failure_time(node: Node) -> bool:
+    """Outside any inner mean."""
+    if node.kind == "call" and node.name in ("E", "M"):
+        return False
+    return node == Node("name", name=FAILURE_TIME) or any(map(_holds_failure_time, node.args))
 
 
 def _average(averages: Special, call: Node, names: Names) -> Expr:

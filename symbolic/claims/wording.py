@@ -7,10 +7,11 @@ import sympy
 from semimarkov.symbolic.claims.claim import Claim, context_of, statements, worded_hypotheses
 from semimarkov.symbolic.claims.environment import Names
 from semimarkov.symbolic.claims.reader import Reader
+from semimarkov.symbolic.claims.start_calls import verbatim
 from semimarkov.symbolic.conditions import Condition, related
-from semimarkov.symbolic.functions import Auxiliary, Code, Density, Expr, ReducedDensity, time_symbol, words
+from semimarkov.symbolic.functions import Auxiliary, Code, Density, Expr, ReducedDensity, name_of, time_symbol, words
 from semimarkov.symbolic.modelling.interpreter import numerical
-from semimarkov.symbolic.modelling.measure_calls import AVERAGES
+from semimarkov.symbolic.modelling.measure_calls import AVERAGES, FAILURE_TIME
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.printing.escaping import in_math
@@ -19,16 +20,15 @@ from semimarkov.symbolic.results import named
 
 
 def _verbatim(call: Node) -> Expr:
-    """A call as its text, without the double brackets that an operation in it gets."""
-    text = str(call)
-    if call.args[0].args:
-        text = text.replace("((", "(", 1).replace("))", ")", 1)
+    text = f"{call.name}({', '.join(name_of(verbatim(argument)) for argument in call.args)})"
     return words(text, in_math(text))
 
 
 def _free_names(node: Node) -> set[str]:
     if node.kind == "call" and node.name == "integral":
         return (_free_names(node.args[0]) - {node.args[1].name}).union(*map(_free_names, node.args[2:]))
+    if node == Node("name", name=FAILURE_TIME):
+        return set()
     return {node.name} if node.kind == "name" else set().union(*map(_free_names, node.args))
 
 

@@ -32,6 +32,7 @@ from semimarkov.symbolic.functions import (
     Words,
     name_of,
 )
+from semimarkov.symbolic.modelling.measure_calls import AT_A_TIME, MOMENT, PASSAGES
 from semimarkov.symbolic.printing.escaping import in_math
 from semimarkov.symbolic.printing.lines import LINE, Break, Pieces, flat, width
 from semimarkov.symbolic.printing.notation import Notation
@@ -263,6 +264,10 @@ class Latex:
 
     def _named(self, kind: str, codes: Sequence[Expr]) -> str:
         """The symbol of a `Named` quantity. A kind that is not listed is a transition."""
+        if kind in AT_A_TIME:
+            return self.notation.curve(kind)
+        if kind in (*PASSAGES, MOMENT):
+            return self.mean if kind == MOMENT else in_math(kind)
         written = [self._flat(code) for code in codes] or [""]
         source, target = written[0], written[-1]
         symbols = {

@@ -13,6 +13,12 @@ from semimarkov.symbolic.printing.escaping import greek_letter, in_math
 
 _MEASURES = {name: measure.symbol for name, measure in BUILT_IN_MEASURES.items()}
 _LAW_LETTERS = {r"\alpha": "F", r"\beta": "G", r"\tau": "R"}
+_CURVES = {
+    "reliability": "R",
+    "unreliability": "Q",
+    "point_availability": "A",
+    "mean_availability": r"A_{\mathrm{mean}}",
+}
 _TRANSITION = "T"  # the stem of the clocks of a kernel; the law of T12 is F₁₂
 _VARIANT = re.compile(r"(\w+)\((\w+=-?\w+(?:, \w+=-?\w+)*)\)")
 _OWN = (r"\rho", r"\rho_{0}", r"\theta", r"\delta")  # symbols that the toolkit itself prints
@@ -52,6 +58,8 @@ def _symbols_for(kind: str, name: str) -> Iterator[str]:
     usual = _indexed(*_split(name))
     if kind == "measure" and name in _MEASURES:
         usual = _MEASURES[name]
+    elif kind == "curve":
+        usual = _CURVES[name]
     elif kind == "measure" and "_" in name:
         usual = in_math(name)
     yield usual
@@ -99,6 +107,12 @@ class Notation:
         if type(symbol) is Auxiliary:
             return self._name("measure", symbol.name)
         return self._name("parameter", symbol.name)
+
+    def curve(self, name: str) -> str:
+        """The letter of R(t) or of A(t). The law of τ keeps the letter R, if there is such a clock."""
+        if r"\tau" in self._taken and name.endswith("reliability"):
+            return in_math(name)
+        return self._name("curve", name)
 
     def _letters_for(self, variate: sympy.Symbol) -> Iterator[tuple[str, str]]:
         """The letters and subscripts that a law may get, best first."""
