@@ -37,7 +37,7 @@ from .public.studies import optimize as optimize
 from .public.studies import sensitivity as sensitivity
 from .public.studies import sweep as sweep
 from .symbolic.claims.claim import Claim as Claim
-from .symbolic.derivation import Derivation as Derivation
+from .symbolic.derivation_result import Derivation as Derivation
 from .symbolic.errors import InputError as InputError
 from .symbolic.errors import Unsupported as Unsupported
 from .symbolic.modelling.declarations import Branch as Branch

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
 from functools import partial
 from math import prod
 
@@ -11,18 +10,15 @@ import sympy
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.calculus.writing import Writer
 from semimarkov.symbolic.checker import Reduction
-from semimarkov.symbolic.conditions import Condition, condition_blocks, positive_expressions
+from semimarkov.symbolic.conditions import in_a_row, positive_expressions
+from semimarkov.symbolic.derivation_result import Derivation
 from semimarkov.symbolic.errors import Undefined, Unsolved, Unsupported, unknown, with_advice
 from semimarkov.symbolic.functions import Auxiliary, Code, Density, Expr, name_of
-from semimarkov.symbolic.ledger import conditions_of_formulas, in_a_row, unmet
+from semimarkov.symbolic.ledger import conditions_of_formulas, unmet
 from semimarkov.symbolic.measures import Formulas, derive_measures
 from semimarkov.symbolic.modelling.built_in_measures import TIME_TO_FAILURE
 from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.modelling.ties import tie_notes
-from semimarkov.symbolic.printing.blocks import Block, Heading, Paragraph, Typeset
-from semimarkov.symbolic.printing.document import Printable
-from semimarkov.symbolic.printing.legend import describe_model, explain_symbols
-from semimarkov.symbolic.printing.text import to_text
 from semimarkov.symbolic.process.chain import Chain
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.kernel import Kernel, State
@@ -34,14 +30,14 @@ from semimarkov.symbolic.results import (
     RHO_0,
     Equation,
     Listing,
-    OfSystem,
     Proof,
     ProofStep,
     SojournTime,
     StateCode,
     TransitionDensity,
 )
-from semimarkov.symbolic.solvers.attempts import NO_ATTEMPTS, AttemptLog, Attempts
+from semimarkov.symbolic.semi_markov import SemiMarkovProcess
+from semimarkov.symbolic.solvers.attempts import AttemptLog
 from semimarkov.symbolic.solvers.closed_forms import solve_density, solve_in_closed_form
 from semimarkov.symbolic.solvers.exchangeable import Shuffled
 from semimarkov.symbolic.solvers.long_run import solve_parts
@@ -50,121 +46,12 @@ from semimarkov.symbolic.solvers.phases import elapsed_race
 from semimarkov.symbolic.solvers.solution import Solution
 from semimarkov.symbolic.solvers.whole_chain import density_as_a_series, whole_density
 
-_SERIES = (
-    "Term 0 is what follows a regeneration state, and each further term takes one more step. The renewal density "
-    "h, the sum over n ≥ 1 of the n-fold convolutions of f, each weighted by the n-th power of a chance, sums a "
-    "state's returns to itself. The sum satisfies the equations term by term. The constants of the regeneration "
-    "states follow from their own equations."
-)
 _TRY_NUMBERS = "For numbers, try evaluate or simulate."
+_AGEING = (
+    "No embedded chain is listed, because of the minimal repair of {}. Until it is made new, such a clock fires as a "
+    "Poisson process in its own running time, whose mean is the cumulative hazard of its law."
+)
 _MOST_STATES_IN_ONE_CHAIN = 400  # discrete states times independent parts; nobody would read a longer list
-
-
-@dataclass(frozen=True)
-class Derivation(OfSystem):
-    """What `derive` finds: the embedded chain, its stationary density with the proof, and the measures.
-
-    Each list below can be indexed by a number, a state code or a name. It prints and exports alone, and so does each
-    of its items. The formulas are sympy expressions.
-
-    Attributes
-    ----------
-    name : str
-        The model's name.
-    coordinates : str
-        "residual" or "elapsed": the times that a state carries.
-    states : sequence
-        The state codes of the embedded chain.
-    transitions : sequence
-        The transition densities.
-    sojourn_times : sequence
-        Each state's sojourn time, with its survival function and its mean.
-    equations : sequence
-        The stationary equations.
-    solution : sequence
-        The stationary density, up to the factor ρ₀. It is empty if no solver finds it, and `notes` say why.
-    series : sequence
-        The density as a Neumann series, if there is no `solution` and the system regenerates.
-    proof : sequence
-        The substitution of the density into each equation, step by step.
-    definitions : sequence
-        The auxiliary symbols that the formulas of `measures` use.
-    measures : sequence
-        The formulas of the measures.
-    conditions : tuple of sympy expressions
-        The signs and orders among the `assumptions`, as expressions that are positive.
-    notes : tuple of str
-        What was not found, and what else a reader should know.
-    solver : str
-        How the stationary law was found, in words.
-    assumptions : tuple
-        All that the formulas assume or hold fixed. They are printed as the derivation's conditions.
-    attempts : sequence
-        Each solver in turn, and why it served or declined. Print it to see the table of `--explain`.
-
-    Examples
-    --------
-    >>> import semimarkov as sm
-    >>> derivation = sm.derive("two-cells-in-series", general=True)
-    >>> print(derivation.measures["mean_up_time"])
-    mean_up_time = E(alpha1)*E(alpha2)/(E(alpha1) + E(alpha2))
-    >>> derivation.solver
-    'the product ansatz'
-    """
-
-    name: str
-    coordinates: str
-    states: Listing[StateCode]
-    transitions: Listing[TransitionDensity]
-    sojourn_times: Listing[SojournTime]
-    equations: Listing[Equation]
-    solution: Listing[Equation]
-    series: Listing[Equation]
-    proof: Listing[Proof]
-    definitions: Listing[Equation]
-    measures: Listing[Equation]
-    conditions: tuple[Expr, ...]
-    notes: tuple[str, ...]
-    solver: str
-    _norms: Listing[Equation] = field(repr=False)
-    assumptions: tuple[Condition, ...] = ()
-    attempts: Attempts = field(default=NO_ATTEMPTS, repr=False, compare=False)
-
-    def as_dict(self) -> dict[str, object]:
-        lists = ("states", "transitions", "sojourn_times", "equations", "solution", "series", "proof", "definitions")
-        return {
-            "name": self.name,
-            "coordinates": self.coordinates,
-            **{key: [item.as_dict() for item in getattr(self, key)] for key in lists},
-            "measures": {measure.name: to_text(measure.right) for measure in self.measures},
-            "conditions": list(map(str, self.assumptions)),
-            "notes": list(self.notes),
-            "solver": self.solver,
-        }
-
-    def _blocks(self) -> list[Block]:
-        blocks: list[Block] = [Heading(self.name or "Derivation", 1), *describe_model(self._system)]
-        blocks.append(Typeset(explain_symbols(self._system)))
-        blocks += condition_blocks(self.assumptions)
-        time = "the time that it has left" if self.coordinates == "residual" else "the time since it began"
-        sections: list[tuple[str, str, Sequence[Listing[Printable]]]] = [
-            ("State codes", f"States are taken just after an event. What is inherited carries {time}.", [self.states]),
-            (
-                "Transition densities",
-                "The arguments are the source's coordinates, then the target's.",
-                [self.transitions],
-            ),
-            ("Sojourn times", "For each state: the time, its survival function and its mean.", [self.sojourn_times]),
-            ("Stationary equations", "", [self._norms, self.equations]),
-            ("Stationary density", f"Found by {self.solver}. The constant makes the total mass 1.", [self.solution]),
-            ("Series solution", _SERIES, [self.series]),
-            ("Proof by substitution", "", [self.proof]),
-            ("Measures", "", [self.definitions, self.measures]),
-        ]
-        for title, text, listings in sections:
-            if any(listings):
-                blocks += [Heading(title), Paragraph(text), *(block for part in listings for block in part._blocks())]
-        return [*blocks, *([Heading("Notes")] if self.notes else []), *map(Paragraph, self.notes)]
 
 
 def race_in(coordinates: str, dynamics: Dynamics, regime: Regime) -> Race:
@@ -208,6 +95,11 @@ class _Builder:
         self.keep = keep
         self.log = log
         self.notes: list[str] = []
+        self.states: list[StateCode] = []
+        self.transitions: list[TransitionDensity] = []
+        self.sojourn_times: list[SojournTime] = []
+        self.equations: list[Equation] = []
+        self.norms: tuple[Equation, ...] = ()
         self.solution: list[Equation] = []
         self.series: list[Equation] = []
         self.proofs: list[Proof] = []
@@ -269,28 +161,29 @@ class _Builder:
     def build(self, unpinned: System, with_proof: bool) -> Derivation:
         """`unpinned` is the system as it was given. In the regime's, some parameters may have become numbers."""
         system = self.system
-        chains = self._chains()
+        ageing = Dynamics(system).ageing
+        chains = [] if system.is_kernel or ageing else self._chains()
         formulas = derive_measures(self.regime, solve=partial(solve_in_closed_form, log=self.log))
-        parts = self._parts(formulas)
-        listed = [(chain, state) for chain in chains for state in self._shown(chain)]
-        recurrent = [(chain, state) for chain in chains for state in chain.kernel.recurrent]
-        sources = {chain: set(chain.kernel.recurrent) for chain in chains}
-        for chain in chains:
-            self._solve(chain, parts)
-        self._explain(formulas)
-        equations = [Equation(system, c.codes[s], c.density(s), c.inflow(s, sources[c])) for c, s in recurrent]
+        process = SemiMarkovProcess(self.regime) if system.is_kernel else None
+        if process is not None:
+            self._list_kernel(process, formulas)
+        elif chains:
+            self._list_chains(chains, formulas)
+        else:
+            self.notes.append(_AGEING.format(in_a_row(ageing)))
+        self._explain(formulas, has_states=not ageing)
         printed = [*formulas.values.values(), *formulas.definitions.values(), *(e.right for e in self.solution)]
         conditions = conditions_of_formulas(self.regime, printed, system.measure_names)
         self._free_time_to_failure(formulas, unpinned)
-        self.notes += [*tie_notes(self.regime.ties), *unmet(conditions, system)]
+        self.notes += [*system.remarks, *tie_notes(self.regime.ties), *unmet(conditions, system)]
         return Derivation(
             _system=system,
             name=system.name,
             coordinates=self.coordinates,
-            states=Listing(system, tuple(self._state(c, s, s in sources[c]) for c, s in listed)),
-            transitions=Listing(system, tuple(t for c, s in listed for t in self._transitions(c, s, sources[c]))),
-            sojourn_times=Listing(system, tuple(self._sojourn(c, s) for c, s in listed)),
-            equations=Listing(system, tuple(equations), _braced=True),
+            states=Listing(system, tuple(self.states)),
+            transitions=Listing(system, tuple(self.transitions)),
+            sojourn_times=Listing(system, tuple(self.sojourn_times)),
+            equations=Listing(system, tuple(self.equations), _braced=True),
             solution=Listing(system, tuple(self.solution), _braced=True),
             series=Listing(system, tuple(self.series), _braced=True),
             proof=Listing(system, tuple(self.proofs if with_proof else ())),
@@ -299,10 +192,38 @@ class _Builder:
             conditions=positive_expressions(conditions),
             notes=tuple(self.notes),
             solver=formulas.solver if formulas.parts else "",
-            _norms=Listing(system, self._norms(recurrent)),
+            _norms=Listing(system, self.norms),
             assumptions=conditions,
             attempts=self.log.attempts(),
+            kernel=Listing(system, () if process is None else tuple(process.kernel())),
+            embedded_matrix=None if process is None else process.matrix(),
         )
+
+    def _list_chains(self, chains: Sequence[Chain], formulas: Formulas) -> None:
+        parts = self._parts(formulas)
+        for chain in chains:
+            self._solve(chain, parts)
+        for chain in chains:
+            recurrent = set(chain.kernel.recurrent)
+            for state in chain.kernel.recurrent:
+                inflow = chain.inflow(state, recurrent)
+                self.equations.append(Equation(self.system, chain.codes[state], chain.density(state), inflow))
+            for state in self._shown(chain):
+                self.states.append(self._state(chain, state, state in recurrent))
+                self.transitions += self._transitions(chain, state, recurrent)
+                self.sojourn_times.append(self._sojourn(chain, state))
+        self.norms = self._norms([(chain, state) for chain in chains for state in chain.kernel.recurrent])
+
+    def _list_kernel(self, process: SemiMarkovProcess, formulas: Formulas) -> None:
+        recurrent = process.recurrent()
+        self.states += process.state_codes(recurrent)
+        self.transitions += process.transitions()
+        self.sojourn_times += process.sojourn_times()
+        self.equations += process.equations(recurrent)
+        if recurrent and not isinstance(formulas.unsolved, Undefined):
+            self.solution, self.proofs = process.solved(recurrent)
+        if process.never_entered:
+            self.notes.append(f"These states are never entered: {in_a_row(list(map(str, process.never_entered)))}.")
 
     def _norms(self, recurrent: Sequence[tuple[Chain, State]]) -> tuple[Equation, ...]:
         """In elapsed times, the equations that define ρ̃."""
@@ -317,13 +238,13 @@ class _Builder:
         items = (Equation(self.system, name, Auxiliary(name), sympy.S(value)) for name, value in formulas.items())
         return Listing(self.system, tuple(items))
 
-    def _explain(self, formulas: Formulas) -> None:
+    def _explain(self, formulas: Formulas, has_states: bool) -> None:
         if formulas.unsolved:
             advice = f" {_TRY_NUMBERS}" if isinstance(formulas.unsolved, Unsolved) else ""
             self.notes.append(
                 f"No closed form for the stationary density or the measures: {formulas.unsolved}.{advice}"
             )
-        elif not self.solution:
+        elif has_states and not self.solution:
             self.notes.append("The stationary density is not known in these states and coordinates.")
         for name in sorted(formulas.missing):
             if formulas.missing[name] is not formulas.unsolved:
@@ -338,11 +259,11 @@ class _Builder:
 
     def _state(self, chain: Chain, state: State, recurrent: bool) -> StateCode:
         position, symbols = state.position, chain.symbols(state)
-        names = [variable.name for variable in chain.race.dynamics.system.variables]
+        values = zip(chain.race.dynamics.system.variables, position.discrete, strict=True)
         return StateCode(
             self.system,
             chain.codes[state],
-            dict(zip(names, position.discrete, strict=True)),
+            {variable.name: value for variable, value in values if not variable.hidden},
             tuple(sorted(position.fresh)),
             dict(zip(position.coordinates, symbols.values(), strict=True)),
             {name: time.expression(symbols) for name, time in position.ties},

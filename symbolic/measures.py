@@ -23,6 +23,7 @@ from semimarkov.symbolic.modelling.built_in_measures import STATIONARY_MEASURES,
 from semimarkov.symbolic.modelling.interpreter import Special, exact
 from semimarkov.symbolic.modelling.measure_calls import FROM_THE_START, MEAN_TIME_TO_FAILURE, formula_names
 from semimarkov.symbolic.modelling.syntax import Node
+from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.solvers.averages import Averages
 from semimarkov.symbolic.solvers.closed_forms import solve_in_closed_form

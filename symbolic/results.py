@@ -9,12 +9,15 @@ import sympy
 
 from semimarkov.symbolic.functions import Code, Expr, Named, words
 from semimarkov.symbolic.modelling.system import System
-from semimarkov.symbolic.printing.blocks import Block, Cases, Display, Inline, Paragraph, Table
+from semimarkov.symbolic.printing.blocks import Block, Cases, Display, Inline, Paragraph, Table, TableCell
 from semimarkov.symbolic.printing.document import Printable
 from semimarkov.symbolic.printing.lines import flat
 from semimarkov.symbolic.printing.text import to_text
 
 RHO_0 = words("rho0", r"\rho_{0}")  # the constant that normalises a stationary density
+
+_WIDEST_MATRIX = 10  # states; more columns do not fit on a page
+_MATRIX_WIDTH = 72  # characters of a row of a matrix
 
 Key = TypeVar("Key")
 
@@ -119,8 +122,9 @@ class SojournTime(OfSystem):
         return {"state": self.state, "arguments": list(map(to_text, self.arguments)), **_texts(formulas)}
 
     def _blocks(self) -> list[Block]:
+        sojourn = named("sojourn", [self.state], self.arguments)
         return [
-            Display(named("sojourn", [self.state], self.arguments), self.variable),
+            *([] if self.variable == sojourn else [Display(sojourn, self.variable)]),
             Display(named("sojourn_sf", [self.state], (*self.arguments, self.time)), self.survival),
             Display(named("mean_sojourn", [self.state], self.arguments), self.mean),
         ]
@@ -141,6 +145,32 @@ class Equation(OfSystem):
 
     def _blocks(self) -> list[Block]:
         return [Display(self.left, self.right)]
+
+
+@dataclass(frozen=True)
+class EmbeddedMatrix(OfSystem):
+    """The transition probabilities of the embedded chain: `rows[i][j]` leads from `states[i]` to `states[j]`."""
+
+    states: tuple[str, ...]
+    rows: tuple[tuple[Expr, ...], ...]
+
+    def as_dict(self) -> dict[str, object]:
+        return {"states": list(self.states), "rows": [list(map(to_text, row)) for row in self.rows]}
+
+    def _blocks(self) -> list[Block]:
+        """A long entry stands below the table, under its symbol. A large matrix is only a list of its entries."""
+        is_narrow = len(self.states) <= _WIDEST_MATRIX
+        room = _MATRIX_WIDTH // len(self.states) if is_narrow else 0
+        table: list[list[TableCell]] = []
+        below: list[Block] = []
+        for source, row in zip(self.states, self.rows, strict=True):
+            table.append([Code(source)])
+            for target, chance in zip(self.states, row, strict=True):
+                if chance != 0 and len(to_text(chance)) > room:
+                    below.append(Display(named("embedded", (source, target), ()), chance))
+                    chance = named("embedded", (source, target), ())
+                table[-1].append(chance)
+        return [Table(("from \\ to", *map(Code, self.states)), table), *below] if is_narrow else below
 
 
 class ProofStep(NamedTuple):

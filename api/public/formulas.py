@@ -10,7 +10,8 @@ from semimarkov.numeric.claims.verification import verify_claims
 from semimarkov.public.arguments import Source, as_list
 from semimarkov.public.loading import as_model
 from semimarkov.symbolic.claims.claim import Claim
-from semimarkov.symbolic.derivation import Derivation, derive_system
+from semimarkov.symbolic.derivation import derive_system
+from semimarkov.symbolic.derivation_result import Derivation
 from semimarkov.symbolic.laplace import Transforms, laplace_transforms
 from semimarkov.symbolic.modelling.model import Model, system_of
 

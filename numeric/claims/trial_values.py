@@ -11,9 +11,9 @@ from semimarkov.numeric.claims.samples import TrialPoint
 from semimarkov.numeric.formulas.arithmetic import Ball, Precise
 from semimarkov.numeric.formulas.integrals import depth
 from semimarkov.numeric.formulas.precision import Program, to_decimals
+from semimarkov.numeric.results.estimate import Estimate
 from semimarkov.symbolic.calculus.algebra import substitute
 from semimarkov.symbolic.calculus.lowering import Divergent
-from semimarkov.numeric.results.estimate import Estimate
 from semimarkov.symbolic.claims.start_calls import Measured
 from semimarkov.symbolic.errors import Unsupported
 from semimarkov.symbolic.functions import Above, Expectation, Expr, Greatest, Least

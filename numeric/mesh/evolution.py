@@ -36,7 +36,7 @@ import sympy
 from semimarkov.numeric.chains.algebra import Array
 from semimarkov.numeric.formulas.precision import to_floats
 from semimarkov.numeric.mesh.clocks import ORDER
-from semimarkov.numeric.mesh.network import Axis, Densities, Due, Mesh, MeshState, Network, still_due, mean_of
+from semimarkov.numeric.mesh.network import Axis, Densities, Due, Mesh, MeshState, Network, mean_of, still_due
 from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.process.dynamics import Discrete, Event

@@ -3,11 +3,11 @@
 from functools import cached_property
 
 from semimarkov.numeric.ageing.long_run import solve_stages, stages_in_numbers
-from semimarkov.symbolic.ageing.firings import require_renewal
-from semimarkov.symbolic.ageing.stages import Stages
 from semimarkov.numeric.chains.stationary import solve_chain, solve_in_decimals
 from semimarkov.numeric.mesh.network import MOST_NODES, ROOM
 from semimarkov.numeric.mesh.stationary import obstacle_to_long_run, solve_on_mesh, timetabled_kernel
+from semimarkov.symbolic.ageing.firings import require_renewal
+from semimarkov.symbolic.ageing.stages import Stages
 from semimarkov.symbolic.process.bounds import require_bounds
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.kernel import Kernel

@@ -93,7 +93,9 @@ class Firings:
         for move in self.dynamics.moves(state, clock):
             kept = {other: phase for other, phase in situation.phases if other in move.survivors}
             for target, chance in self._entered(move.target, kept):
-                yield Firing(timer, weight * move.probability * chance, move.event(state, clock), target, move.survivors)
+                yield Firing(
+                    timer, weight * move.probability * chance, move.event(state, clock), target, move.survivors
+                )
 
     def _leaving(self, situation: Situation) -> list[Firing]:
         state, phases = situation.discrete, dict(situation.phases)

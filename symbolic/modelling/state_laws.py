@@ -21,6 +21,7 @@ import sympy
 
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.interpreter import Value, exact, interpret
+from semimarkov.symbolic.modelling.law_syntax import names_read
 from semimarkov.symbolic.modelling.syntax import Node, constant
 from semimarkov.symbolic.modelling.system import Outcome, Rule, System, Variable, literal
 
@@ -28,9 +29,7 @@ _LAWS_WITH_A_RATE = ("exponential", "erlang", "gamma")
 
 
 def variables_read(law: Node, variables: Collection[str]) -> tuple[str, ...]:
-    """In Survival(...), t is the time."""
-    bound = "t" if law.name.lower() == "survival" else None
-    return tuple(name for name in law.names() if name in variables and name != bound)
+    return tuple(name for name in names_read(law) if name in variables)
 
 
 def is_plain_exponential(law: Node) -> bool:

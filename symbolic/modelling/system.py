@@ -280,7 +280,7 @@ class System:
         return needed
 
     def observed(self) -> dict[Node, str]:
-        """The expressions of the state that the long-run measures read, each with its key in the file. `up` is first."""
+        """The expressions of the state that long-run measures read, each with its key in the file. `up` is first."""
         nodes = {truth(self.up or constant(1)): "system.up"}
         for name, formula in self.measures.items():
             for call in (n for n in formula.walk() if n.kind == "call" and n.name in ("mean", "prob")):

@@ -178,7 +178,12 @@ class ExchangeableClocks(Solver[LongRun, Solution]):
 
 
 DENSITY_SOLVERS: list[type[Solver[LongRun, Solution]]] = [ProductForm, Unfolding, Watcher]
-CLOSED_FORMS: list[type[Solver[LongRun, Occupancy]]] = [*DENSITY_SOLVERS, ExchangeableClocks, PhaseFormulas, CumulativeHazards]
+CLOSED_FORMS: list[type[Solver[LongRun, Occupancy]]] = [
+    *DENSITY_SOLVERS,
+    ExchangeableClocks,
+    PhaseFormulas,
+    CumulativeHazards,
+]
 
 
 def solve_density(dynamics: Dynamics, regime: Regime) -> Solution:

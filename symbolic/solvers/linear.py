@@ -17,6 +17,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import sympy
 
+from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.functions import Expr
 
 Key = TypeVar("Key", bound=Hashable)
@@ -117,3 +118,17 @@ def null_vector(equations: Sequence[Mapping[Key, Expr]], unknowns: Sequence[Key]
     for pivot, row in reversed(solved.items()):
         values[pivot] = sum((c * values[key] for key, c in row.items()), field.domain.zero)
     return dict(zip(values, field.without_denominators(list(values.values())), strict=True))
+
+
+def balanced_weights(rows: Mapping[int, Mapping[int, Expr]]) -> dict[int, Expr]:
+    """The stationary weights, up to a factor, of a chain with these rates or chances: inflow equals outflow."""
+    balances: dict[int, dict[int, Expr]] = {state: {} for state in rows}
+    for source, row in rows.items():
+        for target, weight in row.items():
+            if target != source:
+                balances[target][source] = balances[target].get(source, sympy.S.Zero) + weight
+                balances[source][source] = balances[source].get(source, sympy.S.Zero) - weight
+    weights = null_vector(list(balances.values()), list(rows))
+    if weights is None:
+        raise Unsolved("the balance equations of the embedded chain have no single short solution")
+    return weights

@@ -51,7 +51,14 @@ LAW_OF_A_STAY = Question(("mesh",))
 
 # The solvers that remain when the user forces a method. "auto" keeps all.
 FORCED = {
-    "exact": ("small phase-type chain", *_DENSITY, "exchangeable clocks", "phase-type chain", "uniformisation", *_HAZARDS),
+    "exact": (
+        "small phase-type chain",
+        *_DENSITY,
+        "exchangeable clocks",
+        "phase-type chain",
+        "uniformisation",
+        *_HAZARDS,
+    ),
     "phase-type": ("phase-type chain",),
     "numerical": ("mesh", *_AGES),
     "simulated": ("simulation",),

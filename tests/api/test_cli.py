@@ -187,7 +187,7 @@ def test_reproduce(run):
         (["sweep", RESERVES, "--vary", "h3=0:1:0.5"], "unknown parameter 'h3'"),
         (["sweep", RESERVES, "--vary", "h1=0:1:0"], "step"),
         (["sweep", RESERVES, "--vary", "h1=0:1:1e-9"], "1000000"),
-        (["sweep", RESERVES, "--vary", "h1=-1:1:1"], "h1 = -1"),
+        (["sweep", RESERVES, "--vary", "h1=-2:-1:1"], "h1 = -2"),
         (["sweep", RESERVES, "--vary", "h1=0:1:1", "--plot", "p.jpg"], "must end in .pdf"),
         (["optimize", RESERVES, "--vary", "h1=0:1"], "either maximize or minimize"),
         (["optimize", RESERVES, "--vary", "h1=0:1", "--maximize", "availabilty"], "did you mean 'availability'"),
