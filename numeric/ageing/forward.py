@@ -82,7 +82,7 @@ def _sides(equations: ForwardEquations) -> Iterator[_Side]:
 
 
 def _functions(hazard: Hazard, side: _Side) -> list[Expr]:
-    """A row of `_Values`, without the noise. The end is put in symbolically, so that a small distance keeps its digits."""
+    """A row of `_Values`, without the noise. The end is put in symbolically, so a small distance keeps its digits."""
     assert hazard.law is not None
     law, shift = unshifted(hazard.law)
     (past_the_least,) = to_floats([hazard.age + side.end - hazard.law.support().low])
@@ -221,7 +221,7 @@ class _Crossing:
     def _chances(self, progress: _Progress, logarithm: float) -> Floats:
         """p, from q."""
         survivals = self._values(np.exp([logarithm])).survivals[:, 0]
-        return progress.chances * np.array([survivals[sorted(rows)].prod() for rows in self.factors])
+        return as_floats(progress.chances * [survivals[sorted(rows)].prod() for rows in self.factors])
 
     def _is_over(self, before: _Progress, after: _Progress, logarithm: float) -> bool:
         """Whether no chance is left, and the last step has added nothing to the totals."""

@@ -16,7 +16,7 @@ import sympy
 from semimarkov.symbolic.errors import InputError, Undefined, Unsolved, Unsupported
 from semimarkov.symbolic.functions import Expr, sign_of
 from semimarkov.symbolic.modelling.laws import Phases
-from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Event
+from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Event, Move
 from semimarkov.symbolic.process.exploration import Explorer
 
 _MOST_STATES_SEARCHED = 1000  # for what becomes of one clock; the solvers take no larger system
@@ -40,6 +40,16 @@ class Firing(NamedTuple):
     event: Event | None
     target: Situation
     survivors: frozenset[str]
+
+
+def moves_with_age(dynamics: Dynamics, state: Discrete, clock: str) -> list[Move]:
+    """A clock with minimal repair survives its own firing, unless that discards it or makes the whole system new."""
+    return [
+        move._replace(survivors=move.survivors | {clock})
+        if clock in dynamics.ageing and clock in dynamics.live(move.target) and not move.fails
+        else move
+        for move in dynamics.moves(state, clock)
+    ]
 
 
 class Firings:
@@ -75,7 +85,7 @@ class Firings:
             if clock in dynamics.running(later):
                 return True
             for other in dynamics.running(later):
-                for move in dynamics.moves(later, other):
+                for move in moves_with_age(dynamics, later, other):
                     if clock in move.survivors:
                         explorer.add(move.target)
         return False
@@ -85,12 +95,12 @@ class Firings:
         laws = {clock: phases for clock in self.dynamics.live(state) if (phases := self._phases(clock, state))}
         options = [[(kept[clock], 1)] if clock in kept else phases.initial for clock, phases in laws.items()]
         for choice in product(*options):
-            phases = tuple(zip(laws, (phase for phase, _ in choice), strict=True))
-            yield Situation(state, phases), sympy.S(prod(chance for _, chance in choice))
+            drawn = tuple(zip(laws, (phase for phase, _ in choice), strict=True))
+            yield Situation(state, drawn), sympy.S(prod(chance for _, chance in choice))
 
     def _fired(self, situation: Situation, clock: str, timer: str | None, weight: Expr) -> Iterator[Firing]:
         state = situation.discrete
-        for move in self.dynamics.moves(state, clock):
+        for move in moves_with_age(self.dynamics, state, clock):
             kept = {other: phase for other, phase in situation.phases if other in move.survivors}
             for target, chance in self._entered(move.target, kept):
                 yield Firing(
@@ -140,7 +150,7 @@ def require_renewal(dynamics: Dynamics) -> None:
     lasting = set(dynamics.ageing)
     for state in states:
         for clock in dynamics.running(state):
-            for move in dynamics.moves(state, clock):
+            for move in moves_with_age(dynamics, state, clock):
                 graph.add_edge(state, move.target)
                 lasting -= set(dynamics.live(state)) - move.survivors
     ends = list(nx.attracting_components(graph))
