@@ -12,6 +12,7 @@ from semimarkov.symbolic.calculus.writing import Writer
 from semimarkov.symbolic.checker import Reduction
 from semimarkov.symbolic.conditions import in_a_row, positive_expressions
 from semimarkov.symbolic.derivation_result import Derivation
+from semimarkov.symbolic.embedded_chain import solve_embedded_chain
 from semimarkov.symbolic.errors import Undefined, Unsolved, Unsupported, unknown, with_advice
 from semimarkov.symbolic.functions import Auxiliary, Code, Density, Expr, name_of
 from semimarkov.symbolic.ledger import conditions_of_formulas, unmet
@@ -166,6 +167,7 @@ class _Builder:
         formulas = derive_measures(self.regime, solve=partial(solve_in_closed_form, log=self.log))
         process = SemiMarkovProcess(self.regime) if system.is_kernel else None
         if process is not None:
+            self._by_the_embedded_chain(formulas)
             self._list_kernel(process, formulas)
         elif chains:
             self._list_chains(chains, formulas)
@@ -213,6 +215,18 @@ class _Builder:
                 self.transitions += self._transitions(chain, state, recurrent)
                 self.sojourn_times.append(self._sojourn(chain, state))
         self.norms = self._norms([(chain, state) for chain in chains for state in chain.kernel.recurrent])
+
+    def _by_the_embedded_chain(self, formulas: Formulas) -> None:
+        """Write a kernel's measures in its chances and mean sojourn times. The solvers have said which exist."""
+        existing = [n for n in self.system.measure_names if not isinstance(formulas.missing.get(n), Undefined)]
+        direct = derive_measures(self.regime, existing, solve_embedded_chain)
+        for name, value in direct.values.items():
+            if name not in formulas.values or sympy.count_ops(value) <= sympy.count_ops(formulas.values[name]):
+                formulas.values[name] = value
+                formulas.missing.pop(name, None)
+        formulas.values = {name: formulas.values[name] for name in existing if name in formulas.values}
+        if direct.parts and isinstance(formulas.unsolved, Unsolved):
+            formulas.parts, formulas.unsolved = direct.parts, None
 
     def _list_kernel(self, process: SemiMarkovProcess, formulas: Formulas) -> None:
         recurrent = process.recurrent()

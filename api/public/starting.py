@@ -13,14 +13,14 @@ from semimarkov.files.models import FORMAT
 from semimarkov.symbolic.errors import InputError
 from semimarkov.symbolic.modelling.model import Model
 
-STARTERS = ("units", "reserve", "standby", "queue", "maintenance")
+STARTERS = ("units", "reserve", "standby", "queue", "maintenance", "kernel", "no-repair", "proof-tested")
 _COMMENT_WIDTH = 116
 _COMMENTS = {
     "parameters": "Change them with --set, sweep or optimize. In formulas they stay symbols.",
     "variables": "The discrete state: whole numbers, or named values with their marks. The first is the initial one.",
     "clocks": "A clock exists while `when` holds, and waits while `paused` holds. When it fires, it does `then`.",
     "system": "The working states.",
-    "measures": "Formulas over rate(CLOCK), mean(EXPR), prob(CONDITION), parameters and other measures.",
+    "measures": "Formulas over rate(CLOCK), mean(EXPR), prob(CONDITION), reliability(TIME), parameters and measures.",
 }
 
 
@@ -70,8 +70,8 @@ def new(name: str) -> str:
     Parameters
     ----------
     name : str
-        "units", "reserve", "standby", "queue", "maintenance", or the name of a built-in model. Any other name gives
-        the model "units" under that name.
+        "units", "reserve", "standby", "queue", "maintenance", "kernel", "no-repair", "proof-tested", or the name of
+        a built-in model. Any other name gives the model "units" under that name.
 
     Returns
     -------

@@ -1,0 +1,190 @@
+"""A process in which every event makes all clocks new: its sojourns, and its long run from the embedded chain.
+
+In such a state the clocks k race, with the densities fₖ and the survival functions F̄ₖ. The clock j wins with the chance
+
+    pⱼ = ∫₀^∞ fⱼ(u)·Π F̄ₖ(u) du, over k ≠ j,        and the mean sojourn time is m = ∫₀^∞ Π F̄ₖ(u) du.
+
+With ρ the stationary law of the embedded chain, the time in the state i is ρᵢ·mᵢ and the number of the event j is
+ρᵢ·pⱼ, up to one common factor. These are the formulas that a paper prints for a process that is given by its kernel.
+
+Reference: N. Limnios and G. Oprişan, Semi-Markov Processes and Reliability, 2001.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from math import lcm
+from typing import NamedTuple, TypeVar
+
+import networkx as nx
+import sympy
+
+from semimarkov.symbolic import limits
+from semimarkov.symbolic.calculus.affine import Affine, coordinate
+from semimarkov.symbolic.calculus.algebra import is_zero
+from semimarkov.symbolic.calculus.rules import integrate, values_at_zero
+from semimarkov.symbolic.calculus.terms import Sum
+from semimarkov.symbolic.calculus.writing import Writer, spare_names
+from semimarkov.symbolic.errors import Unsolved
+from semimarkov.symbolic.factoring import factored
+from semimarkov.symbolic.functions import Above, Cdf, Expectation, Expr, Least, Sf, Variate, time_symbol, zero
+from semimarkov.symbolic.modelling.laws import Exponential
+from semimarkov.symbolic.process.codes import reserved_names
+from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Event
+from semimarkov.symbolic.process.race import WAIT, Position
+from semimarkov.symbolic.process.regime import Regime
+from semimarkov.symbolic.process.residual import Residual
+from semimarkov.symbolic.solvers.linear import balanced_weights
+from semimarkov.symbolic.solvers.occupancy import Occupancy, Tabulated
+
+Key = TypeVar("Key")
+_T = coordinate("~t")
+
+
+class Exit(NamedTuple):
+    """One arrow's share of pᵢⱼ and of Qᵢⱼ(t)."""
+
+    clock: str
+    chance: Expr
+    until_t: Expr
+
+
+class Sojourn(NamedTuple):
+    """What follows the entry into a state, once its arrow is chosen, if there is a choice."""
+
+    exits: list[Exit]
+    variable: Expr
+    survival: Expr
+    mean: Expr
+
+
+class Sojourns:
+    """The sojourn in each discrete state, if all its clocks are new on entry. `t` is the time in the formulas."""
+
+    def __init__(self, dynamics: Dynamics, regime: Regime) -> None:
+        self._dynamics = dynamics
+        self._race = Residual(dynamics, regime)
+        reserved = reserved_names(dynamics.system)
+        self.t = time_symbol(next(spare_names(reserved, "tsu")))
+        self._write = Writer({_T: self.t}, reserved)
+
+    def rates(self, state: Discrete) -> dict[str, Expr] | None:
+        """The rate of each running clock, if all are exponential."""
+        laws = {clock: self._dynamics.law(clock, state) for clock in self._dynamics.running(state)}
+        rates = {clock: law.rate for clock, law in laws.items() if isinstance(law, Exponential)}
+        return rates if len(rates) == len(laws) else None
+
+    def of(self, state: Discrete) -> Sojourn:
+        clocks = self._dynamics.running(state)
+        position = Position(state, frozenset(clocks) - self._dynamics.memoryless)
+        times = self._race.sojourn(position, {})
+        if not clocks:
+            return Sojourn([], sympy.oo, sympy.S.One, sympy.oo)
+        if rates := self.rates(state):
+            total = sympy.Add(*rates.values())
+            survival = sympy.exp(-(total * self.t))
+            exits = [Exit(clock, rate / total, rate / total * (1 - survival)) for clock, rate in rates.items()]
+            return Sojourn(exits, Least(*times), survival, 1 / total)
+        if len(clocks) == 1 and self._dynamics.duration(clocks[0], state) is None:
+            time = Variate(self._dynamics.law_name(clocks[0], state))
+            return Sojourn(
+                [Exit(clocks[0], sympy.S.One, Cdf(time, self.t))], times[0], Sf(time, self.t), Expectation(time)
+            )
+        wait = Affine.of(WAIT)
+        lasts = self._race.survival(position, wait) * Sum.where(wait)
+        mean = self._write(lasts.integral([WAIT])) if any(term.atoms for term, _ in lasts) else Least(*times)
+        survival = self._write(self._race.survival(position, Affine.of(_T)))
+        return Sojourn(list(self._race_of_clocks(position)), Least(*times), survival, mean)
+
+    def _race_of_clocks(self, position: Position) -> Iterator[Exit]:
+        """The chance of an arrow that wins at the time u is f(u) times the others' F̄(u)."""
+        for step in self._race.steps(position):
+            if not self._race.possible(position, step):
+                continue
+            # The outcomes of one clock differ only in the next state's choice, so their chances add up to 1.
+            first = self._dynamics.moves(position.discrete, step.clock)[0]
+            if step.event != first.event(position.discrete, step.clock):
+                continue
+            weight = step.weight.scaled(1 / first.probability)
+            total = weight.integral(step.draws)
+            if all(len(term.atoms) == 1 for term, _ in total):
+                total = values_at_zero(integrate(total))
+            chance = self._write(total)
+            if step.wait.is_closed:
+                until_t = chance * (1 - Above(step.wait.expression() - self.t))
+            else:
+                until_t = self._write((weight * Sum.where(Affine.of(_T) - step.wait)).integral(step.draws))
+            yield Exit(step.clock, chance, until_t)
+
+
+def summing_to_one(chances: Mapping[Key, Expr]) -> dict[Key, Expr]:
+    """The chances of all that can come next, written so that their sum is plainly 1: the longest as 1 less the rest."""
+    if is_zero(sympy.Add(*chances.values()) - 1):
+        return dict(chances)
+    longest = max(reversed(list(chances)), key=lambda key: sympy.count_ops(chances[key]))
+    return {**chances, longest: 1 - sympy.Add(*(chance for key, chance in chances.items() if key != longest))}
+
+
+@dataclass(frozen=True, eq=False)
+class _Visits(Tabulated):
+    """`times` are the visits to each state, which are yet to be multiplied by the `means`."""
+
+    means: Mapping[Discrete, Expr]
+
+    def time_in(self, states: Collection[Discrete]) -> Expr:
+        visits: dict[Expr, Expr] = defaultdict(zero)
+        for state in self.times.keys() & set(states):
+            visits[self.means[state]] += self.times[state]
+        return sympy.Add(*(factored(count) * mean for mean, count in visits.items()))
+
+    def firings(self, events: Iterable[Event]) -> Expr:
+        return factored(super().firings(events))
+
+
+def solve_embedded_chain(dynamics: Dynamics, regime: Regime) -> Occupancy:
+    """Raises `Unsolved` unless every event makes all clocks new, and the process moves for ever in one closed class.
+
+    A state with only exponential clocks enters by its rates, and its weight is then its time.
+    """
+    dynamics.require_new_after_firing()
+    states = dynamics.reachable(limits.STATE_CODES)
+    if states is None:
+        raise Unsolved("there are too many states")
+    sojourns = Sojourns(dynamics, regime)
+    means: dict[Discrete, Expr] = {}
+    per_visit: dict[Event, Expr] = defaultdict(zero)
+    for state in states:
+        if (by_clock := sojourns.rates(state)) is not None:
+            means[state] = sympy.S.One
+        else:
+            sojourn = sojourns.of(state)
+            chances: dict[str, Expr] = defaultdict(zero)
+            for way in sojourn.exits:
+                chances[way.clock] += way.chance
+            means[state], by_clock = sojourn.mean, summing_to_one(chances)
+        for clock, weight in by_clock.items():
+            for move in dynamics.moves(state, clock):
+                if move.survivors - dynamics.memoryless:
+                    raise Unsolved("a clock runs on after an event")
+                per_visit[move.event(state, clock)] += weight * move.probability
+    place = {state: k for k, state in enumerate(_closed_class(dynamics, per_visit))}
+    events = {event: weight for event, weight in per_visit.items() if event.before in place}
+    rows: dict[int, dict[int, Expr]] = {k: defaultdict(zero) for k in place.values()}
+    for event, weight in events.items():
+        rows[place[event.before]][place[event.after]] += weight
+    weights = balanced_weights(rows)
+    scale = lcm(*(weight.primitive()[0].q for weight in weights.values()))  # so that no coefficient is a fraction
+    visits = {state: scale * weights[k] for state, k in place.items()}
+    counts = {event: visits[event.before] * weight for event, weight in events.items()}
+    return _Visits(dynamics, visits, counts, "the balance equations of the embedded chain", means)
+
+
+def _closed_class(dynamics: Dynamics, events: Iterable[Event]) -> list[Discrete]:
+    graph = nx.DiGraph([(event.before, event.after) for event in events])
+    starts = {state for _, state in dynamics.starts}
+    graph.add_nodes_from(starts)
+    reached = starts.union(*(nx.descendants(graph, state) for state in starts))
+    closed = [group for group in nx.attracting_components(graph) if group <= reached]
+    if len(closed) > 1 or not all(map(graph.out_degree, closed[0])):
+        raise Unsolved("the process does not move for ever in one closed class")
+    return [state for state in graph if state in closed[0]]
