@@ -1,6 +1,9 @@
 """Discrete-event simulation of the generalised semi-Markov process. It shares only the parsed model with the solvers.
 
-The runs:     `tables` turns a model into arrays, `loop` runs it, `runs` drives one run, and `sample` gathers them all.
-The values:   `ratios` and `formulas` give the stationary measures, and `curves` the transient ones.
-Their errors: `unseen` weighs rare events, on the states that `survey` lists, and `settling` tests the warm-up.
+The model:    `tables` turns it into arrays, `starts` takes a random start, and `library` the laws that read the state.
+The runs:     `loop` runs it, `runs` drives one run, `sample` gathers them all, and `experiment` plans them.
+The values:   `ratios` gives the stationary measures, `curves` and `histories` those from the start.
+              `formulas` joins them.
+Their errors: `unseen` weighs rare events, on the states that `survey` lists; `settling` tests the warm-up, and
+              `lifetimes` the heavy tails and the minimal repairs that leave no standard error.
 """

@@ -10,6 +10,7 @@ from semimarkov.symbolic.modelling.syntax import Node
 
 (END, NUMBER, LOAD, JUMP, JUMP_UNLESS, NEGATE, INVERT, NOT, ABS, EXP, LOG, SQRT) = range(12)
 (ADD, MULTIPLY, POWER, MODULO, FLOOR_DIVIDE, MIN, MAX, EQUAL, UNEQUAL, BELOW, AT_MOST, ABOVE, AT_LEAST) = range(12, 25)
+CANCEL = 25  # a sum that is 0 if only rounding is left of it
 
 _UNARY = {"neg": NEGATE, "inv": INVERT, "not": NOT, "abs": ABS, "exp": EXP, "log": LOG, "sqrt": SQRT}
 _BINARY = {
@@ -42,10 +43,12 @@ class Assembler:
         self.operations: list[int] = []
         self.operands: list[float] = []
 
-    def add(self, node: Node) -> int:
-        """Returns the address at which the expression starts."""
+    def add(self, node: Node, cancelling: bool = False) -> int:
+        """Returns the address at which the expression starts. If it is `cancelling`, 0.3 − 3·0.1 is exactly 0."""
         start = len(self.operations)
         self._expression(node)
+        if cancelling:
+            self.operations[start:] = [CANCEL if code == ADD else code for code in self.operations[start:]]
         self._emit(END)
         return start
 

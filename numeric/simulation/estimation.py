@@ -17,27 +17,24 @@ from numpy.typing import NDArray
 
 from semimarkov.numeric.results.estimate import sampled
 from semimarkov.numeric.results.measures import Measures
-from semimarkov.numeric.simulation.curves import curves_of
+from semimarkov.numeric.simulation.curves import MEAN_AVAILABILITY, curves_of
+from semimarkov.numeric.simulation.experiment import FIRST_TRY, SECOND_TRY, Experiment
 from semimarkov.numeric.simulation.formulas import MeasuresFromRatios
-from semimarkov.numeric.simulation.influence import Influence, without_counters
-from semimarkov.numeric.simulation.intervals import Interval
-from semimarkov.numeric.simulation.ratios import Finding, Ratio, findings, refused
-from semimarkov.numeric.simulation.runs import Plan, whole_number
-from semimarkov.numeric.simulation.sample import RUNS, Sample, observed_in
+from semimarkov.numeric.simulation.histories import findings_from_the_start
+from semimarkov.numeric.simulation.ratios import Finding, Ratio, exactly, findings, refused
+from semimarkov.numeric.simulation.runs import Plan
+from semimarkov.numeric.simulation.sample import RUNS, counted_by
 from semimarkov.numeric.simulation.settling import BATCHES, doubts_about, require_no_growth
-from semimarkov.numeric.simulation.tables import FAILURES, FIRINGS, TIME, tabulate
+from semimarkov.numeric.simulation.tables import FAILURES, FIRINGS, TIME
 from semimarkov.symbolic.errors import Undefined
-from semimarkov.symbolic.modelling.built_in_measures import STATIONARY_MEASURES, TIME_TO_FAILURE, Total
+from semimarkov.symbolic.modelling.built_in_measures import STATIONARY_MEASURES, Total
 from semimarkov.symbolic.modelling.measure_calls import AVERAGES
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.modelling.system import System, averaged
 from semimarkov.symbolic.modelling.ties import tie_notes
 
-_EVENTS = (1_000, 10**12)  # the least and the most that a user may ask for
 _MOSTLY = 1.5  # a note is given if the bound on rare events is this many times the standard error
-_OVERTIME = 20  # a run to failure may take this many times its share of the events
 _SHORTEST_SECOND_TRY = 4096  # events in a run; batches of fewer are alike even in a system that forgets quickly
-_FIRST_TRY, _FROM_THE_START, _SECOND_TRY = 0, 1, 3  # each kind of run has a random stream of its own
 _BOUND = "The truth should lie within four times the error."
 
 
@@ -55,31 +52,17 @@ def _warm_up(events: int, clocks: int) -> int:
     return max(by_length, by_size)
 
 
-class _Simulation:
-    def __init__(self, system: System, events: int, seed: int, executor: Executor | None = None) -> None:
-        self.share = whole_number(events, "events", *_EVENTS) // RUNS  # the events of one run
-        self.seed = whole_number(seed, "seed", 0)
-        self.system = without_counters(system)
-        self.executor = executor
-        self.keys = list(observed_in(self.system))  # the expressions that are averaged; `up` is first
-        self.influence = Influence(self.system)
-        self.tables = tabulate(self.system, self.keys)
-        self.notes: list[str] = []
-        self.ties: set[tuple[str, str]] = set()
-
-    def _sample(self, plan: Plan, stream: int) -> Sample:
-        sample = Sample(self.system, plan, [self.seed, stream], self.executor)
-        self.ties |= sample.ties()
-        return sample
-
-    def from_the_start(self, times: Sequence[float] = ()) -> Sample:
-        """Histories up to the first failure, or up to the last of the times."""
-        plan = Plan(self.tables, self.share, np.array(times, float), overtime=_OVERTIME * self.share)
-        return self._sample(plan, _FROM_THE_START)
-
+class _LongRun(Experiment):
     def _mean_of(self, node: Node) -> Ratio:
-        column = FIRINGS + len(self.system.clocks) + self.keys.index(node)
-        return Ratio(column, TIME, self.influence.closure(self.influence.read_by([node])))
+        return Ratio(self.column_of(node), TIME, self.causes_of(node))
+
+    def _rate_of(self, call: Node) -> Ratio:
+        clock = call.args[0].name
+        causes = self.influence.closure([("clock", clock)])
+        if len(call.args) == 1:
+            return Ratio(FIRINGS + [rule.name for rule in self.system.clocks].index(clock), TIME, causes)
+        node = counted_by(call, self.system)
+        return Ratio(self.column_of(node), TIME, causes | self.causes_of(node))
 
     def _column(self, total: Total) -> int:
         """Where the runs keep a total of the built-in measures."""
@@ -97,14 +80,9 @@ class _Simulation:
 
     def _stationary_ratios(self) -> dict[Node | str, Ratio]:
         """Each rate(), mean() and prob() of the measures, and the measures that `up` gives."""
-        names = [clock.name for clock in self.system.clocks]
         ratios: dict[Node | str, Ratio] = {}
         for call in dict.fromkeys(call for formula in self.system.measures.values() for call in _calls(formula)):
-            if call.name == "rate":
-                clock = call.args[0].name
-                ratios[call] = Ratio(FIRINGS + names.index(clock), TIME, self.influence.closure([("clock", clock)]))
-            else:
-                ratios[call] = self._mean_of(averaged(call))
+            ratios[call] = self._rate_of(call) if call.name == "rate" else self._mean_of(averaged(call))
         if self.system.up is not None:
             causes = self._mean_of(self.keys[0]).causes
             for name, measure in STATIONARY_MEASURES.items():
@@ -119,15 +97,15 @@ class _Simulation:
         if not wanted:
             return {}
         warm_up = _warm_up(self.share, len(self.system.clocks))
-        plan = Plan(self.tables, self.share, np.zeros(0), warm_up, batches=BATCHES)
+        plan = Plan(self.tables, self.laws, self.share, np.zeros(0), warm_up, batches=BATCHES)
         try:
-            sample = self._sample(plan, _FIRST_TRY)
+            sample = self.sample(plan, FIRST_TRY)
             require_no_growth(sample, self.seed)
             doubts = doubts_about(sample, set(ratios.values()))
             if {*doubts.reasons, *doubts.biases}.intersection(wanted.values()):
                 events = max(self.share, _SHORTEST_SECOND_TRY)
                 plan = replace(plan, events=events, warm_up=2 * max(events, warm_up))
-                sample = self._sample(plan, _SECOND_TRY)
+                sample = self.sample(plan, SECOND_TRY)
                 require_no_growth(sample, self.seed)
                 doubts = doubts_about(sample, set(ratios.values()))
                 self.notes.append(
@@ -140,29 +118,26 @@ class _Simulation:
         if doubts.biases.keys() & settled.values():
             self.notes.append("The warm-up may still be too short: the errors include the drift within the runs.")
         unsettled = {key: refused(doubts.reasons[ratio]) for key, ratio in wanted.items() if key not in settled}
-        return findings(sample, settled, doubts.biases) | unsettled
-
-    def time_to_failure(self) -> Finding:
-        try:
-            sample = self.from_the_start()
-        except Undefined as reason:
-            return refused(str(reason))
-        if not sample.totals[FAILURES]:  # the system is down from the start
-            return Finding(np.zeros(RUNS + 1), Interval(0.0, 0.0))
-        return findings(sample, {0: Ratio(TIME, FAILURES, self._mean_of(self.keys[0]).causes)}, {})[0]
+        idle = {clock.name for clock in self.system.clocks if clock.idle}
+        never = {call: exactly(0) for call in calls if call.name == "rate" and call.args[0].name in idle}
+        return findings(sample, settled, doubts.biases) | unsettled | never
 
 
 def simulate_at_times(
-    system: System, times: Sequence[float], events: int, seed: int = 0
+    system: System, times: Sequence[float], events: int, seed: int = 0, *, with_mean: bool = False
 ) -> tuple[NDArray[np.float64], NDArray[np.float64], list[str]]:
-    """Values, their errors and notes. A row has R, A and each clock's mean number of firings at one of the times."""
-    simulation = _Simulation(system, events, seed)
+    """Values, their errors and notes. A row has R, A and each clock's mean number of firings at one of the times.
+
+    `with_mean` adds a last column: the mean of A from 0 to that time.
+    """
+    simulation = Experiment(system, events, seed)
     places = {time: k for k, time in enumerate(sorted(set(times)))}
     with np.errstate(all="ignore"):
         sample = simulation.from_the_start(list(places))
-        values, errors, added = curves_of(sample)
+        columns = [*range(FIRINGS + len(system.clocks)), *([MEAN_AVAILABILITY] if with_mean else [])]
+        values, errors, added = (table[:, columns] for table in curves_of(sample))
     rows = [places[time] for time in times]
-    notes = tie_notes(simulation.ties)
+    notes = [*system.remarks, *tie_notes(simulation.ties)]
     if (added > errors).any():
         notes.append(
             f"Where few or none of the {sample.totals[TIME]:.0f} histories differed from the rest, "
@@ -174,19 +149,18 @@ def simulate_at_times(
 def simulate_system(
     system: System, events: int, seed: int, digits: int, names: Sequence[str], executor: Executor | None
 ) -> Measures:
-    simulation = _Simulation(system, events, seed, executor)
+    simulation = _LongRun(system, events, seed, executor)
     needed = system.needed_for(names)
     with np.errstate(all="ignore"):
         ratios = dict(simulation.in_the_long_run(needed))
-        if system.up is not None and TIME_TO_FAILURE in needed:
-            ratios[TIME_TO_FAILURE] = simulation.time_to_failure()
+        ratios |= findings_from_the_start(simulation, needed)
         formulas = MeasuresFromRatios(system, ratios, needed)
         missing = {name: reason for name in names if (reason := formulas.reason(name))}
         errors = {name: formulas.errors(name) for name in names if name not in missing}
     if not errors:
         raise Undefined(missing[names[0]])
     estimates = {name: sampled(formulas.found[name].value, sum(parts), digits) for name, parts in errors.items()}
-    notes = [*tie_notes(simulation.ties), *simulation.notes]
+    notes = [*system.remarks, *tie_notes(simulation.ties), *simulation.notes]
     if bounded := [name for name, (standard, added) in errors.items() if added > _MOSTLY * standard]:
         notes.append(
             f"For {', '.join(bounded)}, the error is mostly a bound on events that were seen seldom or never. {_BOUND}"

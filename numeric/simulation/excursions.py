@@ -22,9 +22,16 @@ from semimarkov.numeric.simulation.survey import OUTSIDE, Flags, Steps, Survey
 from semimarkov.numeric.simulation.tables import FAILURES, FIRINGS, TIME, Floats
 
 
-def gains_at_steps(steps: Steps, columns: Sequence[int]) -> Floats:
+def gains_at_steps(survey: Survey, steps: Steps, columns: Sequence[int]) -> Floats:
     """The failures and firings that each step adds to these columns of the totals."""
-    return np.array([steps.fails if c == FAILURES else steps.clock == c - FIRINGS for c in columns], float).T
+
+    def gains(column: int) -> Flags:
+        observed = column - FIRINGS - len(survey.means)
+        if observed < 0:
+            return steps.fails if column == FAILURES else np.equal(steps.clock, column - FIRINGS)
+        return np.asarray((steps.clock == survey.tables.counted[observed]) & (survey.seen[steps.source, observed] != 0))
+
+    return np.array([gains(column) for column in columns], float).T
 
 
 def gains_in_states(survey: Survey, columns: Sequence[int]) -> Floats:
@@ -34,7 +41,7 @@ def gains_in_states(survey: Survey, columns: Sequence[int]) -> Floats:
     for k, column in enumerate(columns):
         if column == TIME:
             gains[k] = 1
-        elif column >= first_observed:
+        elif column >= first_observed and survey.tables.counted[column - first_observed] < 0:
             gains[k] = survey.seen[:, column - first_observed]
     return gains.T
 
@@ -43,7 +50,7 @@ def expected_gains(survey: Survey, steps: Steps, ends: Flags, columns: Sequence[
     """V for each state until one of the `ends` is reached, or the outside. A last row of zeros stands for that."""
     size = survey.size
     steps = steps.only(~ends[steps.source])
-    rates = steps.chance / survey.means[steps.clock]
+    rates = steps.chance / steps.mean
     total = np.bincount(steps.source, rates, size) + leaving
     stays = np.divide(1, total, out=np.zeros(size), where=total > 0)
     chances = rates * stays[steps.source]
@@ -52,7 +59,7 @@ def expected_gains(survey: Survey, steps: Steps, ends: Flags, columns: Sequence[
     gains[:size] *= np.where(ends, 0.0, stays)[:, None]
     moves = np.zeros((size, size))
     np.add.at(moves, (steps.source[inside], steps.target[inside]), chances[inside])
-    np.add.at(gains, steps.source, chances[:, None] * gains_at_steps(steps, columns))
+    np.add.at(gains, steps.source, chances[:, None] * gains_at_steps(survey, steps, columns))
     exits = np.bincount(steps.source, np.where(inside, 0.0, chances), size) + leaving * stays
     _eliminate(moves, exits, gains, np.flatnonzero(~ends & (total > 0)).tolist())
     return gains

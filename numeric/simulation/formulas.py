@@ -40,7 +40,7 @@ def _two_digits(number: float, rounding: str) -> str:
 
 
 class MeasuresFromRatios:
-    """`ratios` holds each rate(), mean() and prob() by its call, and the measures of `up` by their names."""
+    """`ratios` holds each call in the measures, such as rate(), by itself, and the measures of `up` by name."""
 
     def __init__(self, system: System, ratios: Mapping[Node | str, Finding], needed: set[str]) -> None:
         self.numbers = numbers_of(system)
@@ -54,10 +54,9 @@ class MeasuresFromRatios:
             self.found[name] = Finding(self._values(node), self.ranges[name], self._first_reason(node))
 
     def _first_reason(self, node: Node) -> str:
-        for key in map(_key, node.walk()):
-            if key in self.found and self.found[key].reason:
-                return self.found[key].reason
-        return ""
+        if _key(node) in self.found:
+            return self.found[_key(node)].reason
+        return next(filter(None, map(self._first_reason, node.args)), "")
 
     @staticmethod
     def _core(ratio: Finding) -> Interval:

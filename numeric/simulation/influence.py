@@ -14,7 +14,7 @@ Cause = tuple[str, str]
 class Influence:
     """A variable depends on the clocks that assign it and on what they put in.
 
-    A clock depends on the variables in its conditions and on the clocks that restart it.
+    A clock depends on the variables in its conditions and its law, and on the clocks that restart it.
     """
 
     def __init__(self, system: System) -> None:
@@ -22,6 +22,7 @@ class Influence:
         self.direct: dict[Cause, set[Cause]] = defaultdict(set)
         for clock in system.clocks:
             self.direct["clock", clock.name] |= self.read_by(clock.conditions())
+            self.direct["clock", clock.name] |= {("variable", name) for name in clock.reads}
             for name, node in clock.assignments():
                 self.direct["variable", name] |= {("clock", clock.name), *self.read_by([node])}
             for name in clock.restart:
@@ -47,11 +48,11 @@ class Influence:
         return self.system.restricted(variables, clocks)
 
 
-def without_counters(system: System) -> System:
+def without_counters(system: System, observed: Iterable[Node]) -> System:
     """Drop each variable that counts events and has no effect on anything, since it would make every state new."""
     influence = Influence(system)
     clocks = {("clock", clock.name) for clock in system.clocks}
-    needed = influence.closure(clocks | influence.read_by(system.observed()))
+    needed = influence.closure(clocks | influence.read_by(observed))
     idle = {("variable", variable.name) for variable in system.variables} - needed
     if not any(cause in influence.direct[cause] for cause in idle):  # a counter reads itself
         return system

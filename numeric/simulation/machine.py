@@ -10,6 +10,7 @@ from semimarkov.numeric.simulation.tables import Floats, Integers
 
 STACK = 1024  # entries; far more than an expression within `limits.NESTING` needs
 CLOSE = 1e-12  # numbers that differ by less are equal, as 0.1 + 0.2 and 0.3 are in the model
+_CANCELLED = 1e-14  # of a term; a few dozen roundings leave less of a sum that is 0
 _LARGEST_SCALE = 1e11  # of that relative tolerance, so that two different whole numbers are never equal
 
 
@@ -21,6 +22,8 @@ def _binary(operation: int, a: float, b: float) -> float:
         return a + b
     if operation == op.MULTIPLY:
         return a * b
+    if operation == op.CANCEL:
+        return 0.0 if abs(a + b) < _CANCELLED * abs(a) else a + b
     if operation >= op.EQUAL:
         same = a == b or abs(a - b) <= CLOSE * min(abs(a), abs(b), _LARGEST_SCALE)
         if operation <= op.UNEQUAL:

@@ -11,29 +11,33 @@ from numpy.typing import NDArray
 
 from semimarkov.numeric.runtime.jit import compile_lazily
 from semimarkov.numeric.simulation.durations import DETERMINISTIC
+from semimarkov.numeric.simulation.library import HASH_FACTOR, HASH_MASK, MISSING
 from semimarkov.numeric.simulation.machine import CLOSE, STACK, execute
-from semimarkov.numeric.simulation.tables import Floats, Integers, Tables
+from semimarkov.numeric.simulation.tables import FOLLOWING, Floats, Integers, Tables
 
 # The status of a run, and that of a clock.
 DONE, STUCK, ENDLESS, BAD_CONDITION, BAD_CHANCES, BAD_VALUE, BAD_AVERAGE, UNFINISHED, UNDER_WAY = range(9)
+LACKS_A_LAW, BAD_LAW, TOO_MANY_LAWS, WORN_OUT, TOO_OLD = range(9, 14)
 ABSENT, RUNNING, PAUSED = range(3)
 ROWS_USED, RUN_STATUS, FAULT_PLACE = range(3)  # the entries of `Memory.notes`
+NOW, UP_TIME, LONGEST = range(3)  # the entries of `Memory.times`
 FIRST_ROW = 2  # the first that is remembered
 UNKNOWN = -1  # in place of a row
 SIMULTANEOUS = 1e-10  # of a deterministic clock's length; rounding moves two firings that are due together by less
 
 # More rows save running the bytecode again, but every run has its own, and they are copied between its legs.
 _FEWEST_ROWS, _MOST_ROWS, _MOST_ENTRIES = 4, 16_384, 250_000
-_HASH_FACTOR, _HASH_MASK = 1_000_003, 2**40 - 1  # a prime, and a range in which the product fits in 64 bits
+_LEAST_RATE = 1e-280  # a draw at a smaller rate could overflow
 _NEARLY_WHOLE = 1e-9  # what rounding may add to a variable's new value
 
 
 class Memory(NamedTuple):
-    """All that the event loop changes. The first six arrays have an entry for each row."""
+    """All that the event loop changes. The first seven arrays have an entry for each row."""
 
     states: Floats  # the variables
     seen: Floats  # the observed expressions
     status: NDArray[np.int8]  # of each clock
+    means: Floats  # of each clock that follows the state; it has no columns if none does
     chances: Floats  # of each outcome, summed within its clock; negative until they are first needed
     following: NDArray[np.int32]  # the row that each outcome leads to
     spent: Floats  # the time in each row that is not yet in the totals
@@ -42,26 +46,32 @@ class Memory(NamedTuple):
     state: Floats  # the one that is being looked up, or in which the run ended
     stack: Floats
     left: Floats  # each clock's remaining time
+    kinds: Integers  # of each clock's present duration
+    laws: Integers  # and its entry in the library
+    ages: Floats  # at which each clock from the library is due
+    repairs: Floats  # each clock's minimal repairs since it was new; and, in a second row, the most that it had
     slack: Floats  # within which two deterministic clocks are due together
     counts: Floats  # each clock's firings since the last new start
     taken: Floats  # how often each outcome was taken from each row
-    drawn: Floats  # how often each clock was started
+    drawn: Floats  # how often each clock was new
     extremes: Floats  # the least and the greatest value of each observed expression
     ties: Integers  # for each clock, one that fired first when both were due; or -1
     watched: Integers  # each clock's place among the narrow ones while `offsets` waits for its firing; or -1
     offsets: Floats  # the time that each narrow clock had left at a firing of each
     saved: Integers  # the loop's whole numbers between two stretches
-    now: Floats  # and the time since the last new start
+    times: Floats  # the time since the last new start, the up time in it, and the longest time to a failure
 
 
 def new_memory(t: Tables, most_rows: int = _MOST_ROWS) -> Memory:
     variables, clocks, outcomes = len(t.initial), len(t.when), len(t.chances)
-    width = max(variables, clocks) + clocks + 2 * outcomes or 1
+    means = clocks if FOLLOWING in t.manners else 0
+    width = max(variables, clocks) + clocks + means + 2 * outcomes or 1
     rows = FIRST_ROW + max(_FEWEST_ROWS, min(most_rows, _MOST_ENTRIES // width))
     return Memory(
         states=np.empty((rows, variables)),
         seen=np.zeros((rows, len(t.observed))),
         status=np.empty((rows, clocks), np.int8),
+        means=np.zeros((rows, means)),
         chances=np.empty((rows, outcomes)),
         following=np.empty((rows, outcomes), np.int32),
         spent=np.zeros(rows),
@@ -70,6 +80,10 @@ def new_memory(t: Tables, most_rows: int = _MOST_ROWS) -> Memory:
         state=t.initial.copy(),
         stack=np.empty(STACK),
         left=np.zeros(clocks),
+        kinds=t.kinds.copy(),
+        laws=np.full(clocks, MISSING),
+        ages=np.zeros(clocks),
+        repairs=np.zeros((2, clocks)),
         slack=np.where(t.kinds == DETERMINISTIC, SIMULTANEOUS * t.parameters[t.parameters_starts[:-1]], 0.0),
         counts=np.zeros(clocks),
         taken=np.zeros((rows, outcomes)),
@@ -79,7 +93,7 @@ def new_memory(t: Tables, most_rows: int = _MOST_ROWS) -> Memory:
         watched=np.full(clocks, -1),
         offsets=np.full((len(t.narrow), len(t.narrow)), math.nan),
         saved=np.zeros(8, np.int64),
-        now=np.zeros(1),
+        times=np.zeros(3),
     )
 
 
@@ -102,7 +116,7 @@ def row_of(t: Tables, m: Memory, previous: int, fired: int) -> int:
     """The row of `m.state`, which the clock `fired` led to from the row `previous`; UNKNOWN on a fault."""
     key, mask = 0, len(m.slots) - 1
     for k in range(len(m.state)):
-        key = (key * _HASH_FACTOR + int(m.state[k])) & _HASH_MASK
+        key = (key * HASH_FACTOR + int(m.state[k])) & HASH_MASK
     while m.slots[key & mask]:
         if _is_in(m, m.slots[key & mask]):
             return int(m.slots[key & mask])
@@ -128,6 +142,8 @@ def row_of(t: Tables, m: Memory, previous: int, fired: int) -> int:
     if fired >= 0:
         for c in range(len(t.when)):
             m.status[row, c] = m.status[previous, c]
+        for c in range(m.means.shape[1]):
+            m.means[row, c] = m.means[previous, c]
     first, last = (0, len(t.when)) if fired < 0 else (t.affected_starts[fired], t.affected_starts[fired + 1])
     for k in range(first, last):
         c = k if fired < 0 else t.affected[k]
@@ -135,11 +151,29 @@ def row_of(t: Tables, m: Memory, previous: int, fired: int) -> int:
         waits = execute(t.operations, t.operands, t.paused[c], m.state, m.stack) if exists else 0.0
         if math.isnan(exists) or math.isnan(waits):
             return _fault(m, BAD_CONDITION, c)
+        if exists and t.manners[c] == FOLLOWING:
+            rate = execute(t.operations, t.operands, t.rates[c], m.state, m.stack)
+            if not rate >= 0:
+                return _fault(m, BAD_LAW, c)
+            exists, m.means[row, c] = rate, 1 / max(rate, _LEAST_RATE)
         if exists:
             m.status[row, c] = PAUSED if waits else RUNNING
         else:
             m.status[row, c] = ABSENT
     return row
+
+
+@compile_lazily(_nrt=False)
+def begin(t: Tables, m: Memory, dead_ends: Floats) -> int:
+    """Give the initial state the first row, and stop all clocks in the `dead_ends`. Returns UNKNOWN on a fault."""
+    first = row_of(t, m, UNKNOWN, -1)
+    for k in range(len(dead_ends) if first != UNKNOWN else 0):
+        for j in range(len(m.state)):
+            m.state[j] = dead_ends[k, j]
+        row = row_of(t, m, UNKNOWN, -1)
+        for c in range(len(t.when)):
+            m.status[row, c] = ABSENT
+    return first
 
 
 @compile_lazily(_nrt=False)

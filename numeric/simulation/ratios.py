@@ -24,6 +24,7 @@ import numpy as np
 from semimarkov.numeric.simulation.excursions import gains_in_states
 from semimarkov.numeric.simulation.influence import Cause, Influence
 from semimarkov.numeric.simulation.intervals import ANYTHING, Interval, range_of
+from semimarkov.numeric.simulation.lifetimes import obstacle_to_errors
 from semimarkov.numeric.simulation.sample import RUNS, Sample
 from semimarkov.numeric.simulation.tables import FAILURES, FIRINGS, TIME, Floats, numbers_of
 from semimarkov.numeric.simulation.unseen import OFTEN, REACH, TINY, UNSEEN, Events, Part, largest_counts
@@ -66,6 +67,11 @@ def refused(reason: str, known: Interval = ANYTHING) -> Finding:
     return Finding(np.full(RUNS + 1, np.nan), known, reason)
 
 
+def exactly(value: float) -> Finding:
+    """A value that follows from the model's structure."""
+    return Finding(np.full(RUNS + 1, float(value)), Interval(float(value), float(value)))
+
+
 def residuals(sample: Sample, ratio: Ratio) -> Floats:
     """What each batch of each run adds to the error of the ratio, to first order."""
     top, bottom = sample.batches[:, :, ratio.numerator], sample.batches[:, :, ratio.denominator]
@@ -90,7 +96,7 @@ def _within(room: float, step: float) -> float:
     return -room * math.expm1(-step / room) if room else room
 
 
-class _RareEvents:
+class RareEvents:
     """Gathers the events that could move the ratios of one part."""
 
     def __init__(self, part: Part) -> None:
@@ -106,7 +112,6 @@ class _RareEvents:
                     unseen = tail.beyond.share_of_square
                     self.queueing = max(self.queueing, unseen / max(1 - unseen, TINY))
         self.numbers = numbers_of(part.sample.system)
-        self.nodes = list(part.sample.keys)
         self.marks = {variable.name: variable.marks for variable in part.system.variables}
 
     def limits(self, ratio: Ratio) -> Interval:
@@ -118,10 +123,10 @@ class _RareEvents:
             numbers = [self.numbers[name] for name in self.marks.get(node.name, [node.name])]
             return Interval(min(numbers), max(numbers)) if numbers else ANYTHING
 
-        observed = ratio.numerator - self.sample.first_observed
-        if observed < 0 or ratio.denominator != TIME:
+        node = self.sample.averaged(ratio.numerator)
+        if node is None or ratio.denominator != TIME:
             return Interval(0.0, math.inf)
-        return range_of(self.nodes[observed], given)
+        return range_of(node, given)
 
     def finding(self, ratio: Ratio, bias: float) -> Finding:
         part, sample = self.part, self.sample
@@ -129,9 +134,12 @@ class _RareEvents:
         if ratio.denominator == TIME:
             fixed = limits.low if not limits.width else part.constant(ratio.numerator)
             if fixed is not None:
-                return Finding(np.full(RUNS + 1, fixed), Interval(fixed, fixed))
+                return exactly(fixed)
         if self.trap is not None:
             return refused(self._about_the_trap(self.trap), limits)
+        is_queue = sample.averaged(ratio.numerator) is not None and limits.width == math.inf and part.has_long_queue()
+        if obstacle := obstacle_to_errors(part, 4 if is_queue else 2):  # a queue's mean goes with EX², as in M/G/1
+            return refused(obstacle, limits)
         top, bottom = sample.totals[[ratio.numerator, ratio.denominator]]
         if ratio.denominator == FAILURES and bottom < _FEWEST_FAILURES:
             is_up_time = ratio.numerator == sample.first_observed
@@ -164,8 +172,8 @@ class _RareEvents:
             return f"{start} and never come back, so the runs do not show the long run"
         return f"{start} and never reach the states in which most runs end, so the long run depends on chance"
 
-    def _shift(self, ratio: Ratio, limits: Interval, rare: Events, side: int) -> tuple[float, str]:
-        """The largest move to one side; and if it needs more time than the runs took, what would take that time."""
+    def _worst(self, ratio: Ratio, limits: Interval, rare: Events, side: int) -> tuple[Events, Floats]:
+        """The events that together move the ratio most to one side, heavy tails last; and the effect of each."""
         part, totals = self.part, self.sample.totals
         top, bottom = part.columns.index(ratio.numerator), part.columns.index(ratio.denominator)
         value = totals[ratio.numerator] / totals[ratio.denominator]
@@ -176,12 +184,27 @@ class _RareEvents:
 
         rare = rare._replace(counts=largest_counts(rare.counts, effects_of(rare), part.most))
         events = Events.joined([rare, *self._tails(ratio, limits)])
-        effects = effects_of(events)
+        return events, effects_of(events)
+
+    def longer_histories(self, ratio: Ratio) -> tuple[Floats, Floats]:
+        """For the mean time to failure: how many histories could have been longer, and by how much."""
+        limits = self.limits(ratio)
+        rare = Events.joined([self.steps, *self._unlisted_events(ratio, limits, seldom=True)])
+        events, effects = self._worst(ratio, limits, rare, 1)
+        used = (events.counts > 0) & (effects > 0)
+        return events.counts[used], effects[used]
+
+    def _shift(self, ratio: Ratio, limits: Interval, rare: Events, side: int) -> tuple[float, str]:
+        """The largest move to one side; and if it needs more time than the runs took, what would take that time."""
+        part, totals = self.part, self.sample.totals
+        bottom = part.columns.index(ratio.denominator)
+        value = totals[ratio.numerator] / totals[ratio.denominator]
+        events, effects = self._worst(ratio, limits, rare, side)
         used = np.flatnonzero((events.counts > 0) & (effects > 0))
         counts, gains, effects = events.counts[used], events.gains[used], effects[used]
         shift = float(counts @ effects / (totals[ratio.denominator] + max(counts @ gains[:, bottom], 0)))
         shift = math.inf if math.isnan(shift) else shift
-        if side > 0 and ratio.numerator >= self.sample.first_observed and limits.width == math.inf:
+        if side > 0 and self.sample.averaged(ratio.numerator) is not None and limits.width == math.inf:
             shift += abs(value) * self.queueing
         if shift < math.inf and counts @ gains[:, 0] < self.sample.time:
             return shift, ""
@@ -201,9 +224,15 @@ class _RareEvents:
     def _unlisted_events(self, ratio: Ratio, limits: Interval, seldom: bool) -> Iterator[Events]:
         """Events that the listed steps may not show."""
         part, sample = self.part, self.sample
+        repairs = sample.most_repairs[part.clocks] * (not part.survey.renewing)
         for column in sorted({ratio.numerator, ratio.denominator} - {TIME}):
-            if column < sample.first_observed and sample.totals[column] < OFTEN:
-                yield Events.of(UNSEEN, np.array([np.equal(part.columns, column)], float))
+            if sample.averaged(column) is None:
+                one = np.array([np.equal(part.columns, column)], float)
+                if sample.totals[column] < OFTEN:
+                    yield Events.of(UNSEEN, one)
+                for clock in np.flatnonzero(repairs * part.fired).tolist():  # more lives like the worst that was seen
+                    share = min(1, sample.totals[column] / part.fired[clock])
+                    yield Events.of(UNSEEN, one * repairs[clock] * share, clock)
         if (gains := part.nearest_change(ratio.numerator)) is not None:
             yield Events.of(UNSEEN, gains[None])
         if not part.survey.complete:
@@ -214,13 +243,13 @@ class _RareEvents:
 
     def _spread(self, ratio: Ratio) -> float:
         observed = ratio.numerator - self.sample.first_observed
-        return float(self.sample.spreads[observed]) if observed >= 0 else 0.0
+        return float(self.sample.spreads[observed]) if self.sample.averaged(ratio.numerator) is not None else 0.0
 
     def _height(self, ratio: Ratio, limits: Interval) -> float:
         """How far from its mean an observed expression is taken to be in states that are not listed."""
         part = self.part
         spread = self._spread(ratio)
-        if ratio.numerator < self.sample.first_observed:
+        if self.sample.averaged(ratio.numerator) is None:
             return 0.0
         if ratio.denominator != TIME:
             return 1.0
@@ -233,13 +262,14 @@ class _RareEvents:
         """The least and the most that an excursion of this length can do for the ratio."""
         part, sample, column = self.part, self.sample, ratio.numerator
         gains = np.zeros((2, len(part.columns)))
-        if column >= sample.first_observed:
+        if sample.averaged(column) is not None:
             mean = sample.totals[column] / sample.time
             height = self._height(ratio, limits)
             low, high = limits if ratio.denominator == TIME else (0, 1)
             own = np.clip([mean - height, mean + height], low, high) * length
         elif column >= FIRINGS:
-            own = np.array([0, max(1, length / (sample.plan.tables.means[column - FIRINGS] or math.inf))])
+            quickest = part.survey.least_means[part.clocks.tolist().index(sample.counted(column))]
+            own = np.array([0, max(1, length / (quickest or math.inf))])
         else:
             own = np.array([0, 1 if column == FAILURES else length])
         gains[:, 0] = length
@@ -258,6 +288,6 @@ def findings(sample: Sample, ratios: Mapping[Key, Ratio], biases: Mapping[Ratio,
     found: dict[Key, Finding] = {}
     for causes, group in groups.items():
         columns = [column for ratio in group.values() for column in (ratio.numerator, ratio.denominator)]
-        judge = _RareEvents(Part(sample, influence.part(causes), columns))
+        judge = RareEvents(Part(sample, influence.part(causes), columns))
         found |= {key: judge.finding(ratio, biases.get(ratio, 0.0)) for key, ratio in group.items()}
     return found

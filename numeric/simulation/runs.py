@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, SupportsIndex
 
 import numpy as np
@@ -19,8 +19,19 @@ from numpy.typing import NDArray
 
 from semimarkov.numeric.runtime.spreading import spread
 from semimarkov.numeric.simulation import loop, memory
-from semimarkov.numeric.simulation.tables import FAILURES, FIRINGS, TIME, Floats, Integers, Tables, numbers_of
-from semimarkov.symbolic.errors import InputError, Undefined, shorten
+from semimarkov.numeric.simulation.durations import duration_for
+from semimarkov.numeric.simulation.library import ClockLaws
+from semimarkov.numeric.simulation.tables import (
+    FAILURES,
+    FIRINGS,
+    FIRST_POWER,
+    TIME,
+    Floats,
+    Integers,
+    Tables,
+    numbers_of,
+)
+from semimarkov.symbolic.errors import InputError, Undefined, Unsupported, shorten
 from semimarkov.symbolic.modelling.system import System
 
 _STRETCH_SECONDS = 0.05  # how long Ctrl-C or a time limit may have to wait for compiled code
@@ -35,12 +46,14 @@ class Plan:
     """What each run is to do. With `warm_up`, once to twice that many events are not counted."""
 
     tables: Tables
+    laws: ClockLaws
     events: int
     times: Floats  # at which to note the state; after the last one a new history starts
     warm_up: int = 0
     overtime: int = 0  # further events in which to finish the last history
     logged: int = 0  # events to write down
     batches: int = 1  # parts of the events, each with totals of its own
+    goal: loop.Goal = field(default_factory=loop.Goal)
 
 
 class Visits(NamedTuple):
@@ -71,6 +84,8 @@ class RunResult(NamedTuple):
     drawn: Floats
     extremes: Floats
     ties: Integers
+    most_repairs: Floats  # of each clock while it was not made new
+    longest: float  # of the times to failure
 
 
 class Run:
@@ -93,7 +108,8 @@ class Run:
     def _begin(self) -> memory.Memory:
         plan, t = self.plan, self.plan.tables
         width = FIRINGS + len(t.when)
-        self.totals = np.zeros((plan.batches, width + len(t.observed) + len(plan.times) * width))
+        last = len(plan.goal.powers) - FIRST_POWER - 1
+        self.totals = np.zeros((plan.batches, width + len(t.observed) + len(plan.times) * (width + 1) + last))
         self.offsets = np.full((plan.batches, len(t.narrow), len(t.narrow)), np.nan)
         self.log = np.full((plan.logged, 2 + 2 * len(t.when) + len(t.initial)), np.nan)
         self.memory = memory.new_memory(t)
@@ -102,14 +118,12 @@ class Run:
 
     def advance(self, seconds: float) -> RunResult | None:
         """The result, if the run ends within about that time."""
-        plan, t = self.plan, self.plan.tables
         m = self.memory or self._begin()
         start = time.monotonic()
         while (before := time.monotonic()) - start < seconds:
             end = self.ends[self.batch]
             pause = self.event = min(self.event + self.stretch, end)
-            totals = self.totals[max(self.batch - 1, 0)]
-            loop.run(t, m, self.random, self.skipped, plan.events, plan.overtime, pause, plan.times, totals, self.log)
+            self._run_until(pause, m)
             if m.notes[memory.RUN_STATUS] != memory.UNDER_WAY:
                 self._close_batch(m)
                 return self._result(m)
@@ -121,6 +135,21 @@ class Run:
                 self.stretch = max(1, self.stretch // 2)
         return None
 
+    def _run_until(self, pause: int, m: memory.Memory) -> None:
+        """Each law that the loop lacks is added. That changes no draw, so any run may meet it first."""
+        plan, totals = self.plan, self.totals[max(self.batch - 1, 0)]
+        events = self.skipped, plan.events, plan.overtime, pause
+        while m.notes[memory.RUN_STATUS] == memory.UNDER_WAY:
+            loop.run(plan.tables, m, plan.laws.library, plan.goal, self.random, *events, plan.times, totals, self.log)
+            if m.notes[memory.RUN_STATUS] != memory.LACKS_A_LAW:
+                return
+            try:
+                added = plan.laws.add(int(m.notes[memory.FAULT_PLACE]), m.state)
+            except (InputError, Unsupported):
+                m.notes[memory.RUN_STATUS] = memory.BAD_LAW
+            else:
+                m.notes[memory.RUN_STATUS] = memory.UNDER_WAY if added else memory.TOO_MANY_LAWS
+
     def finish(self) -> RunResult:
         result = self.advance(math.inf)
         assert result is not None
@@ -131,7 +160,8 @@ class Run:
         rows = slice(memory.FIRST_ROW, m.notes[memory.ROWS_USED])
         if self.batch and m.notes[memory.RUN_STATUS] in (memory.UNDER_WAY, memory.DONE):
             if not len(self.plan.times):
-                self.totals[self.batch - 1, FIRINGS + len(t.when) :] += (m.spent[rows, None] * m.seen[rows]).sum(axis=0)
+                observed = self.totals[self.batch - 1, FIRINGS + len(t.when) :][: len(t.observed)]
+                observed += (m.spent[rows, None] * m.seen[rows]).sum(axis=0) * (t.counted < 0)
             self.offsets[self.batch - 1] = m.offsets
             self.spent[rows] += m.spent[rows]
             m.spent[rows] = 0
@@ -146,9 +176,8 @@ class Run:
         rows = memory.FIRST_ROW + np.argsort(-visits, kind="stable")[:_MOST_STATES_REPORTED]
         often = Visits(m.states[rows], self.spent[rows], m.taken[rows])
         taken = m.taken[:used].sum(axis=0)
-        return RunResult(
-            status, place, m.state, self.totals, self.log, self.offsets, often, taken, m.drawn, m.extremes, m.ties
-        )
+        seen = m.drawn, m.extremes, m.ties, m.repairs[1], float(m.times[memory.LONGEST])
+        return RunResult(status, place, m.state, self.totals, self.log, self.offsets, often, taken, *seen)
 
 
 def _leg(run: Run) -> Run | RunResult:
@@ -188,13 +217,40 @@ def failure(system: System, plan: Plan, result: RunResult, keys: list[str]) -> E
         return Undefined(f"nothing can happen where {where}, so {meaning}")
     if result.status == memory.BAD_AVERAGE:
         return InputError(f"has no value where {where}", keys[result.place], system.source)
+    clock = system.clocks[result.place]
+    if result.status == memory.BAD_LAW:
+        return _fault_of_law(system, plan.laws, result, where)
+    if result.status == memory.TOO_MANY_LAWS:
+        return Undefined(f"the law of {clock.name} takes too many forms, as what it reads keeps changing: now {where}")
+    if result.status == memory.TOO_OLD:
+        return Undefined(f"the clock {clock.name} reached an age at which its survival function cannot be computed")
+    if result.status == memory.WORN_OUT or (result.status == memory.ENDLESS and plan.tables.ageing[result.place]):
+        return Undefined(wears_out(clock.name))
     cause, key = {
         memory.ENDLESS: ("events that take no time follow each other for ever", ""),
         memory.BAD_CONDITION: ("its condition has no value", ""),
         memory.BAD_CHANCES: ("the probabilities are negative or do not sum to 1", ".then"),
         memory.BAD_VALUE: ("a variable does not become a whole number", ".then"),
     }[result.status]
-    return InputError(f"{cause} where {where}", f"clocks.{system.clocks[result.place].name}{key}", system.source)
+    return InputError(f"{cause} where {where}", f"clocks.{clock.name}{key}", system.source)
+
+
+def wears_out(clock: str) -> str:
+    return f"the clock {clock} has minimal repair, and would fire infinitely often before the end of its law's range"
+
+
+def _fault_of_law(system: System, laws: ClockLaws, result: RunResult, where: str) -> Exception:
+    """The law is made once more, for the words in which it is refused."""
+    clock = system.clocks[result.place]
+    cause = "the rate is negative or has no value"
+    try:
+        if (law := laws.law(result.place, result.state[laws.places_of(clock.reads)])) is not None:
+            duration_for(law)
+    except InputError as error:
+        cause = error.cause.replace("rate must be positive", "rate must not be negative")
+    except Unsupported as reason:
+        return Undefined(f"the law of {clock.name} cannot be drawn where {where}: {reason}")
+    return InputError(f"{cause} where {where}", clock.law_key, system.source)
 
 
 def whole_number(value: object, key: str, least: int, most: float = math.inf) -> int:

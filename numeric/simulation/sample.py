@@ -9,7 +9,7 @@ import numpy as np
 
 from semimarkov.numeric.simulation.memory import DONE
 from semimarkov.numeric.simulation.runs import Plan, RunResult, Visits, failure, run_all
-from semimarkov.numeric.simulation.tables import FIRINGS, TIME, Floats, Integers
+from semimarkov.numeric.simulation.tables import FIRINGS, TIME, Floats, Integers, firings_where
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.modelling.system import System
 
@@ -17,11 +17,23 @@ RUNS = 32  # more runs give a steadier standard error, but each needs its own wa
 
 
 def observed_in(system: System) -> dict[Node, str]:
-    """The expressions to average, each with its key in the file: "up", those of the measures, and "down"."""
+    """The expressions to average, each with its key in the file: "up", those of the measures, and "down".
+
+    After them come the conditions under which a clock's firings are counted.
+    """
     keys = system.observed()
     up, *_ = keys
     keys.setdefault(Node("not", (up,)), "system.up")
+    for name, formula in system.measures.items():
+        for call in formula.walk():
+            if call.kind == "call" and call.name == "rate" and len(call.args) > 1:
+                keys.setdefault(counted_by(call, system), f"measures.{name}")
     return keys
+
+
+def counted_by(call: Node, system: System) -> Node:
+    """What is observed for rate(CLOCK, CONDITION)."""
+    return firings_where(next(clock for clock in system.clocks if clock.name == call.args[0].name), call.args[1])
 
 
 def _results(plan: Plan, entropy: Sequence[int], executor: Executor | None) -> list[RunResult]:
@@ -51,8 +63,19 @@ class Sample:
             self.time *= float(plan.times[-1])
         self.taken = np.sum([run.taken for run in self.results], axis=0)
         self.drawn = np.sum([run.drawn for run in self.results], axis=0)
+        self.most_repairs = np.max([run.most_repairs for run in self.results], axis=0)
         self.spreads = np.ptp(np.vstack([run.extremes for run in self.results]), axis=0)
         self.first_observed = FIRINGS + len(system.clocks)
+
+    def averaged(self, column: int) -> Node | None:
+        """The expression whose integral over time a column holds, if it holds one."""
+        observed = column - self.first_observed
+        return list(self.keys)[observed] if observed >= 0 and self.plan.tables.counted[observed] < 0 else None
+
+    def counted(self, column: int) -> int:
+        """The clock whose firings a column counts, in all states or in some."""
+        observed = column - self.first_observed
+        return int(self.plan.tables.counted[observed]) if observed >= 0 else column - FIRINGS
 
     def leaving_out_each(self, column: int) -> Floats:
         """A total over all runs, and then over all but each one in turn. Nothing is subtracted, so nothing cancels."""

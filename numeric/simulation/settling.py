@@ -77,8 +77,7 @@ def _clocks_in_step(sample: Sample) -> Iterator[tuple[str, str]]:
 def _feels_both(sample: Sample, ratio: Ratio, pair: tuple[str, str]) -> bool:
     """Whether the ratio depends on both clocks. The mean of a sum does so only if one of its terms does."""
     both = {("clock", name) for name in pair}
-    observed = ratio.numerator - sample.first_observed
-    if both <= ratio.causes and observed >= 0 and (node := list(sample.keys)[observed]).kind == "+":
+    if both <= ratio.causes and (node := sample.averaged(ratio.numerator)) is not None and node.kind == "+":
         influence = Influence(sample.system)
         return any(both <= influence.closure(influence.read_by([term])) for term in node.args)
     return both <= ratio.causes
@@ -123,8 +122,10 @@ def require_no_growth(sample: Sample, seed: int) -> None:
     distances = abs(np.array([run.state for run in sample.results]) - initial).min(axis=0)
     read = {name for node in sample.keys for name in node.names()}
     for clock in system.clocks:
+        read.update(clock.reads)
         read.update(name for node in clock.conditions() for name in node.names())
         read.update(name for target, node in clock.assignments() for name in node.names() if name != target)
+    read -= {variable.name for variable in system.variables if variable.hidden}
     far = {k: v.name for k, v in enumerate(system.variables) if distances[k] > _FAR and not v.marks and v.name in read}
     if not far:
         return

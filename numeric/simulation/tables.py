@@ -10,18 +10,30 @@ from numpy.typing import NDArray
 
 from semimarkov.numeric.formulas.precision import to_floats
 from semimarkov.numeric.simulation.bytecode import Assembler
-from semimarkov.numeric.simulation.durations import Duration, duration_of, law_row
+from semimarkov.numeric.simulation.durations import (
+    DETERMINISTIC,
+    EXPONENTIAL,
+    GAMMA,
+    WEIBULL,
+    Duration,
+    duration_for,
+    duration_of,
+)
 from semimarkov.numeric.simulation.tallies import with_tallies
-from semimarkov.symbolic.errors import Unsolved
-from semimarkov.symbolic.modelling.measure_calls import is_from_the_start
 from semimarkov.symbolic.modelling.syntax import Node
-from semimarkov.symbolic.modelling.system import System
+from semimarkov.symbolic.modelling.system import Rule, System
 
 Integers: TypeAlias = NDArray[np.int64]
 Floats: TypeAlias = NDArray[np.float64]
 
 TIME, FAILURES, FIRINGS = range(3)  # the first columns of a run's totals; the observed expressions follow the firings
+MISSES, CUT_OFF, FIRST_POWER = -1, -2, -3  # the last columns: histories that did not fail, and sums of powers of times
 
+# How a clock is drawn: from its one law, at an exponential rate that follows the state, or from a law of the `Library`.
+PLAIN, FOLLOWING, FROM_LIBRARY = range(3)
+
+_COUNT = "firings where"  # the kind of an observed node that counts firings
+_VARIANTS_SEEN = 8  # of a law that reads the state, to tell whether it is narrow
 _NARROW = 0.2  # the coefficient of variation above which two clocks fall out of step within a cycle or two
 _MOST_NARROW = 24  # each pair of them is watched; the longest clocks are taken
 
@@ -34,7 +46,12 @@ class Tables(NamedTuple):
     initial: Floats  # of each variable
     when: Integers  # each clock's two conditions
     paused: Integers
-    kinds: Integers  # of each clock's duration
+    manners: Integers  # in which each clock is drawn
+    rates: Integers  # of the clocks that follow the state
+    reads: Integers  # the variables that each clock's law reads
+    reads_starts: Integers
+    ageing: NDArray[np.bool_]  # the clocks that go on from their age after they fire
+    kinds: Integers  # of each clock's duration, or of what stands in for a law that reads the state
     parameters: Floats  # of each clock's law
     parameters_starts: Integers
     outcomes_starts: Integers  # outcomes are numbered through all clocks
@@ -43,9 +60,10 @@ class Tables(NamedTuple):
     sources: Integers  # and the expressions that they get
     targets_starts: Integers
     affected: Integers  # the clocks that each firing may start, stop or pause
-    renewed: NDArray[np.bool_]  # which of those it discards: itself and those it restarts
+    renewed: NDArray[np.bool_]  # which of those it draws again: itself, those it restarts, and those whose rate it sets
     affected_starts: Integers
-    observed: Integers  # the expressions whose time averages are wanted
+    observed: Integers  # the expressions whose time averages are wanted, and then the conditions of counts
+    counted: Integers  # for each of them, the clock whose firings are counted where it holds; or −1
     means: Floats  # of each clock's law
     narrow: Integers  # the clocks that vary so little that they may stay in step
 
@@ -82,37 +100,73 @@ def numbers_of(system: System) -> dict[str, float]:
 
 
 def _affected_clocks(system: System) -> list[dict[int, bool]]:
-    """For each clock: those that its firing may start, stop or pause, in order, and whether it renews them."""
+    """For each clock: those that its firing may start, stop or pause, in order, and whether it renews them.
+
+    An exponential clock has no memory, so it takes on a new rate by being drawn again.
+    """
+    followers: dict[str, set[int]] = defaultdict(set)
     places = {clock.name: k for k, clock in enumerate(system.clocks)}
     readers: dict[str, set[int]] = defaultdict(set)
     for k, clock in enumerate(system.clocks):
         for name in (*clock.when.names(), *clock.paused.names()):
             readers[name].add(k)
+        for name in clock.reads if clock.follows_state else ():
+            followers[name].add(k)
     rows = []
     for clock in system.clocks:
         renewed = {places[name] for name in (clock.name, *clock.restart)}
+        renewed.update(*(followers[name] for name, _ in clock.assignments()))
         affected = renewed.union(*(readers[name] for name, _ in clock.assignments()))
         rows.append({k: k in renewed for k in sorted(affected)})
     return rows
 
 
-def _require_known_features(system: System) -> None:
-    if system.random_start:
-        raise Unsolved("the simulator cannot take a random initial state")
-    for clock in system.clocks:
-        if clock.minimal_repair:
-            raise Unsolved(f"the simulator cannot take the minimal repair of the clock {clock.name}")
-        if not clock.has_one_law:
-            raise Unsolved(f"the simulator cannot take the law of {clock.name}, which reads the state or has no rate")
-    for name, formula in system.measures.items():
-        for call in formula.walk():
-            if is_from_the_start(call) or (call.kind == "call" and call.name == "rate" and len(call.args) > 1):
-                raise Unsolved(f"the simulator cannot take {call} in the measure {name}")
+def _manner(clock: Rule, system: System) -> int:
+    if clock.follows_state and clock.law_node is not None and [a.kind for a in clock.law_node.args] == ["keyword"]:
+        return FOLLOWING
+    return FROM_LIBRARY if clock.reads or _is_ageing(clock, system) else PLAIN
+
+
+def _is_ageing(clock: Rule, system: System) -> bool:
+    """Whether it has minimal repair, and a hazard rate that may change with age."""
+    if not clock.minimal_repair or clock.follows_state or clock.idle:
+        return False
+    if clock.reads:
+        return True
+    duration = duration_for(system.laws[clock.law_name])
+    return not (duration.kind in (EXPONENTIAL, GAMMA, WEIBULL) and duration.row[0] == 1)
+
+
+def _rate(clock: Rule) -> Node:
+    """Of an exponential clock that follows the state."""
+    assert clock.law_node is not None
+    (argument,) = clock.law_node.args
+    return argument.args[0] if argument.name.lower() == "rate" else Node("inv", argument.args)
+
+
+def _duration(clock: Rule, system: System) -> Duration:
+    """If a clock has no single law, this stands in for it. It has the mean and the variation of the steadiest one."""
+    if clock.has_one_law:
+        return duration_for(system.laws[clock.law_name])
+    if clock.idle:
+        return duration_of(DETERMINISTIC, np.zeros(1))
+    if clock.follows_state:
+        return duration_of(EXPONENTIAL, np.ones(2))
+    variants = [variant for variant in system.variants if variant.law_name == clock.law_name][:_VARIANTS_SEEN]
+    spans = [duration_for(system.laws[variant.name]).span() for variant in variants]
+    variation, mean = min(((min(s.variation, 1), s.typical) for s in spans if s.typical), default=(1.0, 1.0))
+    if not variation:
+        return duration_of(DETERMINISTIC, np.array([mean]))
+    return duration_of(GAMMA, np.array([variation**-2, mean * variation**2]))
+
+
+def firings_where(clock: Rule, condition: Node) -> Node:
+    """What is observed for rate(CLOCK, CONDITION). The condition needs a value only where the clock exists."""
+    return Node(_COUNT, (Node("and", (clock.when, condition)),), clock.name)
 
 
 def tabulate(system: System, observed: Sequence[Node], numbers: Mapping[str, float] | None = None) -> Tables:
     """A part of a system takes the `numbers` of the whole, and no tallies, so that their states can be compared."""
-    _require_known_features(system)
     if numbers is None:
         system, observed = with_tallies(system, observed)
         numbers = numbers_of(system)
@@ -123,11 +177,17 @@ def tabulate(system: System, observed: Sequence[Node], numbers: Mapping[str, flo
     paused = _integers(code.add(clock.paused) for clock in system.clocks)
     chances = _integers(code.add(outcome.probability) for outcome in outcomes)
     sources = _integers(code.add(node) for outcome in outcomes for _, node in outcome.assignments)
-    watched = _integers(map(code.add, observed))
+    watched = _integers(code.add(node.args[0] if node.kind == _COUNT else node) for node in observed)
+    manners = _integers(_manner(clock, system) for clock in system.clocks)
+    rates = _integers(
+        code.add(_rate(clock), cancelling=True) if manner == FOLLOWING else -1
+        for clock, manner in zip(system.clocks, manners, strict=True)
+    )
+    places = {clock.name: k for k, clock in enumerate(system.clocks)}
     affected = _affected_clocks(system)
     initial = [numbers[v.initial] if isinstance(v.initial, str) else v.initial for v in system.variables]
-    laws = [law_row(system.laws[clock.law_name]) for clock in system.clocks]
-    spans = [duration_of(kind, np.array(to_floats(row))).span() for kind, row in laws]
+    durations = [_duration(clock, system) for clock in system.clocks]
+    spans = [duration.span() for duration in durations]
     narrow = [k for k, span in enumerate(spans) if span.mean > 0 and span.variation < _NARROW]
     return Tables(
         operations=_integers(code.operations),
@@ -135,9 +195,14 @@ def tabulate(system: System, observed: Sequence[Node], numbers: Mapping[str, flo
         initial=np.array(initial, dtype=float),
         when=when,
         paused=paused,
-        kinds=_integers(kind for kind, _ in laws),
-        parameters=np.array(to_floats([x for _, row in laws for x in row])),
-        parameters_starts=_starts(row for _, row in laws),
+        manners=manners,
+        rates=rates,
+        reads=_integers(slots[name] for clock in system.clocks for name in clock.reads),
+        reads_starts=_starts(clock.reads for clock in system.clocks),
+        ageing=np.array([_is_ageing(clock, system) for clock in system.clocks], bool),
+        kinds=_integers(duration.kind for duration in durations),
+        parameters=np.concatenate([np.zeros(0), *(duration.row for duration in durations)]),
+        parameters_starts=_starts(duration.row for duration in durations),
         outcomes_starts=_starts(clock.outcomes for clock in system.clocks),
         chances=chances,
         targets=_integers(slots[name] for outcome in outcomes for name, _ in outcome.assignments),
@@ -147,6 +212,7 @@ def tabulate(system: System, observed: Sequence[Node], numbers: Mapping[str, flo
         affected=_integers(k for row in affected for k in row),
         affected_starts=_starts(affected),
         observed=watched,
-        means=np.array([span.mean for span in spans]),
+        counted=_integers(places.get(node.name, -1) if node.kind == _COUNT else -1 for node in observed),
+        means=np.array([span.typical for span in spans]),
         narrow=_integers(sorted(narrow, key=lambda k: -spans[k].mean)[:_MOST_NARROW]),
     )

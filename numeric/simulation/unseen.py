@@ -23,6 +23,7 @@ import numpy as np
 
 from semimarkov.numeric.simulation.durations import EXPONENTIAL, BeyondQuantile
 from semimarkov.numeric.simulation.excursions import expected_gains, gains_at_steps, gains_in_states
+from semimarkov.numeric.simulation.library import ClockLaws
 from semimarkov.numeric.simulation.memory import RUNNING
 from semimarkov.numeric.simulation.runs import values_of
 from semimarkov.numeric.simulation.sample import RUNS, Sample
@@ -81,7 +82,10 @@ class Part:
         outcomes = np.flatnonzero(np.repeat(kept, np.diff(sample.plan.tables.outcomes_starts)))
         self.tables = t = self._tabulate()
         visits = sample.visits(self._variables(), outcomes)
-        self.survey = survey = Survey(t, visits, renewing=bool(sample.plan.overtime) and not len(sample.plan.times))
+        laws = sample.plan.laws if t is sample.plan.tables else ClockLaws(system, numbers_of(sample.system))
+        self.survey = survey = Survey(
+            t, laws, visits, renewing=bool(sample.plan.overtime) and not len(sample.plan.times)
+        )
         self.taken = sample.taken[outcomes]
         self.drawn = sample.drawn[self.clocks]
         self.fired = np.add.reduceat(self.taken, t.outcomes_starts[:-1]) if len(t.when) else np.zeros(0)
@@ -134,7 +138,7 @@ class Part:
         rates = gains_in_states(survey, own)[states]
         steps = survey.steps.only(states[survey.steps.source])
         fixed = OUTSIDE not in steps.target and not survey.faulty[states].any() and not np.ptp(rates)
-        return float(rates[0, 0]) if fixed and not gains_at_steps(steps, own).any() else None
+        return float(rates[0, 0]) if fixed and not gains_at_steps(survey, steps, own).any() else None
 
     def _possible_counts(self) -> tuple[Floats, float]:
         """How many times more each rare step from a visited state could have been taken, and all of them together.
@@ -143,10 +147,10 @@ class Part:
         """
         survey, steps, t = self.survey, self.survey.steps, self.tables
         covered = max(survey.spent.sum() / self.sample.time, TINY)  # the share of the time in listed states
-        exposure = np.maximum(survey.spent[steps.source], TINY * self.sample.time) / covered / survey.means[steps.clock]
+        exposure = np.maximum(survey.spent[steps.source], TINY * self.sample.time) / covered / steps.mean
         firings = np.add.reduceat(survey.taken, t.outcomes_starts[:-1], axis=1)[steps.source, steps.clock] / covered
         exponential = t.kinds[steps.clock] == EXPONENTIAL
-        slow = ~exponential & (survey.means[steps.clock] * _SLOW * RUNS > self.sample.time)
+        slow = ~exponential & (steps.mean * _SLOW * RUNS > self.sample.time)
         is_stationary = len(self.sample.plan.times) == 0 and self.sample.plan.overtime == 0
         most = UNSEEN + np.where(slow & is_stationary, np.minimum(exposure, OFTEN), 0.0)
         expected = np.where(exponential, exposure, firings + most) * steps.chance
@@ -157,7 +161,8 @@ class Part:
     def rare_steps(self) -> Events:
         """A step changes the gains by its own, and by V at its target less V at its source."""
         steps = self.survey.steps.only(self.counts > 0)
-        gains = gains_at_steps(steps, self.own_columns) + self.values[steps.target] - self.values[steps.source]
+        own = gains_at_steps(self.survey, steps, self.own_columns)
+        gains = own + self.values[steps.target] - self.values[steps.source]
         return Events(self.counts[self.counts > 0], gains, steps.clock)
 
     def nearest_change(self, column: int) -> Floats | None:
@@ -207,19 +212,19 @@ class Part:
         """Of each clock that has one. Clocks of one law pool their draws."""
         by_law = defaultdict(list)
         for clock in np.flatnonzero(self.drawn).tolist():
-            duration = self.tables.duration(clock)
-            by_law[duration.kind, duration.row.tobytes()].append(clock)
-        for clocks in by_law.values():
-            duration = self.tables.duration(clocks[0])
-            draws = self.drawn[clocks].sum()
+            for duration, share in self.survey.durations_drawn(clock):
+                by_law[duration.kind, duration.row.tobytes()].append((duration, clock, share * self.drawn[clock]))
+        for users in by_law.values():
+            duration = users[0][0]
+            draws = sum(drawn for _, _, drawn in users)
             span = duration.span()
             if duration.kind == EXPONENTIAL or span.variation < _LEAST_VARIATION:
                 continue
             tail = duration.tail(min(UNSEEN / draws, 0.5))
             if tail.length > _HEAVY * span.mean:
-                chosen = clocks[:_MOST_TAILS_OF_A_LAW]
-                for clock in chosen:
-                    share = self.drawn[clock] / self.drawn[chosen].sum()
+                chosen = users[:_MOST_TAILS_OF_A_LAW]
+                for _, clock, own in chosen:
+                    share = own / sum(drawn for _, _, drawn in chosen)
                     count = _TAIL_MARGIN * share * draws * tail.excess / tail.length
                     yield HeavyTail(count, self._while_waiting_for(clock, tail.length), tail, clock)
 
