@@ -13,8 +13,8 @@ from typing import NamedTuple
 import networkx as nx
 import sympy
 
-from semimarkov.symbolic.errors import InputError, Undefined, Unsolved, Unsupported
-from semimarkov.symbolic.functions import Expr, sign_of
+from semimarkov.symbolic.errors import InputError, Undefined, Unsolved
+from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.laws import Phases
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Event, Move
 from semimarkov.symbolic.process.exploration import Explorer
@@ -125,19 +125,11 @@ class Firings:
         return firings
 
 
-def ever_older(dynamics: Dynamics, clock: str, state: Discrete) -> Unsupported:
-    """Why there is no long run to solve, if a clock with minimal repair runs for ever and is not made new.
-
-    Its hazard has a positive limit only if its tail is exponential. Any other system has no stationary regime.
-    """
-    cause = f"the clock {clock} has minimal repair, and may never be made new"
-    law = dynamics.law(clock, state)
-    numbers = dynamics.system.substitution
-    rates = law.decay_rates(lambda value: sign_of(sympy.S(value.xreplace(numbers)))) if law else []
-    if rates in ([sympy.oo], [sympy.S.Zero]):
-        limit = "grows without bound" if rates == [sympy.oo] else "falls to 0"
-        return Undefined(f"{cause}, so its hazard {limit} and there is no stationary regime")
-    return Unsolved(cause)
+def ever_older(clock: str) -> Undefined:
+    """The refusal of a clock that runs for ever. Its hazard may have a limit, but its age has no stationary law."""
+    return Undefined(
+        f"the clock {clock} has minimal repair and may never be made new, so there is no stationary regime"
+    )
 
 
 def require_renewal(dynamics: Dynamics) -> None:
@@ -160,7 +152,7 @@ def require_renewal(dynamics: Dynamics) -> None:
             law = dynamics.law(clock, running[0])
             if law is not None and law.is_bounded:
                 raise fires_without_end(dynamics, clock)
-            raise ever_older(dynamics, clock, running[0])
+            raise ever_older(clock)
 
 
 def fires_without_end(dynamics: Dynamics, clock: str) -> InputError:

@@ -189,6 +189,8 @@ class _StageInFormulas:
     def _value(self, term: _Term, t: Expr) -> Expr:
         factors = []
         for variable, (a, k) in zip(self.variables, term, strict=True):
+            if (a, k) == _ONE:  # even at t = ∞
+                continue
             if variable is None:
                 factors.append(t**k * sympy.exp(-a * t))
                 continue
@@ -230,6 +232,8 @@ class _StageInFormulas:
             density = Pdf(Variate(name), age + t) / (Sf(Variate(name), age) if age != 0 else 1)
             body = self._value(_with(term, axis, (a - 1, k)), t) * density
         constant, body = body.as_independent(t, as_Add=False)
+        if constant.could_extract_minus_sign():  # it belongs to H = −log F̄
+            constant, body = -constant, -body
         integral = sympy.Integral(body, (t, 0, self.equations.length))
         with suppress(OutsideCalculus):  # the calculus knows the products of whole laws, and names their means
             return constant * Writer(reserved=self.reserved)(self.regime.resolve(simplify(read_node(integral, {}))))

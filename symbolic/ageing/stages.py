@@ -262,7 +262,7 @@ class Stages:
             if trap := self._trap(stage, stage.flows, stage.situations):
                 for stuck, _ in trap:
                     for timer in sorted(self._firings.running_timers(stuck)):
-                        raise ever_older(self.dynamics, timer, stuck)
+                        raise ever_older(timer)
                 where = self.dynamics.describe(trap[0].discrete)
                 raise Undefined(f"nothing can happen where {where}, so there is no stationary regime")
             return
