@@ -29,7 +29,11 @@ Kind = StrEnum("Kind", "GRAPH TIMING LAWS ERRORS")
 
 def new(
     name: Annotated[
-        str, typer.Argument(metavar="NAME", help="units, reserve, standby, queue, maintenance, or a built-in model.")
+        str,
+        typer.Argument(
+            metavar="NAME",
+            help="units, reserve, standby, queue, maintenance, kernel, no-repair, proof-tested, or a built-in model.",
+        ),
     ],
     as_json: Json = False,
 ) -> None:

@@ -72,6 +72,13 @@ def _clock(table: object, place: str) -> Clock:
     return Clock(**_with_branches(values, "then", place))
 
 
+def _unit(table: object, place: str) -> Unit:
+    if isinstance(table, dict) and "minimal_repair" in table:
+        cause = "is a key of a clock; write this unit with [variables] and [clocks]"
+        raise InputError(cause, f"{place}.minimal_repair")
+    return Unit(**checked_table(table, [field.name for field in fields(Unit)], place, ["name"]))
+
+
 def _with_branches(table: Mapping[str, Any], key: str, place: str) -> dict[str, Any]:
     """The table, with a list under this key made into branches."""
     values = dict(table)
@@ -89,7 +96,6 @@ def read_model(path: str | PathLike[str]) -> Model:
         clocks = table.get("clocks", {})
         if not isinstance(clocks, Mapping):
             raise InputError("expected tables such as [clocks.life]", "clocks")
-        unit_keys = [field.name for field in fields(Unit)]
         return Model(
             table.get("name", Path(path).stem),
             parameters=table.get("parameters", {}),
@@ -98,8 +104,7 @@ def read_model(path: str | PathLike[str]) -> Model:
             measures=table.get("measures", {}),
             code=table.get("code"),
             units=[
-                Unit(**checked_table(unit, unit_keys, f"units[{k}]", ["name"]))
-                for k, unit in enumerate(checked_list(table.get("units", []), "units"), 1)
+                _unit(unit, f"units[{k}]") for k, unit in enumerate(checked_list(table.get("units", []), "units"), 1)
             ],
             transitions=[
                 transition_from(checked_table(entry, TRANSITION_KEYS, f"transitions[{k}]"), f"transitions[{k}]")

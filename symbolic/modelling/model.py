@@ -224,6 +224,9 @@ def _resolve(model: Model) -> System:
     starts.update(bare.parameters.keys() & {n for o in initial for _, value in o.assignments for n in value.names()})
     up = _up(model, short, words)
     measures = _measures(model.measures, up, words)
+    for name, formula in measures.items():
+        with located(f"measures.{name}"):
+            check_states_named(formula, short.arrows)
     built_in = BUILT_IN_MEASURES if up else ()
     only_units = not (model.clocks or model.transitions or model.initial or any(rule.reads for rule in rules))
     system = replace(

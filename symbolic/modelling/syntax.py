@@ -5,6 +5,7 @@ The grammar, from the weakest binding to the strongest. Each rule is a method of
     expression  = disjunction ["if" disjunction "else" expression]
     disjunction = negation {("and" | "or") negation}              "and" binds more strongly
     negation    = "not" negation | sum {comparison sum}           a < b < c means a < b and b < c
+                  | sum ["not"] "in" "(" arguments ")"            a in (b, c) means a == b or a == c
     sum         = product {("+" | "-") product}
     product     = power {("*" | "/" | "%" | "//") power}
     power       = ("+" | "-") power | counted [("^" | "**") power]
@@ -34,6 +35,7 @@ _TOKEN = re.compile(
 )
 # The signs that come with a formula that is copied from a paper or a word processor.
 _PASTED = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "≠": "!="})
+_CLOSING = {"(": ")", "[": "]", "{": "}"}
 _HINTS = {  # for a sign that is not expected
     "=": "a comparison is written ==",
     ",": "decimals are written with a point",
@@ -210,12 +212,25 @@ class _Parser:
             self.depth -= 1
             return node
         left = self.sum()
+        if self.next.text == "in" or (self.next.text, self.tokens[self.index + 1].text) == ("not", "in"):
+            return self.membership(left)
         comparisons = []
         while sign := self.take(*COMPARISONS):
             right = self.sum()
             comparisons.append(Node(sign, (left, right)))
             left = right
         return _join("and", comparisons) if comparisons else left
+
+    def membership(self, member: Node) -> Node:
+        sign, joint = ("!=", "and") if self.take("not") else ("==", "or")
+        self.expect("in")
+        opening = self.take(*_CLOSING)
+        values = self.arguments(_CLOSING[opening]) if opening else ()
+        if not values:
+            raise InputError(f"in {shorten(self.text)}, list the values in brackets, as in n in (1, 2)")
+        if any(node.kind in COMPARISONS for node in member.walk()):  # each level of nesting would multiply the size
+            raise InputError(f"in {shorten(self.text)}, the left side of 'in' must be a number or a variable")
+        return _join(joint, [Node(sign, (member, value)) for value in values])
 
     def sum(self) -> Node:
         terms = [self.product()]

@@ -13,6 +13,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from numbers import Number
 from typing import NamedTuple
 
 from semimarkov.symbolic import limits
@@ -34,6 +35,8 @@ _MOST_UNITS_IN_A_QUEUE = 200  # each unit's rules name all the others, so the te
 _UNSPECIFIED = "general"
 _NONE = "none"
 _NEAR_NONE = ("", "no", "never", "false", "null", "nil", "inf", "infinity", "non-repairable", "no repair")
+_K_OF_ALL = re.compile(r"(\w+)[\s-]+(?:out[\s-]+)?of[\s-]+(\w+)", re.IGNORECASE)
+_VOTE = re.compile(r"([0-9]+)oo([0-9]+)", re.IGNORECASE)  # 2oo3, as in IEC 61508
 _MARKS = {"working": "1", "on_reserve": "1̄", "failed": "0"}
 
 
@@ -133,7 +136,7 @@ def _identical_groups(members: Mapping[str, _Origin]) -> tuple[tuple[Member, ...
 def _laws(unit: Unit, key: str) -> dict[str, str | None]:
     """The law of each clock that the unit has; None for an arbitrary one."""
     says_no = isinstance(unit.repair, str) and unit.repair.strip().lower() in _NEAR_NONE
-    if says_no or isinstance(unit.repair, bool | float):
+    if says_no or isinstance(unit.repair, Number):
         cause = f'expected a law in quotes, or "none" for a unit that is never repaired, not {shorten(unit.repair)}'
         raise InputError(cause, f"{key}.repair")
     laws = {"life": _law(unit.life, f"{key}.life")}
@@ -170,9 +173,7 @@ def _structure(structure: object, members: Mapping[str, _Origin], numbers: Mappi
             text = " and ".join(names)
         elif text.lower() == "parallel":
             text = " or ".join(names)
-        elif (match := re.fullmatch(r"(\w+)[\s-]+(?:out[\s-]+)?of[\s-]+(\w+)", text, re.IGNORECASE)) and match[
-            2
-        ] not in kinds:
+        elif (match := _K_OF_ALL.fullmatch(text) or _VOTE.fullmatch(text)) and match[2] not in kinds:
             needed, total = (exact(parse(word), numbers) for word in match.groups())
             if total != len(names) or not (needed.is_Integer and 1 <= needed <= total):
                 raise InputError(

@@ -9,9 +9,21 @@ import pytest
 import tomli_w
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from support import EXAMPLES, alternating
+from support import CASES, EXAMPLES, alternating
 
-from semimarkov import Claim, Clock, InputError, Model, Unsupported, evaluate, load_claims, load_model, verify
+from semimarkov import (
+    Branch,
+    Claim,
+    Clock,
+    InputError,
+    Model,
+    Unsupported,
+    derive,
+    evaluate,
+    load_claims,
+    load_model,
+    verify,
+)
 from semimarkov.files.signals import read_emissions, read_signals
 from semimarkov.files.text import read_tables
 from semimarkov.symbolic.modelling.interpreter import interpret
@@ -24,7 +36,9 @@ fuzzed = settings(
     deadline=None,
     suppress_health_check=list(HealthCheck),
 )
-WORDS = "d h 0 1 2.5 1e308 9 ( ) [ ] , + - − * / // % ^ ** == < = ; and or not if else min exp log sqrt abs λ ' ² ٣"
+WORDS = (
+    "d h 0 1 2.5 1e308 9 ( ) [ ] , + - − * / // % ^ ** == < = ; and or not in of if else min exp log sqrt abs λ ' ² ٣"
+)
 SOUP = st.lists(st.sampled_from(WORDS.split()), max_size=12).map(" ".join) | st.text(max_size=20)
 
 
@@ -47,7 +61,16 @@ def expressions(*leaves):
 
 LAWS = ["Exponential(rate={})", "Erlang({}, mean={})", "Gamma({}, rate={})", "Weibull(shape={}, scale={})"]
 LAWS += ["Weibull(mean={}, cv={})", "Lognormal(mu={}, sigma={})", "Uniform({}, {})", "Hyperexponential(mean={}, cv={})"]
+LAWS += [
+    "Normal(mean={}, sd={})",
+    "Pareto(shape={}, scale={})",
+    "Lomax(shape={}, scale={})",
+    "Rayleigh(scale={}, shift={})",
+]
+LAWS += ["LogLogistic(shape={}, scale={})", "InverseGaussian(mean={}, shape={})", "Gompertz(shape={}, scale={})"]
+LAWS += ["Survival(exp(-{}*t^{}))", "Exponential(rate={}, shift={})"]
 SAMPLES = [path.read_bytes() for path in sorted(EXAMPLES.iterdir()) if path.suffix in (".toml", ".txt")]
+SAMPLES += [path.read_bytes() for path in sorted((CASES / "models").iterdir())]
 SAMPLES += [b"state;0;1\n00;0,5;0,5\n", b"t,signal\n1,2\n2,0\n"]
 
 
@@ -86,6 +109,37 @@ def test_any_condition_assignment_and_measure(when, value, formula):
         }
         model = Model(parameters={"h": 2}, variables={"d": 0}, clocks=clocks, up="d == 0", measures={"m": formula})
         assert all(e.error >= 0 for e in evaluate(model, measures=["m", "availability"], method="exact").values())
+
+    refused_shortly(solve)
+
+
+@fuzzed
+@given(expressions("d"), expressions("d"), expressions("d"), expressions("d"))
+def test_any_law_that_reads_the_state_and_any_start(rate, mean, start, chance):
+    def solve():
+        clocks = {
+            "a": Clock(f"Exponential(rate={rate})", then="d = (d + 1) % 3"),
+            "b": Clock(f"Erlang(2, mean={mean})", when="d > 0", then="d = 0"),
+        }
+        initial = [Branch(chance, f"d = ({start}) % 3"), Branch(f"1 - {chance}", "d = 1")]
+        model = Model(parameters={"h": 2}, variables={"d": 0}, clocks=clocks, up="d < 2", initial=initial)
+        assert all(e.value >= 0 for e in evaluate(model, digits=5, method="exact").values())
+
+    refused_shortly(solve)
+
+
+ARROWS = st.fixed_dictionaries(
+    {"from": (STATES := st.sampled_from([0, 1, 1, 2, "2"])), "to": STATES},
+    optional={"probability": st.sampled_from([0, 0.5, 1, "1/h"]) | expressions("state"), "rate": expressions("state")},
+)
+
+
+@fuzzed
+@given(st.lists(ARROWS, min_size=1, max_size=4))
+def test_any_arrows_of_a_kernel(arrows):
+    def solve():
+        derivation = derive(Model(parameters={"h": 2}, transitions=arrows, up="state < 2"))
+        assert derivation.embedded_matrix.states and str(derivation) and derivation.latex()
 
     refused_shortly(solve)
 

@@ -85,7 +85,7 @@ def test_the_commands_in_a_starting_model_work(name, run, tmp_path, monkeypatch)
     monkeypatch.chdir(tmp_path)
     Path("model.toml").write_text(text := run("new", name)[1], encoding="utf-8")
     commands = re.findall(r"^#   semimarkov (.*)", text, re.MULTILINE)
-    assert [run(*shlex.split(command), "--digits", 4)[0] for command in commands] == [0, 0]
+    assert {run(*shlex.split(command), "--digits", 4)[0] for command in commands} == {0}
 
 
 @pytest.mark.parametrize("name", MODELS)
