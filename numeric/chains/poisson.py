@@ -5,7 +5,8 @@ Uniformisation at the rate r needs the chance of k events, which is a mixture of
     aₖ = E[exp(−rX)·(rX)ᵏ / k!].
 
 Each law registers its own with `mixture_of`: a closed form if there is one, and else the trapezoidal rule in log X.
-That rule converges geometrically, as the integrand is analytic in a strip and falls quickly at both ends.
+That rule converges geometrically, as the integrand is analytic in a strip and falls quickly at both ends. Any
+other law, which may have kinks or a heavy tail, takes the nodes of an adaptive Gauss rule for its density.
 
 References
 ----------
@@ -14,9 +15,9 @@ L. N. Trefethen and J. A. C. Weideman, The exponentially convergent trapezoidal 
 
 import decimal
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from decimal import Decimal
-from functools import singledispatch
+from functools import partial, singledispatch
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -24,24 +25,37 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
-from semimarkov.numeric.formulas.precision import to_decimal
+from semimarkov.numeric.chains.algebra import time_before_leaving
+from semimarkov.numeric.formulas.arithmetic import Precise
+from semimarkov.numeric.formulas.compiler import Compiler
+from semimarkov.numeric.formulas.integrals import CutIntegral, compile_integral
+from semimarkov.numeric.formulas.precision import DIGITS_FOR_A_DOUBLE, Program, to_decimal
 from semimarkov.symbolic.errors import Unsolved
+from semimarkov.symbolic.functions import Pdf, Tail, Variate, time_symbol
+from semimarkov.symbolic.modelling.further_laws import Gompertz, InverseGaussian, LogLogistic, Lomax, Normal
 from semimarkov.symbolic.modelling.laws import (
     Deterministic,
     Gamma,
     Law,
     Lognormal,
+    Phases,
     PhaseType,
     Uniform,
     Weibull,
     missing_piece,
 )
+from semimarkov.symbolic.modelling.scipy_laws import ScipyLaw
+from semimarkov.symbolic.modelling.shifted_law import Shifted
+from semimarkov.symbolic.modelling.survival_law import Survival
 
 # With n nodes for each unit of z, the error of the trapezoidal rule falls like exp(−2πdn) if the integrand is analytic
 # within d of the real line, and like exp(−2π²w²n²) for a peak of width w. Each constant is a little below its theory.
 _STRIP_GAIN = 7  # 2πd, with d below π/2, beyond which exp(−exp(z)) grows
 _PEAK_GAIN = 19  # 2π²; in log X the chance of k events is a peak of width 1/√k
 _GUARD_DIGITS = 3  # a node is dropped when its term is this many digits below the last one of the sum
+_GUARD_DIGITS_OF_THE_RULE = 12  # the tolerance of quadrature takes ten
+_PANEL_IN_ROOTS = 2  # in √(rt) every Poisson chance is a peak of width 1/2, so a panel is four such widths
+_LONGEST_RUN_DIGITS = 1024  # of a time to go, in means; the chain's steps would need as many more digits
 
 
 class Mixture(NamedTuple):
@@ -71,6 +85,26 @@ def events_during(law: Law, rate: Decimal, count: int) -> list[Decimal]:
     if mixture is None:
         raise Unsolved(f"this method does not work with a {type(law).__name__} law")
     return mixture.chances(rate, count)
+
+
+def time_to_go(law: Law) -> Decimal:
+    """How long a clock may still run: its mean residual life E X²/(2·E X).
+
+    If that is infinite, it is a time beyond which lies less of the mean than the present precision can show.
+    """
+    if not law.has_finite_moment(1):
+        raise Unsolved("a law has no finite mean")
+    mean = to_decimal(law.moment(1))
+    if law.has_finite_moment(2):
+        return to_decimal(law.moment(2)) / (2 * mean) if mean else mean
+    program, arithmetic, digits = Program({"X": law}), Precise(DIGITS_FOR_A_DOUBLE), decimal.getcontext().prec
+    while digits <= _LONGEST_RUN_DIGITS:
+        time = mean.scaleb(digits)
+        tail = program.run({0: Tail(Variate("X"), 1, sympy.Rational(str(time)))}, arithmetic, {})[0]
+        if tail.value + tail.error < arithmetic.context.mpf(str(mean.scaleb(-decimal.getcontext().prec))):
+            return time
+        digits += digits // 2
+    raise Unsolved("the tail of a law is too long")
 
 
 def _poisson(mean: Decimal, count: int) -> list[Decimal]:
@@ -116,6 +150,95 @@ def _(law: Uniform) -> Mixture:
         return [max(early - late, Decimal(0)) / (high - low) for early, late in pairs]
 
     return Mixture(chances, is_closed_form=True)
+
+
+@mixture_of.register
+def _(law: Shifted) -> Mixture | None:
+    """The events during the shift and those during the rest add up."""
+    phases = law.base.phases
+    if not law.shift.is_positive:
+        return None if isinstance(law.base, ScipyLaw) else _by_its_density(law)
+    of_base = mixture_of(law.base) or (phases and _of_phases(phases))
+    if not of_base:
+        return None
+
+    def chances(rate: Decimal, count: int) -> list[Decimal]:
+        early, late = _poisson(rate * to_decimal(law.shift), count), np.array(of_base.chances(rate, count))
+        negligible = max(early).scaleb(-2 * decimal.getcontext().prec)
+        total = np.full(count, Decimal(0))
+        for k, chance in enumerate(early):
+            if chance > negligible:
+                total[k:] += late[: count - k] * chance
+        return list(total)
+
+    return Mixture(chances, of_base.is_closed_form)
+
+
+def _of_phases(phases: Phases) -> Mixture:
+    """aₖ = α·(rW)ᵏ·W·s, where W = (rI − S)⁻¹ has the times in the phases before an event, and s the final rates."""
+
+    def chances(rate: Decimal, count: int) -> list[Decimal]:
+        size = len(phases.steps)
+        rates, start = np.full((size, size + 1), Decimal(0)), np.full(size, Decimal(0))  # the last column is s
+        for phase, steps in enumerate(phases.steps):
+            for target, step in steps:
+                rates[phase, size if target is None else target] = to_decimal(step)
+        for phase, chance in phases.initial:
+            start[phase] = to_decimal(sympy.S(chance))
+        waiting = time_before_leaving(rates[:, :size], rates[:, size] + rate)
+        found = []
+        for _ in range(count):
+            times = start @ waiting
+            found.append(times @ rates[:, size])
+            start = times * rate
+        return found
+
+    return Mixture(chances, is_closed_form=True)
+
+
+@mixture_of.register
+def _(law: ScipyLaw) -> None:
+    """Its error does not fall as the precision rises, so the change between two precisions would not show it."""
+
+
+@mixture_of.register
+def _(law: Normal | Lomax | Gompertz | LogLogistic | InverseGaussian | Survival) -> Mixture:
+    return _by_its_density(law)
+
+
+def _by_its_density(law: Law) -> Mixture:
+    def chances(rate: Decimal, count: int) -> list[Decimal]:
+        digits, largest_mean = decimal.getcontext().prec, _largest_mean(count)
+        arithmetic, t = Precise(digits + _GUARD_DIGITS_OF_THE_RULE), time_symbol("t")
+        mass = sympy.Integral(Pdf(Variate("X"), t), (t, 0, math.ceil(largest_mean) / sympy.Rational(str(rate))))
+        integral = CutIntegral(Compiler(arithmetic, {"X": law}, compile_integral), mass)
+        nodes = []
+        for stretch, _ in integral.stretches({}, partial(_landmarks_of_chances, float(rate), largest_mean)):
+            if not integral.quadrature.total(stretch.panels, stretch.left_out).error * 10**digits < 1:
+                raise Unsolved("the density of a law cannot be integrated to enough digits")
+            for distance, term in integral.quadrature.weighted_nodes(stretch.integrand, stretch.panels):
+                if term > arithmetic.epsilon**2:
+                    nodes.append((Decimal(str(stretch.end + stretch.direction * distance)) * rate, Decimal(str(term))))
+        if not nodes:
+            return [Decimal(0)] * count
+        means, masses = np.array(sorted(nodes)).T
+        return _mixed(means, masses * np.exp(-means), count)
+
+    return Mixture(chances, is_closed_form=False)
+
+
+def _landmarks_of_chances(rate: float, largest_mean: float, end: float, side: int) -> Iterator[float]:
+    """Logarithms of distances from an end, between which every Poisson chance is smooth enough for the rule."""
+    root = math.sqrt(largest_mean)
+    distances = [side * (k * k - rate * end) for k in range(_PANEL_IN_ROOTS, math.ceil(root), _PANEL_IN_ROOTS)]
+    yield from (math.log(distance / rate) for distance in distances if distance > 1)
+    yield from (math.log(2**k / rate) for k in range(math.ceil(math.log2(2 * _PANEL_IN_ROOTS * root))))
+    yield from (-(2 ** (k / 2)) - math.log(rate) for k in range(math.ceil(2 * math.log2(_depth()))))
+
+
+def _largest_mean(count: int) -> float:
+    """A Poisson law of a larger mean has next to no mass below `count`."""
+    return 2 * count + 3 * _depth()
 
 
 class _LogScale(NamedTuple):
@@ -175,13 +298,16 @@ def _(law: Lognormal) -> Mixture:
 
 def _by_trapezoids(scale: _LogScale, rate: Decimal, count: int) -> list[Decimal]:
     depth, spread = _depth(), float(scale.spread)
-    largest_mean = 2 * count + 3 * depth  # a Poisson law of a larger mean has next to no mass below `count`
-    high = min(scale.high, (math.log(largest_mean) - float(scale.centre + rate.ln())) / spread)
+    high = min(scale.high, (math.log(_largest_mean(count)) - float(scale.centre + rate.ln())) / spread)
     per_unit = math.ceil(max(1, spread) * depth / _STRIP_GAIN + spread * math.sqrt(count * depth / _PEAK_GAIN))
     nodes = range(math.floor(scale.low * per_unit), math.ceil(max(high, scale.low) * per_unit) + 1)
     z = np.array([Decimal(k) / per_unit for k in nodes])
     means = np.exp(scale.centre + scale.spread * z) * rate
-    terms = np.exp(scale.exponent(z) - means) / (per_unit * scale.divisor)
+    return _mixed(means, np.exp(scale.exponent(z) - means) / (per_unit * scale.divisor), count)
+
+
+def _mixed(means: NDArray[np.object_], terms: NDArray[np.object_], count: int) -> list[Decimal]:
+    """A mixture of Poisson laws whose `means` rise. The `terms` are their weights times their chances of no event."""
     chances: list[Decimal] = []
     for k in range(1, count + 1):
         chances.append(terms.sum())

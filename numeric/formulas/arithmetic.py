@@ -41,6 +41,7 @@ _ROUNDINGS_OF_A_SPECIAL_FUNCTION = 256  # allowed to mpmath, which states no bou
 _LEAST_BINARY_EXPONENT = -(2**53)
 _HUGE_ARGUMENT = 2**55
 _HUGE_ARGUMENT_OF_ERFC = 2**27
+_ERFC_IS_FLAT = -8  # below this, erfc is 2 in double precision
 
 
 class Ball(NamedTuple):
@@ -72,7 +73,7 @@ class Arithmetic(ABC):
 
     @abstractmethod
     def call(self, name: str, *args: Real) -> Real:
-        """exp, log, loggamma, erfc, or Q, the regularised upper incomplete gamma function."""
+        """exp, log, loggamma, erfc, erfcx, or Q, the regularised upper incomplete gamma function."""
 
     @abstractmethod
     def matrix_exponential(self, rows: Sequence[Sequence[Real]]) -> list[list[Real]]: ...
@@ -121,6 +122,15 @@ class Arithmetic(ABC):
         result = self.exp(self.multiply(exponent, self.log(base)))
         return self.pick((base.value == 0) & (base.error == 0) & (exponent.value > 0), self.exact(0), result)
 
+    def power_of_nonnegative(self, base: Ball, exponent: Ball) -> Ball:
+        """Of a base that is known not to be negative, so that it has a bound even if its ball holds 0."""
+        result = self.power(base, exponent)
+        is_faint = (abs(base.value) <= 2 * base.error) & (base.error > 0) & (exponent.value > exponent.error)
+        if not np.asarray(is_faint).any():
+            return result
+        most = self.power(Ball(abs(base.value) + base.error, self.ratio(0)), exponent)
+        return self.pick(is_faint, Ball(self.ratio(0), most.value + most.error), result)
+
     def exp(self, a: Ball) -> Ball:
         value = self.call("exp", a.value)
         error = self.choose(
@@ -142,9 +152,20 @@ class Arithmetic(ABC):
         return Ball(value, slope * a.error + (abs(value) + 1) * 4 * self.elementary + logarithm.error)
 
     def erfc(self, a: Ball) -> Ball:
-        """The slope of log erfc is at most 2(|a| + 1) in size."""
+        """The slope of log erfc is at most 2(|a| + 1) in size. Far below 0 that of erfc is at most 2·exp(−a²)."""
         value = self.call("erfc", a.value)
-        return Ball(value, value * (4 * (abs(a.value) + 1) * a.error + self.rough) + self.tiny)
+        nearest = a.value + a.error
+        slope = self.choose(
+            nearest > _ERFC_IS_FLAT,
+            lambda: value * 4 * (abs(a.value) + 1),
+            lambda: 2 * self.call("exp", -nearest * nearest),
+        )
+        return Ball(value, slope * a.error + value * self.rough + self.tiny)
+
+    def scaled_erfc(self, a: Ball) -> Ball:
+        """exp(a²)·erfc(a), for a > 0. The slope of its logarithm is at most 2/(a + 1) in size."""
+        value = self.call("erfcx", a.value)
+        return Ball(value, value * (4 * a.error / (abs(a.value) + 1) + self.rough) + self.tiny)
 
     def upper_gamma(self, shape: Ball, x: Ball) -> Ball:
         """For x > 0. The slope of log Q in x is the gamma law's hazard rate, at most 1 + 1/x."""
@@ -183,6 +204,8 @@ class Precise(Arithmetic):
             value = context.inf if x > 0 else context.zero
         elif (name == "Q" and x > self._huge) or (name == "erfc" and x > _HUGE_ARGUMENT_OF_ERFC):
             value = context.zero
+        elif name == "erfcx":
+            value = self._scaled_erfc(x)
         elif name == "Q":
             try:
                 value = context.gammainc(args[0], x, regularized=True)
@@ -190,6 +213,15 @@ class Precise(Arithmetic):
                 raise Unsupported("the incomplete gamma function cannot be computed for such a large shape") from None
         else:
             value = getattr(context, name)(x)
+        return value
+
+    def _scaled_erfc(self, x: Real) -> Real:
+        """The square needs as many more bits as it has before its point."""
+        context = self.context
+        value: Real = 1 / (x * context.sqrt(context.pi)) if x > 0 else context.nan
+        if 0 <= x * x * self.epsilon < 1:
+            with context.extraprec(2 * max(context.mag(x), 0) + 10):
+                value = context.exp(x * x) * context.erfc(x)
         return value
 
     def matrix_exponential(self, rows: Sequence[Sequence[Real]]) -> list[list[Real]]:
@@ -205,6 +237,7 @@ _IN_DOUBLES: dict[str, Callable[..., Real]] = {
     "log": np.log,
     "loggamma": scipy.special.gammaln,
     "erfc": scipy.special.erfc,
+    "erfcx": scipy.special.erfcx,
     "Q": scipy.special.gammaincc,
 }
 

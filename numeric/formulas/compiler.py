@@ -9,36 +9,49 @@ from collections.abc import Callable, Mapping
 from functools import cache, reduce
 from typing import TypeAlias
 
+import numpy as np
 import sympy
 
 from semimarkov.numeric.formulas.arithmetic import Arithmetic, Ball, Doubles, Precise
 from semimarkov.numeric.formulas.law_functions import (
     POINT,
+    After,
     Erfc,
     IfPositive,
     LogGamma,
     PhaseSum,
     Power,
+    ScaledErfc,
     UpperGamma,
     formula,
+    has_tails_by_quadrature,
     is_written_out,
     level_of,
+    unshifted,
+    with_bases,
 )
+from semimarkov.numeric.formulas.overflow import anywhere, is_unknown, without_overflow
 from semimarkov.numeric.formulas.reals import Real, Truth
+from semimarkov.numeric.formulas.scipy_functions import measured
 from semimarkov.symbolic.errors import Unsupported
 from semimarkov.symbolic.functions import (
     Above,
     Cdf,
+    Crossing,
     Expr,
     Greatest,
     LawFunction,
     Least,
+    ScipyDensity,
+    ScipyFunction,
     Sf,
+    Time,
     WeibullShape,
     Within,
     name_of,
 )
 from semimarkov.symbolic.modelling.laws import Law
+from semimarkov.symbolic.modelling.shifted_law import Shifted
 
 Values: TypeAlias = Mapping[Expr, Ball]
 Compiled: TypeAlias = Callable[[Values], Ball]
@@ -80,7 +93,7 @@ class Compiler:
     """`integral` compiles the integrals, whose integrands come back here."""
 
     def __init__(self, arithmetic: Arithmetic, laws: Mapping[str, Law], integral: IntegralCompiler) -> None:
-        self.arithmetic, self.laws, self.integral = arithmetic, laws, integral
+        self.arithmetic, self.laws, self.integral = arithmetic, with_bases(laws), integral
         self.symbols_of = cache(self._symbols_of)
         self._operations = self._table_of_operations()
         self._compiled: dict[Expr, Compiled] = {}
@@ -116,7 +129,7 @@ class Compiler:
             return lambda values: values[node]
         if isinstance(node, sympy.Rational):
             return lambda _: a.exact(node.p, node.q)
-        if node.is_NumberSymbol:
+        if node.is_NumberSymbol or isinstance(node, Crossing):
             digits = a.digits + _SPARE_DIGITS if isinstance(a, Precise) else _DIGITS_OF_A_CONSTANT_IN_DOUBLES
             close = sympy.Rational(str(node.evalf(digits)))
             return lambda _: a.exact(close.p, close.q)
@@ -126,6 +139,10 @@ class Compiler:
             return self.integral(self, node)
         if isinstance(node, LawFunction):
             return self._law_function(node)
+        if isinstance(node, After):
+            return self._after(node)
+        if isinstance(node, ScipyFunction):
+            return self._scipy_function(node)
         if isinstance(node, PhaseSum):
             return self._phase_sum(node)
         if isinstance(node, sympy.Pow | Power) and node.args[1].is_Integer:
@@ -155,13 +172,15 @@ class Compiler:
             sympy.Add: lambda *terms: a.add(terms),
             sympy.Mul: lambda *factors: reduce(a.multiply, factors),
             sympy.Pow: a.power,
-            Power: a.power,
+            Power: a.power_of_nonnegative,
             sympy.exp: a.exp,
             sympy.log: a.log,
             sympy.gamma: gamma,
             LogGamma: a.loggamma,
             UpperGamma: a.upper_gamma,
             Erfc: a.erfc,
+            sympy.erfc: a.erfc,
+            ScaledErfc: a.scaled_erfc,
             Above: self._above,
             Within: self._within,
             IfPositive: a.if_positive,
@@ -189,11 +208,45 @@ class Compiler:
             abs(x.value - y.value) > x.error + y.error, taken, Ball(taken.value, x.error + y.error)
         )
 
+    def _after(self, node: Expr) -> Compiled:
+        """Where the side is not certain, the error covers both."""
+        a = self.arithmetic
+        switch, later, earlier = map(self, node.args)
+
+        def evaluate(values: Values) -> Ball:
+            x = switch(values)
+            if not anywhere(x.value <= x.error):
+                return later(values)
+            if not anywhere(x.value > -x.error):
+                return earlier(values)
+            yes, no = later(values), earlier(values)
+            taken = a.pick(x.value > 0, yes, no)
+            either = Ball(taken.value, abs(yes.value - no.value) + yes.error + no.error)
+            return a.pick((abs(x.value) < x.error) & (is_unknown(either) == 0), either, taken)
+
+        return evaluate
+
+    def _scipy_function(self, node: Expr) -> Compiled:
+        law, point, is_density = measured(node.args[:-1]), self(node.args[-1]), isinstance(node, ScipyDensity)
+        if not isinstance(self.arithmetic, Precise):
+            return lambda values: law(point(values), is_density)
+        one = self.arithmetic.ratio(1)
+
+        def evaluate(values: Values) -> Ball:
+            value, error = law(Ball(*map(np.float64, map(float, point(values)))), is_density)
+            return Ball(one * float(value), one * float(error))
+
+        return evaluate
+
     def _law_function(self, node: Expr) -> Compiled:
         a, law = self.arithmetic, self.laws[name_of(node.args[0])]
         if isinstance(node, Cdf):
             return self(1 - Sf(*node.args))
+        if isinstance(law, Shifted):
+            return self(unshifted(node, self.laws))
         level = level_of(node)
+        if has_tails_by_quadrature(law):
+            return self._of_formula(law, level, node.args[-1])
         inside, point = self(formula(law, level)), self(node.args[-1])
         # Before 0, the density is 0 and the survival function 1. A tail is taken at 0, where it is E[Xᵏ]/k!.
         before = self(law.moment(level) / math.factorial(level) if level > 0 else sympy.Integer(level + 1))
@@ -209,6 +262,36 @@ class Compiler:
             unbounded = x.error * 0 != 0  # true of an infinite or NaN error, in mpmath and in numpy
             unknown = ((x.value == 0) & unknown_at_zero) | unbounded
             return a.pick(unknown, Ball(result.value, a.infinity), result)
+
+        return evaluate
+
+    def _of_formula(self, law: Law, level: int, point: Expr) -> Compiled:
+        """A function of a law whose tails are integrals, and whose formula may overflow.
+
+        At a point that does not move, a tail gets a quadrature of its own, and so keeps its digits however small it is.
+        Near a corner the point is put in symbolically, so that its distance from there keeps its digits.
+        """
+        a, written = self.arithmetic, formula(law, level)
+        if level > 0:
+            time = point if point.is_nonnegative else Greatest(point, 0)
+            if not any(isinstance(symbol, Time) for symbol in point.free_symbols):
+                return self(written.xreplace({POINT: Least(time, law.support().high) if law.is_bounded else time}))
+            table, moving = self(written), self(time)
+            return lambda values: table({**values, POINT: moving(values)})
+        inside, place = self(written), self(point)
+        direct = None
+        if law.corners():
+            direct = self(written.xreplace({POINT: point}).replace(Power, lambda x, y: Power(sympy.expand(x), y)))
+
+        def evaluate(values: Values) -> Ball:
+            def at(time: Ball) -> Ball:
+                return inside({**values, POINT: time})
+
+            x = place(values)
+            time = a.pick(x.value > 0, x, a.exact(1))
+            result = a.pick(x.value > 0, direct(values) if direct else at(time), a.exact(level + 1))
+            result = without_overflow(a, at, time, result)
+            return a.pick(((x.value == 0) & (level < 0)) | is_unknown(x), Ball(result.value, a.infinity), result)
 
         return evaluate
 

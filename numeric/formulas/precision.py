@@ -8,6 +8,7 @@ Reference: Ziv, "Fast evaluation of elementary mathematical functions with corre
 """
 
 import decimal
+import math
 from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
@@ -18,12 +19,14 @@ import sympy
 
 from semimarkov.numeric.formulas.arithmetic import Arithmetic, Ball, Precise
 from semimarkov.numeric.formulas.compiler import Compiler, Values
-from semimarkov.numeric.formulas.integrals import compile_integral, depth
+from semimarkov.numeric.formulas.integrals import compile_integral, depth, needs_doubles
+from semimarkov.numeric.formulas.law_functions import has_tails_by_quadrature
 from semimarkov.numeric.formulas.tabulation import NumericPart
 from semimarkov.numeric.results.estimate import Estimate, Method, known_digits, of_fraction, rounded
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.calculus.lowering import Lowering
-from semimarkov.symbolic.functions import Expr
+from semimarkov.symbolic.errors import Unsolved
+from semimarkov.symbolic.functions import Expr, Tail, name_of
 from semimarkov.symbolic.modelling.laws import Law
 
 Key = TypeVar("Key")
@@ -36,6 +39,8 @@ _ROUNDS_BY_DEPTH = (5, 3, 1)
 _CLOSED_FORM, _SINGLE_INTEGRAL, _DOUBLE_INTEGRAL = range(3)
 _DIGITS_SPARED_A_PART = 8  # a part in numbers gets this many fewer than the working precision: half the first guard
 DIGITS_FOR_A_DOUBLE = 40  # a constant may lose over 20 digits by cancellation, and still fill a double
+_DIGITS_OF_A_DOUBLE = 16
+_DIGITS_OF_A_ROUGH_MOMENT = 3  # as a double, a moment only sets the scale of a mesh, a figure or an error
 _GUARD_DIGITS_OF_A_CONSTANT = 25  # the same room for cancellation, at any precision
 
 
@@ -73,7 +78,11 @@ class Program:
             return max(map(self._depth, lowered.args))
         if lowered.is_Atom:
             return self._depths.get(lowered, 0)
-        return max([depth(lowered), *(self._depths.get(symbol, 0) for symbol in lowered.free_symbols)])
+        if needs_doubles(lowered, self.laws):
+            return _DOUBLE_INTEGRAL
+        laws = (self.laws.get(name_of(tail.args[0])) for tail in lowered.atoms(Tail))
+        least = _SINGLE_INTEGRAL if any(law and has_tails_by_quadrature(law) for law in laws) else _CLOSED_FORM
+        return max([least, depth(lowered), *(self._depths.get(symbol, 0) for symbol in lowered.free_symbols)])
 
     def nesting(self, expression: Expr) -> int:
         """How deep the integrals go that are left for quadrature."""
@@ -158,7 +167,25 @@ def to_floats(expressions: Sequence[Expr | int]) -> list[float]:
 def _to_float(number: Expr) -> float:
     if fits_a_double(number):
         return float(number.p / number.q)
+    if number == sympy.oo:
+        return math.inf
+    if number.has(sympy.Integral):
+        return float(_by_quadrature(number, _DIGITS_OF_A_DOUBLE, _DIGITS_OF_A_ROUGH_MOMENT))
     return float(Program({}).run({0: number}, Precise(DIGITS_FOR_A_DOUBLE), {})[0].value)
+
+
+@lru_cache(maxsize=256)
+def _by_quadrature(number: Expr, digits: int, least_digits: int) -> Decimal:
+    """A constant that holds a law's moment as an integral. It is refused if fewer than the least digits are known."""
+    program = Program({})
+    for guard in _GUARD_DIGITS[: _ROUNDS_BY_DEPTH[program.nesting(number)]]:
+        arithmetic = Precise(digits + guard)
+        ball = program.run({0: number}, arithmetic, {})[0]
+        if ball.error * 10**digits <= abs(ball.value):
+            break
+    if not ball.error * 10**least_digits <= abs(ball.value):
+        raise Unsolved("a moment of a law cannot be computed to enough digits")
+    return to_decimals(ball, arithmetic)[0]
 
 
 def to_decimal(expression: Expr) -> Decimal:
@@ -166,6 +193,10 @@ def to_decimal(expression: Expr) -> Decimal:
     number = sympy.S(expression)
     if isinstance(number, sympy.Rational):
         return Decimal(number.p) / int(number.q)
+    if number == sympy.oo:
+        return Decimal("Infinity")
+    if number.has(sympy.Integral):
+        return decimal.getcontext().plus(_by_quadrature(number, decimal.getcontext().prec, decimal.getcontext().prec))
     arithmetic = Precise(decimal.getcontext().prec + _GUARD_DIGITS_OF_A_CONSTANT)
     value, _ = to_decimals(Program({}).run({0: number}, arithmetic, {})[0], arithmetic)
     return decimal.getcontext().plus(value)

@@ -15,7 +15,7 @@ Reference: Davis and Rabinowitz, "Methods of Numerical Integration", 1984.
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
@@ -44,9 +44,10 @@ _PRECISE_REACH = 10**5
 _ROUNDINGS_IN_DOUBLES = 32  # of a term of the rule, through its weight and the sum; eᵘ adds |u| more
 _DECAY = 0.7  # with a ratio q below this, the rest q/(1 − q) of a geometric series is less than 4q
 _NEGLIGIBLE = 100  # the rest beyond the panels must be this many times smaller than the tolerance
+_NARROWEST_BEFORE_NOISE = 4  # on a narrower panel a slow decay would not be seen
 
 
-class _Panel(NamedTuple):
+class Panel(NamedTuple):
     low: Real
     high: Real
     halves: tuple[Ball, Ball]
@@ -59,6 +60,10 @@ class _Panel(NamedTuple):
     @property
     def noise(self) -> Real:
         return self.halves[0].error + self.halves[1].error
+
+    def parts(self) -> Iterator[tuple[Range, Ball]]:
+        """Each half, with the rule on it."""
+        return zip(_halved(self.low, self.high), self.halves, strict=True)
 
     def is_coarse(self, allowed: Real) -> bool:
         """Halving cannot remove a change that comes from the integrand's own errors."""
@@ -90,18 +95,20 @@ def _nodes(digits: int) -> list[tuple[Real, Real]]:
 
 
 class Quadrature:
-    def __init__(self, arithmetic: Arithmetic) -> None:
-        self.arithmetic = arithmetic
+    """With `stops_at_noise`, the panels end where the integrand's own error is more than the estimate of the rest."""
+
+    def __init__(self, arithmetic: Arithmetic, stops_at_noise: bool = False) -> None:
+        self.arithmetic, self.stops_at_noise = arithmetic, stops_at_noise
         self.reach: int
         if isinstance(arithmetic, Precise):
             mpf = arithmetic.context.mpf
             self._nodes: list[tuple[Real, Real]] = [(mpf(x), mpf(weight)) for x, weight in _nodes(arithmetic.digits)]
-            self._rules = self._precise_rules
+            self.rules = self._precise_rules
             self.tolerance = arithmetic.epsilon * _PRECISE_TOLERANCE
             self.reach = _PRECISE_REACH
         else:
             self._abscissas, self._weights = np.polynomial.legendre.leggauss(_ORDER_IN_DOUBLES)
-            self._rules = self._rules_in_doubles
+            self.rules = self._rules_in_doubles
             self.tolerance = arithmetic.epsilon * _TOLERANCE_IN_DOUBLES
             self.reach = _REACH_IN_DOUBLES
 
@@ -132,20 +139,27 @@ class Quadrature:
             results.append(Ball(total * half, (noise + rounding) * half))
         return results
 
-    def _panels(self, f: Integrand, ranges: Sequence[Range], wholes: Sequence[Ball] = ()) -> list[_Panel]:
+    def weighted_nodes(self, f: Integrand, panels: Iterable[Panel]) -> Iterator[tuple[Real, Real]]:
+        """The distances at which a precise rule takes the integrand, each with its term of the sum."""
+        for (low, high), _ in (half for panel in panels for half in panel.parts()):
+            for x, weight in self._nodes:
+                distance = self.arithmetic.call("exp", (low + high) / 2 + (high - low) / 2 * x)
+                yield distance, f(distance).value * weight * distance * (high - low) / 2
+
+    def _panels(self, f: Integrand, ranges: Sequence[Range], wholes: Sequence[Ball] = ()) -> list[Panel]:
         """`wholes` are the rules on the ranges themselves, if they are known already."""
         halves = [half for low, high in ranges for half in _halved(low, high)]
         if wholes:
-            rules = self._rules(f, halves)
+            rules = self.rules(f, halves)
         else:
-            rules = self._rules(f, [*halves, *ranges])
+            rules = self.rules(f, [*halves, *ranges])
             rules, wholes = rules[: len(halves)], rules[len(halves) :]
         return [
-            _Panel(low, high, (left, right), abs(left.value + right.value - whole.value))
+            Panel(low, high, (left, right), abs(left.value + right.value - whole.value))
             for (low, high), left, right, whole in zip(ranges, rules[0::2], rules[1::2], wholes, strict=True)
         ]
 
-    def _extend(self, f: Integrand, panels: list[_Panel], edge: Real, direction: int) -> Real:
+    def _extend(self, f: Integrand, panels: list[Panel], edge: Real, direction: int) -> Real:
         """Add ever wider panels until they no longer count. Returns an estimate of what lies beyond them."""
         width = 1
         rest: Real | None = None  # None while the integrand does not decay
@@ -154,6 +168,11 @@ class Quadrature:
             if abs(beyond) >= self.reach:
                 beyond = direction * self.reach
             (panel,) = self._panels(f, [(edge, beyond) if direction > 0 else (beyond, edge)])
+            if self.stops_at_noise and rest is not None and not panel.noise <= rest:
+                if width <= _NARROWEST_BEFORE_NOISE:
+                    return rest
+                width //= 2
+                continue
             panels.append(panel)
             size = _size([panel]) + panel.change
             near, far = (abs(half.value) for half in panel.halves[::direction])
@@ -168,8 +187,11 @@ class Quadrature:
             edge, width = beyond, width * 2
         return self.arithmetic.infinity if rest is None else rest
 
-    def integrate(self, f: Integrand, length: Real | None, landmarks: Iterable[float]) -> Ball:
-        """∫ f from 0 to `length`, or to ∞. `landmarks` are the logarithms of distances at which f changes."""
+    def cover(self, f: Integrand, length: Real | None, landmarks: Iterable[float]) -> tuple[list[Panel], Real]:
+        """Panels for ∫ f from 0 to `length`, or to ∞, and an estimate of what lies beyond them.
+
+        `landmarks` are the logarithms of distances at which f changes.
+        """
         top = None if length is None else self.arithmetic.call("log", length)
         inside = sorted(u for u in landmarks if abs(u) < self.reach - 1 and (top is None or u < top))
         edges = [self.arithmetic.ratio(*u.as_integer_ratio()) for u in inside]
@@ -188,6 +210,9 @@ class Quadrature:
             panels = [panel for panel in panels if not panel.is_coarse(allowed)]
             ranges = [half for panel in coarse for half in _halved(panel.low, panel.high)]
             panels += self._panels(f, ranges, [half for panel in coarse for half in panel.halves])
+        return panels, beyond
+
+    def total(self, panels: Sequence[Panel], beyond: Real) -> Ball:
         error = beyond + sum(2 * panel.change + panel.noise for panel in panels)
         return Ball(sum(panel.value for panel in panels), error + _size(panels) * len(panels) * self.arithmetic.epsilon)
 
@@ -197,6 +222,6 @@ def _halved(low: Real, high: Real) -> tuple[Range, Range]:
     return (low, middle), (middle, high)
 
 
-def _size(panels: Iterable[_Panel]) -> Real:
+def _size(panels: Iterable[Panel]) -> Real:
     """∫|f|, as far as the panels show it."""
     return sum(abs(half.value) for panel in panels for half in panel.halves)

@@ -20,9 +20,9 @@ from typing import NamedTuple
 import numpy as np
 
 from semimarkov.numeric.chains.algebra import Array
-from semimarkov.numeric.formulas.law_functions import bulk, kinks
+from semimarkov.numeric.formulas.law_functions import kinks
 from semimarkov.numeric.formulas.precision import to_floats
-from semimarkov.numeric.mesh.clocks import ORDER, survival, tail_integral
+from semimarkov.numeric.mesh.clocks import ORDER, bulk_of, survival, tail_integral, typical_time
 from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.modelling.laws import Law
 
@@ -76,17 +76,16 @@ def cell_edges(law: Law, rivals: Collection[Law], resolution: float, horizon: fl
 
 
 def _landmarks_of_unbounded(law: Law, rivals: Collection[Law], resolution: float, horizon: float) -> _Landmarks:
-    (mean,) = to_floats([law.moment(1)])
+    mean = typical_time(law)
     tolerance = max(_COARSE_TOLERANCE / resolution**ORDER, _LEAST_TOLERANCE)
     probes = mean * _PROBES
 
-    share_beyond = tail_integral(law, probes) / mean
-    if share_beyond[-1] >= _LOST_TAIL:
+    share_beyond = tail_integral(law, probes) / mean if law.has_finite_moment(1) else np.ones_like(probes)
+    tail, last = (probes[share_beyond < share].min(initial=_HORIZONS * horizon) for share in (tolerance, _LOST_TAIL))
+    if last == math.inf:
         raise Unsolved("the tail of a law is too long for the mesh")
-    tail = min(probes[np.argmax(share_beyond < tolerance)], _HORIZONS * horizon)
-    last = min(probes[np.argmax(share_beyond < _LOST_TAIL)], _HORIZONS * horizon)
 
-    centre_of_log, spread_of_log = to_floats(bulk(law)[0])
+    centre_of_log, spread_of_log = bulk_of(law)
     centre = min(math.exp(centre_of_log), last)
     spread = centre * min(_WIDTH_IN_THE_BULK * spread_of_log, 1)
 

@@ -31,6 +31,7 @@ mesh are complex, though every probability that comes from them is real.
 Reference: P. Lesaint and P.-A. Raviart, "On a finite element method for solving the neutron transport equation", 1974.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -45,7 +46,8 @@ from scipy import sparse
 from semimarkov.numeric.chains.algebra import Array
 from semimarkov.numeric.formulas.arithmetic import Ball, Doubles
 from semimarkov.numeric.formulas.compiler import Compiler
-from semimarkov.numeric.formulas.integrals import compile_integral
+from semimarkov.numeric.formulas.integrals import compile_integral, places_of_mass
+from semimarkov.numeric.formulas.landmarks import Place
 from semimarkov.numeric.formulas.law_functions import POINT
 from semimarkov.numeric.formulas.precision import to_floats
 from semimarkov.symbolic.errors import Unsolved
@@ -92,7 +94,23 @@ def has_mesh(law: Law) -> bool:
 
 def is_sharp(law: Law) -> bool:
     """Whether the law is deterministic, or so narrow that the mesh spreads it more than chance does."""
-    return has_mesh(law) and to_floats([law.moment(2) / law.moment(1) ** 2])[0] < 1 + _SHARP**2
+    if not has_mesh(law):
+        return False
+    if not law.has_finite_moment(2):
+        return bulk_of(law).spread < _SHARP
+    mean, square = to_floats([law.moment(1), law.moment(2)])
+    return square / mean / mean < 1 + _SHARP**2
+
+
+def bulk_of(law: Law) -> Place:
+    """The centre and the spread of log X, for a law that is not bounded."""
+    with np.errstate(all="ignore"):
+        return places_of_mass(Compiler(Doubles(), {}, compile_integral), law, {})[0]
+
+
+def typical_time(law: Law) -> float:
+    """The mean; or if that is not finite, a time in the bulk of the law."""
+    return to_floats([law.moment(1)])[0] if law.has_finite_moment(1) else math.exp(bulk_of(law).centre)
 
 
 def survival(law: Law, times: Array) -> Array:

@@ -39,9 +39,9 @@ class HazardTable(NamedTuple):
         return HazardTable(times, hazards, bends, float(row[END]))
 
     def row(self) -> NDArray[np.float64]:
-        return np.concatenate([[len(self.times), self.end, self.index()], self.times, self.hazards, self.bends])
+        return np.concatenate([[len(self.times), self.end, self.tail_index()], self.times, self.hazards, self.bends])
 
-    def index(self) -> float:
+    def tail_index(self) -> float:
         """The a for which F̄ falls like t⁻ᵃ, over the last unit of hazard."""
         before = max(int(np.searchsorted(self.hazards, self.hazards[-1] - 1)) - 1, 0)
         return float((self.hazards[-1] - self.hazards[before]) / math.log(self.times[-1] / self.times[before]))
@@ -60,7 +60,7 @@ class HazardTable(NamedTuple):
 
     def excess(self, order: int, start: float, unit: float) -> float:
         """E((X − start)⁺)^order = ∫ order·(t − start)^(order − 1)·F̄(t) dt in this unit of time, for order 1 or 2."""
-        index = self.index()
+        index = self.tail_index()
         if self.end == math.inf and index < order + _INDEX_MARGIN:
             return math.inf
         cells = np.flatnonzero(self.times[1:] > start)[:, None]

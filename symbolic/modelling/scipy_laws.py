@@ -185,14 +185,14 @@ class ScipyLaw(Law):
         return [sympy.oo] if self.is_bounded else []
 
     def has_finite_moment(self, order: int) -> bool | None:
-        return has_moment_by_index(self._tail_index, order)
+        return has_moment_by_index(self.tail_index, order)
 
     @property
     def remark(self) -> str:
         return "the law from scipy.stats is known only in double precision"
 
     @cached_property
-    def _tail_index(self) -> float:
+    def tail_index(self) -> float:
         """The a for which the density falls like t⁻ᵃ⁻¹; ∞ if it falls faster than any power."""
         if self.is_bounded:
             return math.inf
