@@ -138,7 +138,8 @@ class SemiMarkovProcess:
             )
             if not is_zero(plainer):
                 return [], []
-            steps = [ProofStep("substitute the solution; the right side less the left is", difference)]
+            rule = "substitute the solution, and subtract the left side from the right"
+            steps = [ProofStep(rule, difference)]
             if plainer != difference:
                 steps.append(ProofStep("use that each row of the matrix sums to 1", plainer))
             if plainer != 0:

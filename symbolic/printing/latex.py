@@ -221,7 +221,7 @@ class Latex:
     def _mean(self, body: Expr) -> Pieces:
         if conditions := conditions_of(body):
             return [r"\mathrm{P}", *_bracketed(_joined(map(self.condition, conditions), ",", Break(0)))]
-        if body.is_Symbol:
+        if body.is_Symbol and not self._flat(body).startswith((r"\math", r"\text")):  # a word would run into the E
             return [self.mean + " " + self._flat(body)]
         if _is_positive_part(body):
             return [self.mean, *self._pieces(body)]
