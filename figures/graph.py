@@ -5,6 +5,7 @@ Lengths are in inches, and were chosen by eye for text of 8 to 10 points.
 """
 
 from functools import partial
+from itertools import pairwise
 from typing import TypedDict
 
 import networkx as nx
@@ -76,6 +77,8 @@ def _places(subject: Graph) -> Floats:
     graph = nx.Graph()
     graph.add_nodes_from(subject.states)
     graph.add_edges_from(pair for pair in subject.edges if pair[0] != pair[1])
+    # A random start can give pieces that no arrow joins. For the layout they are strung together.
+    graph.add_edges_from(pairwise([min(piece, key=subject.states.index) for piece in nx.connected_components(graph)]))
     if len(graph) == 1:
         return np.zeros((1, 2))
     ends = np.array([[subject.states.index(state) for state in edge] for edge in graph.edges]).reshape(-1, 2)

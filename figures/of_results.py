@@ -6,7 +6,7 @@ from functools import singledispatch
 
 import numpy as np
 
-from semimarkov.figures.of_models import MOST_STATES, too_many
+from semimarkov.figures.of_models import MOST_LINES, MOST_STATES, too_many
 from semimarkov.figures.subjects import Contours, Curves, Graph, Line, Panel, Subject, Trellis
 from semimarkov.numeric.formulas.reals import Floats
 from semimarkov.numeric.hidden.analysis import Hidden
@@ -17,7 +17,6 @@ from semimarkov.numeric.results.curves import Stay, Transient
 from semimarkov.numeric.results.estimate import Estimate, decimal_text
 from semimarkov.symbolic.errors import InputError, Unsupported
 
-_MOST_LINES = 6  # in a panel: the style has so many different pens
 _MOST_PANELS = 16  # more do not fit on a page
 _MOST_SIGNALS = 30  # in a trellis: more columns would overlap
 
@@ -55,14 +54,14 @@ def _(result: Merged) -> Subject:
         raise too_many("classes", MOST_STATES)
     if result.survival:
         lines = [line(name, result.times, curve) for name, curve in result.survival.items()]
-        groups = (lines[k : k + _MOST_LINES] for k in range(0, len(lines), _MOST_LINES))
+        groups = (lines[k : k + MOST_LINES] for k in range(0, len(lines), MOST_LINES))
         return Curves([Panel("t", "P(sojourn > t)", group) for group in groups])
     if not result.transitions:
         raise Unsupported(
             "a figure of the merged chain needs numbers; give every clock a law, and do not use `general`"
         )
     edges = {(a, b): f"{float(p):#.4g}" for a, row in result.transitions.items() for b, p in row.items() if p.value}
-    return Graph(list(result.transitions), edges)
+    return Graph([*result.transitions, *result.absorbing], edges)
 
 
 def trellis(chain: HiddenChain, found: Decoding, signals: Sequence[object]) -> Trellis:
@@ -92,10 +91,10 @@ def _(result: Sweep) -> Subject:
     for k in range(len(x)):
         label = ", ".join(f"{name} = {decimal_text(result.parameters[name][k])}" for name in others)
         rows.setdefault(label, []).append(k)
-    if len(others) == 1 and len(rows) > _MOST_LINES:
+    if len(others) == 1 and len(rows) > MOST_LINES:
         return Curves([_contours(name, first, others[0], result) for name in result.measures])
     labels = list(rows)
-    evenly_spaced = np.unique(np.linspace(0, len(labels) - 1, _MOST_LINES).round().astype(int))
+    evenly_spaced = np.unique(np.linspace(0, len(labels) - 1, MOST_LINES).round().astype(int))
     shown = [labels[k] for k in evenly_spaced]
     panels = []
     for name, column in result.measures.items():

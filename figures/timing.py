@@ -53,6 +53,8 @@ class _Lane(NamedTuple):
 def _lanes(subject: Timing) -> list[_Lane]:
     lanes = []
     for k, variable in enumerate(subject.variables):
+        if variable.hidden:
+            continue
         values = [stage.values[k] for stage in subject.stages]
         lanes.append(_Lane(f"{variable.name} = ", list(variable.marks) or sorted(set(values), reverse=True), values))
     if subject.has_up:

@@ -2,6 +2,7 @@
 
 The hidden states are the classes of stationary merging, and a(i, j) are its transition probabilities. The sequence of
 classes need not be a Markov chain; the hidden model treats it as the one with the same long-run frequencies of steps.
+A class in which the system has come to a stop follows itself for ever.
 With the noise ε and n signals, a class that would emit s with the probability e(s) emits it with
 
     b(s) = (1 − ε) e(s) + ε (1 − e(s)) / (n − 1).
@@ -14,7 +15,8 @@ Reference: Sidorov's dissertation, section 4.2, for a hidden model on a merged c
 
 import decimal
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cache
@@ -26,9 +28,11 @@ from semimarkov.numeric.chains.algebra import Array
 from semimarkov.numeric.hidden.chain import Decoding, HiddenChain, Scalar
 from semimarkov.numeric.merging.stationary import stationary_numbers
 from semimarkov.numeric.methods.requests import read_times
-from semimarkov.numeric.results.estimate import decimal_text, rounding_to
+from semimarkov.numeric.results.estimate import Estimate, decimal_text, rounding_to
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import InputError, TooLarge, Undefined, located, shorten, unknown
+from semimarkov.symbolic.functions import Expr, zero
+from semimarkov.symbolic.merging.history import STOPPED
 from semimarkov.symbolic.merging.partition import Partition
 from semimarkov.symbolic.modelling.declarations import Number
 from semimarkov.symbolic.modelling.model import Model, system_of
@@ -115,6 +119,20 @@ def _emission_matrix(
     return np.asarray(clean * (1 - noise) + (1 - clean) * noise / max(len(signals) - 1, 1))
 
 
+def _initial_classes(partition: Partition, classes: Collection[str], digits: int) -> dict[str, Decimal]:
+    """The chance to start in each class."""
+    dynamics = Dynamics(partition.system)
+    chances: dict[str, Expr] = defaultdict(zero)
+    for chance, state in dynamics.starts:
+        name = partition.class_of(dynamics, state)
+        if name + STOPPED in classes and not dynamics.running(state):
+            name += STOPPED
+        if name not in classes:
+            raise Undefined(f"the system does not return to its initial class {name}, so the merged chain cannot start")
+        chances[name] += chance
+    return {name: Decimal(1 if chance == 1 else str(chance.evalf(digits))) for name, chance in chances.items()}
+
+
 def hidden_chain(system: System, seen: Observation, digits: int) -> tuple[HiddenChain, float]:
     """The chain in decimals, and the largest relative error of its transition probabilities."""
     system.require_laws()
@@ -123,12 +141,12 @@ def hidden_chain(system: System, seen: Observation, digits: int) -> tuple[Hidden
     if partition.node is None:
         raise InputError("a hidden model cannot use the state codes as classes; give an expression", "by")
     rows = _emission_rows(system, partition, seen, precision)
-    merged = stationary_numbers(partition, precision).transitions
+    result = stationary_numbers(partition, precision)
+    certain = Estimate(Decimal(1), Decimal(0), "exact")
+    merged = {**result.transitions, **{name: {name: certain} for name in result.absorbing}}
     states = list(merged)
-    dynamics = Dynamics(system)
-    first = partition.class_of(dynamics, dynamics.initial)
-    if first not in merged:
-        raise Undefined(f"the system does not return to its initial class {first}, so the merged chain cannot start")
+    first = _initial_classes(partition, states, precision)
+    rows = {**{name + STOPPED: row for name, row in rows.items()}, **rows}
     for name in states:
         if name not in rows:
             raise InputError(f"the class {name} has no row; add one", "emissions")
@@ -139,7 +157,7 @@ def hidden_chain(system: System, seen: Observation, digits: int) -> tuple[Hidden
     noise = _probability(system, seen.noise, "noise", precision)
     with decimal.localcontext(rounding_to(precision)):
         emissions = _emission_matrix(rows, states, signals, noise)
-    start = np.array([Decimal(1 if name == first else 0) for name in states])
+    start = np.array([first.get(name, Decimal(0)) for name in states])
     moves = np.array([[merged[a][b].value if b in merged[a] else Decimal(0) for b in states] for a in states])
     error = max(float(p.error / p.value) if p.value else 1.0 for row in merged.values() for p in row.values())
     return HiddenChain(states, signals, start, moves, emissions, precision), error
@@ -170,6 +188,8 @@ class Hidden(Printable):
     parameter : (str, float, float or None) or None
         The name, the estimate and the standard error of the parameter, if `fit_parameter` was given. The error is None
         at an end of the range, and where the likelihood is flat.
+    notes : sequence of str
+        What a reader must know about the model's laws.
 
     Examples
     --------
@@ -190,6 +210,7 @@ class Hidden(Printable):
     signals: Sequence[object]
     fitted: HiddenChain | None = None
     parameter: tuple[str, float, float | None] | None = None
+    notes: Sequence[str] = ()
 
     def _text(self, value: Scalar) -> str:
         if isinstance(value, Decimal):
@@ -225,6 +246,7 @@ class Hidden(Printable):
             "digits": self.digits,
             "fitted": self._matrices(self.fitted) if self.fitted else None,
             "parameter": parameter,
+            "notes": list(self.notes),
         }
 
     def _blocks(self) -> list[Block]:
@@ -253,18 +275,23 @@ class Hidden(Printable):
             else:
                 remark = ". It has no standard error: it is at an end of its range, or the likelihood is flat there"
             blocks.append(Paragraph(f"The likeliest {name} is {value:.6g}{remark}."))
-        return blocks
+        return [*blocks, *map(Paragraph, self.notes)]
 
 
 def _likeliest(
     model: Model, seen: Observation, sequences: Sequence[Iterable[object]], name: str, low: float, high: float
 ) -> tuple[str, float, float | None]:
     """A scan, and then Brent's method between the best point's neighbours. The error is from the curvature."""
+    refusals: dict[float, Exception] = {}
 
     @cache
     def cost(value: float) -> float:
         """−ℓ. The guard digits alone are nearly all that doubles can hold, so only two more are asked for."""
-        chain, _ = hidden_chain(system_of(model.with_parameters({name: f"{value:.10g}"})), seen, 2)
+        try:
+            chain, _ = hidden_chain(system_of(model.with_parameters({name: f"{value:.10g}"})), seen, 2)
+        except (InputError, Undefined) as reason:  # such as an end of the range at which a rate is 0
+            refusals[value] = reason
+            return _IMPOSSIBLE
         chain = _in_doubles(chain)
         try:
             return -sum(float(chain.log_likelihood(signals)) for signals in sequences)
@@ -276,6 +303,8 @@ def _likeliest(
     width = high - low
     points = np.linspace(low, high, _SCAN_POINTS)
     best = int(np.argmin([cost(point) for point in points]))
+    if len(refusals) == len(points):
+        raise refusals[low]
     neighbours = points[max(best - 1, 0)], points[min(best + 1, _SCAN_POINTS - 1)]
     found = minimize_scalar(cost, bounds=neighbours, options={"xatol": width * _TOLERANCE})
     value = min(float(found.x), float(points[best]), key=cost)
@@ -322,4 +351,4 @@ def analyse(
         fitted = None
         if fit:
             fitted = chain.refit(lists, steps=None if fit is True else fit)
-        return Hidden(chain, chain.decode(lists[0]), known, list(lists[0]), fitted, parameter)
+        return Hidden(chain, chain.decode(lists[0]), known, list(lists[0]), fitted, parameter, system_of(model).remarks)

@@ -46,6 +46,7 @@ from semimarkov.symbolic.merging.constant_age import ConstantAge, age_symbol, le
 from semimarkov.symbolic.merging.partition import Partition
 from semimarkov.symbolic.modelling.checks import Vocabulary
 from semimarkov.symbolic.modelling.declarations import Number
+from semimarkov.symbolic.modelling.laws import Law
 from semimarkov.symbolic.modelling.measure_calls import AVERAGES
 from semimarkov.symbolic.modelling.syntax import parse
 from semimarkov.symbolic.modelling.system import System
@@ -66,7 +67,8 @@ def _usual_invariant(method: ConstantAge, clock: str) -> str:
     """A clock that always runs to its end fires once in its mean time. Any other keeps its true rate."""
     system = method.race.regime.system
     rule = method.race.dynamics.clocks[clock]
-    if not method.is_ever_discarded(clock):
+    is_chosen = any(variable.hidden and variable.name in rule.when.names() for variable in system.variables)
+    if not is_chosen and not method.is_ever_discarded(clock):
         return f"rate({clock})*E({clock}) == prob({rule.when} and not {rule.paused})"
     watched = replace(system, up=None, measures={"rate": parse(f"rate({clock})")}, measure_names=("rate",))
     return f"rate({clock}) == {decimal_text(evaluate_system(watched, _RATE_DIGITS)['rate'].value)}"
@@ -97,12 +99,19 @@ def _at_precision(root: dict[Expr, Ball], arithmetic: Precise) -> dict[Expr, Bal
     return {symbol: Ball(*map(arithmetic.context.mpf, ball)) for symbol, ball in root.items()}
 
 
+def _mean_of(clock: str, law: Law) -> float:
+    """The scale on which an age is sought."""
+    if not law.has_finite_moment(1):
+        raise Unsupported(f"the age of {clock} is not sought, because its law is not known to have a finite mean")
+    return float(to_floats([law.moment(1)])[0])
+
+
 def _only_root(method: ConstantAge, program: Program, errors: Sequence[Expr], digits: int) -> dict[Expr, Ball]:
     """The ages at which all the errors vanish. Each is sought on the scale of its clock's mean."""
     if not errors:
         return {}
     laws = method.race.regime.system.laws
-    means = to_floats([laws[method.race.dynamics.law_name(clock)].moment(1) for clock in method.ages])
+    means = [_mean_of(clock, laws[method.race.dynamics.law_name(clock)]) for clock in method.ages]
     roots = positive_roots(program, errors, dict(zip(method.ages.values(), means, strict=True)), digits)
     if not roots:
         raise Unsupported("no isolated root of the invariants was found among positive ages; try other invariants")
@@ -132,12 +141,12 @@ def merge_constant_age(
 
     chain = method.merged(partition)
     result = numbers_of(system, chain, "constant-age", digits, values)
-    if laws := {(name, t): method.survival(partition, name, t) for name in result.mean_sojourn for t in times}:
+    if laws := {(name, t): method.survival(partition, name, t) for name in result.transitions for t in times}:
         chances = estimated(Program(system.laws, method.definitions), laws, digits, values)
-        result = replace(result, times=shown, survival={n: [chances[n, t] for t in times] for n in result.mean_sojourn})
+        result = replace(result, times=shown, survival={n: [chances[n, t] for t in times] for n in result.transitions})
 
     notes = [f"Invariant: {invariant}." for invariant in invariants]
-    notes += tie_notes(method.race.regime.ties)
+    notes += [*tie_notes(method.race.regime.ties), *result.notes]
     deviations = {}
     try:
         precise = result if finer == digits else numbers_of(system, chain, "constant-age", finer, values)
@@ -152,13 +161,17 @@ def _steps(merged: Merged) -> dict[tuple[str, str], Estimate]:
 
 
 def _deviations(found: Merged, exact: Merged) -> dict[str, float]:
-    found_steps, exact_steps = _steps(found), _steps(exact)
+    """Of a kernel, stationary merging has the states that are left for good too. They are not compared."""
+    found_steps = _steps(found)
+    exact_steps = {step: chance for step, chance in _steps(exact).items() if step[0] in found.transitions}
     never = Estimate(Decimal(0), Decimal(0), "exact")
     chances = [(found_steps.get(step, never), exact_steps.get(step, never)) for step in found_steps | exact_steps]
-    means = [(found.mean_sojourn[name], mean) for name, mean in exact.mean_sojourn.items() if mean.value]
+    means = [(found.mean_sojourn[n], mean) for n, mean in exact.mean_sojourn.items() if n in found.mean_sojourn]
     return {
         "transition probabilities": max(abs(deviation(*pair, relative=False)) for pair in chances),
-        "mean sojourn times, relative": max(abs(deviation(*pair, relative=True)) for pair in means),
+        "mean sojourn times, relative": max(
+            (abs(deviation(a, b, relative=True)) for a, b in means if b.value), default=0.0
+        ),
     }
 
 
@@ -177,7 +190,7 @@ def difference_of(
     survival = left_after(system, clock, minus, renewals, delay, t)
     program = Program(system.laws)
     mean = sympy.Integral(survival, (t, 0, sympy.oo))
-    (scale,) = to_floats([system.laws[law.name].moment(1)])
+    scale = _mean_of(clock, system.laws[law.name])
     roots = positive_roots(program, [Tail(law, 1, x) / Sf(law, x) / mean - 1], {x: scale}, digits)
     if not roots:
         raise Unsupported("no single age was found at which the residual life has the same mean as the difference")

@@ -45,6 +45,8 @@ class Merged(OfSystem):
         How the result was found, and what is missing from it.
     assumptions : sequence of Condition
         The conditions under which the `formulas` hold.
+    absorbing : sequence of str
+        The classes in which the system comes to a stop. No step leaves them, so they have no row and no sojourn time.
 
     Examples
     --------
@@ -66,6 +68,7 @@ class Merged(OfSystem):
     deviations: Mapping[str, float] = field(default_factory=dict)
     notes: Sequence[str] = ()
     assumptions: Sequence[Condition] = ()
+    absorbing: Sequence[str] = ()
 
     def as_dict(self) -> dict[str, object]:
         """The result as `--json` gives it. "error" is the largest error of a probability or a mean sojourn time."""
@@ -86,6 +89,7 @@ class Merged(OfSystem):
             "deviations": {name: f"{deviation:.3g}" for name, deviation in self.deviations.items()},
             "notes": list(self.notes),
             "conditions": list(map(str, self.assumptions)),
+            "absorbing": list(self.absorbing),
         }
 
     def _blocks(self) -> list[Block]:
@@ -108,6 +112,7 @@ class Merged(OfSystem):
             Table(
                 ("against the exact result", "deviation"), [(name, f"{d:.3g}") for name, d in self.deviations.items()]
             ),
+            Paragraph(f"The system comes to a stop in: {'; '.join(self.absorbing)}." if self.absorbing else ""),
             *map(Paragraph, self.notes),
         ]
 
@@ -125,8 +130,13 @@ class Difference(OfSystem):
 
     def as_dict(self) -> dict[str, object]:
         gap = None if self.gap is None else f"{self.gap:.3g}"
-        return {"survival": self.survival.as_dict(), "ages": [age.as_dict() for age in self.ages], "gap": gap}
+        return {
+            "survival": self.survival.as_dict(),
+            "ages": [age.as_dict() for age in self.ages],
+            "gap": gap,
+            "notes": list(self._system.remarks),
+        }
 
     def _blocks(self) -> list[Block]:
         found = f"Age: {', '.join(map(str, self.ages))}. The laws differ by up to {self.gap:.3g}." if self.ages else ""
-        return [*self.survival._blocks(), Paragraph(found)]
+        return [*self.survival._blocks(), Paragraph(found), *map(Paragraph, self._system.remarks)]

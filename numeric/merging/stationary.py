@@ -3,6 +3,7 @@
 The equations are in `semimarkov.symbolic.merging.stationary` and `semimarkov.symbolic.merging.asymptotic`.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -23,12 +24,13 @@ from semimarkov.numeric.methods.transient import passage
 from semimarkov.numeric.results.estimate import Estimate
 from semimarkov.symbolic.calculus.algebra import substitute
 from semimarkov.symbolic.calculus.writing import spare_names
-from semimarkov.symbolic.errors import Unsolved, Unsupported
-from semimarkov.symbolic.functions import Auxiliary, Code, Density, Expr, name_of, time_symbol
+from semimarkov.symbolic.errors import Unsolved, Unsupported, with_advice
+from semimarkov.symbolic.functions import Auxiliary, Code, Density, Expr, name_of, time_symbol, zero
 from semimarkov.symbolic.ledger import conditions_of_formulas
 from semimarkov.symbolic.merging.asymptotic import Asymptotic
+from semimarkov.symbolic.merging.history import repeated_history
 from semimarkov.symbolic.merging.partition import Labelled, Partition
-from semimarkov.symbolic.merging.stationary import Densities, MergedChain, merged_chain
+from semimarkov.symbolic.merging.stationary import Densities, MergedChain, merged_chain, sojourn_laws
 from semimarkov.symbolic.modelling.declarations import Number
 from semimarkov.symbolic.modelling.system import General, System
 from semimarkov.symbolic.modelling.ties import tie_notes
@@ -54,7 +56,7 @@ def deviation(found: Estimate, exact: Estimate, relative: bool) -> float:
 
 
 def has_numbers(system: System) -> bool:
-    return all(clock.law_name in system.laws for clock in system.clocks) and not system.general
+    return all(map(system.has_law, system.clocks)) and not system.general
 
 
 def estimated(
@@ -71,11 +73,12 @@ def numbers_of(
     system: System, chain: MergedChain, method: str, digits: int, values: GivenValues | None = None
 ) -> Merged:
     program = Program(system.laws, chain.definitions, [part for part in chain.parts if isinstance(part, NumericPart)])
-    wanted: dict[tuple[str, str] | str, Expr] = {pair: chain.transition(*pair) for pair in chain.flows}
-    wanted |= {name: chain.mean_sojourn(name) for name in chain.visits}
-    found = estimated(program, wanted, digits, values)
+    found = estimated(program, {pair: chain.transition(*pair) for pair in chain.flows}, digits, values)
+    means = program.estimates({name: chain.mean_sojourn(name) for name in chain.visits}, digits, values)
     transitions = {source: {b: found[a, b] for a, b in chain.flows if a == source} for source in chain.visits}
-    return Merged(system, method, transitions, {name: found[name] for name in chain.visits})
+    finite = {name: mean for name, mean in means.items() if mean is not None}
+    notes = [f"No finite value was found for the mean sojourn time in {name}." for name in means if name not in finite]
+    return Merged(system, method, transitions, finite, notes=[*notes, *system.remarks], absorbing=chain.absorbing)
 
 
 def stationary_numbers(partition: Partition, digits: int) -> Merged:
@@ -83,13 +86,19 @@ def stationary_numbers(partition: Partition, digits: int) -> Merged:
     regime = Regime(system)
     chain = merged_chain(partition, regime, in_numbers(VALUES_FOR_EACH_CLOCK, digits))
     solvers = " and ".join(dict.fromkeys(part.method for part in chain.parts))
-    notes = [f"The stationary law is found by {solvers}.", *tie_notes(regime.ties)]
-    return replace(numbers_of(system, chain, "stationary", digits), notes=notes)
+    if partition.keeps_kernel:
+        origin = "Each state is a class, so this is the process itself."
+    elif chain.absorbing:
+        origin = f"The states of a class are weighted by their mean numbers of visits before the stop, by {solvers}."
+    else:
+        origin = f"The stationary law is found by {solvers}."
+    result = numbers_of(system, chain, "stationary", digits)
+    return replace(result, notes=[origin, *tie_notes(regime.ties), *result.notes])
 
 
 def _with_formulas(result: Merged, regime: Regime, formulas: list[Equation], names: Collection[str] = ()) -> Merged:
     conditions = conditions_of_formulas(regime, [formula.right for formula in formulas], names)
-    notes = list(dict.fromkeys([*result.notes, *tie_notes(regime.ties)]))
+    notes = list(dict.fromkeys([*result.notes, *tie_notes(regime.ties), *regime.system.remarks]))
     return replace(result, _system=regime.system, formulas=formulas, notes=notes, assumptions=conditions)
 
 
@@ -113,33 +122,34 @@ def _formulas(result: Merged, partition: Partition, regime: Regime) -> Merged:
         Equation(system, n, named("merged_sojourn", [n], ()), _short(chain.mean_sojourn(n))) for n in chain.visits
     ]
     with suppress(Unsolved):
-        densities = Densities(partition, regime)
         t = time_symbol(next(spare_names(reserved_names(system))))
-        formulas += [
-            Equation(system, f"law of {n}", named("merged_sf", [n], [t]), densities.survival(n, t))
-            for n in chain.visits
-        ]
-    return _with_formulas(result, regime, formulas, partition.pinned)
+        laws = sojourn_laws(partition, regime, chain.visits, t)
+        formulas += [Equation(system, f"law of {n}", named("merged_sf", [n], [t]), law) for n, law in laws.items()]
+    return _with_formulas(replace(result, absorbing=chain.absorbing), regime, formulas, partition.pinned)
 
 
 def _survival(
-    partition: Partition, names: Iterable[str], times: Sequence[Expr], digits: int
+    partition: Partition, merged: Merged, times: Sequence[Expr], digits: int
 ) -> dict[str, Sequence[Estimate]]:
     """The laws of the sojourn times: by formula, or else as the time from a step into the class to the next event."""
     system = partition.system
     t = time_symbol("<t>")
     with suppress(Unsolved):
-        densities = Densities(partition, Regime(system))
-        laws = {name: densities.survival(name, t) for name in names}
+        laws = sojourn_laws(partition, Regime(system), merged.transitions, t)
         wanted = {(name, time): substitute(law, {t: time}) for name, law in laws.items() for time in times}
         found = estimated(Program(system.laws), wanted, digits)
         return {name: [found[name, time] for time in times] for name in laws}
     dynamics = Labelled(system) if partition.node is None else Dynamics(system)
+    solved = (repeated_history(system) if merged.absorbing else None) or dynamics
 
     def enters(name: str, event: Event) -> bool:
-        return partition.class_of(dynamics, event.after) == name
+        return partition.class_of(dynamics, event.after) == name and bool(dynamics.running(event.after))
 
-    return {name: passage(dynamics, partial(enters, name), lambda _: False, times, digits) for name in names}
+    try:
+        return {n: passage(solved, partial(enters, n), lambda _: False, times, digits) for n in merged.transitions}
+    except Unsolved as reason:
+        refusal = Unsolved(f"the laws of the sojourn times are not found, because {reason}")
+        raise with_advice(refusal, "Without times, merging gives the transition probabilities and the means.") from None
 
 
 def merge_stationary(system: System, by: str | None, general: General, at: Iterable[Number], digits: int) -> Merged:
@@ -149,7 +159,7 @@ def merge_stationary(system: System, by: str | None, general: General, at: Itera
     times, shown = read_times(system, at, may_be_empty=True)
     result = stationary_numbers(partition, digits) if numeric else Merged(system, "stationary")
     if numeric and times:
-        result = replace(result, times=shown, survival=_survival(partition, result.mean_sojourn, times, digits))
+        result = replace(result, times=shown, survival=_survival(partition, result, times, digits))
     try:
         return within_regime(symbolic, partial(_formulas, result, partition))
     except Unsolved as reason:
@@ -158,15 +168,20 @@ def merge_stationary(system: System, by: str | None, general: General, at: Itera
         return replace(result, notes=[*result.notes, f"There are no formulas: {reason}."])
 
 
+def _density_formulas(system: System, reference: Densities) -> list[Equation]:
+    """A kernel's states have no coordinates, and keep their own names: the arrow that is chosen is summed out."""
+    chain, states = reference.chain, Partition.of(system, None)
+    totals: dict[tuple[str, Expr], Expr] = defaultdict(zero)
+    for state, density in reference.densities.items():
+        code = states.class_of(chain.race.dynamics, state.position.discrete) if system.is_kernel else chain.codes[state]
+        totals[code, Density(Code(code), *chain.symbols(state).values())] += chain.writer(state)(density)
+    return [Equation(system, code, left, RHO_0 * total) for (code, left), total in totals.items()]
+
+
 def _asymptotic_formulas(fast: Collection[str], regime: Regime) -> Merged:
     system = regime.system
     method = Asymptotic(regime, fast)
-    chain = method.reference.chain
-    formulas = []
-    for state, density in method.reference.densities.items():
-        code = chain.codes[state]
-        left = Density(Code(code), *chain.symbols(state).values())
-        formulas.append(Equation(system, code, left, RHO_0 * chain.writer(state)(density)))
+    formulas = _density_formulas(system, method.reference)
     formulas += [Equation(system, name, Auxiliary(name), value) for name, value in method.measures().items()]
     paths = "; ".join(", ".join(path) for path in method.paths)
     notes = [f"The density is the reference system's. r = {method.steps}, by these firings: {paths}."]

@@ -31,8 +31,9 @@ from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.merging.partition import Partition
 from semimarkov.symbolic.merging.sojourn import sojourn_integral
 from semimarkov.symbolic.merging.stationary import Densities
-from semimarkov.symbolic.modelling.syntax import parse
-from semimarkov.symbolic.modelling.system import System
+from semimarkov.symbolic.modelling.state_laws import rate_of
+from semimarkov.symbolic.modelling.syntax import Node, parse
+from semimarkov.symbolic.modelling.system import Rule, System, truth
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.kernel import Inflow
 from semimarkov.symbolic.process.race import Position
@@ -46,6 +47,18 @@ Path: TypeAlias = tuple[str, ...]  # the clocks that fire
 Layer: TypeAlias = dict[tuple[Path, Position], Sum]  # ρPᵏ, with the paths kept apart
 
 
+def _instant(clock: Rule) -> Rule:
+    """The clock with the length 0. Where its rate is 0 it still never fires."""
+    if clock.idle:
+        return clock
+    when = clock.when
+    if clock.reads and clock.law_node is not None and (rate := rate_of(clock.law_node)) is not None:
+        held = {read: Node("name", name=name) for read, name in zip(clock.reads, clock.held, strict=True)}
+        when = Node("and", (when, truth(rate.replace(held))))
+    law = parse("Deterministic(0)")
+    return Rule(clock.name, f"<{clock.name}>", law, clock.law_text, when, clock.paused, clock.outcomes, clock.restart)
+
+
 def reference_system(system: System, fast: Collection[str]) -> System:
     """The fast clocks come first, so that they win every tie."""
     names = [clock.name for clock in system.clocks]
@@ -54,11 +67,7 @@ def reference_system(system: System, fast: Collection[str]) -> System:
     for name in fast:
         if name not in names:
             raise unknown("clock", name, names, "fast")
-    instant = [
-        replace(clock, law_name=f"<{clock.name}>", law_node=parse("Deterministic(0)"))
-        for clock in system.clocks
-        if clock.name in fast
-    ]
+    instant = [_instant(clock) for clock in system.clocks if clock.name in fast]
     return replace(system, clocks=(*instant, *(clock for clock in system.clocks if clock.name not in fast)))
 
 
@@ -67,10 +76,10 @@ class Asymptotic:
 
     def __init__(self, regime: Regime, fast: Collection[str]) -> None:
         own = regime.of(reference_system(regime.system, fast))
+        self.race = Residual(Dynamics(regime.system), regime)
         own.ties = set()  # a fast clock wins its ties by definition; the others are carried over below
         self.reference = Densities(Partition(own.system, None), own)
         regime.ties.update(tie for tie in own.ties if tie[0] not in fast or tie[1] in fast)
-        self.race = Residual(Dynamics(regime.system), regime)
         start = self._working_states()
         up_times = (self._time(position, density) for (_, position), density in start.items())
         self.up_time = self._written(Sum.total(up_times))

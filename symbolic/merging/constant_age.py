@@ -31,7 +31,7 @@ from semimarkov.symbolic.calculus.affine import Affine, Var, coordinate, to_affi
 from semimarkov.symbolic.calculus.rules import simplify
 from semimarkov.symbolic.calculus.terms import DENSITY, ONE, Sum
 from semimarkov.symbolic.calculus.writing import Writer
-from semimarkov.symbolic.errors import InputError, unknown
+from semimarkov.symbolic.errors import InputError, Unsolved, unknown
 from semimarkov.symbolic.functions import Auxiliary, Expectation, Expr, Renewal, Sf, Variate, time_symbol, zero
 from semimarkov.symbolic.merging.partition import Partition
 from semimarkov.symbolic.merging.sojourn import sojourn_integral
@@ -77,6 +77,9 @@ class ConstantAge:
         kernel = Kernel(self.race, labeller(regime.system), prune=True, most_states=_MOST_STATES)
         require_one_regime(kernel)
         inherited = {clock for state in kernel.recurrent for clock in state.position.coordinates}
+        for clock in dynamics.clocks:
+            if clock in inherited and dynamics.clocks[clock].reads:
+                raise Unsolved(f"the method gives a clock one law and one age, but the law of {clock} reads the state")
         self.ages = {clock: age_symbol(clock) for clock in dynamics.clocks if clock in inherited}
         self.definitions: dict[Expr, Expr] = {}
         self._names = (Auxiliary(f"<{k}>") for k in count())
@@ -198,6 +201,9 @@ def left_after(system: System, clock: str, minus: str, renewals: int | None, del
             raise unknown("clock", name, dynamics.clocks, key)
     if renewals is not None and not (isinstance(renewals, int) and 1 <= renewals <= _MOST_RENEWALS):
         raise InputError(f"expected None or a whole number from 1 to {_MOST_RENEWALS}", "renewals")
+    if clock in dynamics.ageing or delay in dynamics.ageing or minus in dynamics.ageing:
+        aged = next(name for name in (clock, minus, delay) if name in dynamics.ageing)
+        raise Unsolved(f"the clock {aged} has minimal repair, so its firings are not a renewal process")
     if dynamics.duration(clock) is not None:
         raise InputError("needs a clock with a density", "clock")
     if renewals is None and dynamics.duration(minus) is not None:

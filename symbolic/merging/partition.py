@@ -11,6 +11,7 @@ from semimarkov.symbolic.modelling.declarations import declared_expression
 from semimarkov.symbolic.modelling.interpreter import Value
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.modelling.system import System, Variable
+from semimarkov.symbolic.modelling.transitions import STATE
 from semimarkov.symbolic.printing.text import to_text
 from semimarkov.symbolic.process.codes import START, labeller
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Move
@@ -28,10 +29,10 @@ class Partition:
 
     @staticmethod
     def of(system: System, by: str | None, key: str = "by") -> "Partition":
-        """By default each value of the variables is a class."""
-        names = [variable.name for variable in system.variables]
+        """By default each value of the user's variables is a class. The codes of a kernel's states are their names."""
+        names = [variable.name for variable in system.variables if not variable.hidden]
         if by == BY_CODE and by not in names:
-            return Partition(system, None)
+            return Partition.of(system, None) if system.is_kernel else Partition(system, None)
         with located(key):
             if by is None:
                 node = Node("list", tuple(Node("name", name=name) for name in names))
@@ -43,6 +44,11 @@ class Partition:
             for part in node.args:
                 words.value(part)
         return Partition(system, node, frozenset(node.names()).intersection(system.parameters))
+
+    @property
+    def keeps_kernel(self) -> bool:
+        """Whether the system is given by its kernel, and each of its states is a class."""
+        return self.system.is_kernel and self.node == Node("list", (Node("name", name=STATE),))
 
     def name(self, values: tuple[Value, ...]) -> str:
         """The marks of variables and the values of other expressions, joined. Commas are used if a number is long."""
@@ -70,8 +76,8 @@ class Labelled(Dynamics):
     """The same system with one more variable, which holds the label of the state code."""
 
     def __init__(self, system: System) -> None:
-        extended = replace(system, variables=(*system.variables, Variable("<code>", START, {START: START})))
-        super().__init__(extended)
+        code = Variable("<code>", START, {START: START}, hidden=True)
+        super().__init__(replace(system, variables=(*system.variables, code)))
         self.base = Dynamics(system)
         self.label = labeller(system)
 

@@ -11,11 +11,14 @@ rate of steps between classes, exactly. It does not keep the dependence between 
 If a class is a set of discrete states, the numerators are just counts of events and times in those states, up to one
 factor. Every solver gives these, so the density itself is needed only for the laws of the sojourn times.
 
+A process that is given by its kernel, with a class for each state, is its own merged chain and needs no ρ. For a system
+that comes to a stop, see `history.py`.
+
 References: (2.30) of Sidorov's dissertation; V. S. Korolyuk and V. V. Korolyuk, Stochastic Models of Systems, 1999.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
@@ -26,6 +29,7 @@ from semimarkov.symbolic.calculus.affine import Affine, to_affine
 from semimarkov.symbolic.calculus.terms import Sum
 from semimarkov.symbolic.errors import TooLarge, Undefined, Unsolved
 from semimarkov.symbolic.functions import Expr, zero
+from semimarkov.symbolic.merging.history import classes_of_history, repeated_history, steps_of_history
 from semimarkov.symbolic.merging.partition import Labelled, Partition
 from semimarkov.symbolic.merging.sojourn import sojourn_integral
 from semimarkov.symbolic.process.chain import Chain
@@ -34,6 +38,7 @@ from semimarkov.symbolic.process.kernel import State
 from semimarkov.symbolic.process.race import Position
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.process.residual import Residual
+from semimarkov.symbolic.semi_markov import SemiMarkovProcess
 from semimarkov.symbolic.solvers.averages import Averages
 from semimarkov.symbolic.solvers.closed_forms import solve_density
 from semimarkov.symbolic.solvers.long_run import SolvePart, solve_parts
@@ -46,13 +51,17 @@ _MOST_DISCRETE_STATES = 100  # for a formula of the whole density, which is chec
 
 @dataclass
 class MergedChain:
-    """The steps between classes and the times in them, up to one factor, in symbols that `definitions` give."""
+    """The steps between classes and the times in them, up to one factor, in symbols that `definitions` give.
+
+    No step leaves the `absorbing` classes.
+    """
 
     flows: Mapping[tuple[str, str], Expr]
     times: Mapping[str, Expr]
     definitions: Mapping[Expr, Expr] = field(default_factory=dict)
     parts: Sequence[Occupancy] = ()
     masses: Mapping[str, Expr] | None = None  # the sums of the flows, where they are known in a shorter form
+    absorbing: Sequence[str] = ()
 
     @cached_property
     def visits(self) -> dict[str, Expr]:
@@ -102,7 +111,8 @@ class Densities:
         self.kernel = self.chain.kernel
         self.classes: dict[State, str] = {
             state: partition.class_of(dynamics, state.position.discrete, state.label)
-            for state in self.kernel.states[1:]
+            for state in self.kernel.states
+            if state not in self.kernel.starts
         }
 
     def _members(self, name: str) -> list[tuple[Position, Sum]]:
@@ -147,16 +157,61 @@ def _by_labels(part: Occupancy) -> MergedChain:
     return MergedChain(flows, times, parts=[part])
 
 
+def _of_kernel(regime: Regime) -> MergedChain:
+    process = SemiMarkovProcess(regime)
+    matrix = process.matrix()
+    flows = {
+        (source, target): chance
+        for source, row in zip(matrix.states, matrix.rows, strict=True)
+        for target, chance in zip(matrix.states, row, strict=True)
+        if chance != 0
+    }
+    masses = {source: sympy.S.One for source, _ in flows}
+    times = {sojourn.state: sojourn.mean for sojourn in process.sojourn_times() if sojourn.state in masses}
+    return MergedChain(flows, times, masses=masses, absorbing=[name for name in matrix.states if name not in masses])
+
+
+def _of_history(partition: Partition, solution: Occupancy) -> MergedChain:
+    classes, absorbing = classes_of_history(partition, solution)
+    counts = {pair: solution.firings(events) for pair, events in steps_of_history(classes, solution).items()}
+    flows = {pair: count for pair, count in counts.items() if count != 0}
+    times = {name: solution.time_in([state for state in classes if classes[state] == name]) for name, _ in flows}
+    return MergedChain(flows, times, parts=[solution], absorbing=absorbing)
+
+
+def sojourn_laws(partition: Partition, regime: Regime, names: Iterable[str], t: Expr) -> dict[str, Expr]:
+    """For each of these classes, the chance that a sojourn is longer than t, a positive symbol."""
+    if partition.keeps_kernel:
+        laws = {s.state: s.survival.xreplace({s.time: t}) for s in SemiMarkovProcess(regime).sojourn_times()}
+        return {name: laws[name] for name in names}
+    try:
+        densities = Densities(partition, regime)
+    except Undefined:
+        raise Unsolved("the system comes to a stop, so it has no stationary density") from None
+    return {name: densities.survival(name, t) for name in names}
+
+
 def merged_chain(partition: Partition, regime: Regime, solver: SolvePart[Occupancy]) -> MergedChain:
     """`solver` must keep each clock's own firings apart."""
-    if partition.node is not None:
-        merged = of_parts(partition, solve_parts(regime.system, regime, solver))
+    if partition.keeps_kernel:
+        merged = _of_kernel(regime)
+    elif partition.node is not None:
+        try:
+            return _with_steps(of_parts(partition, solve_parts(regime.system, regime, solver)))
+        except Undefined:
+            if (history := repeated_history(regime.system)) is None:
+                raise
+            merged = _of_history(partition, solver(history, regime))
     else:
         try:
             merged = Densities(partition, regime).merged()
         except Unsolved:
             part = solver(Labelled(regime.system), regime)
             merged = _by_labels(part)
+    return _with_steps(merged)
+
+
+def _with_steps(merged: MergedChain) -> MergedChain:
     if not merged.visits:
-        raise Undefined("the system comes to a stop, so there is no merged chain")
+        raise Undefined("the system makes no step, or none in the long run, so there is no merged chain")
     return merged
