@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeAlias
 import sympy
 
 from semimarkov.symbolic import limits
-from semimarkov.symbolic.errors import InputError, TooLarge, Unsolved, located
+from semimarkov.symbolic.errors import InputError, TooLarge, Undefined, Unsolved, located
 from semimarkov.symbolic.functions import Expr, Variate, sign_of
 from semimarkov.symbolic.modelling.interpreter import Value, interpret
 from semimarkov.symbolic.modelling.laws import Deterministic, Exponential, Law
@@ -49,6 +49,14 @@ class Move(NamedTuple):
 
     def event(self, state: Discrete, clock: str) -> Event:
         return Event(state, clock, self.target, self.survivors, self.fails)
+
+
+class ComesToRest(Undefined):
+    """The system surely ends in one `state`, in which nothing can happen."""
+
+    def __init__(self, cause: str, state: Discrete = ()) -> None:
+        super().__init__(cause)
+        self.state = state
 
 
 class Dynamics:
@@ -185,6 +193,10 @@ class Dynamics:
         """Decline for a method in which every clock starts anew when it has fired."""
         if self.ageing:
             raise Unsolved(f"the clock {self.ageing[0]} has minimal repair, so it goes on from its age")
+
+    def comes_to_rest(self, state: Discrete) -> ComesToRest:
+        where = f" where {self.describe(state)}" if self.system.variables else ""
+        return ComesToRest(f"nothing can happen{where}, so there is no stationary regime", state)
 
     def describe(self, state: Discrete) -> str:
         return self.system.describe(state)

@@ -2,18 +2,21 @@
 
 A chain with finitely many states ends in one of its closed classes, and has a single stationary law if it can reach
 only one. With continuous coordinates, the graph of the kernel may list steps that the ranges of the laws rule out, and
-a class may split by the offsets of its deterministic clocks. So `require_one_regime` asks three things:
+a class may split by the offsets of its deterministic clocks. So `require_one_regime` asks four things:
 
 1. There is one closed class, and time passes in it.
 2. No deterministic clocks in it keep an offset that chance gave them (see `offsets`).
 3. Every other class is left, whatever the coordinates are.
+4. The system does not wait again and again for a time with an infinite mean (see `tails`).
 
-It raises `DependsOnChance` if it finds several long runs, and `Unsolved` if it cannot decide.
+It raises `DependsOnChance` if it finds several long runs, `ComesToRest` if the system ends in one state in which
+nothing can happen, `InfiniteMean` if the last condition fails, and `Unsolved` if it cannot decide.
 
 Reference, for closed classes and for chains on a general state space: S. Asmussen, "Applied probability and queues",
 2003.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Set
 from contextlib import suppress
 
@@ -29,6 +32,7 @@ from semimarkov.symbolic.process.offsets import clocks_in_step, have_a_common_me
 from semimarkov.symbolic.process.parts import independent_parts, joined
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.process.residual import Residual
+from semimarkov.symbolic.process.tails import require_finite_waits
 from semimarkov.symbolic.process.timetable import deterministic_clocks
 
 # The largest system that `dependence_on_chance` looks at. At this size the look takes about a second at most.
@@ -61,6 +65,14 @@ def _surely_possible(dynamics: Dynamics, arrow: Arrow) -> bool:
     return not any(rival is not None and rival.is_bounded for rival in laws)
 
 
+def _runs_out(kernel: Kernel, group: list[State]) -> bool:
+    """Whether time passes in a class, and some clock runs on through all its events. When that fires, it is left."""
+    members = set(group)
+    steps = [arrow.step for state in group for arrow in kernel.leaving[state] if arrow.target in members]
+    running_on = (step.event.survivors.intersection(kernel.race.dynamics.running(step.event.before)) for step in steps)
+    return all(step.wait != ZERO for step in steps) and bool(frozenset(kernel.race.dynamics.clocks).intersection(*running_on))
+
+
 def _surely_left(kernel: Kernel, group: list[State]) -> bool:
     """Whether the system can leave a class from each of its states, whatever the coordinates are."""
     dynamics = kernel.race.dynamics
@@ -71,7 +83,8 @@ def _surely_left(kernel: Kernel, group: list[State]) -> bool:
             return False
         return not any(_surely_possible(dynamics, arrow) for arrow in ways_out)
 
-    return not largest_trap(group, may_stay)
+    trap = largest_trap(group, may_stay)
+    return all(_runs_out(kernel, part) for part in kernel.classes(state for state in group if state in trap))
 
 
 def _surely_reached(kernel: Kernel) -> set[State]:
@@ -87,17 +100,27 @@ def _describe(kernel: Kernel, group: list[State]) -> str:
 
 
 def _require_time_to_pass(kernel: Kernel, group: list[State]) -> None:
-    where = _describe(kernel, group)
-    if not kernel.loops(group):
-        raise Undefined(f"nothing can happen where {where}, so there is no stationary regime")
-    if all(arrow.step.wait == ZERO for state in group for arrow in kernel.leaving[state]):
-        cause = f"events that take no time follow each other for ever where {where}"
+    if not _is_at_rest(kernel, group) and all(arrow.step.wait == ZERO for state in group for arrow in kernel.leaving[state]):
+        cause = f"events that take no time follow each other for ever where {_describe(kernel, group)}"
         key = f"clocks.{kernel.leaving[group[0]][0].step.clock}"
         raise InputError(cause, key, kernel.race.dynamics.system.source)
 
 
-def _require_one_class(kernel: Kernel) -> None:
-    certain = kernel.closed_classes
+def _fates(kernel: Kernel) -> list[list[State]]:
+    """The closed classes. States of rest that differ only in the way in which they were entered are one."""
+    size = len(kernel.race.dynamics.system.variables)
+    fates: dict[State | Discrete, list[State]] = defaultdict(list)
+    for group in kernel.closed_classes:
+        fates[group[0] if kernel.loops(group) else group[0].position.discrete[:size]] += group
+    return list(fates.values())
+
+
+def _is_at_rest(kernel: Kernel, fate: list[State]) -> bool:
+    return not kernel.leaving[fate[0]]
+
+
+def _only_fate(kernel: Kernel) -> list[State]:
+    certain = fates = _fates(kernel)
     if len(certain) > 1:
         reached = _surely_reached(kernel)
         certain = [group for group in certain if reached.intersection(group)]
@@ -108,25 +131,29 @@ def _require_one_class(kernel: Kernel) -> None:
         if first == second:
             raise DependsOnChance(f"deterministic clocks keep one of several offsets for ever, in states with {first}")
         raise DependsOnChance(f"the system stays for ever in a set of states with {first}, or in one with {second}")
-    doubtful = [group for group in kernel.closed_classes if group not in certain]
+    doubtful = [group for group in fates if group not in certain]
     if doubtful:
         where = _describe(kernel, doubtful[0])
         raise Unsolved(f"it is not known whether the system ever reaches the set of states with {where}")
+    return fates[0]
 
 
 def require_one_regime(kernel: Kernel) -> None:
     """Make sure that the long run exists and does not depend on chance."""
-    _require_one_class(kernel)
+    fate = _only_fate(kernel)
     if timers := clocks_in_step(kernel, kernel.recurrent):
         offset = f"the clocks {' and '.join(timers[:_CLOCKS_NAMED])} keep their first random offset for ever"
         if have_a_common_measure(kernel, timers):
             raise DependsOnChance(offset)
         raise Unsolved(f"it is not known whether {offset}")
-    recurrent = set(kernel.recurrent)
-    for group in kernel.classes(state for state in kernel.states if state not in recurrent):
+    final = set(fate)
+    for group in kernel.classes(state for state in kernel.states if state not in final):
         if not _surely_left(kernel, group):
             where = _describe(kernel, group)
             raise Unsolved(f"it is not known whether the system ever leaves the set of states with {where}")
+    if _is_at_rest(kernel, fate):
+        raise kernel.race.dynamics.comes_to_rest(fate[0].position.discrete)
+    require_finite_waits(kernel)
 
 
 def _closed_classes(dynamics: Dynamics) -> list[set[Discrete]]:

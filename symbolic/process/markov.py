@@ -28,7 +28,7 @@ from itertools import product
 from math import prod
 from typing import Any, NamedTuple, TypeAlias
 
-from semimarkov.symbolic.errors import Undefined, Unsolved
+from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.system import Variant
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Event
@@ -206,8 +206,7 @@ class MarkovChain:
                 if jump.event is not None:
                     counts[jump.event] += weight * amount
         if not any(count != 0 for count in counts.values()):
-            where = self.dynamics.describe(next(state for state, time in times.items() if time != 0))
-            raise Undefined(f"nothing can happen where {where}, so there is no stationary regime")
+            raise self.dynamics.comes_to_rest(next(state for state, time in times.items() if time != 0))
         return {s: time for s, time in times.items() if time != 0}, {e: n for e, n in counts.items() if n != 0}
 
     def _flows(self, passage: Passage) -> list[tuple[Jump, Number]]:

@@ -6,13 +6,14 @@ from typing import TypeAlias, TypeVar
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.modelling.system import System
-from semimarkov.symbolic.process.dynamics import Dynamics
+from semimarkov.symbolic.process.dynamics import ComesToRest, Dynamics
 from semimarkov.symbolic.process.fates import require_one_regime
 from semimarkov.symbolic.process.kernel import Kernel
 from semimarkov.symbolic.process.parts import independent_parts, joined
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.process.residual import Residual
 from semimarkov.symbolic.solvers.occupancy import Occupancy
+from semimarkov.symbolic.solvers.rest import AtRest, at_rest
 
 Part = TypeVar("Part", bound=Occupancy)
 SolvePart: TypeAlias = Callable[[Dynamics, Regime], Part]
@@ -64,15 +65,24 @@ def of_part(part: System, whole: System) -> str:
 
 def solve_parts(
     system: System, regime: Regime, solve: SolvePart[Part], keep: frozenset[str] = frozenset()
-) -> list[Part]:
+) -> list[Part | AtRest]:
     """Solve each independent part alone: the stationary law of the whole is the product of theirs.
 
     That fails for two periodic parts, which stay in step for ever. So those that may be periodic are solved together.
+    A part may come to rest, if another goes on.
     """
     systems = independent_parts(system)
     if len(systems) == 1:
         return [solve(Dynamics(system, keep), regime)]
-    parts = [solve(Dynamics(part, keep), regime) for part in systems]
+    parts: list[Part | AtRest] = []
+    for part in systems:
+        try:
+            parts.append(solve(Dynamics(part, keep), regime))
+        except ComesToRest as end:
+            parts.append(at_rest(part, regime, end.state))
+    if all(isinstance(part, AtRest) for part in parts):
+        values = {v.name: v.initial for part in parts for v in part.dynamics.system.variables}
+        raise Dynamics(system).comes_to_rest(tuple(values[variable.name] for variable in system.variables))
     periodic = [part for part in parts if part.may_be_periodic]
     if len(periodic) < 2:
         return parts
