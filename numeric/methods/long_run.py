@@ -25,6 +25,7 @@ from semimarkov.symbolic.solvers.protocol import Solver
 
 _STATES_LOOKED_AT = 50  # clocks that run together nearly always do so near the start; the chain itself finds the rest
 _FEW_STATES = 5  # with so few discrete states a formula is found at once, and it gives more than a chain does
+_FEW_STATES_WITH_OWN_RATES = 3  # if a rate follows the state, each further state may add an integral to the formula
 _FEW_PHASES = 1500  # a larger chain in decimals may be slower than a formula
 _FEW_UNITS = 4  # with more like units that share repairers, a formula needs all n! orders of the queue
 
@@ -46,6 +47,7 @@ class LongRunInNumbers(LongRun):
 
 def _require_one_clock_without_phases(dynamics: Dynamics) -> None:
     """Raises `Unsolved` if two such clocks are live together in one of the first states."""
+    dynamics.require_new_after_firing()
     with_memory = [clock for clock in dynamics.system.clocks if clock.name not in dynamics.memoryless]
     without_phases = [c for c in with_memory if not c.has_one_law or not dynamics.system.laws[c.law_name].phases]
     if len(without_phases) > 1:
@@ -82,9 +84,12 @@ class SmallPhaseTypeChain(Solver[LongRunInNumbers, Occupancy]):
     applies_because = "there are many discrete states and few phases, so a chain is quicker than a formula"
 
     def obstacle(self) -> str | None:
-        if self.problem.dynamics.reachable(_FEW_STATES) is not None:
-            return f"there are at most {_FEW_STATES} discrete states, so a formula is tried first"
-        _require_one_clock_without_phases(self.problem.dynamics)
+        dynamics = self.problem.dynamics
+        dynamics.require_new_after_firing()
+        few = _FEW_STATES_WITH_OWN_RATES if any(c.follows_state for c in dynamics.system.clocks) else _FEW_STATES
+        if dynamics.reachable(few) is not None:
+            return f"there are at most {few} discrete states, so a formula is tried first"
+        _require_one_clock_without_phases(dynamics)
         return None
 
     def solve(self) -> Occupancy:

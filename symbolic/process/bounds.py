@@ -21,6 +21,9 @@ def require_bounds(dynamics: Dynamics) -> None:
     states = dynamics.first_states(_STATES_SEARCHED)
     if len(states) <= _STATES_SEARCHED:
         return
+    for state in states:  # a counter that seems to have no bound may have passed the point where a rate turns negative
+        for clock in dynamics.live(state):
+            dynamics.law(clock, state)
     largest = _largest_number(dynamics.system)
     for slot, variable in enumerate(dynamics.system.variables):
         if variable.marks or variable.hidden:

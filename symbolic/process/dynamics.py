@@ -114,10 +114,6 @@ class Dynamics:
             raise Unsolved("the initial state is random")
         return self.starts[0][1]
 
-    def renewals(self, chance: Expr = sympy.S.One, fails: bool = False) -> list[Move]:
-        """The outcomes, of this `chance` together, by which the system starts anew."""
-        return [Move(chance * own, state, frozenset(), fails) for own, state in self.starts]
-
     def variant(self, clock: str, state: Discrete) -> Variant:
         """The values that a live clock's law has read."""
         rule = self.clocks[clock]
@@ -140,6 +136,7 @@ class Dynamics:
             return self.clocks[clock].law_name
         variant = self._known_variant(clock, state)
         if variant not in self._listed_variants:
+            self.law(clock, state)  # a law with bad arguments is not listed either, and this names the fault
             raise TooLarge(f"the law of {clock} reads the state, and there are too many states or laws to name them")
         return variant.name
 
@@ -304,23 +301,10 @@ class Dynamics:
 class UntilFailure(Dynamics):
     """The system that starts anew at each failure: its time between failures is the time to the first.
 
-    It starts only in the working states, with their chances given that it works at first. `up_chance` is the chance of
-    that, so the mean time to failure is `up_chance` times the mean time between failures.
+    It must start in one working state. With a random start it has no `initial` state, and a method declines.
     """
 
     subject = "the time to failure"
-
-    def __init__(self, system: System) -> None:
-        super().__init__(system)
-        working = [(chance, state) for chance, state in self.starts if self.is_up(state)]
-        self.up_chance: Expr = sympy.S.One
-        if len(working) < len(self.starts):
-            self.up_chance = sympy.Add(*(chance for chance, _ in working))
-            self.starts = [(chance / self.up_chance, state) for chance, state in working] or self.starts
-
-    @property
-    def initial(self) -> Discrete:
-        return Dynamics(self.system).initial
 
     def _moves(self, state: Discrete, name: str) -> list[Move]:
         moves = []
@@ -330,4 +314,4 @@ class UntilFailure(Dynamics):
                 moves.append(move)
             else:
                 failure += move.probability
-        return moves if failure == 0 else [*moves, *self.renewals(failure, fails=True)]
+        return moves if failure == 0 else [*moves, Move(failure, self.initial, frozenset(), fails=True)]

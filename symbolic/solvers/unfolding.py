@@ -72,10 +72,14 @@ def closed_form(kernel: Kernel, total: Sum, free: Collection[Expr] = ()) -> Expr
 
 
 def is_impossible(kernel: Kernel, total: Sum) -> bool:
-    """Whether a chance is zero because of the ranges of the uniform and deterministic laws."""
-    regime = kernel.race.regime
-    uniform = {name: law for name, law in kernel.race.dynamics.system.laws.items() if isinstance(law, Uniform)}
-    if not any(atom.law in uniform for term, _ in total for atom in term.atoms):
+    """Whether a chance is zero because of the ranges of the uniform and deterministic laws.
+
+    If every time can be as short as one likes, the ranges rule out no order of events: shrink all times together.
+    """
+    regime, laws = kernel.race.regime, kernel.race.dynamics.system.laws
+    uniform = {name: law for name, law in laws.items() if isinstance(law, Uniform)}
+    can_shrink = all(law.support().low == 0 and law.has_positive_density for law in laws.values())
+    if can_shrink or not any(atom.law in uniform for term, _ in total for atom in term.atoms):
         return not regime.resolve(simplify(total))
     return vanishes(regime.resolve(simplify(insert_laws(total, uniform))), uniform, tuple(regime.assumptions))
 
