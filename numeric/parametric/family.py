@@ -30,6 +30,7 @@ from semimarkov.numeric.results.estimate import Estimate
 from semimarkov.symbolic.errors import InputError, Undefined, Unsupported
 from semimarkov.symbolic.functions import Expr, name_of, sign_of
 from semimarkov.symbolic.modelling.model import Model, system_of
+from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.modelling.ties import tie_notes
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.regime import Regime, within_regime
@@ -120,9 +121,13 @@ NOT_VALID = Family({}, {}, (), Program({}))
 """It stands for the points at which the model cannot be built."""
 
 
+def _with_symbols(exact: System, point: Point) -> System:
+    return replace(exact, symbols=frozenset(name for name, value in point.items() if value)).pinned(exact.structural)
+
+
 def _derive(model: Model, point: Point, names: Collection[str]) -> Family:
     exact = system_at(model, point)
-    system = replace(exact, symbols=frozenset(name for name, value in point.items() if value)).pinned(exact.structural)
+    system = _with_symbols(exact, point)
     valid = ValidRange(system)
     attempts: list[Regime] = []
 
@@ -189,13 +194,17 @@ def families_over(
     """Share out the points among families: each family, and which of the points it is for.
 
     If the columns are only the roundings of `exact` points, two of these may have the same doubles. A parameter that
-    a family fixes is then compared exactly. `NOT_VALID` comes last, if it has any points.
+    a family fixes is then compared exactly, and no formula is derived that could serve only one of them.
+    `NOT_VALID` comes last, if it has any points.
     """
     left, refused = np.ones(size, dtype=bool), np.zeros(size, dtype=bool)
     while left.any():
         first = int(left.argmax())
         try:
-            family = family_at(model, point_in(columns, first) if exact is None else exact[first], names)
+            if exact is not None and not _with_symbols(system_at(model, exact[first]), exact[first]).symbols:
+                family = Family({}, exact[first], (), Program({}))
+            else:
+                family = family_at(model, point_in(columns, first) if exact is None else exact[first], names)
         except (InputError, Unsupported):
             left[first], refused[first] = False, True
             continue

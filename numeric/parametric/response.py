@@ -20,7 +20,7 @@ from semimarkov.numeric.methods.requests import check_digits, check_measures
 from semimarkov.numeric.parametric.derivatives import Derivative, NoDerivative
 from semimarkov.numeric.parametric.family import Family, family_at
 from semimarkov.numeric.parametric.results import Sensitivity
-from semimarkov.numeric.parametric.sweep import Job, Row
+from semimarkov.numeric.parametric.sweep import Job, Row, notes_on_left_out
 from semimarkov.numeric.parametric.validity import Point, calls_in, describe, error_at, is_continuous_at
 from semimarkov.numeric.results.estimate import Estimate, distance, rounded, shows, to_digits
 from semimarkov.symbolic.errors import InputError, Undefined, Unsupported
@@ -180,6 +180,28 @@ def sensitivity_at(response: Response, point: Point, parameters: Collection[str]
     return Sensitivity(system_of(response.model), derivatives, elasticities, tuple(notes))
 
 
+def _left_out(response: Response, point: Point, digits: int) -> Mapping[str, object]:
+    """Of measures that nobody named: those that get no slopes, each with its reason or its simulated value.
+
+    If some have formulas, the long-run measures without one are not solved. If nothing would be left, all stay.
+    """
+    model, names = response.model, response.names
+    family = family_at(model, point, names)
+    slow = [n for n in names if family.formulas and n not in family.formulas and not calls_in(system_of(model), [n])]
+    tried = Response(model, [name for name in names if name not in slow]) if slow else response
+    reasons: dict[str, object] = {name: family.missing.get(name) for name in slow}
+    for name, found in tried.row(point, digits + _GUARD_DIGITS).values.items():
+        if not isinstance(found, Estimate) or found.method == "simulated":
+            reasons[name] = found
+    return reasons if len(reasons) < len(names) else {}
+
+
+def _notes_on_left_out(reasons: Mapping[str, object]) -> list[str]:
+    simulated = [name for name, reason in reasons.items() if isinstance(reason, Estimate)]
+    notes = notes_on_left_out({name: [reason] for name, reason in reasons.items() if name not in simulated})
+    return [*notes, *(f"Left out, since only simulation gives it: {name}. Use a sweep." for name in simulated)]
+
+
 def sensitivity_of(
     model: Model, parameters: Collection[str] | None, measures: Collection[str] | None, digits: int
 ) -> Sensitivity:
@@ -196,10 +218,9 @@ def sensitivity_of(
     if not chosen:
         raise InputError("the model has no parameter that can vary continuously", "parameters", model.source)
     point: Mapping[str, Fraction] = {name: to_fraction(system.numbers[name]) for name in chosen}
-    family = family_at(model, point, names)
-    if measures is None and family.formulas:
-        others = [name for name in names if name not in family.formulas and calls_in(system, [name])]
-        found = Response(model, others).row(point, digits).values if others else {}
-        smooth = [name for name, e in found.items() if isinstance(e, Estimate) and e.method != "simulated"]
-        names = tuple(name for name in names if name in family.formulas or name in smooth)
-    return sensitivity_at(Response(model, names), point, chosen, digits)
+    response = Response(model, names)
+    left_out = _left_out(response, point, digits) if measures is None else {}
+    if left_out:
+        response = Response(model, [name for name in names if name not in left_out])
+    result = sensitivity_at(response, point, chosen, digits)
+    return replace(result, notes=(*result.notes, *_notes_on_left_out(left_out)))

@@ -106,7 +106,7 @@ class Job:
         except (InputError, Unsupported) as reason:
             return Row(row.values | dict.fromkeys(lacking, reason), row.notes)
         missing = {name: Unsupported(reason) for name, reason in found.unavailable.items()}
-        return Row({**row.values, **found, **missing}, list(dict.fromkeys([*row.notes, *found.notes])))
+        return Row({**row.values, **found, **missing}, list(dict.fromkeys([*row.notes, *found.notes, *system.remarks])))
 
 
 def _some(points: Sequence[Point]) -> str:
@@ -174,6 +174,18 @@ def _notes_on_gaps(points: Sequence[Point], reasons: Mapping[str, Sequence[str |
     return notes
 
 
+def notes_on_left_out(reasons: Mapping[str, Sequence[object]]) -> list[str]:
+    """For the measures that nobody named and that get no column, given why each has no formula or no value."""
+    notes = []
+    without_value: dict[str, list[str]] = defaultdict(list)
+    for name, own in reasons.items():
+        if all(isinstance(reason, Undefined) for reason in own):
+            without_value[str(own[0])].append(name)
+        else:
+            notes.append(f"Left out, since it has no formula: {name}. Ask for it by name.")
+    return [*notes, *(f"No value for {', '.join(names)}: {reason}." for reason, names in without_value.items())]
+
+
 def _refusal(points: Sequence[Point], rows: Sequence[Row], name: str) -> Exception:
     """For a table without any value. It is bad input only if the model is valid at no point."""
     reasons = [row.values[name] for row in rows]
@@ -211,9 +223,10 @@ def sweep_model(
     notes = []
     with_formulas = {name for family, _ in groups if family for name in family.formulas}
     if measures is None and with_formulas:
-        slow = [name for name in names if name not in with_formulas and not calls_in(system_of(model), [name])]
-        notes += [f"Left out, since it has no formula: {name}. Ask for it by name." for name in slow]
-        names = tuple(name for name in names if name not in slow)
+        left_out = [name for name in names if name not in with_formulas and not calls_in(system_of(model), [name])]
+        families = [family for family, _ in groups if family and family.formulas]
+        notes += notes_on_left_out({name: [family.missing.get(name) for family in families] for name in left_out})
+        names = tuple(name for name in names if name not in left_out)
     rows = _rows(Job(model, names, digits, method, events, seed), points, groups, executor)
     values = {name: _column(rows, name) for name in names}
     if not any(map(any, values.values())):
