@@ -19,14 +19,14 @@ import numpy as np
 import sympy
 
 from semimarkov.numeric.ageing.collocation import NODES, WEIGHTS, collocate
-from semimarkov.numeric.formulas.arithmetic import Ball, Doubles
-from semimarkov.numeric.formulas.hazards import elementary_hazards, unshifted
-from semimarkov.numeric.formulas.law_functions import POINT, formula, kinks
-from semimarkov.numeric.formulas.precision import Program, to_floats
+from semimarkov.numeric.ageing.hazard_values import HazardsAlong, Side
+from semimarkov.numeric.formulas.arithmetic import Doubles
+from semimarkov.numeric.formulas.law_functions import kinks
+from semimarkov.numeric.formulas.precision import to_floats
 from semimarkov.numeric.formulas.reals import Floats, as_floats
-from semimarkov.symbolic.ageing.renewal import ForwardEquations, Hazard, Integrals
+from semimarkov.symbolic.ageing.renewal import ForwardEquations, Integrals
 from semimarkov.symbolic.errors import Unsolved
-from semimarkov.symbolic.functions import Expr, time_symbol
+from semimarkov.symbolic.functions import Expr
 
 FLOOR = 1e-25  # a smaller chance or count has only an absolute accuracy, the tolerance times this
 _NEGLIGIBLE = 1e-36  # what may be left out at the end of an infinite stage, as a share of each total
@@ -38,25 +38,7 @@ _NARROWEST_STEP = 1e-9
 _MOST_STEPS = 3000  # in one stage; it limits the time spent on equations that do not settle
 _ROUNDINGS = 50  # of a step, for each jump in it; the tolerance cannot be smaller
 
-_DISTANCE = time_symbol("<distance>")
 _NO_DIGITS = "the forward equations in the age cannot be solved in double precision"
-
-
-class _Side(NamedTuple):
-    """Half a piece of time: the points `end` + `direction`·d, for d from 0 to `reach`."""
-
-    end: Expr
-    direction: int
-    reach: float
-
-
-class _Values(NamedTuple):
-    """Rows for the hazards: h or f; its integral H or −F̄, with that one's error; and F̄, or 1 under minimal repair."""
-
-    rates: Floats
-    integrals: Floats
-    noise: Floats
-    survivals: Floats
 
 
 class _Progress(NamedTuple):
@@ -66,7 +48,7 @@ class _Progress(NamedTuple):
     totals: Floats
 
 
-def _sides(equations: ForwardEquations) -> Iterator[_Side]:
+def _sides(equations: ForwardEquations) -> Iterator[Side]:
     cuts: dict[float, Expr] = {}
     length = math.inf if equations.length == sympy.oo else to_floats([equations.length])[0]
     for hazard in equations.hazards:
@@ -75,29 +57,10 @@ def _sides(equations: ForwardEquations) -> Iterator[_Side]:
         cuts |= {place: point for place, point in zip(to_floats(points), points, strict=True) if 0 < place < length}
     for left, right in pairwise([sympy.S.Zero, *(cuts[place] for place in sorted(cuts)), equations.length]):
         if right == sympy.oo:
-            yield _Side(left, 1, math.inf)
+            yield Side(left, 1, math.inf)
         else:
             half = to_floats([(right - left) / 2])[0]
-            yield from (_Side(left, 1, half), _Side(right, -1, half))
-
-
-def _functions(hazard: Hazard, side: _Side) -> list[Expr]:
-    """A row of `_Values`, without the noise. The end is put in symbolically, so a small distance keeps its digits."""
-    assert hazard.law is not None
-    law, shift = unshifted(hazard.law)
-    (past_the_least,) = to_floats([hazard.age + side.end - hazard.law.support().low])
-    if past_the_least < 0 or (past_the_least == 0 and side.direction < 0):
-        return [sympy.S.Zero, sympy.S.Zero, sympy.S.One]
-    density, survival = formula(law, -1), formula(law, 0)
-    if hazard.repeats:
-        cumulative, rate = elementary_hazards(law) or (-sympy.log(survival), density / survival)
-        functions = [rate, cumulative, sympy.S.One]
-    else:
-        age = hazard.age - shift
-        at_the_origin = survival.xreplace({POINT: age}) if to_floats([age])[0] > 0 else sympy.S.One
-        functions = [function / at_the_origin for function in (density, -survival, survival)]
-    point = hazard.age - shift + side.end + side.direction * _DISTANCE
-    return [sympy.S(function.xreplace({POINT: point})) for function in functions]
+            yield from (Side(left, 1, half), Side(right, -1, half))
 
 
 class _Crossing:
@@ -107,9 +70,7 @@ class _Crossing:
         self.equations, self.tolerance = equations, tolerance
         self.hazards = equations.hazards
         self.rows = {hazard: row for row, hazard in enumerate([None, *self.hazards])}
-        self.program = Program({})
-        self.arithmetic = Doubles()
-        self.functions: dict[tuple[int, int], Expr] = {}
+        self.along: HazardsAlong  # the side that is being crossed
         self.steps = 0
         # For each situation: the rows of the timers whose F̄ is taken out, and the total weight of each hazard.
         self.factors: list[set[int]] = [set() for _ in range(equations.size)]
@@ -136,17 +97,6 @@ class _Crossing:
                 matrices.setdefault((row, discarded), np.zeros((size, size)))[target, source] += weight
         return matrices
 
-    def _values(self, distances: Floats) -> _Values:
-        """The first row is that of the time itself."""
-        balls = self.program.run(self.functions, self.arithmetic, {_DISTANCE: Ball(distances, 0.0)}, lowered=True)
-        table = np.ones((4, len(self.rows), len(distances)))
-        table[1, 0], table[2, 0] = distances, 0
-        for (row, column), ball in balls.items():
-            table[(0, 1, 3)[column], row] = np.where(np.isfinite(as_floats(ball.error)), as_floats(ball.value), np.nan)
-            if column == 1:
-                table[2, row] = as_floats(ball.error)
-        return _Values(*table)
-
     def _matrix(self, rates: Floats, survivals: Floats) -> Floats:
         """One for each node."""
         total = np.zeros((rates.shape[1], self.equations.size, self.equations.size))
@@ -170,7 +120,7 @@ class _Crossing:
         """Two half steps from the logarithm `start`, and their error as a multiple of what is allowed."""
         count = len(NODES)
         distances = np.exp(start + width * np.concatenate([NODES / 2, (1 + NODES) / 2, NODES, [0]]))
-        values = self._values(distances)
+        values = self.along.at(distances)
         rates = values.rates * distances * abs(width)
         if not np.isfinite(rates).all() or not np.isfinite(values.survivals).all():
             return before, math.inf
@@ -194,7 +144,7 @@ class _Crossing:
         worst = float(np.concatenate([error.ravel() for error in errors]).max())
         return after, worst if worst >= 0 else math.inf
 
-    def _sliver(self, side: _Side) -> tuple[float, Floats, Floats]:
+    def _sliver(self, side: Side) -> tuple[float, Floats, Floats]:
         """Where the steps start or stop: its logarithm, and each row's firings and F̄ between it and the end.
 
         These firings are d·rate(d)/κ if the rate is a multiple of d^(κ − 1), as it is so near to the end.
@@ -202,7 +152,7 @@ class _Crossing:
         top = min(_REACH, math.log(side.reach) + math.log(_SLIVER)) if side.reach < math.inf else _REACH
         logarithms = np.arange(-_REACH, top, 1.0)
         distances = np.exp(logarithms)
-        values = self._values(distances)
+        values = self.along.at(distances, roughly=True)
         amounts = np.nan_to_num(values.rates * distances, nan=np.inf)
         fallen = abs(values.survivals - values.survivals[:, :1])
         firings = np.nan_to_num(np.fmax(amounts * self.weights.max(axis=1)[:, None], fallen).max(axis=0), nan=np.inf)
@@ -220,7 +170,7 @@ class _Crossing:
 
     def _chances(self, progress: _Progress, logarithm: float) -> Floats:
         """p, from q."""
-        survivals = self._values(np.exp([logarithm])).survivals[:, 0]
+        survivals = self.along.at(np.exp([logarithm])).survivals[:, 0]
         return as_floats(progress.chances * [survivals[sorted(rows)].prod() for rows in self.factors])
 
     def _is_over(self, before: _Progress, after: _Progress, logarithm: float) -> bool:
@@ -251,8 +201,7 @@ class _Crossing:
         progress = _Progress(np.eye(self.equations.size)[0], np.zeros(self.counted.shape))
         ends = progress.chances
         for side in _sides(self.equations) if self.equations.length != 0 else ():
-            rows = enumerate((_functions(hazard, side) for hazard in self.hazards), 1)
-            self.functions = {(row, column): f for row, functions in rows for column, f in enumerate(functions)}
+            self.along = HazardsAlong(self.hazards, side)
             near, amounts, survivals = self._sliver(side)
             if side.direction > 0:
                 progress = self._march(self._to_first_order(progress, amounts, survivals), near, math.log(side.reach))

@@ -13,13 +13,13 @@ from functools import lru_cache
 
 import sympy
 
-from semimarkov.numeric.formulas.law_functions import POINT, Power, formula
-from semimarkov.symbolic.functions import Above, Expr, Pdf, Sf, name_of
+from semimarkov.numeric.formulas.law_functions import POINT, After, Power, formula
+from semimarkov.symbolic.functions import Expr, Pdf, Sf, name_of
 from semimarkov.symbolic.modelling.laws import Law
 from semimarkov.symbolic.modelling.shifted_law import Shifted
 
 
-def unshifted(law: Law) -> tuple[Law, Expr]:
+def base_and_shift(law: Law) -> tuple[Law, Expr]:
     """The law without its shift, and the shift."""
     return (law.base, law.shift) if isinstance(law, Shifted) else (law, sympy.S.Zero)
 
@@ -46,7 +46,8 @@ def elementary_hazards(law: Law) -> tuple[Expr, Expr] | None:
     calls = (call for call in cumulative.atoms(sympy.Function) if call.has(POINT))
     if not all(isinstance(call, sympy.exp | sympy.log | Power) for call in calls):
         return None
-    return cumulative, _slope(cumulative)
+    quotient = formula(law, -1) / formula(law, 0)  # an Erlang law's is a ratio of polynomials, in which nothing cancels
+    return cumulative, _slope(cumulative) if quotient.has(sympy.exp, Power) else quotient
 
 
 def _slope(node: Expr) -> Expr:
@@ -64,15 +65,12 @@ def _hazards_at(survival: Expr, laws: Mapping[str, Law]) -> tuple[Expr, Expr] | 
     """H and h at the point of a survival function. Both are 0 before the law's shift."""
     if not isinstance(survival, Sf):
         return None
-    law, shift = unshifted(laws[name_of(survival.args[0])])
+    law, shift = base_and_shift(laws[name_of(survival.args[0])])
     if (hazards := elementary_hazards(law)) is None:
         return None
     cumulative, hazard = hazards
     x = survival.args[-1] - shift
-    if x.is_positive:
-        return cumulative.xreplace({POINT: x}), hazard.xreplace({POINT: x})
-    inside = {POINT: Above(x) * x + Above(-x)}  # any positive point will do where the formulas do not hold
-    return Above(x) * cumulative.xreplace(inside), Above(x) * hazard.xreplace(inside)
+    return After(x, cumulative.xreplace({POINT: x}), 0), After(x, hazard.xreplace({POINT: x}), 0)
 
 
 def _needs_a_logarithm(node: Expr) -> bool:
@@ -85,8 +83,10 @@ def through_hazards(node: Expr, laws: Mapping[str, Law]) -> Expr | None:
     """The same value without F̄, if the node is log F̄, F̄ᵃ, or a product with f·F̄ᵃ in it; else None."""
     if isinstance(node, sympy.log) and (hazards := _hazards_at(node.args[0], laws)):
         return -hazards[0]
-    if _needs_a_logarithm(node) and (hazards := _hazards_at(node.args[0], laws)):
-        return sympy.exp(-node.args[1] * hazards[0], evaluate=False)
+    if _needs_a_logarithm(node):
+        if hazards := _hazards_at(node.args[0], laws):
+            return sympy.exp(-node.args[1] * hazards[0], evaluate=False)
+        return Power(*node.args) if node.args[1].is_positive else None  # this has a bound even where F̄ underflows
     if node.is_Mul:
         for factor in filter(_needs_a_logarithm, node.args):
             survival, power = factor.args
