@@ -107,6 +107,9 @@ class Piece:
         return {name: simplest(value, abs(second[name] - value)) for name, value in first.items()}
 
     def _estimates(self, formulas: Sequence[Expr], point: Point, digits: int, program: Program) -> list[Estimate]:
+        laws = self.family.pointwise if self.family and program is self.family.program else None
+        if laws and not laws.hold_at(point):  # its integrals may diverge, so no formula goes on to such a point
+            raise Unsupported(f"a law is not valid at {describe(point)}")
         at = {symbol: point[name] for name, symbol in self.symbols.items()}
         found = [e for e in program.estimates(dict(enumerate(formulas)), digits, at=at).values() if e]
         if len(found) < len(formulas):

@@ -186,10 +186,14 @@ class Polisher:
         return None
 
     def by_probing(self) -> Located | None:
-        """For a kink or a noisy cost: the least distance at which it is certainly higher on every side."""
+        """For a kink or a noisy cost: the least distance at which it is certainly higher on every side.
+
+        A side without a value shows nothing: the cost may fall without bound towards it.
+        """
 
         def cost(step: Floats) -> float:
-            if (point := self._moved(self.start, list(step), _SPARE_DIGITS)) is None:
+            point = self._moved(self.start, list(step), _SPARE_DIGITS)
+            if point is None or not self.search.has_values_at(point):
                 return -np.inf
             values = self.search.scaled_at(point, self.search.digits)
             return float(values[0] - self.multipliers @ values[self.active])

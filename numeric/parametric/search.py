@@ -148,6 +148,9 @@ class LocalSearch:
                 self._known[key] = self.piece.values(point, digits)
         return self._known[key]
 
+    def has_values_at(self, point: Point) -> bool:
+        return self._values(point, self.digits) is not None
+
     def _scaled(self, values: list[Estimate]) -> Floats:
         shifted = [float(estimate.value - zero) for estimate, zero in zip(values, self.origin, strict=True)]
         return np.asarray(shifted / self.scales)
