@@ -45,11 +45,7 @@ _MOST_CLOCKS_TOGETHER = 30  # a renewal makes every part new, so they are solved
 _HIGHEST_ORDER = 100  # of a moment; the work grows as its square
 _MOST_TERMS = 200  # of a sum of exponentials that is integrated term by term
 _TIME = time_symbol("<t>")
-
-
-def from_the_start(regime: Regime, call: Node, solve: SolvePart[Occupancy] = solve_in_closed_form) -> Expr:
-    """The formula of one call, such as reliability(T). Raises `Unsolved`, or `Undefined` if it has no value."""
-    return FromTheStart(regime, solve).formula(call)
+_UNTIL_FAILURE = ("reliability", "unreliability")
 
 
 def argument_of(call: Node, system: System) -> Expr:
@@ -62,6 +58,12 @@ def argument_of(call: Node, system: System) -> Expr:
     return value
 
 
+def text_of(call: Node) -> str:
+    """A call as the user writes it, without the second pair of brackets that an operation or a fraction gets."""
+    (argument,) = call.args
+    return f"{call.name}{argument}" if str(argument).startswith("(") else str(call)
+
+
 def down_where(system: System, condition: Node) -> System:
     """The system whose first failure is the first time that the condition holds."""
     changed = replace(system, up=Node("not", (condition,)), measures={}, measure_names=())
@@ -70,24 +72,32 @@ def down_where(system: System, condition: Node) -> System:
 
 
 class FromTheStart:
-    """`solve` may work in numbers. `in_formulas` is asked where a time or a rate must stay a symbol.
+    """`solutions` collects those that the formulas rest on.
 
-    `solutions` collects those that the formulas rest on.
+    A subclass may work in numbers. It then replaces `in_formulas`, which is asked where a time or a rate must stay a
+    symbol, and extends `closed_law`, `solved_law`, `share_of_time` and `higher_moment`.
     """
 
-    def __init__(
-        self, regime: Regime, solve: SolvePart[Occupancy], in_formulas: SolvePart[Occupancy] = solve_in_closed_form
-    ) -> None:
+    def __init__(self, regime: Regime, solve: SolvePart[Occupancy] = solve_in_closed_form) -> None:
         self.regime = regime
-        self.solve = solve
-        self.in_formulas = in_formulas
+        self.solve = self.in_formulas = solve
         self.solutions: list[Occupancy] = []
         self._formulas: dict[Node, Expr] = {}
 
     def formula(self, call: Node) -> Expr:
+        """Of one call, such as reliability(T). Raises `Unsolved`, or `Undefined` if it has no value."""
         if call not in self._formulas:
             self._formulas[call] = self._first(self.regime, *self._ways(call))
         return self._formulas[call]
+
+    def at_any_time(self, kind: str, t: Expr) -> Expr:
+        """One of the functions `AT_A_TIME`, as one formula for every value of the symbol t > 0."""
+
+        def curve(regime: Regime) -> Expr:
+            body = self._curve(regime, kind in _UNTIL_FAILURE, f"{kind}(t)", up=kind != "unreliability")
+            return _integral(body, t, regime) / t if kind == "mean_availability" else body.xreplace({_TIME: t})
+
+        return self._attempt(self.regime, curve)
 
     def _ways(self, call: Node) -> list[Callable[[Regime], Expr]]:
         if call.name in AT_A_TIME:
@@ -97,7 +107,7 @@ class FromTheStart:
         if call.name == "mean_time_to":
             return [lambda regime: self._mean_time_to(regime, call)]
         order = argument_of(call, self.regime.system)
-        return [lambda regime: self._moment(regime, order, "the time to failure" if order == 1 else str(call))]
+        return [lambda regime: self._moment(regime, order, "the time to failure" if order == 1 else text_of(call))]
 
     def _first(self, regime: Regime, *ways: Callable[[Regime], Expr]) -> Expr:
         """The formula of the first way that serves. Only that one narrows the range of the parameters."""
@@ -141,17 +151,17 @@ class FromTheStart:
 
         def at_the_time(regime: Regime) -> Expr:
             t = time(regime)
-            stops = call.name in ("reliability", "unreliability")
-            laws = self._laws(regime, stops, str(call), lambda dynamics: self._law_at(dynamics, regime, t))
+            stops = call.name in _UNTIL_FAILURE
+            laws = self._laws(regime, stops, text_of(call), lambda dynamics: self._law_at(dynamics, regime, t))
             return self._chance(regime.system, laws, call.name != "unreliability")
 
         def integral(regime: Regime) -> Expr:
             t = time(regime)
-            return _integral(self._curve(regime, False, str(call)), t, regime) / t
+            return _integral(self._curve(regime, False, text_of(call)), t, regime) / t
 
         def share_of_time(regime: Regime) -> Expr:
-            dynamics = Stopped(_together(regime.system), str(call), never)
-            law = self._noted(snapshots.renewed_every_period(dynamics, regime, time(regime), self.solve))
+            dynamics = Stopped(_together(regime.system), text_of(call), never)
+            law = self._noted(self.share_of_time(dynamics, regime, time(regime)))
             return law.time_in(list(filter(dynamics.is_up, law.discrete_states))) / law.time_in(law.discrete_states)
 
         return [integral, share_of_time] if call.name == "mean_availability" and not is_zero else [at_the_time]
@@ -160,10 +170,24 @@ class FromTheStart:
         if t == 0:
             return self._noted(snapshots.at_time_zero(dynamics))
         with suppress(Unsolved):
-            return self._noted(snapshots.in_closed_form(dynamics, regime, t))
+            return self._noted(self.closed_law(dynamics, regime, t))
         _together(dynamics.system)
-        solution = self._noted(snapshots.renewed_every_period(dynamics, regime, t, self.solve))
-        return snapshots.at_the_renewal(dynamics, solution)
+        return self.solved_law(dynamics, regime, t)
+
+    def closed_law(self, dynamics: Stopped, regime: Regime, t: Expr) -> Snapshot:
+        """The law at the time t, by a formula for all times."""
+        return snapshots.in_closed_form(dynamics, regime, t)
+
+    def solved_law(self, dynamics: Stopped, regime: Regime, t: Expr) -> Snapshot:
+        """The law at the one time t > 0."""
+        return snapshots.at_the_renewal(dynamics, self._noted(self.renewed_every_period(dynamics, regime, t)))
+
+    def share_of_time(self, dynamics: Stopped, regime: Regime, t: Expr) -> Occupancy:
+        """The mean times in the states up to t > 0."""
+        return self.renewed_every_period(dynamics, regime, t)
+
+    def renewed_every_period(self, dynamics: Stopped, regime: Regime, t: Expr) -> Occupancy:
+        return snapshots.renewed_every_period(dynamics, regime, t, self.solve)
 
     def _laws(self, regime: Regime, stops: bool, subject: str, law: Callable[[Stopped], Snapshot]) -> list[Occupancy]:
         """The law of each independent part; or of the whole, if it `stops` at a failure that could be mended."""
@@ -181,16 +205,16 @@ class FromTheStart:
         chance = averages.probability(_up(system) if up else Node("not", (_up(system),)))
         return snapshots.in_one_formula(chance, averages.definitions)
 
-    def _curve(self, regime: Regime, stops: bool, subject: str) -> Expr:
-        """R or A, as one formula in `_TIME`."""
+    def _curve(self, regime: Regime, stops: bool, subject: str, up: bool = True) -> Expr:
+        """R or A, or else 1 − R or 1 − A, as one formula in `_TIME`."""
 
         def law(dynamics: Stopped) -> Snapshot:
             with suppress(Unsolved):
-                return self._noted(snapshots.in_closed_form(dynamics, regime, _TIME))
+                return self._noted(self.closed_law(dynamics, regime, _TIME))
             _together(dynamics.system)
             return self._noted(snapshots.for_all_times(dynamics, regime, _TIME, self.in_formulas))
 
-        return self._chance(regime.system, self._laws(regime, stops, subject, law), up=True)
+        return self._chance(regime.system, self._laws(regime, stops, subject, law), up)
 
     # Until a failure, or until a set of states
 
@@ -200,37 +224,39 @@ class FromTheStart:
         if not any(dynamics.is_up(state) for _, state in dynamics.starts):
             return sympy.S.Zero
 
-        def integral(own: Regime) -> Expr:
-            return _integral(order * _TIME ** (order - 1) * self._curve(own, True, subject), sympy.oo, own)
-
         def composed(own: Regime) -> Expr:
             if not snapshots.stays_down(system, _up(system)) or not snapshots.ends_down(system, _up(system)):
                 raise Unsolved("the system is not one of independent parts that ends in a failure")
-            return integral(own)
+            return self._moment_as_integral(own, order, subject)
 
         def by_renewals(own: Regime) -> Expr:
-            if order == 1:
-                return self._between_failures(own, self.solve, subject)
-            self._between_failures(own, self.in_formulas, subject)  # this finds out if the system may never fail
-            if order.is_Integer:
-                with suppress(Unsolved):
-                    moment, solution = whole_moment(own, int(order), self.in_formulas, subject)
-                    self._noted(solution)
-                    return moment
-            return integral(own)
+            mean = self._between_failures(own, subject)  # this finds out if the system may never fail
+            return mean if order == 1 else self.higher_moment(own, order, mean, subject)
 
         return self._first(regime, composed, by_renewals)
 
-    def _between_failures(self, regime: Regime, solve: SolvePart[Occupancy], subject: str) -> Expr:
+    def higher_moment(self, regime: Regime, order: Expr, mean: Expr, subject: str) -> Expr:
+        """E(Tᵏ) for a k other than 1, of a system that surely fails."""
+        if order.is_Integer:
+            with suppress(Unsolved):
+                moment, solution = whole_moment(regime, int(order), self.in_formulas, subject)
+                self._noted(solution)
+                return moment
+        return self._moment_as_integral(regime, order, subject)
+
+    def _moment_as_integral(self, regime: Regime, order: Expr, subject: str) -> Expr:
+        return _integral(order * _TIME ** (order - 1) * self._curve(regime, True, subject), sympy.oo, regime)
+
+    def _between_failures(self, regime: Regime, subject: str) -> Expr:
         """The mean time between failures of the system that is made new at each one."""
         system = _together(regime.system, "a time to failure")
         dynamics: Dynamics = UntilFailure(system)
-        if is_random := len(dynamics.starts) > 1:
+        if is_random := len(Dynamics(system).starts) > 1:
             dynamics = Stopped(renewed_at_rate(system, sympy.S.One), subject, only_at_the_end=True)
         dynamics.subject = subject
         infinite = Undefined("the system may never fail, so the mean is infinite")
         try:
-            solution = solve(dynamics, regime)
+            solution = self.solve(dynamics, regime)
         except Undefined:
             raise infinite from None
         failures = renewals(solution) if is_random else solution.firings(e for e in solution.events if e.fails)
@@ -243,19 +269,19 @@ class FromTheStart:
 
     def _mean_time_to(self, regime: Regime, call: Node) -> Expr:
         try:
-            return self._moment(regime.of(down_where(regime.system, call.args[0])), sympy.S.One, str(call))
+            return self._moment(regime.of(down_where(regime.system, call.args[0])), sympy.S.One, text_of(call))
         except Undefined:
-            raise Undefined(f"{call} is infinite, because such a state may never be reached") from None
+            raise Undefined(f"{text_of(call)} is infinite, because such a state may never be reached") from None
 
     def _eventually(self, regime: Regime, call: Node) -> Expr:
         """A history ends where the condition holds, or can no longer come to hold."""
         system = replace(_together(regime.system), alike=())  # the ends need not treat like units alike
         system = down_where(system, call.args[0])
-        dynamics = Stopped(system, str(call))
+        dynamics = Stopped(system, text_of(call))
         undecided = _states_on_the_way(dynamics)
         if not any(state in undecided for _, state in dynamics.starts):
             return sympy.Add(*(chance for chance, state in dynamics.starts if not dynamics.is_up(state)))
-        renewed = Stopped(renewed_at_rate(system, sympy.S.One), str(call), lambda s: s not in undecided, True)
+        renewed = Stopped(renewed_at_rate(system, sympy.S.One), text_of(call), lambda s: s not in undecided, True)
         doubt = Unsolved("the ranges of the laws may keep the system for ever from states to which its rules lead")
         try:
             solution = self._noted(self.solve(renewed, regime))
@@ -285,12 +311,12 @@ def _states_on_the_way(dynamics: Stopped) -> set[Discrete]:
     if states is None:
         raise TooLarge("the system has too many discrete states to list")
     graph = nx.DiGraph()
-    graph.add_node(None)  # it stands for all down states
+    graph.add_node("down")
     for state in states:
         graph.add_edges_from(
-            (state, target if dynamics.is_up(target) else None) for target in dynamics.successors(state)
+            (state, target if dynamics.is_up(target) else "down") for target in dynamics.successors(state)
         )
-    return set(nx.ancestors(graph, None))
+    return set(nx.ancestors(graph, "down"))
 
 
 def _integral(body: Expr, end: Expr, regime: Regime) -> Expr:

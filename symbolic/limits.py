@@ -39,6 +39,7 @@ SOLVER_SECONDS = 120.0
 DIGITS = 1_000  # of a result
 POINTS = 1_000_000  # of a sweep
 TIMES = 10_000  # of a transient
+EVENTS = 1_000, 10**12  # the fewest and the most of a simulation
 
 _SECONDS_BETWEEN_INTERRUPTS = 0.5  # the exception is lost if it lands in a finaliser or a bare `except`, so it repeats
 

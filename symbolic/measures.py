@@ -21,7 +21,7 @@ from semimarkov.symbolic.from_the_start import FromTheStart
 from semimarkov.symbolic.functions import Expr, Share
 from semimarkov.symbolic.modelling.built_in_measures import STATIONARY_MEASURES, TIME_TO_FAILURE, Total
 from semimarkov.symbolic.modelling.interpreter import Special, exact
-from semimarkov.symbolic.modelling.measure_calls import FROM_THE_START, MEAN_TIME_TO_FAILURE, formula_names
+from semimarkov.symbolic.modelling.measure_calls import FROM_THE_START, MEAN_TIME_TO_FAILURE, calls_from_the_start, formula_names
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.process.regime import Regime
@@ -42,7 +42,6 @@ class Formulas:
     missing: dict[str, Unsupported] = field(default_factory=dict)
     parts: list[Occupancy] = field(default_factory=list)
     unsolved: Unsupported | None = None  # why there are no `parts`
-    histories: list[Occupancy] = field(default_factory=list)  # the solutions behind the measures from the start
 
     @property
     def solver(self) -> str:
@@ -57,12 +56,10 @@ def derive_measures(
     solve: SolvePart[Occupancy] = solve_in_closed_form,
     start: Callable[[Node], Expr] | None = None,
 ) -> Formulas:
-    """The formulas of the named measures, or of all. `start` may stand in for `from_the_start`."""
+    """The formulas of the named measures, or of all. `start` may stand in for `FromTheStart.formula`."""
     system, result = regime.system, Formulas(regime)
     needed = system.needed_for(system.measure_names if names is None else names)
-    history = FromTheStart(regime, solve)
-    result.histories = history.solutions
-    start = start or history.formula
+    start = start or FromTheStart(regime, solve).formula
     if TIME_TO_FAILURE in needed:
         try:
             result.values[TIME_TO_FAILURE] = start(MEAN_TIME_TO_FAILURE)
@@ -92,6 +89,13 @@ def derive_measures(
 def needs_the_long_run(system: System, measure: str) -> bool:
     needed = system.needed_for([measure])
     return any(system.is_average(name) if name in system.measures else name != TIME_TO_FAILURE for name in needed)
+
+
+def calls_behind(system: System, measure: str) -> frozenset[Node]:
+    """The calls that count from the initial state, on which a measure rests."""
+    needed = system.needed_for([measure])
+    calls = {call for name in needed if name in system.measures for call in calls_from_the_start(system.measures[name])}
+    return frozenset(calls | {MEAN_TIME_TO_FAILURE} if TIME_TO_FAILURE in needed else calls)
 
 
 def averaging(averages: Averages) -> Special:

@@ -35,6 +35,8 @@ if TYPE_CHECKING:
     from semimarkov.numeric.results.curves import Stay, Transient
     from semimarkov.symbolic.laplace import Transforms
 
+_EVENTS = 1_000_000
+
 
 def evaluate(
     model: ModelArgument,
@@ -67,6 +69,8 @@ def transient(
     general: General = False,
     arbitrary: Arbitrary = None,
     method: Forced = Method.AUTO,
+    events: Events = _EVENTS,
+    seed: Seed = 0,
     explain: Explain = False,
     plot: Plot = None,
     output: Output = OutputFormat.TEXT,
@@ -84,8 +88,9 @@ def transient(
         raise InputError("--general and --arbitrary can be given only with --laplace")
     if laplace and (times or plot):
         raise InputError("--laplace gives formulas, so it takes no --at and no --plot")
-    if (laplace or states is not None) and method is not Method.AUTO:
-        raise InputError("applies only to R(t) and A(t)", "--method")
+    given = {"--method": method is not Method.AUTO, "--events": events != _EVENTS, "--seed": seed != 0}
+    for flag in filter(given.get, given) if laplace or states is not None else ():
+        raise InputError("applies only to R(t) and A(t)", flag)
     result: Transforms | Stay | Transient
     with refusals_explained(explain, as_json, output):
         if laplace:
@@ -94,7 +99,7 @@ def transient(
             result = semimarkov.stay(loaded, states, times, cycle=stay is None, digits=digits)
         else:
             forced = Method.EXACT if method is Method.PHASE_TYPE else method
-            result = semimarkov.transient(loaded, times, digits=digits, method=forced.value)
+            result = semimarkov.transient(loaded, times, digits=digits, method=forced.value, events=events, seed=seed)
     show(explained(result, result.attempts, explain), as_json, output)
     if plot:
         semimarkov.plot(result, file=plot)
@@ -102,7 +107,7 @@ def transient(
 
 def simulate(
     model: ModelArgument,
-    events: Events = 1_000_000,
+    events: Events = _EVENTS,
     seed: Seed = 0,
     scheduler: Scheduler = None,
     measures: Chosen = None,

@@ -111,7 +111,7 @@ def evaluate_density(
 
 @public
 def transient(
-    model: Model | Source, at: Iterable[Number] | Number, *, digits: int = 15, method: str = "auto"
+    model: Model | Source, at: Iterable[Number] | Number, *, digits: int = 15, method: str = "auto", events: int = DEFAULT_EVENTS, seed: int = 0
 ) -> Transient:
     """Compute the reliability R(t) and the availability A(t) at given times, from the initial state.
 
@@ -127,13 +127,17 @@ def transient(
         The significant digits to give. A value has fewer if its method cannot find so many.
     method : {"auto", "exact", "numerical", "simulated"}, default "auto"
         "auto" takes the best method that applies, and simulation last. Any other value forces a method: "exact" is
-        uniformisation of a phase-type chain, and "numerical" is the mesh.
+        uniformisation of a phase-type chain or the formula of units without repair, and "numerical" is the mesh.
+    events : int, default 1000000
+        The number of firings to simulate, if the curves or the mean time to failure are simulated.
+    seed : int, default 0
+        The same seed gives the same simulated values.
 
     Returns
     -------
     Transient
-        R(t), A(t) and each clock's mean number of firings at each time, and the mean time to failure. Its `attempts`
-        list each solver in turn, and why it served or declined.
+        At each time R(t), A(t), 1 − R(t), the mean of A over (0, t) and each clock's mean number of firings; and the
+        mean time to failure. Its `attempts` list each solver in turn, and why it served or declined.
 
     Raises
     ------
@@ -154,7 +158,7 @@ def transient(
     >>> [float(chance) for chance in result.reliability]
     [0.982477, 0.406006]
     """
-    return transient_system(system_of(as_model(model)), at, digits, method)
+    return transient_system(system_of(as_model(model)), at, digits, method, events=events, seed=seed)
 
 
 @public

@@ -7,8 +7,8 @@ P = I + Q/Λ is a stochastic matrix, and the chain is one that takes a step by P
 
 A(t) is the mass of p(t) in the up states. R(t) is the same for the chain that loses all mass in a down state. A clock's
 mean number of firings is Σ_k w_k·n_k, where n_k is that number in the first k steps. No term is negative, so a small
-value keeps its relative accuracy. For that reason 1 − R(t) is summed from the mass that is lost. The mean up time is
-the mean number of steps from up states, divided by Λ.
+value keeps its relative accuracy. For that reason 1 − R(t) is summed from the mass that is lost. The mean of A over
+(0, t) is the mean number of steps from up states, divided by m.
 
 A chance is at most 1, and n_k is at most k. Once k > m, each further weight is at most q = m/(k + 1) times the one
 before. So if the series stops before the term k, what is left out of any value is at most
@@ -50,10 +50,10 @@ _ENOUGH_TERMS = 200
 _STOPPED, _FREE = 0, 1  # the columns of v_k: the chain that loses what fails, and the chain that does not
 
 
-def at_times(dynamics: Dynamics, times: Sequence[Expr], digits: int, totals: bool = False) -> tuple[Array, Array]:
-    """For each time: R, A and each clock's mean number of firings; and their errors. Every law is phase-type.
+def at_times(dynamics: Dynamics, times: Sequence[Expr], digits: int) -> tuple[Array, Array]:
+    """For each time: R, A, each clock's mean number of firings, 1 − R and the mean of A; and their errors.
 
-    With `totals` there are two more columns: 1 − R, and the mean up time ∫₀ᵗ A.
+    Every law is phase-type.
     """
     with decimal.localcontext(rounding_to(digits + _WORKING_DIGITS)):
         chain = MarkovChain(dynamics, to_decimal, _MOST_STATES)
@@ -68,17 +68,16 @@ def at_times(dynamics: Dynamics, times: Sequence[Expr], digits: int, totals: boo
         work_per_term = len(jumps) + size * len(dynamics.clocks) + len(times) + _WORK_OF_A_TERM
         if expected_terms * work_per_term > _MOST_WORK:
             raise Unsolved("the Markov chain needs too many steps to reach the last time")
-        values, errors = _poisson_sums(_after_each_step(chain, flows, rate, totals), means, size, digits)
-        if totals:  # the last column has counted steps, of which there are `rate` in a unit of time
-            values[:, -1] /= rate
-            errors[:, -1] /= rate
+        values, errors = _poisson_sums(_after_each_step(chain, flows, rate), means, size, digits)
+        for table in (values, errors):  # the last column has counted the steps from up states
+            table[:, -1] = [row[-1] / steps if steps else row[_FREE] for row, steps in zip(table, means, strict=True)]
         return values, errors
 
 
-def _after_each_step(chain: MarkovChain, flows: Flows, rate: Decimal, totals: bool) -> Iterator[Array]:
+def _after_each_step(chain: MarkovChain, flows: Flows, rate: Decimal) -> Iterator[Array]:
     """R, A and the numbers of firings after 0, 1, 2, ... steps by P, without end.
 
-    With `totals`, also the mass that has failed, and the number of steps from up states.
+    Then come the mass that has failed, and the number of steps from up states.
     """
     clocks = list(chain.dynamics.clocks)
     up = np.array([chain.dynamics.is_up(discrete) for discrete, _ in chain.states])
@@ -99,7 +98,7 @@ def _after_each_step(chain: MarkovChain, flows: Flows, rate: Decimal, totals: bo
         failed += vectors[~up, _STOPPED].sum()
         vectors[~up, _STOPPED] = 0
         working = vectors[up].sum(axis=0)
-        yield np.array([*working, *firings, *([failed, steps_while_up] if totals else [])], dtype=object)
+        yield np.array([*working, *firings, failed, steps_while_up], dtype=object)
         steps_while_up += working[_FREE]
         firings = firings + firing_chances @ vectors[:, _FREE]
         vectors = vectors * staying + moving.carry(vectors)

@@ -187,7 +187,7 @@ class Evolution:
             self._check_running(node)
         shortest_step = min(self._first_step, length) / 2**_MOST_HALVINGS
         pieces = 2 ** max(0, math.ceil(math.log2(length / self._step) - _LOGARITHM_SLACK))
-        done = 0
+        done, end = 0, float(self.now) + length
         present = _Snapshot(self.densities, self.counts, self.up_time)
         while done < pieces:
             self._steps_tried += 1
@@ -196,7 +196,7 @@ class Evolution:
             step = length / pieces
             whole = self._pade_step(network, present, step)
             halves = self._pade_step(network, self._pade_step(network, present, step / 2), step / 2)
-            change = abs(self._summary(whole) - self._summary(halves)).max()
+            change = abs(self._summary(whole, end) - self._summary(halves, end)).max()
             if change > self._tolerance and step > shortest_step:
                 self._step = step / 2
                 done, pieces = 2 * done, 2 * pieces
@@ -210,11 +210,11 @@ class Evolution:
                     done, pieces = done // 2, pieces // 2
         self.densities, self.counts, self.up_time = present
 
-    def _summary(self, snapshot: _Snapshot) -> Array:
-        """What two steps are compared by: the mass of each node, and the counts, scaled to below 1."""
+    def _summary(self, snapshot: _Snapshot, end: float) -> Array:
+        """What two steps are compared by: the mass of each node, the counts and the up time, scaled to below 1."""
         masses = [self.mesh.mass(density, self.mesh.axes(node)) for node, density in snapshot.densities.items()]
         scaled_counts = snapshot.counts / (1 + abs(snapshot.counts))
-        return np.array([*masses, *scaled_counts])
+        return np.array([*masses, *scaled_counts, snapshot.up_time / end])
 
     def _pade_step(self, network: Network, snapshot: _Snapshot, step: float) -> _Snapshot:
         densities, counts, up_time = snapshot

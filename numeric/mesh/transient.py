@@ -8,7 +8,7 @@ and the firings. The other loses all that enters a down state, so the mass that 
 `evolution` has the method.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
 
 import numpy as np
@@ -17,10 +17,10 @@ from semimarkov.numeric.chains.algebra import Array
 from semimarkov.numeric.formulas.precision import to_floats
 from semimarkov.numeric.mesh.evolution import ROUNDING_SCALE, Evolution
 from semimarkov.numeric.mesh.network import Mesh
-from semimarkov.numeric.mesh.refinement import refined
+from semimarkov.numeric.mesh.refinement import Meshes, refined
 from semimarkov.symbolic.errors import TooLarge
 from semimarkov.symbolic.functions import Expr
-from semimarkov.symbolic.process.dynamics import Dynamics
+from semimarkov.symbolic.process.dynamics import Discrete, Dynamics
 from semimarkov.symbolic.process.kernel import Kernel
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.process.residual import Residual
@@ -39,26 +39,62 @@ def _may_have_ties(dynamics: Dynamics) -> bool:
         return True
 
 
+def _scales(values: Array) -> Array:
+    return np.asarray(ROUNDING_SCALE * np.maximum(values, 1))
+
+
+def _meshes(dynamics: Dynamics, times: Sequence[Expr]) -> Meshes:
+    return partial(Mesh, dynamics, ties=_may_have_ties(dynamics), horizon=max(to_floats(times)) or 1)
+
+
+def law_on_mesh(
+    dynamics: Dynamics, t: Expr, classes: Sequence[Collection[Discrete]], digits: int, mean: bool
+) -> tuple[Array, Array, set[tuple[str, str]]]:
+    """The chance of each class of states at the time t > 0, its error, and the ties that were decided.
+
+    With `mean` there are one or two classes, and their chances are averaged over (0, t).
+    """
+    decided_ties: set[tuple[str, str]] = set()
+
+    def compute(mesh: Mesh) -> Array:
+        free = Evolution(mesh, lambda _: True, lambda state: mean and state in classes[-1])
+        free.start(lambda _: True)
+
+        def chances() -> list[float]:
+            if mean:
+                share = free.up_time.real / float(t)
+                return [1 - share, share][-len(classes) :]
+            masses = free.masses()
+            return [sum(masses[state] for state in states) for states in classes]
+
+        (row,) = free.observed([t], chances)
+        decided_ties.update(mesh.decided_ties)
+        return np.asarray(row)
+
+    values, errors = refined(_meshes(dynamics, [t]), compute, min(digits, MOST_DIGITS), _scales)
+    return values, errors, decided_ties
+
+
 def curves_on_mesh(
-    dynamics: Dynamics, times: Sequence[Expr], digits: int, only_reliability: bool = False, totals: bool = False
+    dynamics: Dynamics, times: Sequence[Expr], digits: int, only_reliability: bool = False
 ) -> tuple[Array, Array, set[tuple[str, str]]]:
     """The values, their errors, and the ties that the order of the clocks decided.
 
-    There is a row for each time. Its columns are R, A and each clock's mean number of firings. With `totals` there
-    are two more: 1 − R, and the mean up time ∫₀ᵗ A.
+    There is a row for each time. Its columns are R, A, each clock's mean number of firings, 1 − R, and the mean of A
+    over (0, t).
     """
     decided_ties: set[tuple[str, str]] = set()
 
     def compute(mesh: Mesh) -> Array:
         until_failure = Evolution(mesh, lambda event: dynamics.is_up(event.after))
         until_failure.start(dynamics.is_up)
-        free = Evolution(mesh, lambda _: True, lambda state: totals and dynamics.is_up(state))
+        free = Evolution(mesh, lambda _: True, dynamics.is_up)
         free.start(lambda _: True)
 
         def availability_and_counts() -> list[float]:
             availability = sum(mass for state, mass in free.masses().items() if dynamics.is_up(state))
-            share_up = [free.up_time.real / (float(free.now) or 1)] if totals else []
-            return [availability, *free.counts.real, *share_up]
+            mean = free.up_time.real / float(free.now) if free.now != 0 else availability
+            return [availability, *free.counts.real, mean]
 
         curves = until_failure.observed(times, until_failure.survival)
         if not only_reliability:
@@ -66,13 +102,8 @@ def curves_on_mesh(
         decided_ties.update(mesh.decided_ties)
         return curves
 
-    def scales(values: Array) -> Array:
-        return np.asarray(ROUNDING_SCALE * np.maximum(values, 1))
-
-    mesh_at = partial(Mesh, dynamics, ties=_may_have_ties(dynamics), horizon=max(to_floats(times)) or 1)
-    values, errors = refined(mesh_at, compute, min(digits, MOST_DIGITS), scales, absolute=True)
-    if totals and not only_reliability:
-        lengths = np.array(to_floats(times))
-        values = np.column_stack([values[:, :-1], 1 - values[:, 0], lengths * values[:, -1]])
-        errors = np.column_stack([errors[:, :-1], errors[:, 0], lengths * errors[:, -1]])
+    values, errors = refined(_meshes(dynamics, times), compute, min(digits, MOST_DIGITS), _scales, absolute=True)
+    if not only_reliability:
+        values = np.column_stack([values[:, :-1], 1 - values[:, 0], values[:, -1]])
+        errors = np.column_stack([errors[:, :-1], errors[:, 0], errors[:, -1]])
     return values, errors, decided_ties

@@ -6,6 +6,7 @@ from decimal import Decimal
 from semimarkov.numeric.results.estimate import Estimate, distance, rounding_to
 from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.modelling.built_in_measures import BUILT_IN_MEASURES
+from semimarkov.symbolic.modelling.measure_calls import AT_A_TIME, MEASURE_CALLS
 from semimarkov.symbolic.modelling.system import System
 
 CHECK_EVENTS = 200_000  # enough to show an error of 1 %, in far less time than a mesh takes
@@ -22,8 +23,8 @@ def range_of(system: System, measure: str) -> tuple[Decimal, Decimal]:
     if measure not in system.measures:
         return CHANCE if BUILT_IN_MEASURES[measure].is_share_of_time else NOT_NEGATIVE
     formula = system.measures[measure]
-    if formula.kind == "call" and formula.name in ("prob", "rate"):
-        return CHANCE if formula.name == "prob" else NOT_NEGATIVE
+    if formula.kind == "call" and formula.name in MEASURE_CALLS and formula.name != "mean":
+        return CHANCE if formula.name in ("prob", "eventually", *AT_A_TIME) else NOT_NEGATIVE
     return _INFINITY.copy_negate(), _INFINITY
 
 

@@ -7,6 +7,8 @@ from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
 
+import numpy as np
+
 from semimarkov.numeric.chains.algebra import Array
 from semimarkov.numeric.chains.transient import at_times
 from semimarkov.numeric.formulas.precision import to_floats
@@ -17,6 +19,7 @@ from semimarkov.numeric.mesh.transient import MOST_DIGITS, curves_on_mesh
 from semimarkov.numeric.methods.cross_checks import CHANCE, CHECK_EVENTS, NOT_NEGATIVE, contradicts, within
 from semimarkov.numeric.methods.long_run import StationaryMesh
 from semimarkov.numeric.methods.simulation import DEFAULT_EVENTS, Simulation
+from semimarkov.numeric.methods.unrepaired import obstacle_to_survival_functions, unrepaired_curves
 from semimarkov.numeric.results.estimate import Estimate, Method, rounded, sampled
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import Undefined, Unsolved, Unsupported
@@ -28,17 +31,22 @@ from semimarkov.symbolic.process.kernel import Kernel
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.solvers.protocol import Solver
 
-_CHANCES = 2  # the first columns are R and A; the others are numbers of firings
+_CHANCES = 2  # the first columns are R and A, and so many at the end are chances too
 _DIGITS_OF_A_CHECK = 15  # so many that rounding adds nothing to a simulation's error
 
 
 class CurvesWanted(NamedTuple):
-    """Find R(t), A(t) and each clock's mean number of firings, from the initial state."""
+    """From the initial state, find R(t), A(t), each clock's mean number of firings, 1 − R(t) and the mean of A.
+
+    These are the columns of the answer, in this order. `events` and `seed` are for a simulation.
+    """
 
     dynamics: Dynamics
     times: Sequence[Expr]
     digits: int
     only_reliability: bool = False
+    events: int = DEFAULT_EVENTS
+    seed: int = 0
 
     @property
     def subject(self) -> str:
@@ -81,7 +89,7 @@ class Columns:
     def _estimate(self, value: float, error: float, column: int) -> Estimate:
         if self.method == "simulated":
             return sampled(value, error, self.digits)
-        low, high = CHANCE if column < _CHANCES else NOT_NEGATIVE
+        low, high = NOT_NEGATIVE if _CHANCES <= column < self.values.shape[1] - _CHANCES else CHANCE
         return within(rounded(Decimal(value), Decimal(error), self.digits, self.method), low, high)
 
     @property
@@ -93,7 +101,9 @@ class Columns:
 def simulated_curves(system: System, times: Sequence[float], events: int, digits: int, seed: int = 0) -> Columns:
     from semimarkov.numeric.simulation.estimation import simulate_at_times  # numba takes a second to import
 
-    values, errors, notes = simulate_at_times(system, times, events, seed)
+    values, errors, notes = simulate_at_times(system, times, events, seed, with_mean=True)
+    values = np.column_stack([values[:, :-1], 1 - values[:, 0], values[:, -1]])
+    errors = np.column_stack([errors[:, :-1], errors[:, 0], errors[:, -1]])
     return Columns(values, errors, "simulated", digits, notes)
 
 
@@ -126,6 +136,25 @@ class Uniformisation(Solver[CurvesWanted, Columns]):
         return Columns(values, errors, "exact", self.problem.digits)
 
 
+class SurvivalFunctions(Solver[CurvesWanted, Columns]):
+    """R(t) = A(t) = h(F̄₁(t), …, F̄ₙ(t)), with the reliability function h of the structure. See `unrepaired.py`."""
+
+    name = "survival functions"
+    applies_because = "each independent part has at most one event, and none of them ends a failure"
+
+    def obstacle(self) -> str | None:
+        return obstacle_to_survival_functions(self.problem.dynamics.system)
+
+    def solve(self) -> Columns:
+        return _within_the_time_limit(self._columns)
+
+    def _columns(self) -> Columns:
+        wanted = self.problem
+        system, digits = wanted.dynamics.system, wanted.digits
+        values, errors, method = unrepaired_curves(system, wanted.times, digits, wanted.only_reliability)
+        return Columns(values, errors, method, digits)
+
+
 class TransientMesh(Solver[CurvesWanted, Columns]):
     """The equations in residual times, carried through time on a mesh for each clock. See `mesh/evolution.py`."""
 
@@ -139,7 +168,7 @@ class TransientMesh(Solver[CurvesWanted, Columns]):
         return _within_the_time_limit(self._columns)
 
     def _columns(self) -> Columns:
-        dynamics, times, digits, only_reliability = self.problem
+        dynamics, times, digits, only_reliability, *_ = self.problem
         values, errors, ties = curves_on_mesh(dynamics, times, digits, only_reliability)
         columns = Columns(values, errors, "numerical", digits, tie_notes(ties))
         if not only_reliability:
@@ -167,8 +196,8 @@ class TransientSimulation(Solver[CurvesWanted, Columns]):
         return None
 
     def solve(self) -> Columns:
-        dynamics, times, digits, _ = self.problem
-        return simulated_curves(dynamics.system, to_floats(times), DEFAULT_EVENTS, digits)
+        dynamics, times, digits, _, events, seed = self.problem
+        return simulated_curves(dynamics.system, to_floats(times), events, digits, seed)
 
 
 class StayOnMesh(Solver[StayWanted, Columns]):
@@ -190,4 +219,4 @@ class StayOnMesh(Solver[StayWanted, Columns]):
         return Columns(values[:, None], errors[:, None], "numerical", digits)
 
 
-SOLVERS: list[type[Solver[CurvesWanted, Columns]]] = [Uniformisation, TransientMesh, TransientSimulation]
+SOLVERS: list[type[Solver[CurvesWanted, Columns]]] = [Uniformisation, SurvivalFunctions, TransientMesh, TransientSimulation]

@@ -1,7 +1,7 @@
 """The measures of a system as numbers, each from the first solver that gives it."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import Executor
 from decimal import Decimal
 
@@ -17,18 +17,22 @@ from semimarkov.numeric.methods.cross_checks import (
     range_of,
     within,
 )
-from semimarkov.numeric.methods.long_run import StationaryMesh, in_numbers
+from semimarkov.numeric.methods.long_run import StationaryMesh
+from semimarkov.numeric.methods.from_the_start import FromTheStartInNumbers
 from semimarkov.numeric.methods.requests import check_digits, check_measures, check_method
 from semimarkov.numeric.methods.simulation import DEFAULT_EVENTS, MeasuresWanted, Simulation, simulate_measures
 from semimarkov.numeric.results.estimate import Estimate, rounding_to
 from semimarkov.numeric.results.measures import Measures
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import Undefined, Unsolved, Unsupported, with_advice
-from semimarkov.symbolic.measures import Formulas, derive_measures
+from semimarkov.symbolic.measures import Formulas, calls_behind, derive_measures, needs_the_long_run
+from semimarkov.symbolic.functions import Expr
+from semimarkov.symbolic.modelling.measure_calls import MEAN_TIME_TO_FAILURE
+from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.modelling.built_in_measures import TIME_TO_FAILURE
 from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.modelling.ties import tie_notes
-from semimarkov.symbolic.process.regime import within_regime
+from semimarkov.symbolic.process.regime import Regime, within_regime
 from semimarkov.symbolic.solvers import order
 from semimarkov.symbolic.solvers.attempts import AttemptLog
 from semimarkov.symbolic.solvers.ladder import first_answer
@@ -47,10 +51,12 @@ def simulated(
     return simulate_measures(system, check_measures(system, names), events, seed, digits, executor)
 
 
-def solved_formulas(system: System, names: Collection[str], solve: SolvePart[Occupancy]) -> Formulas:
+def solved_formulas(
+    system: System, names: Collection[str], solve: SolvePart[Occupancy], start: Callable[[Node], Expr] | None = None
+) -> Formulas:
     """The formulas of the measures. Raises the reason if none of them has one, or if no solver finds the long run."""
     with limits.time_limit(limits.SOLVER_SECONDS, "solving the model"):
-        formulas = within_regime(system, lambda regime: derive_measures(regime, names, solve))
+        formulas = within_regime(system, lambda regime: derive_measures(regime, names, solve, start))
     if formulas.unsolved and not isinstance(formulas.unsolved, Undefined):
         raise formulas.unsolved
     if formulas.values.keys().isdisjoint(names):
@@ -64,23 +70,28 @@ def evaluate_system(
     names: Collection[str] | None = None,
     method: str = "auto",
     log: AttemptLog | None = None,
+    events: int = DEFAULT_EVENTS,
+    seed: int = 0,
 ) -> Measures:
-    """The long run and the way to the first failure are two problems, and each goes to the solvers on its own."""
+    """The long run is one problem, and each quantity from the start is another. Each goes to the solvers on its own."""
     check_digits(digits)
     room_to_failure = _ROOM_IN_PASSING if names is None and method == "auto" else ROOM
     names = check_measures(system, names)
     check_method(method)
-    to_failure = [name for name in names if TIME_TO_FAILURE in system.needed_for([name])]
-    in_the_long_run = [name for name in names if name not in to_failure]
+    problems: dict[tuple[frozenset[Node], bool], list[str]] = defaultdict(list)
+    for name in names:
+        calls = calls_behind(system, name)
+        problems[calls, bool(calls) and needs_the_long_run(system, name)].append(name)
 
-    found = _Evaluation(system, digits, method, log or AttemptLog())
+    found = _Evaluation(system, digits, method, log or AttemptLog(), events, seed)
     with found.log.attached_to_errors():
-        found.solve(in_the_long_run, ROOM)
-        found.solve(to_failure, room_to_failure)
+        for (calls, _), own in problems.items():
+            found.solve(own, room_to_failure if MEAN_TIME_TO_FAILURE in calls else ROOM)
         found.compare_with_simulation()
         found.simulate(names)
-        unsolved = found.lacking(in_the_long_run)
-        if not found.values or (unsolved and unsolved == in_the_long_run):
+        main = [name for name in names if TIME_TO_FAILURE not in system.needed_for([name])]
+        unsolved = found.lacking(main)
+        if not found.values or (unsolved and unsolved == main):
             first = (unsolved or names)[0]
             raise refusal_of(method, found.reasons[first])
     return found.measures(names)
@@ -102,11 +113,13 @@ def _is_vague(estimate: Estimate) -> bool:
 class _Evaluation:
     """The values that have been found so far, who found each, and why the others have none."""
 
-    def __init__(self, system: System, digits: int, method: str, log: AttemptLog) -> None:
+    def __init__(self, system: System, digits: int, method: str, log: AttemptLog, events: int, seed: int) -> None:
         self.system = system
         self.digits = digits
         self.method = method
         self.log = log
+        self.events = events
+        self.seed = seed
         self.values: dict[str, Estimate] = {}
         self.reasons: dict[str, Unsupported] = {}
         self.found_by: dict[str, str] = {}
@@ -129,19 +142,23 @@ class _Evaluation:
             lacking = self.lacking(names)
             if not lacking or not order.solvers_for(question, self.method):
                 return
-            solve = in_numbers(question, self.digits, self.method, room, self.log)
+            history = FromTheStartInNumbers(Regime(self.system), question, self.digits, self.method, room, self.log)
             try:
-                formulas = solved_formulas(self.system, lacking, solve)
+                formulas = solved_formulas(self.system, lacking, history.solve, history.formula)
             except Unsupported as reason:
                 self.reasons.update(dict.fromkeys(lacking, reason))
                 if isinstance(reason, Unsolved):  # every solver has had its turn
                     return
             else:
-                self._compute(formulas, lacking)
+                formulas.regime.absorb(history.regime)
+                self._compute(formulas, history.solutions, lacking)
 
-    def _compute(self, formulas: Formulas, names: Sequence[str]) -> None:
-        self.reasons.update(formulas.missing)
-        parts = [part for part in (*formulas.parts, *formulas.histories) if isinstance(part, NumericPart)]
+    def _compute(self, formulas: Formulas, histories: Sequence[Occupancy], names: Sequence[str]) -> None:
+        """The `histories` are the solutions behind the measures from the start."""
+        self.reasons.update({name: formulas.missing[name] for name in names if name in formulas.missing})
+        parts = [part for part in (*formulas.parts, *histories) if isinstance(part, NumericPart)]
+        methods = filter(None, [formulas.solver, *(history.method for history in histories)])
+        solver = " and ".join(dict.fromkeys(methods))
         on_mesh = any(part.method == MESH for part in parts)
         wanted = {name: formulas.values[name] for name in names if name in formulas.values}
         try:
@@ -160,7 +177,7 @@ class _Evaluation:
             except Unsolved as reason:
                 self._reject(name, reason, on_mesh)
                 continue
-            self.found_by[name] = formulas.histories[0].method if formulas.histories else formulas.solver
+            self.found_by[name] = solver
             self.ties |= formulas.regime.ties
             if on_mesh:
                 self.on_mesh.add(name)
@@ -180,9 +197,9 @@ class _Evaluation:
         names = [name for name in self.values if name in self.on_mesh or name in vague]
         if not names:
             return
-        events = DEFAULT_EVENTS if vague else CHECK_EVENTS
+        events = self.events if vague else CHECK_EVENTS
         try:
-            result = Simulation(MeasuresWanted(self.system, names, self.digits, events)).solve()
+            result = Simulation(MeasuresWanted(self.system, names, self.digits, events, self.seed)).solve()
         except Undefined:
             return
         for name, sample in result.items():
@@ -201,7 +218,7 @@ class _Evaluation:
         lacking = self.lacking(names)
         if not lacking or not order.solvers_for(order.VALUES_THAT_ARE_LEFT, self.method):
             return
-        wanted = MeasuresWanted(self.system, lacking, self.digits)
+        wanted = MeasuresWanted(self.system, lacking, self.digits, self.events, self.seed)
         try:
             result = first_answer(order.VALUES_THAT_ARE_LEFT, [Simulation], wanted, self.log, self.method)
         except Undefined as reason:
@@ -220,7 +237,7 @@ class _Evaluation:
     def measures(self, names: Sequence[str]) -> Measures:
         values = {name: self.values[name] for name in names if name in self.values}
         unavailable = {name: str(self.reasons[name]) for name in names if name not in values}
-        notes = tuple(dict.fromkeys([*tie_notes(self.ties), *self.notes]))
+        notes = tuple(dict.fromkeys([*self.system.remarks, *tie_notes(self.ties), *self.notes]))
         return Measures(values, unavailable, self._solvers_in_words(), notes, self.log.attempts())
 
     def _solvers_in_words(self) -> str:

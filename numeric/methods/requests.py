@@ -27,6 +27,15 @@ def check_digits(digits: object) -> None:
         raise InputError(f"expected a whole number from 1 to {limits.DIGITS}, not {digits}", "digits")
 
 
+def check_simulation(events: object, seed: object) -> None:
+    """For a request that may or may not come to a simulation."""
+    fewest, most = limits.EVENTS
+    if not isinstance(events, int) or not fewest <= events <= most:
+        raise InputError(f"expected a whole number from {fewest} to {most}, not {events}", "events")
+    if not isinstance(seed, int) or seed < 0:
+        raise InputError(f"expected a whole number that is not negative, not {seed}", "seed")
+
+
 def check_method(method: str, known: Collection[str] = METHODS) -> None:
     if method not in known:
         raise unknown("method", method, known, "method")

@@ -7,8 +7,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from semimarkov.numeric.results.measures import Measures
+from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import Undefined
-from semimarkov.symbolic.modelling.built_in_measures import TIME_TO_FAILURE
+from semimarkov.symbolic.measures import needs_the_long_run
 from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.process.fates import dependence_on_chance
 from semimarkov.symbolic.solvers.protocol import Solver
@@ -24,6 +25,7 @@ class MeasuresWanted(NamedTuple):
     names: Sequence[str]
     digits: int
     events: int = DEFAULT_EVENTS
+    seed: int = 0
 
     @property
     def subject(self) -> str:
@@ -40,9 +42,9 @@ class Simulation(Solver[MeasuresWanted, Measures]):
         return None
 
     def solve(self) -> Measures:
-        system, names, digits, events = self.problem
+        system, names, digits, events, seed = self.problem
         affordable = events * _FEW_CLOCKS // max(len(system.clocks), _FEW_CLOCKS)
-        return simulate_measures(system, names, affordable, 0, digits)
+        return simulate_measures(system, names, max(affordable, limits.EVENTS[0]), seed, digits)
 
 
 def simulate_measures(
@@ -51,7 +53,7 @@ def simulate_measures(
     """If the long run depends on chance, only the measures that do not need it get values."""
     from semimarkov.numeric.simulation.estimation import simulate_system  # numba takes a second to import
 
-    stationary = [name for name in names if _is_stationary(system, name)]
+    stationary = [name for name in names if needs_the_long_run(system, name)]
     reason = dependence_on_chance(system) if stationary else None
     if reason is None:
         return simulate_system(system, events, seed, digits, names, executor)
@@ -60,8 +62,3 @@ def simulate_measures(
             result = simulate_system(system, events, seed, digits, others, executor)
             return replace(result, unavailable={**dict.fromkeys(stationary, str(reason)), **result.unavailable})
     raise reason
-
-
-def _is_stationary(system: System, measure: str) -> bool:
-    needed = system.needed_for([measure])
-    return any(system.is_average(name) if name in system.measures else name != TIME_TO_FAILURE for name in needed)

@@ -14,7 +14,8 @@ from semimarkov.numeric.methods.curves import (
     TransientSimulation,
 )
 from semimarkov.numeric.methods.evaluation import evaluate_system, refusal_of
-from semimarkov.numeric.methods.requests import METHODS, check_digits, check_method, read_times
+from semimarkov.numeric.methods.requests import METHODS, check_digits, check_method, check_simulation, read_times
+from semimarkov.numeric.methods.simulation import DEFAULT_EVENTS
 from semimarkov.numeric.results.curves import Stay, Transient
 from semimarkov.numeric.results.estimate import Estimate
 from semimarkov.symbolic import limits
@@ -34,30 +35,31 @@ _METHODS = [method for method in METHODS if order.solvers_for(order.CURVES, meth
 
 
 def transient_system(
-    system: System, at: Iterable[Number] | Number, digits: int, method: str, mean: bool = True
+    system: System, at: Iterable[Number] | Number, digits: int, method: str, mean: bool = True, events: int = DEFAULT_EVENTS, seed: int = 0
 ) -> Transient:
-    """With `mean`, the mean time to failure is found too."""
+    """With `mean`, the mean time to failure is found too. `events` and `seed` are for what is simulated."""
     check_digits(digits)
+    check_simulation(events, seed)
     system.require_laws()
     check_method(method, _METHODS)
     times, shown = read_times(system, at)
     dynamics = Dynamics(system)
     log = AttemptLog()
     with log.attached_to_errors():
-        columns = _best_columns(CurvesWanted(dynamics, times, digits), method, log)
-        reliability, availability, *firings = columns.curves
-    notes = list(columns.notes)
+        columns = _best_columns(CurvesWanted(dynamics, times, digits, events=events, seed=seed), method, log)
+        reliability, availability, *firings, unreliability, mean_availability = columns.curves
+    notes = list(dict.fromkeys([*system.remarks, *columns.notes]))
     to_failure = None
     if mean and system.up is not None:
         try:
-            found = evaluate_system(system, digits, [TIME_TO_FAILURE], method, log)
+            found = evaluate_system(system, digits, [TIME_TO_FAILURE], method, log, events, seed)
         except Unsupported as error:
             notes.append(f"No mean time to failure: {error}.")
         else:
             to_failure = found[TIME_TO_FAILURE]
             notes += [note for note in found.notes if note not in notes]
     by_clock = dict(zip(dynamics.clocks, firings, strict=True))
-    return Transient(shown, reliability, availability, by_clock, to_failure, tuple(notes), log.attempts())
+    return Transient(shown, reliability, availability, by_clock, to_failure, tuple(notes), log.attempts(), unreliability, mean_availability)
 
 
 def _best_columns(wanted: CurvesWanted, method: str, log: AttemptLog) -> Columns:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from itertools import chain
 
 from semimarkov.numeric.results.estimate import Estimate, decimal_text
 from semimarkov.symbolic.modelling.built_in_measures import TIME_TO_FAILURE
@@ -10,16 +11,22 @@ from semimarkov.symbolic.printing.blocks import Block, Paragraph, Table
 from semimarkov.symbolic.printing.document import Printable
 from semimarkov.symbolic.solvers.attempts import NO_ATTEMPTS, Attempts
 
+# The curves of a transient, in two tables, since four columns of 15 digits do not fit on a line.
+_AT_A_TIME = ("reliability", "availability")
+_UP_TO_A_TIME = ("unreliability", "mean_availability")
+
 
 def _texts(estimates: Iterable[Estimate]) -> list[str]:
     return [decimal_text(estimate.value) for estimate in estimates]
 
 
 def _curves(times: Sequence[Decimal], curves: dict[str, Sequence[Estimate]]) -> dict[str, object]:
+    """`error` is the largest of the `errors`."""
     estimates = [estimate for curve in curves.values() for estimate in curve]
     return {
         "times": list(map(decimal_text, times)),
         **{name: _texts(curve) for name, curve in curves.items()},
+        "errors": {name: [decimal_text(estimate.error) for estimate in curve] for name, curve in curves.items()},
         "error": decimal_text(max(estimate.error for estimate in estimates)),
         "method": estimates[0].method,
     }
@@ -50,6 +57,10 @@ class Transient(Printable):
         What else a reader of the values should know.
     attempts : sequence
         Each solver in turn, and why it served or declined. Print it to see the table of `--explain`.
+    unreliability : tuple of Estimate
+        1 − R(t) at each time. Where the method is exact, a small value has digits of its own.
+    mean_availability : tuple of Estimate
+        The mean of A over (0, t) at each time.
 
     Examples
     --------
@@ -68,11 +79,16 @@ class Transient(Printable):
     mean_time_to_failure: Estimate | None
     notes: tuple[str, ...]
     attempts: Attempts = field(default=NO_ATTEMPTS, repr=False, compare=False)
+    unreliability: tuple[Estimate, ...] = ()
+    mean_availability: tuple[Estimate, ...] = ()
+
+    def _named_curves(self, *names: str) -> dict[str, Sequence[Estimate]]:
+        return {name: getattr(self, name) for name in names}
 
     def as_dict(self) -> dict[str, object]:
         mean = self.mean_time_to_failure
         return {
-            **_curves(self.times, {"reliability": self.reliability, "availability": self.availability}),
+            **_curves(self.times, self._named_curves(*_AT_A_TIME, *_UP_TO_A_TIME)),
             "firings": {clock: [estimate.as_dict() for estimate in curve] for clock, curve in self.firings.items()},
             TIME_TO_FAILURE: mean.as_dict() if mean else None,
             "notes": list(self.notes),
@@ -81,13 +97,13 @@ class Transient(Printable):
     def _blocks(self) -> list[Block]:
         mean = self.mean_time_to_failure
         notes = [f"Mean time to failure: {mean} ({mean.method})."] if mean else []
-        curves = _table(self.times, {"reliability": self.reliability, "availability": self.availability}, [])
+        tables = (_table(self.times, self._named_curves(*names), []) for names in (_AT_A_TIME, _UP_TO_A_TIME))
         rows = [
             [clock, decimal_text(t), str(e)]
             for clock, row in self.firings.items()
             for t, e in zip(self.times, row, strict=True)
         ]
-        return [*curves, Table(["clock", "t", "mean firings"], rows), *map(Paragraph, [*notes, *self.notes])]
+        return [*chain(*tables), Table(["clock", "t", "mean firings"], rows), *map(Paragraph, [*notes, *self.notes])]
 
 
 @dataclass(frozen=True)

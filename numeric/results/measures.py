@@ -1,9 +1,11 @@
 """The values of a model's measures."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from semimarkov.numeric.results.estimate import Estimate, decimal_text
+from semimarkov.symbolic.conditions import in_a_row
 from semimarkov.symbolic.printing.blocks import Block, Paragraph, Table
 from semimarkov.symbolic.printing.document import Printable
 from semimarkov.symbolic.solvers.attempts import NO_ATTEMPTS, Attempts
@@ -67,6 +69,9 @@ class Measures(Printable, Mapping[str, Estimate]):
 
     def _blocks(self) -> list[Block]:
         rows = [(n, decimal_text(e.value), decimal_text(e.error), e.method) for n, e in self.measures.items()]
-        missing = [f"No value for {name}: {reason}." for name, reason in self.unavailable.items()]
+        by_reason: dict[str, list[str]] = defaultdict(list)
+        for name, reason in self.unavailable.items():
+            by_reason[reason].append(name)
+        missing = [f"No value for {in_a_row(names)}: {reason}." for reason, names in by_reason.items()]
         sentences = [*missing, f"Found by {self.solver}.", *self.notes]
         return [Table(("measure", "value", "error", "method"), rows), *map(Paragraph, sentences)]

@@ -44,9 +44,13 @@ VALUES_WITHOUT_FORMULAS = Question(("phase-type chain", "mesh"), minimal_repair=
 VALUES_THAT_ARE_LEFT = Question(("simulation",))
 VALUES_FOR_EACH_CLOCK = Question((*_DENSITY, "phase-type chain", "mesh"), minimal_repair=(*_HAZARDS, *_AGES))
 
+# In numbers, from the initial state, for a measure that neither a formula nor a chain of phases has given.
+ONE_TIME = Question(("mesh",))
+MOMENT = Question(("mesh",))
+
 # In numbers, at given times.
-CURVES = Question(("uniformisation", "mesh", "simulation"))
-RELIABILITY_WITHOUT_NOISE = Question(("uniformisation", "mesh"))
+CURVES = Question(("uniformisation", "survival functions", "mesh", "simulation"))
+RELIABILITY_WITHOUT_NOISE = Question(("uniformisation", "survival functions", "mesh"))
 LAW_OF_A_STAY = Question(("mesh",))
 
 # The solvers that remain when the user forces a method. "auto" keeps all.
@@ -57,6 +61,7 @@ FORCED = {
         "exchangeable clocks",
         "phase-type chain",
         "uniformisation",
+        "survival functions",
         *_HAZARDS,
     ),
     "phase-type": ("phase-type chain",),
@@ -69,6 +74,6 @@ def solvers_for(question: Question, method: str) -> list[str]:
     """The names of the solvers to try, in order.
 
     >>> solvers_for(CURVES, "exact")
-    ['uniformisation']
+    ['uniformisation', 'survival functions']
     """
     return [name for name in question.solvers if method == "auto" or name in FORCED[method]]

@@ -17,11 +17,12 @@ from dataclasses import replace
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.law_syntax import make_law
 from semimarkov.symbolic.modelling.syntax import Node, constant
-from semimarkov.symbolic.modelling.system import Outcome, Rule, System, literal
+from semimarkov.symbolic.modelling.system import Outcome, Rule, System, Variable, literal
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics
 from semimarkov.symbolic.solvers.occupancy import Occupancy
 
 RENEWAL = "<renewal>"
+_TICK, _COUNT = "<tick>", "<count>"
 
 
 def renewed_at_rate(system: System, rate: Expr, name: str = RENEWAL) -> System:
@@ -34,6 +35,23 @@ def renewed_every(system: System, period: Expr) -> System:
     """The clock is the last one, so whatever is due at the end of a period happens before the renewal."""
     law = Node("call", (Node("name", name=RENEWAL),), "Deterministic")
     return _with_clock(system, RENEWAL, law, period)
+
+
+def with_counter(system: System, rate: Expr, top: int) -> System:
+    """The system with a last variable that counts the events of a Poisson process, up to the `top`."""
+    count = Node("name", name=_COUNT)
+    law = Node("call", (Node("keyword", (Node("name", name=_TICK),), "rate"),), "Exponential")
+    step = Outcome(constant(1), ((_COUNT, Node("+", (count, constant(1)))),))
+    tick = Rule(_TICK, _TICK, law, "", Node("<", (count, constant(top))), constant(0), (step,), ())
+    counted = replace(
+        system,
+        variables=(*system.variables, Variable(_COUNT, 0, {}, hidden=True)),
+        clocks=(*system.clocks, tick),
+        random_start=tuple(Outcome(o.probability, (*o.assignments, (_COUNT, constant(0)))) for o in system.random_start),
+    )
+    values = {**system.values, _TICK: rate}
+    counted.preset(values=values, laws={**system.laws, _TICK: make_law(law, values)})
+    return counted
 
 
 def _with_clock(system: System, name: str, law: Node, argument: Expr) -> System:

@@ -82,8 +82,8 @@ def at_time_zero(dynamics: Dynamics) -> Snapshot:
 
 def in_closed_form(dynamics: Dynamics, regime: Regime, t: Expr) -> Snapshot:
     """A formula that holds for every t ≥ 0, and needs no solver of the long run."""
-    if (chances := _after_one_firing(dynamics, t)) is not None:
-        return _of_table(dynamics, chances, "the survival function of one clock")
+    if fires_at_most_once(dynamics):
+        return after_one_firing(dynamics, t)
     curves = markov_curves(dynamics, regime)
 
     def chance(states: Collection[Discrete]) -> Expr:
@@ -92,24 +92,30 @@ def in_closed_form(dynamics: Dynamics, regime: Regime, t: Expr) -> Snapshot:
     return Snapshot(dynamics, list(curves), chance, "the eigenvalues of the Markov chain")
 
 
-def _after_one_firing(dynamics: Dynamics, t: Expr) -> dict[Discrete, Expr] | None:
-    """None unless at most one clock runs at first, and none after it has fired."""
+def fires_at_most_once(dynamics: Dynamics) -> bool:
+    """Whether at most one clock runs at first, and none after it has fired."""
+    return not any(
+        len(dynamics.running(state)) > 1 or any(map(dynamics.running, dynamics.successors(state)))
+        for _, state in dynamics.starts
+    )
+
+
+def after_one_firing(dynamics: Dynamics, t: Expr) -> Snapshot:
+    """The law of a system that `fires_at_most_once`."""
     chances: dict[Discrete, Expr] = defaultdict(zero)
     for weight, state in dynamics.starts:
         clocks = dynamics.running(state)
-        if len(clocks) > 1 or any(map(dynamics.running, dynamics.successors(state))):
-            return None
         if not clocks:
             chances[state] += weight
             continue
-        waiting, fired = _before_and_after(dynamics, clocks[0], state, t)
+        waiting, fired = before_and_after(dynamics, clocks[0], state, t)
         chances[state] += weight * waiting
         for move in dynamics.moves(state, clocks[0]):
             chances[move.target] += weight * move.probability * fired
-    return chances
+    return _of_table(dynamics, chances, "the survival function of one clock")
 
 
-def _before_and_after(dynamics: Dynamics, clock: str, state: Discrete, t: Expr) -> tuple[Expr, Expr]:
+def before_and_after(dynamics: Dynamics, clock: str, state: Discrete, t: Expr) -> tuple[Expr, Expr]:
     """F̄(t) and F(t)."""
     if (duration := dynamics.duration(clock, state)) is not None:
         return Above(duration - t), 1 - Above(duration - t)
@@ -153,7 +159,7 @@ def for_all_times(dynamics: Stopped, regime: Regime, t: Expr, solve: SolvePart[O
 
 def of_each_part(system: System, regime: Regime, law: SolvePart[Occupancy]) -> list[Occupancy]:
     """Like parts are solved once. A system of one part keeps its structure, whose symmetry a solver may use."""
-    parts = independent_parts(system)
+    parts = independent_parts(system, at_given_times=True)
     once = once_for_like_parts(law)
     return [once(Dynamics(part), regime) for part in (parts if len(parts) > 1 else [system])]
 
@@ -197,13 +203,17 @@ def _last_states(dynamics: Dynamics, regime: Regime) -> Occupancy:
     return Tabulated(dynamics, {state: sympy.S.One for state in whole.discrete_states if state in last}, {}, "")
 
 
-def stays_down(system: System, up: Node) -> bool:
-    """Whether the system has several parts, and it is known that no event of one leads from down to up."""
+def has_no_way_back(system: System, up: Node) -> bool:
+    """Whether it is known that no event leads from down to up."""
     try:
-        parts = of_each_part(system, Regime(system), _graph) if len(independent_parts(system)) > 1 else []
-        return bool(parts) and Averages(system, parts).failure_rate(Node("not", (up,))) == 0
+        return Averages(system, of_each_part(system, Regime(system), _graph)).failure_rate(Node("not", (up,))) == 0
     except Unsupported:
         return False
+
+
+def stays_down(system: System, up: Node) -> bool:
+    """Whether the system has several parts, which need not be solved together since it `has_no_way_back`."""
+    return len(independent_parts(system, at_given_times=True)) > 1 and has_no_way_back(system, up)
 
 
 def ends_down(system: System, up: Node) -> bool:

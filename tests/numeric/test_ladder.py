@@ -6,7 +6,7 @@ import pytest
 from support import CASES, alternating, example, random_model
 
 import semimarkov as sm
-from semimarkov.numeric.methods import curves, long_run, simulation
+from semimarkov.numeric.methods import curves, from_the_start, long_run, simulation
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import Undefined, Unsolved
 from semimarkov.symbolic.modelling.model import system_of
@@ -28,6 +28,8 @@ SOLVERS_OF = {
     "VALUES_WITHOUT_FORMULAS": long_run.SOLVERS,
     "VALUES_THAT_ARE_LEFT": [simulation.Simulation],
     "VALUES_FOR_EACH_CLOCK": long_run.SOLVERS,
+    "ONE_TIME": [from_the_start.LawOnMesh],
+    "MOMENT": [from_the_start.MomentOnMesh],
     "CURVES": curves.SOLVERS,
     "RELIABILITY_WITHOUT_NOISE": curves.SOLVERS,
     "LAW_OF_A_STAY": [curves.StayOnMesh],
