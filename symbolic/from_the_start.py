@@ -15,7 +15,6 @@ Reference: Limnios and Oprişan, Semi-Markov Processes and Reliability, 2001.
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from math import comb, prod
 
 import networkx as nx
 import sympy
@@ -24,7 +23,7 @@ from semimarkov.symbolic import limits
 from semimarkov.symbolic.calculus.lowering import Lowering
 from semimarkov.symbolic.calculus.writing import spare_names
 from semimarkov.symbolic.errors import InputError, TooLarge, Undefined, Unsolved
-from semimarkov.symbolic.functions import Expr, LawFunction, sign_of, time_symbol
+from semimarkov.symbolic.functions import Expr, sign_of, time_symbol
 from semimarkov.symbolic.modelling.interpreter import exact
 from semimarkov.symbolic.modelling.measure_calls import AT_A_TIME, MOMENT, moment_order
 from semimarkov.symbolic.modelling.syntax import Node
@@ -43,7 +42,6 @@ from semimarkov.symbolic.solvers.snapshots import Snapshot
 
 _MOST_CLOCKS_TOGETHER = 30  # a renewal makes every part new, so they are solved together, at a fast growing cost
 _HIGHEST_ORDER = 100  # of a moment; the work grows as its square
-_MOST_TERMS = 200  # of a sum of exponentials that is integrated term by term
 _TIME = time_symbol("<t>")
 _UNTIL_FAILURE = ("reliability", "unreliability")
 
@@ -326,15 +324,4 @@ def _integral(body: Expr, end: Expr, regime: Regime) -> Expr:
     taken = {*reserved_names(regime.system), *(symbol.name for symbol in body.atoms(sympy.Symbol))}
     variable = time_symbol(next(spare_names(taken, "tuv")))
     integral = sympy.Integral(body.xreplace({_TIME: variable}), (variable, 0, end))
-    return integral if body.has(LawFunction) or _terms(body) > _MOST_TERMS else Lowering({})(integral)
-
-
-def _terms(node: Expr) -> int:
-    """A bound on the number of terms in `_TIME` after multiplying out."""
-    if not node.has(_TIME):
-        return 1
-    if node.is_Add or node.is_Mul:
-        return (sum if node.is_Add else prod)(map(_terms, node.args))
-    if isinstance(node, sympy.Pow) and node.exp.is_Integer and node.exp > 0:
-        return comb(_terms(node.base) + int(node.exp) - 1, int(node.exp))
-    return 1
+    return Lowering({})(integral) if snapshots.is_short_sum(body, _TIME) else integral

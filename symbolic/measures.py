@@ -21,7 +21,12 @@ from semimarkov.symbolic.from_the_start import FromTheStart
 from semimarkov.symbolic.functions import Expr, Share
 from semimarkov.symbolic.modelling.built_in_measures import STATIONARY_MEASURES, TIME_TO_FAILURE, Total
 from semimarkov.symbolic.modelling.interpreter import Special, exact
-from semimarkov.symbolic.modelling.measure_calls import FROM_THE_START, MEAN_TIME_TO_FAILURE, calls_from_the_start, formula_names
+from semimarkov.symbolic.modelling.measure_calls import (
+    FROM_THE_START,
+    MEAN_TIME_TO_FAILURE,
+    calls_from_the_start,
+    formula_names,
+)
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.process.regime import Regime

@@ -111,7 +111,13 @@ def evaluate_density(
 
 @public
 def transient(
-    model: Model | Source, at: Iterable[Number] | Number, *, digits: int = 15, method: str = "auto", events: int = DEFAULT_EVENTS, seed: int = 0
+    model: Model | Source,
+    at: Iterable[Number] | Number,
+    *,
+    digits: int = 15,
+    method: str = "auto",
+    events: int = DEFAULT_EVENTS,
+    seed: int = 0,
 ) -> Transient:
     """Compute the reliability R(t) and the availability A(t) at given times, from the initial state.
 

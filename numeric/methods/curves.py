@@ -219,4 +219,9 @@ class StayOnMesh(Solver[StayWanted, Columns]):
         return Columns(values[:, None], errors[:, None], "numerical", digits)
 
 
-SOLVERS: list[type[Solver[CurvesWanted, Columns]]] = [Uniformisation, SurvivalFunctions, TransientMesh, TransientSimulation]
+SOLVERS: list[type[Solver[CurvesWanted, Columns]]] = [
+    SurvivalFunctions,
+    Uniformisation,
+    TransientMesh,
+    TransientSimulation,
+]

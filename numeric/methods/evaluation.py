@@ -17,19 +17,19 @@ from semimarkov.numeric.methods.cross_checks import (
     range_of,
     within,
 )
-from semimarkov.numeric.methods.long_run import StationaryMesh
 from semimarkov.numeric.methods.from_the_start import FromTheStartInNumbers
+from semimarkov.numeric.methods.long_run import StationaryMesh
 from semimarkov.numeric.methods.requests import check_digits, check_measures, check_method
 from semimarkov.numeric.methods.simulation import DEFAULT_EVENTS, MeasuresWanted, Simulation, simulate_measures
 from semimarkov.numeric.results.estimate import Estimate, rounding_to
 from semimarkov.numeric.results.measures import Measures
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import Undefined, Unsolved, Unsupported, with_advice
-from semimarkov.symbolic.measures import Formulas, calls_behind, derive_measures, needs_the_long_run
 from semimarkov.symbolic.functions import Expr
+from semimarkov.symbolic.measures import Formulas, calls_behind, derive_measures, needs_the_long_run
+from semimarkov.symbolic.modelling.built_in_measures import TIME_TO_FAILURE
 from semimarkov.symbolic.modelling.measure_calls import MEAN_TIME_TO_FAILURE
 from semimarkov.symbolic.modelling.syntax import Node
-from semimarkov.symbolic.modelling.built_in_measures import TIME_TO_FAILURE
 from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.modelling.ties import tie_notes
 from semimarkov.symbolic.process.regime import Regime, within_regime

@@ -35,7 +35,13 @@ _METHODS = [method for method in METHODS if order.solvers_for(order.CURVES, meth
 
 
 def transient_system(
-    system: System, at: Iterable[Number] | Number, digits: int, method: str, mean: bool = True, events: int = DEFAULT_EVENTS, seed: int = 0
+    system: System,
+    at: Iterable[Number] | Number,
+    digits: int,
+    method: str,
+    mean: bool = True,
+    events: int = DEFAULT_EVENTS,
+    seed: int = 0,
 ) -> Transient:
     """With `mean`, the mean time to failure is found too. `events` and `seed` are for what is simulated."""
     check_digits(digits)
@@ -59,7 +65,17 @@ def transient_system(
             to_failure = found[TIME_TO_FAILURE]
             notes += [note for note in found.notes if note not in notes]
     by_clock = dict(zip(dynamics.clocks, firings, strict=True))
-    return Transient(shown, reliability, availability, by_clock, to_failure, tuple(notes), log.attempts(), unreliability, mean_availability)
+    return Transient(
+        shown,
+        reliability,
+        availability,
+        by_clock,
+        to_failure,
+        tuple(notes),
+        log.attempts(),
+        unreliability,
+        mean_availability,
+    )
 
 
 def _best_columns(wanted: CurvesWanted, method: str, log: AttemptLog) -> Columns:

@@ -11,18 +11,19 @@ comes from one integral between each two times that follow each other.
 Reference: R. E. Barlow and F. Proschan, "Statistical theory of reliability and life testing", 1975.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
+from typing import TypeAlias
 
 import numpy as np
 import sympy
 
 from semimarkov.numeric.chains.algebra import Array
-from semimarkov.numeric.formulas.arithmetic import Arithmetic, Ball, Doubles, Precise
+from semimarkov.numeric.formulas.arithmetic import Arithmetic, Doubles, Precise
 from semimarkov.numeric.formulas.precision import Program
 from semimarkov.numeric.results.estimate import Method
 from semimarkov.symbolic.errors import Unsolved
-from semimarkov.symbolic.functions import Expr, time_symbol
+from semimarkov.symbolic.functions import Cdf, Expr, Sf, name_of, sign_of, time_symbol
 from semimarkov.symbolic.modelling.syntax import Node, constant
 from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.process.dynamics import Dynamics
@@ -33,7 +34,10 @@ from semimarkov.symbolic.solvers.averages import Averages
 
 _GUARD_DIGITS = 12
 _MOST_PRECISE_INTEGRALS = 12  # for more times the integrals are taken in doubles, which is far quicker
+_NO_VALUE = "a survival function cannot be computed at one of the times"
 _TIME, _FROM, _TO = (time_symbol(f"<{name}>") for name in ("t", "from", "to"))
+
+_WithError: TypeAlias = tuple[Decimal, Decimal]
 
 
 def obstacle_to_survival_functions(system: System) -> str | None:
@@ -67,31 +71,48 @@ def unrepaired_curves(
     program, precise = Program(system.laws), Precise(digits + _GUARD_DIGITS)
     formulas = _formulas(system, _TIME)
     wanted = formulas[:1] if only_reliability else [formulas[0], *formulas]
-    rows = {}
-    for time in sorted(set(times)):  # a time is put in exactly, since the curves may jump there
-        at_the_time = {k: formula.xreplace({_TIME: time}) for k, formula in enumerate(wanted)}
-        rows[time] = list(program.run(at_the_time, precise, {}).values())
+    rows = {time: _values_at(program, wanted, time, digits + _GUARD_DIGITS) for time in sorted(set(times))}
     if not only_reliability:
-        arithmetic = precise if len(rows) <= _MOST_PRECISE_INTEGRALS else Doubles()
-        for time, mean in _means(program, formulas[0], list(rows), arithmetic).items():
-            rows[time].append(mean or rows[time][0])
-    table = np.array([[[Decimal(str(part)) for part in ball] for ball in rows[time]] for time in times], dtype=object)
+        piece: Expr = sympy.Integral(program.lower(formulas[0]), (_TIME, _FROM, _TO))
+        if is_short := snapshots.is_short_sum(formulas[0], _TIME):
+            piece = program.lower(piece)
+        is_quick = is_short or len(rows) <= _MOST_PRECISE_INTEGRALS
+        means = dict(_means(program, piece, [time for time in rows if time != 0], precise if is_quick else Doubles()))
+        rows = {time: [*row, means.get(time, row[0])] for time, row in rows.items()}
+    table = np.array([rows[time] for time in times], dtype=object)
     if not all(number.is_finite() for number in table.flat):
-        raise Unsolved("a survival function cannot be computed at one of the times")
+        raise Unsolved(_NO_VALUE)
     return table[..., 0], table[..., 1], "numerical" if program.nesting(formulas[0]) else "exact"
 
 
-def _means(program: Program, curve: Expr, times: Sequence[Expr], arithmetic: Arithmetic) -> dict[Expr, Ball | None]:
-    """The mean of the curve from 0 to each of the rising times; None at the time 0."""
-    piece = sympy.Integral(curve, (_TIME, _FROM, _TO))
+def _values_at(program: Program, formulas: Sequence[Expr], time: Expr, digits: int) -> list[_WithError]:
+    """The time is put in exactly, since the curves may jump there. Up to a law's least value, F is exactly 0."""
+
+    def at_the_time(formula: Expr) -> Expr:
+        known: dict[Expr, Expr] = {_TIME: time}
+        for function in formula.atoms(Sf, Cdf):
+            least, _ = program.laws[name_of(function.args[0])].support()
+            if sign_of(least - time) in (0, 1):
+                known[function] = sympy.S.One if isinstance(function, Sf) else sympy.S.Zero
+        return sympy.S(formula.xreplace(known))
+
+    estimates = program.estimates(dict(enumerate(map(at_the_time, formulas))), digits).values()
+    if None in estimates:
+        raise Unsolved(_NO_VALUE)
+    return [(estimate.value, estimate.error) for estimate in estimates if estimate]
+
+
+def _means(
+    program: Program, piece: Expr, times: Sequence[Expr], arithmetic: Arithmetic
+) -> Iterator[tuple[Expr, _WithError]]:
+    """The mean from 0 to each of the rising times, given the integral over one `piece`."""
     total = before = arithmetic.exact(0)
-    means: dict[Expr, Ball | None] = {}
-    with np.errstate(all="ignore"):
-        for time in times:
-            if time == 0:
-                means[time] = None
-                continue
+    for time in times:
+        with np.errstate(all="ignore"):
             now, inverse = program.run({0: time, 1: 1 / time}, arithmetic, {}).values()
-            total = arithmetic.add([total, program.run({0: piece}, arithmetic, {_FROM: before, _TO: now})[0]])
-            means[time], before = arithmetic.multiply(total, inverse), now
-    return means
+            total = arithmetic.add(
+                [total, program.run({0: piece}, arithmetic, {_FROM: before, _TO: now}, lowered=True)[0]]
+            )
+            value, error = arithmetic.multiply(total, inverse)
+        before = now
+        yield time, (Decimal(str(value)), Decimal(str(error)))

@@ -108,7 +108,7 @@ class StartCalls:
         self._require_up(FAILURE_TIME)
         body = self.environment.value(call.args[0], {**names, FAILURE_TIME: _FAILURE_TIME})
         terms = []
-        for term in sympy.Add.make_args(sympy.expand(body, power_exp=False)):
+        for term in sympy.Add.make_args(sympy.expand(body)):
             factor, power = _split(term)
             base, order = sympy.powsimp(power).as_base_exp()
             is_moment = base == _FAILURE_TIME and self._is_of_parameters(order)

@@ -1,7 +1,7 @@
 """The law at the time t of a small Markov chain, as a sum of terms c·tᵏ·exp(−at).
 
 The forward equations p′ = pQ are solved one communicating class after another, each after those that flow into it.
-Let Q be the generator within a class, −a₁, …, −aₙ its eigenvalues, and g(t) the flow into it. Then p = y₁ + … + yₙ, with
+Let Q be a class's own generator, −a₁, …, −aₙ its eigenvalues, and g(t) the flow into it. Then p = y₁ + … + yₙ, with
 
     y₁′ = −a₁·y₁ + g,  y₁(0) = p(0),        yₖ₊₁′ = −aₖ₊₁·yₖ₊₁ + yₖ·(Q + aₖI),  yₖ₊₁(0) = 0,
 
@@ -14,7 +14,7 @@ coefficients", 1966.
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import TypeAlias
 
 import sympy
@@ -55,8 +55,8 @@ def markov_curves(dynamics: Dynamics, regime: Regime) -> dict[Discrete, Series]:
     for members, own in zip(classes, rates, strict=True):
         chances |= _in_a_class(generator, members, own, chain.start, chances)
     by_state: dict[Discrete, list[Series]] = defaultdict(list)
-    for index, (state, _) in enumerate(chain.states):
-        by_state[state].append(chances[index])
+    for index, (discrete, _) in enumerate(chain.states):
+        by_state[discrete].append(chances[index])
     return {state: total_of(terms) for state, terms in by_state.items()}
 
 
@@ -82,7 +82,7 @@ def _in_a_class(
     first = rates[0]
     term = {j: total_of([{(first, 0): start.get(j, sympy.S.Zero)}, convolve(first, flow(earlier, j))]) for j in members}
     terms = [term]
-    for before, rate in zip(rates, rates[1:], strict=False):
+    for before, rate in pairwise(rates):
         term = {j: total_of([convolve(rate, combine([(1, flow(term, j)), (before, term[j])]))]) for j in members}
         terms.append(term)
     return {j: total_of(term[j] for term in terms) for j in members}

@@ -49,8 +49,8 @@ ONE_TIME = Question(("mesh",))
 MOMENT = Question(("mesh",))
 
 # In numbers, at given times.
-CURVES = Question(("uniformisation", "survival functions", "mesh", "simulation"))
-RELIABILITY_WITHOUT_NOISE = Question(("uniformisation", "survival functions", "mesh"))
+CURVES = Question(("survival functions", "uniformisation", "mesh", "simulation"))
+RELIABILITY_WITHOUT_NOISE = Question(("survival functions", "uniformisation", "mesh"))
 LAW_OF_A_STAY = Question(("mesh",))
 
 # The solvers that remain when the user forces a method. "auto" keeps all.
@@ -74,6 +74,6 @@ def solvers_for(question: Question, method: str) -> list[str]:
     """The names of the solvers to try, in order.
 
     >>> solvers_for(CURVES, "exact")
-    ['uniformisation', 'survival functions']
+    ['survival functions', 'uniformisation']
     """
     return [name for name in question.solvers if method == "auto" or name in FORCED[method]]

@@ -47,7 +47,9 @@ def with_counter(system: System, rate: Expr, top: int) -> System:
         system,
         variables=(*system.variables, Variable(_COUNT, 0, {}, hidden=True)),
         clocks=(*system.clocks, tick),
-        random_start=tuple(Outcome(o.probability, (*o.assignments, (_COUNT, constant(0)))) for o in system.random_start),
+        random_start=tuple(
+            Outcome(o.probability, (*o.assignments, (_COUNT, constant(0)))) for o in system.random_start
+        ),
     )
     values = {**system.values, _TICK: rate}
     counted.preset(values=values, laws={**system.laws, _TICK: make_law(law, values)})

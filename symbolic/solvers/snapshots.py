@@ -15,13 +15,14 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
+from math import comb, prod
 
 import networkx as nx
 import sympy
 
 from semimarkov.symbolic.calculus.lowering import explicit
 from semimarkov.symbolic.errors import TooLarge, Unsolved, Unsupported
-from semimarkov.symbolic.functions import Above, Cdf, Expr, Sf, Variate, zero
+from semimarkov.symbolic.functions import Above, Cdf, Expr, LawFunction, Sf, Variate, zero
 from semimarkov.symbolic.modelling.exponential_polynomials import series_at
 from semimarkov.symbolic.modelling.laws import Exponential
 from semimarkov.symbolic.modelling.syntax import Node
@@ -37,6 +38,7 @@ from semimarkov.symbolic.solvers.renewed import RENEWAL, Stopped, renewals, rene
 from semimarkov.symbolic.solvers.twins import once_for_like_parts
 
 _STATES_OF_A_PART = 200  # with more, the parts are not searched for a way back from a failure
+_MOST_TERMS = 200  # of a sum of exponentials that is integrated term by term
 _LARGEST_FORMULA = 20_000  # operands, when the steps of a composition are written as one formula
 
 
@@ -180,6 +182,21 @@ def in_one_formula(value: Expr, definitions: Mapping[Expr, Expr]) -> Expr:
         if sizes[symbol] <= _LARGEST_FORMULA:
             written[symbol] = step.xreplace(written)
     return value.xreplace(written)
+
+
+def is_short_sum(curve: Expr, t: Expr) -> bool:
+    """Whether a curve is elementary, and has so few terms in t after multiplying out that they can be integrated."""
+
+    def terms(node: Expr) -> int:
+        if not node.has(t):
+            return 1
+        if node.is_Add or node.is_Mul:
+            return (sum if node.is_Add else prod)(map(terms, node.args))
+        if isinstance(node, sympy.Pow) and node.exp.is_Integer and node.exp > 0:
+            return comb(terms(node.base) + int(node.exp) - 1, int(node.exp))
+        return 1
+
+    return not curve.has(LawFunction) and terms(curve) <= _MOST_TERMS
 
 
 def _graph(dynamics: Dynamics, _: Regime) -> Occupancy:
