@@ -27,6 +27,7 @@ from semimarkov.numeric.formulas.reals import Floats, as_floats
 from semimarkov.symbolic.ageing.renewal import ForwardEquations, Integrals
 from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.functions import Expr
+from semimarkov.symbolic.process.tails import InfiniteMean
 
 FLOOR = 1e-25  # a smaller chance or count has only an absolute accuracy, the tolerance times this
 _NEGLIGIBLE = 1e-36  # what may be left out at the end of an infinite stage, as a share of each total
@@ -36,9 +37,12 @@ _REACH = 660  # the largest |log| of a distance, within the range of doubles
 _WIDEST_STEP = 8.0  # in the logarithm of the distance
 _NARROWEST_STEP = 1e-9
 _MOST_STEPS = 3000  # in one stage; it limits the time spent on equations that do not settle
+_FAR_OUT = 40  # beyond the median length of a stage, in its logarithm; no simulation sees such times
+_STILL_GROWING = 1e-3  # the share of a total that is added there while the time grows by the factor e
 _ROUNDINGS = 50  # of a step, for each jump in it; the tolerance cannot be smaller
 
 _NO_DIGITS = "the forward equations in the age cannot be solved in double precision"
+_INFINITE = "the mean time or number of firings between two renewals is infinite, as far as can be computed"
 
 
 class _Progress(NamedTuple):
@@ -151,13 +155,17 @@ class _Crossing:
         """
         top = min(_REACH, math.log(side.reach) + math.log(_SLIVER)) if side.reach < math.inf else _REACH
         logarithms = np.arange(-_REACH, top, 1.0)
-        distances = np.exp(logarithms)
-        values = self.along.at(distances, roughly=True)
-        amounts = np.nan_to_num(values.rates * distances, nan=np.inf)
-        fallen = abs(values.survivals - values.survivals[:, :1])
-        firings = np.nan_to_num(np.fmax(amounts * self.weights.max(axis=1)[:, None], fallen).max(axis=0), nan=np.inf)
-        usable = np.flatnonzero(np.isfinite(firings))
-        if len(usable) < 2 or firings[usable[0]] > _WIDEST_SLIVER:
+        for roughly in (True, False):
+            values = self.along.at(np.exp(logarithms), roughly)
+            amounts = values.rates * np.exp(logarithms)
+            nearest = np.isfinite(values.survivals).all(axis=0).argmax()
+            fallen = abs(values.survivals - values.survivals[:, nearest, None])
+            firings = np.maximum(amounts * self.weights.max(axis=1)[:, None], fallen).max(axis=0)
+            usable = np.flatnonzero(np.isfinite(firings))
+            if len(usable) > 1 and firings[usable[0]] <= _WIDEST_SLIVER:
+                break
+            logarithms = logarithms[logarithms < 0] if side.reach == math.inf else logarithms
+        else:
             raise Unsolved(_NO_DIGITS)
         place = usable[max(1, int((np.maximum.accumulate(firings[usable]) <= _SLIVER).sum()) - 1)]
         power = np.log(amounts[:, place] / amounts[:, place - 1])
@@ -173,26 +181,25 @@ class _Crossing:
         survivals = self.along.at(np.exp([logarithm])).survivals[:, 0]
         return as_floats(progress.chances * [survivals[sorted(rows)].prod() for rows in self.factors])
 
-    def _is_over(self, before: _Progress, after: _Progress, logarithm: float) -> bool:
-        """Whether no chance is left, and the last step has added nothing to the totals."""
-        left = float(abs(self._chances(after, logarithm)).sum())
-        if left > _NEGLIGIBLE or left * math.exp(logarithm) > _NEGLIGIBLE * after.totals[0].sum():
-            return False
-        return bool((before.totals == after.totals).all())
-
     def _march(self, progress: _Progress, start: float, stop: float) -> _Progress:
         """From one logarithm of the distance to another; towards ∞, until nothing is left."""
         width, direction = 1.0, math.copysign(1, stop - start)
+        median, diverges = math.inf, False
         while start != stop:
             self.steps += 1
             if self.steps > _MOST_STEPS or width < _NARROWEST_STEP or start > _REACH:
-                raise Unsolved(_NO_DIGITS)
+                raise InfiniteMean(_INFINITE) if diverges else Unsolved(_NO_DIGITS)
             end = stop if width >= abs(stop - start) else start + direction * width
             after, error = self._tried(progress, start, end - start)
             width = min(_WIDEST_STEP, abs(end - start) * _change_of_width(error))
             if error <= 1:
-                if stop == math.inf and self._is_over(progress, after, end):
-                    return _Progress(0 * after.chances, after.totals)
+                if stop == math.inf:
+                    left = float(abs(self._chances(after, end)).sum())
+                    if _is_over(progress, after, left, end):
+                        return _Progress(0 * after.chances, after.totals)
+                    median = min(median, end) if left < 1 / 2 else median
+                    growth = (after.totals - progress.totals) / (end - start)
+                    diverges = end > median + _FAR_OUT and bool((growth > _STILL_GROWING * after.totals).any())
                 progress, start = after, end
         return progress
 
@@ -209,6 +216,13 @@ class _Crossing:
                 progress = self._to_first_order(self._march(progress, math.log(side.reach), near), amounts, survivals)
                 ends = self._chances(progress, near)
         return progress.totals, ends
+
+
+def _is_over(before: _Progress, after: _Progress, left: float, logarithm: float) -> bool:
+    """Whether no chance is `left`, and the last step has added nothing to the totals."""
+    if left > _NEGLIGIBLE or left * math.exp(logarithm) > _NEGLIGIBLE * after.totals[0].sum():
+        return False
+    return bool((before.totals == after.totals).all())
 
 
 def _change_of_width(error: float) -> float:
