@@ -13,6 +13,13 @@ rate q has k events during the clock's time,
 
 No term is negative, so small chances keep their digits.
 
+A fixed time T may hold very many steps, as a year between proof tests does beside repairs of hours. The series is then
+summed only for T/2ⁿ, and the time is doubled n times. With E(t) = exp(Qt) and M(t) = ∫₀ᵗ E(u) du,
+
+    E(2t) = E(t)·E(t),    M(2t) = M(t) + M(t)·E(t),
+
+which has no negative term either.
+
 Reference: German, Performance Analysis of Communication Systems: Modeling with Non-Markovian Stochastic Petri Nets,
 2000, where the aₖ are called the α-factors.
 """
@@ -24,11 +31,11 @@ from itertools import accumulate
 import numpy as np
 
 from semimarkov.numeric.chains.algebra import Array, Flows, time_before_leaving
-from semimarkov.numeric.chains.poisson import events_during, has_closed_form
+from semimarkov.numeric.chains.poisson import events_during, has_closed_form, time_to_go
 from semimarkov.numeric.formulas.precision import to_decimal
 from semimarkov.numeric.results.estimate import rounding_to
 from semimarkov.symbolic.errors import Unsolved
-from semimarkov.symbolic.modelling.laws import Law
+from semimarkov.symbolic.modelling.laws import Deterministic, Law
 from semimarkov.symbolic.process.markov import MarkovChain, Passage
 
 _MOST_STATES_WITH_PAUSES = 500  # pauses are removed with dense matrices, at a cost that grows as the cube
@@ -37,6 +44,7 @@ _FIRST_TERMS = 32  # of the series; their number then doubles until it is enough
 _FIRST_TERMS_BY_QUADRATURE = 256  # each doubling integrates the aₖ anew, so such a law starts with more
 _MOST_TERMS = 2**15  # a longer series is left to the mesh
 _MOST_ENTRIES = 2e7  # of all the vectors p(0)Pᵏ together, which are kept in memory
+_STEPS_OF_A_SHORT_TIME = 2  # at most so many on average; such a time is not halved again
 _MOST_MULTIPLICATIONS: dict[type, float] = {object: 2e7, float: 1e9}  # some seconds, in decimals and in doubles
 
 
@@ -61,8 +69,8 @@ class Passages:
         discrete, _ = self.chain.states[states[0]]
         law = self.chain.dynamics.law(clock, discrete)
         assert law is not None
-        if not law.has_finite_moment(2):
-            raise Unsolved(f"the law of {clock} is not known to have a finite variance")
+        if not law.has_finite_moment(1):
+            raise Unsolved(f"the law of {clock} is not known to have a finite mean")
         flows, leaving, starts = self._generator([*running, *paused], entries)
         if paused:
             times, ends = self._with_pauses(law, flows.dense(), leaving, starts, len(running))
@@ -109,7 +117,7 @@ class Passages:
         """The two series. All the weight that is left after the last term is given to that term.
 
         That is right if little weight is left, or if p has settled. p has settled if its latest drift would not matter
-        even if it went on for as long as the clock may still run. That time is the mean residual life E X²/(2·E X),
+        even if it went on for as long as the clock may still run. That is `time_to_go`,
         which a long tail makes far greater than the mean. A drift below the rounding of one step would go unseen, so
         the steps get as many more digits as that time has.
         """
@@ -121,13 +129,16 @@ class Passages:
         q = Decimal((flows.outflow() + leaving).max()) * _ABOVE_THE_FASTEST
         if q == 0:  # nothing else happens, and any rate will do
             q = 1 / mean
-        steps_to_go = q * to_decimal(law.moment(2)) / (2 * mean)
+        steps_to_go = q * time_to_go(law)
         self.longest = max(self.longest, steps_to_go)
         finer = rounding_to(decimal.getcontext().prec + max(steps_to_go.adjusted(), 0))
         with decimal.localcontext(finer):
             staying = (1 - (flows.outflow() + leaving) / self._number(q))[:, None]
             steps = flows._replace(rates=flows.rates / self._number(q))
         multiplications_in_a_step = starts.shape[1] * (len(flows.rates) + 3 * flows.size)
+        halvings = int(q * mean / _STEPS_OF_A_SHORT_TIME).bit_length()
+        multiplications_to_double = halvings * flows.size**3
+        may_double = self.kind is object and halvings > 0 and multiplications_to_double < _MOST_MULTIPLICATIONS[object]
         powers = [starts]
         terms = _FIRST_TERMS if has_closed_form(law) else _FIRST_TERMS_BY_QUADRATURE
         while terms * multiplications_in_a_step < _MOST_MULTIPLICATIONS[self.kind]:
@@ -144,7 +155,21 @@ class Passages:
             if terms > _MOST_TERMS or len(powers) * starts.size > _MOST_ENTRIES:
                 break
             terms *= 2
+            if isinstance(law, Deterministic) and may_double and terms * multiplications_in_a_step > multiplications_to_double and terms < q * mean:
+                return self._doubled(law, halvings, flows, leaving, starts)
         raise Unsolved("too many phases pass during one run of the clock that is not phase-type")
+
+    def _doubled(self, law: Deterministic, halvings: int, flows: Flows, leaving: Array, starts: Array) -> tuple[Array, Array]:
+        """Each doubling also doubles the relative errors, so the short time gets that many more digits."""
+        growth = 2**halvings
+        with decimal.localcontext(rounding_to(decimal.getcontext().prec + len(str(growth)))):
+            short = Passages(self.chain, self.kind, self.tolerance / growth)
+            identity = np.eye(flows.size, dtype=int).astype(object) * Decimal(1)
+            times, ends = short._uniformised(Deterministic(law.value / growth), flows, leaving, identity)
+            times = times @ starts
+            for _ in range(halvings):
+                times, ends = times + ends @ times, ends @ ends
+            return times, ends @ starts
 
     def _weights(self, law: Law, q: Decimal, mean: Decimal, terms: int) -> Array:
         """A row for the times, which sums to the mean, and a row for the ends, which sums to 1."""
