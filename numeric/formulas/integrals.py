@@ -67,7 +67,7 @@ _DECAY_LENGTHS = (1, 8)  # landmarks of exp(−λd), in units of 1/λ
 _CACHED_PROFILES = 256
 _CACHED_VALUES = 16  # of one moment or tail, for so many values of its law's symbols
 
-_Numbers: TypeAlias = tuple[tuple[Expr, Ball], ...]  # values of symbols, as a key of a cache
+_Numbers: TypeAlias = frozenset[tuple[Expr, Ball]]  # values of symbols, as a key of a cache
 
 
 def depth(node: Expr) -> int:
@@ -97,7 +97,7 @@ def needs_doubles(node: Expr, laws: Mapping[str, Law]) -> bool:
 
 
 def _numbers(symbols: Iterable[Expr], values: Values) -> _Numbers:
-    return tuple((symbol, values[symbol]) for symbol in symbols)
+    return frozenset((symbol, values[symbol]) for symbol in symbols)
 
 
 def _moment(compiler: Compiler, node: sympy.Integral) -> Compiled:
@@ -169,7 +169,7 @@ def places_of_mass(compiler: Compiler, law: Law, values: Values) -> list[Place]:
 
 
 def _profile_of(compiler: Compiler, function: Expr, corners: Iterable[Expr], values: Values, power: int) -> Profile:
-    numbers = tuple((s, Ball(float(values[s].value), 0.0)) for s in compiler.symbols_of(function) - {AGE})
+    numbers = frozenset((s, Ball(float(values[s].value), 0.0)) for s in compiler.symbols_of(function) - {AGE})
     return _profile(function, numbers, tuple(float(compiler(corner)(values).value) for corner in corners), power)
 
 

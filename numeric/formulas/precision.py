@@ -24,7 +24,7 @@ from semimarkov.numeric.formulas.law_functions import has_tails_by_quadrature
 from semimarkov.numeric.formulas.tabulation import NumericPart
 from semimarkov.numeric.results.estimate import Estimate, Method, known_digits, of_fraction, rounded
 from semimarkov.symbolic import limits
-from semimarkov.symbolic.calculus.lowering import Lowering
+from semimarkov.symbolic.calculus.lowering import InfiniteMoment, Lowering
 from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.functions import Expr, Tail, name_of
 from semimarkov.symbolic.modelling.laws import Law
@@ -58,7 +58,7 @@ class Program:
         self, laws: Mapping[str, Law], definitions: Mapping[Expr, Expr] | None = None, parts: Sequence[NumericPart] = ()
     ) -> None:
         self.laws, self.lower = laws, Lowering(laws)
-        self.definitions = {symbol: self.lower(value) for symbol, value in (definitions or {}).items()}
+        self.definitions = {symbol: self._lowered(value) for symbol, value in (definitions or {}).items()}
         self.parts = parts
         self._compilers: dict[Arithmetic, Compiler] = {}
         self._arithmetics: dict[int, Precise] = {}
@@ -72,6 +72,13 @@ class Program:
     def __getstate__(self) -> dict[str, object]:
         """A copy compiles anew, so it can go to another process or thread."""
         return {**vars(self), "_compilers": {}, "_arithmetics": {}}
+
+    def _lowered(self, expression: Expr) -> Expr:
+        """A formula that needs an infinite moment has no value, and the other formulas keep theirs."""
+        try:
+            return self.lower(expression)
+        except InfiniteMoment:
+            return sympy.nan
 
     def _depth(self, lowered: Expr) -> int:
         if lowered.is_Add or lowered.is_Mul or (isinstance(lowered, sympy.Pow) and lowered.exp.is_Integer):
@@ -87,7 +94,7 @@ class Program:
     def nesting(self, expression: Expr) -> int:
         """How deep the integrals go that are left for quadrature."""
         if expression not in self._nestings:
-            self._nestings[expression] = self._depth(self.lower(expression))
+            self._nestings[expression] = self._depth(self._lowered(expression))
         return self._nestings[expression]
 
     def run(
@@ -99,7 +106,7 @@ class Program:
         compiler, known = self._compilers[arithmetic], dict(values)
         for symbol, value in self.definitions.items():
             known[symbol] = compiler(value)(known)
-        return {key: compiler(e if lowered else self.lower(e))(known) for key, e in expressions.items()}
+        return {key: compiler(e if lowered else self._lowered(e))(known) for key, e in expressions.items()}
 
     def _tabulated(self, arithmetic: Precise) -> Values:
         values = {}
@@ -129,7 +136,7 @@ class Program:
         results: dict[Key, Estimate | None] = dict.fromkeys(expressions)
         pending = {}
         for key, expression in expressions.items():
-            lowered = self.lower(expression)
+            lowered = self._lowered(expression)
             if isinstance(lowered, sympy.Rational):
                 results[key] = of_fraction(lowered.p, lowered.q, digits)
             else:

@@ -44,6 +44,7 @@ _PRECISE_REACH = 10**5
 _ROUNDINGS_IN_DOUBLES = 32  # of a term of the rule, through its weight and the sum; eᵘ adds |u| more
 _DECAY = 0.7  # with a ratio q below this, the rest q/(1 − q) of a geometric series is less than 4q
 _NEGLIGIBLE = 100  # the rest beyond the panels must be this many times smaller than the tolerance
+_UNDERFLOW = 1e-150  # a smaller error of a value of 0 is what underflow leaves, times a power of the distance
 _NARROWEST_BEFORE_NOISE = 4  # on a narrower panel a slow decay would not be seen
 
 
@@ -174,8 +175,9 @@ class Quadrature:
                 width //= 2
                 continue
             panels.append(panel)
-            size = _size([panel]) + panel.change
-            near, far = (abs(half.value) for half in panel.halves[::direction])
+            floor = self.tolerance * _size(panels) + _UNDERFLOW if self.stops_at_noise else math.inf
+            near, far = (_height(half, floor) for half in panel.halves[::direction])
+            size = near + far + panel.change
             rest = None
             if far < _DECAY * near:
                 weight = 1 if far > 0 else 0  # an integrand that has ended leaves no doubt about the rest
@@ -220,6 +222,11 @@ class Quadrature:
 def _halved(low: Real, high: Real) -> tuple[Range, Range]:
     middle = (low + high) / 2
     return (low, middle), (middle, high)
+
+
+def _height(rule: Ball, floor: Real) -> Real:
+    """Where only a bound on the integrand is known, and is above the `floor`, that bound must decay."""
+    return rule.error if not abs(rule.value) > 0 and rule.error > floor else abs(rule.value)
 
 
 def _size(panels: Iterable[Panel]) -> Real:

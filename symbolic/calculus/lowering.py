@@ -5,6 +5,10 @@ are written out and integrated by the rules. Those drop the boundary terms at �
 the calculus cannot read is left for quadrature, with a mean written one variate at a time:
 
     E g(X, Y) = ∫ f(x)·E g(x, Y) dx,    as X and Y are independent.
+
+A law with a power tail has infinite moments. The rules then stop below them, so that E min(X, τ) does not become the
+difference of two infinite means. What is infinite raises `InfiniteMoment`, and never becomes sympy's ∞, which would
+swallow any other term that diverges.
 """
 
 from collections import defaultdict
@@ -14,16 +18,18 @@ from math import prod
 
 import sympy
 
-from semimarkov.symbolic.calculus.affine import Affine, OutsideCalculus, coordinate
+from semimarkov.symbolic.calculus.affine import Affine, OutsideCalculus, bound, coordinate
 from semimarkov.symbolic.calculus.convergence import Convergence, Sign, convergence, evident_sign
 from semimarkov.symbolic.calculus.reading import OPAQUE, law_of, read, read_node
+from semimarkov.symbolic.calculus.regions import bounds
 from semimarkov.symbolic.calculus.renewal import renewal_density
-from semimarkov.symbolic.calculus.rules import insert_laws, is_elementary, simplify
+from semimarkov.symbolic.calculus.rules import insert_laws, is_elementary, is_too_high, simplify, simplify_within
 from semimarkov.symbolic.calculus.signs import Facts
 from semimarkov.symbolic.calculus.terms import Powers, Sum, Term, components
 from semimarkov.symbolic.calculus.writing import Writer
 from semimarkov.symbolic.errors import Undefined
 from semimarkov.symbolic.functions import (
+    Above,
     Cdf,
     Expectation,
     Expr,
@@ -55,6 +61,19 @@ class Divergent(Undefined):
         return "a mean or an integral diverges for these laws"
 
 
+class InfiniteMoment(Divergent):
+    """A moment of a law, or a mean or an integral that grows as one does, is infinite."""
+
+    def __init__(self, node: Expr, law: str, order: int) -> None:
+        super().__init__(node)
+        self.args = node, law, order  # so that it can be pickled
+        self.law, self.order = law, order
+
+    def __str__(self) -> str:
+        moment = "mean" if self.order == 1 else f"moment of order {self.order}"
+        return f"the law of {self.law} has an infinite {moment}"
+
+
 class Lowering:
     """With `always`, every elementary law is written out, even in an integral that remains.
 
@@ -78,12 +97,57 @@ class Lowering:
         if isinstance(node, Expectation):
             base, order = node.args[0].as_base_exp()
             if isinstance(base, Variate) and order.is_Integer and order > 0:
+                self._require_finite(node, law_of(base), int(order))
                 law = self.laws.get(law_of(base))
                 return node if law is None else law.moment(int(order))
+        if isinstance(node, Tail):
+            self._require_finite(node, law_of(node.args[0]), int(node.args[1]))
         if isinstance(node, Expectation | sympy.Integral):
             return self._integrated(node)
         args = [self(arg) for arg in node.args]
         return node if all(new is old for new, old in zip(args, node.args, strict=True)) else node.func(*args)
+
+    def _is_finite(self, name: str, level: int) -> bool:
+        """A moment that depends on a symbol counts as finite. Its formula has no value wherever it is not."""
+        return level < 1 or name not in self.laws or self.laws[name].has_finite_moment(level) is not False
+
+    def _require_finite(self, node: Expr, name: str, order: int) -> None:
+        if not self._is_finite(name, order):
+            raise InfiniteMoment(node, name, order)
+
+    def _simplified(self, total: Sum, origin: Expr) -> Sum:
+        """Raises `OutsideCalculus` if some of the terms diverge, but the sum need not."""
+        highest = max((_highest_level(term) for term, _ in total), default=0)
+        if all(self._is_finite(atom.law, highest) for term, _ in total for atom in term.atoms):
+            return simplify(total)
+        result = simplify_within(total, self._is_finite)
+        infinite = [(term, c, moment) for term, c in result if (moment := self._infinite_moment(term))]
+        if not infinite:
+            return result
+        signs = {self.sign(self(c)) if self._cannot_vanish(term) else None for term, c, _ in infinite}
+        if signs in ({1}, {-1}):
+            raise InfiniteMoment(origin, *infinite[0][2])
+        raise OutsideCalculus("terms that diverge may cancel")
+
+    def _infinite_moment(self, term: Term) -> tuple[str, int] | None:
+        """The law and the order of a moment that makes a factor of the term infinite."""
+        for atom in term.atoms:
+            if not self._is_finite(atom.law, atom.level):
+                return atom.law, atom.level
+        for part in components(term)[1]:
+            if part.rank == len(part.atoms) == 1 and not part.exponent and not all(bounds(part.region, bound(0))[:2]):
+                (atom,) = part.atoms
+                if is_too_high(part, bound(0), atom, self._is_finite):
+                    return atom.law, atom.level + dict(part.powers).get(bound(0), 0) + 1
+        return None
+
+    def _cannot_vanish(self, term: Term) -> bool:
+        """Whether the factors that stand beside an infinite one are known to be positive."""
+        outside, integrals = components(term)
+        if outside.region or outside.powers or len(integrals) > 1:
+            return False
+        laws = (self.laws.get(atom.law) for atom in term.atoms)
+        return len(term.atoms) == 1 or all(law and law.has_full_support for law in laws)
 
     def _integrated(self, node: Expr) -> Expr:
         with suppress(OutsideCalculus):
@@ -92,7 +156,7 @@ class Lowering:
             if case is Convergence.NEVER:
                 raise Divergent(node)
             if case is not Convergence.UNKNOWN:
-                return self._of_sum(simplify(total), node, insert=True)
+                return self._of_sum(self._simplified(total, node), node, insert=True)
         integral = self._by_quadrature(node)
         with suppress(OutsideCalculus):
             if self._diverges(node if isinstance(node, sympy.Integral) else integral):
@@ -116,7 +180,8 @@ class Lowering:
             for integral in integrals:
                 single = Sum([(integral, sympy.S.One)])
                 if insert and (laws := self._exact_laws(integral)):
-                    factors.append(self._of_sum(simplify(insert_laws(single, laws)), origin, insert=False))
+                    written = self._simplified(insert_laws(single, laws), origin)
+                    factors.append(self._of_sum(written, origin, insert=False))
                 else:
                     factors.append(write(single))
             terms.append(sympy.Mul(*factors))
@@ -158,6 +223,11 @@ class Lowering:
         return sympy.Integral(density * self(Expectation(_drawn(body, variate, draw))), (draw, 0, sympy.oo))
 
 
+def _highest_level(term: Term) -> int:
+    """No rule raises an atom of the term above this."""
+    return max((atom.level for atom in term.atoms), default=0) + term.rank + sum(k for _, k in term.powers)
+
+
 def _drawn(node: Expr, variate: Expr, draw: Expr) -> Expr:
     """Put a value for a variate, but not where it names a law or is averaged anew."""
     if node == variate:
@@ -177,7 +247,7 @@ def explicit(expression: Expr, laws: Mapping[str, Law]) -> Expr:
         if law is None or not point.is_nonnegative or isinstance(node, Tail):
             continue
         survival = law.survival(t)
-        if survival is None or (isinstance(node, Pdf) and survival.has(*OPAQUE)):
+        if survival is None or (isinstance(node, Pdf) and survival.has(*OPAQUE, Above)):
             continue
         if isinstance(node, Pdf):
             value = -survival.diff(t)

@@ -182,11 +182,12 @@ class _Normaliser:
         return {_NO_INTEGRALS: Sum.constant(value)}
 
     def with_moments(self, key: Integrals, outside: Sum) -> Form:
-        """Put in the moments of the known laws."""
+        """Put in the moments of the known laws. One that is infinite stays an unknown."""
         kept = []
         for integral, count in key:
             order = _moment_order(integral)
-            if order is not None and (law := self.laws.get(integral.atoms[0].law)) is not None:
+            law = None if order is None else self.laws.get(integral.atoms[0].law)
+            if order is not None and law is not None and law.has_finite_moment(order) is not False:
                 outside = outside.scaled(sympy.expand_func(law.moment(order).doit()) ** count)
             else:
                 kept.append((integral, count))

@@ -1,7 +1,8 @@
 """The rewrite rules. Each keeps the value of a sum for all laws, and `simplify` applies them in order.
 
 Every term decays in every direction in which its region is unbounded (`converges`). The rules preserve
-this, which is why boundary terms at infinity vanish and the order of integration is free.
+this, which is why boundary terms at infinity vanish and the order of integration is free. That holds for laws whose
+moments are finite. For any other law, `integrate` is told the highest level that is finite, and never goes above it.
 """
 
 from collections import Counter
@@ -28,9 +29,13 @@ from semimarkov.symbolic.calculus.terms import DENSITY, SURVIVAL, Atom, RenewalO
 from semimarkov.symbolic.functions import Expectation, Expr, Variate
 from semimarkov.symbolic.modelling.exponential_polynomials import series_at_level
 from semimarkov.symbolic.modelling.laws import Deterministic, Law, Uniform
+from semimarkov.symbolic.modelling.shifted_law import Shifted
 
 Log: TypeAlias = list[tuple[str, Sum]]
 """The name of each rule that changed a sum, with the result."""
+
+FiniteLevels: TypeAlias = Callable[[str, int], bool]
+"""Whether the law of this name may be used at this level, which is finite only if its moment of that order is."""
 
 
 def change_variables(term: Term, coefficient: Expr, order: Sequence[Atom] = ()) -> list[tuple[Term, Expr]]:
@@ -85,26 +90,33 @@ def _between_limits(term: Term, coefficient: Expr, variable: Var) -> Iterator[tu
         yield from transformed(face, sign * coefficient, {**names, variable: limit.substitute(names)})
 
 
-def _easiest_variable(term: Term, through_atoms: bool) -> Var | None:
+def is_too_high(term: Term, variable: Var, atom: Atom, is_finite: FiniteLevels) -> bool:
+    """Whether integrating the atom, by parts with the variable's power, leads to a level that is infinite."""
+    return not is_finite(atom.law, atom.level + dict(term.powers).get(variable, 0) + 1)
+
+
+def _easiest_variable(term: Term, through_atoms: bool, is_finite: FiniteLevels | None) -> Var | None:
     """The variable with the fewest limits among those that have an antiderivative."""
     candidates = []
     for variable in term.bound_variables:
         held = [atom for atom in term.atoms if atom.argument.coefficient(variable)]
         if any(isinstance(atom.law, RenewalOf) for atom in held):
             continue  # a renewal density has no tail integral
+        if is_finite and any(is_too_high(term, variable, atom, is_finite) for atom in held):
+            continue
         if not held or (through_atoms and len(held) == 1 and term.rate(variable) == 0):
             lower, upper, _ = bounds(term.region, variable)
             candidates.append((len(lower) + len(upper), len(held), variable))
     return min(candidates)[2] if candidates else None
 
 
-def integrate(total: Sum, through_atoms: bool = True) -> Sum:
+def integrate(total: Sum, through_atoms: bool = True, is_finite: FiniteLevels | None = None) -> Sum:
     """Carry out every integral whose variable stands in at most one atom, in whatever order is simplest."""
     done: list[tuple[Term, Expr]] = []
     while total:
         remaining: list[tuple[Term, Expr]] = []
         for term, c in shift(total):
-            variable = _easiest_variable(term, through_atoms)
+            variable = _easiest_variable(term, through_atoms, is_finite)
             if variable is None:
                 done.append((term, c))
                 continue
@@ -231,8 +243,15 @@ def simplify(total: Sum, log: Log | None = None) -> Sum:
     return total
 
 
+def simplify_within(total: Sum, is_finite: FiniteLevels) -> Sum:
+    """`simplify`, for laws of which some moments are infinite."""
+    return values_at_zero(integrate(renewal_equation(shift(total)), is_finite=is_finite)).pruned()
+
+
 def is_elementary(law: Law | None) -> bool:
     """Whether the law is piecewise a sum of c·tᵏ·exp(−λt), a class in which every integral can be done."""
+    if isinstance(law, Shifted):
+        return law.base.series is not None
     return law is not None and (isinstance(law, Uniform | Deterministic) or law.series is not None)
 
 
@@ -249,6 +268,14 @@ def law_function(law: Law, argument: Affine, level: int) -> Sum:
         if level < SURVIVAL:
             raise OutsideCalculus("a deterministic law has no density")
         return ramp(law.value, level)
+    if isinstance(law, Shifted):
+        later = argument - to_affine(law.shift)
+        if later == ZERO:
+            return law_function(law.base, ZERO, level)
+        # Before the shift s, the level k is E[(s − t + X)ᵏ]/k!, by the binomial theorem.
+        moments = [law.base.moment(j) / factorial(j) if j else sympy.S.One for j in range(level + 1)]
+        before = Sum.total(ramp(law.shift, level - j).scaled(moment) for j, moment in enumerate(moments))
+        return before + Sum.where(later) * law_function(law.base, later, level)
     assert law.series is not None
     return Sum.total(
         (Sum.power(argument, k) * Sum.exponential(-rate, argument)).scaled(c)

@@ -22,6 +22,7 @@ from semimarkov.symbolic.functions import (
     Greatest,
     LawFunction,
     Least,
+    Pdf,
     Sf,
     Tail,
     Time,
@@ -158,6 +159,8 @@ class Facts:
             return self.is_positive(node.args[0]) or (self.overlapping and node.has(Time)), True
         if isinstance(node, LawFunction):
             everywhere = self._has_full_support(node.args[0])
+            if isinstance(node, Pdf) and (law := self.laws.get(law_of(node.args[0]))) is not None:
+                everywhere = everywhere and law.has_positive_density
             return everywhere and (isinstance(node, Sf | Tail) or self.is_positive(node.args[-1])), True
         if isinstance(node, Expectation):
             return self.is_positive(node.args[0]) or self._can_happen(node.args[0]), self.is_nonnegative(node.args[0])

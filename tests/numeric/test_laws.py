@@ -6,8 +6,8 @@ A new law needs one line in `EXAMPLES`. All other true values follow from that l
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from decimal import Decimal
-from itertools import pairwise
+from decimal import Decimal, localcontext
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +16,13 @@ import sympy
 from scipy import integrate, linalg, optimize, stats
 from support import laws
 
-from semimarkov import Clock, InputError, Model, evaluate, simulate
+from semimarkov import Clock, InputError, Model, Unsupported, evaluate, simulate
 from semimarkov.numeric.chains.poisson import events_during, mixture_of
-from semimarkov.numeric.formulas.law_functions import bulk, kinks, level_formula
+from semimarkov.numeric.formulas.law_functions import bulk, is_given_freely, kinks, level_formula
 from semimarkov.numeric.formulas.precision import Program, to_floats
+from semimarkov.numeric.mesh.clocks import bulk_of
 from semimarkov.numeric.simulation.draws import draw
-from semimarkov.numeric.simulation.durations import duration_of, law_row
+from semimarkov.numeric.simulation.durations import duration_for, duration_of, law_row
 from semimarkov.symbolic.calculus.convergence import evident_sign
 from semimarkov.symbolic.functions import Pdf, Sf, Tail, Variate, time_symbol
 from semimarkov.symbolic.modelling.law_arguments import SCALE, Spelling
@@ -56,7 +57,8 @@ class Example(NamedTuple):
 
     def quantile(self, chance):
         """The time that is exceeded with this chance."""
-        return math.exp(optimize.bisect(lambda u: self.survival(math.exp(u)) - chance, -30, 30))
+        high = next(u for u in range(100) if self.survival(math.exp(u)) < chance)
+        return math.exp(optimize.bisect(lambda u: self.survival(math.exp(u)) - chance, -30, high))
 
 
 EXAMPLES = [
@@ -71,6 +73,20 @@ EXAMPLES = [
     Example("Hypoexponential(1, 3)", lambda t: 1.5 * math.exp(-t) - 0.5 * math.exp(-3 * t)),
     Example("Hyperexponential([0.2, 0.8], [0.5, 2])", lambda t: 0.2 * math.exp(-t / 2) + 0.8 * math.exp(-2 * t)),
     Example("PhaseType([1, 0], [[-3, 2], [1, -2]])", lambda t: linalg.expm(t * np.array([[-3, 2], [1, -2]]))[0].sum()),
+    Example("Rayleigh(scale=0.8)", stats.rayleigh(scale=0.8).sf),
+    Example("Normal(mean=1, sd=0.5)", stats.truncnorm(-2, math.inf, loc=1, scale=0.5).sf),
+    Example("Lomax(4.5, scale=3)", stats.lomax(4.5, scale=3).sf),
+    Example("Pareto(5, scale=0.8)", stats.pareto(5, scale=0.8).sf, corners=(0.8,)),
+    Example("Gompertz(shape=0.5, scale=2)", stats.gompertz(0.5, scale=2).sf),
+    Example("LogLogistic(5, scale=0.9)", lambda t: 1 / (1 + (t / 0.9) ** 5)),
+    Example("InverseGaussian(mean=1.2, shape=3)", stats.invgauss(0.4, scale=3).sf),
+    Example("Exponential(mean=0.7, shift=0.4)", stats.expon(0.4, 0.7).sf, corners=(0.4,)),
+    Example("Weibull(0.7, scale=0.6, location=0.25)", stats.weibull_min(0.7, 0.25, 0.6).sf, corners=(0.25,)),
+    Example("Survival(exp(-t/2 - t^2/4))", lambda t: math.exp(-t / 2 - t * t / 4)),
+    Example("Survival(min(1, exp(0.5 - t), exp(2 - 2*t)))", lambda t: math.exp(min(0, 0.5 - t, 2 - 2 * t)), (0.5, 1.5)),
+    Example("Survival(max(0, 1 - t^2/4))", lambda t: max(0, 1 - t * t / 4), corners=(2,)),
+    Example("Scipy('nakagami', 1.5, scale=1.2)", stats.nakagami(1.5, scale=1.2).sf),
+    Example("Scipy('triang', 0.25, loc=0.5, scale=2)", stats.triang(0.25, 0.5, 2).sf, corners=(0.5, 1, 2.5)),
 ]
 each_example = pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.text)
 
@@ -84,17 +100,12 @@ each_example_by_quadrature = pytest.mark.parametrize("example", [slow_if_cyclic(
 
 
 def value_of(expression, law):
-    return float(Program({"x": law}).estimates({"": expression}, 10)[""])
-
-
-def simulated_duration(law):
-    kind, row = law_row(law)
-    return duration_of(kind, np.array(to_floats(row)))
+    return float(Program({"x": law}).estimates({"": expression}, 9)[""])
 
 
 def test_every_law_and_every_name_has_an_example():
     assert set(LAWS) == {type(example.law) for example in EXAMPLES}
-    assert set(all_spellings()) == {example.text.partition("(")[0] for example in EXAMPLES}
+    assert {*all_spellings(), "Scipy"} == {example.text.partition("(")[0] for example in EXAMPLES}
 
 
 @each_example
@@ -154,6 +165,8 @@ def test_density_survival_and_tail_integrals(example):
 def test_the_bulk_is_where_the_mass_is(example):
     """The mean lies within two spreads of a centre."""
     places = [to_floats(place) for place in bulk(example.law)]
+    if is_given_freely(example.law):
+        places = [bulk_of(example.law)]
     if places or not example.law.is_bounded:
         assert any(abs(math.log(example.moment(1)) - centre) < 2 * spread for centre, spread in places)
 
@@ -171,7 +184,8 @@ def test_quadrature_finds_a_mass_of_one(example):
 def test_poisson_mixture(example):
     """More than k events come during X if X outlasts an Erlang time of k + 1 phases."""
     if mixture_of(example.law) is not None:
-        chances = events_during(example.law, Decimal(2), 6)
+        with localcontext(prec=12):
+            chances = events_during(example.law, Decimal(2), 6)
         for k in range(6):
             more = example.integral(lambda t, k=k: 2 * (2 * t) ** k * math.exp(-2 * t) / math.factorial(k))
             assert float(1 - sum(chances[: k + 1])) == pytest.approx(more, rel=1e-7)
@@ -180,7 +194,7 @@ def test_poisson_mixture(example):
 @each_example
 def test_draws_follow_the_law(example):
     """By the inequality of Dvoretzky, Kiefer and Wolfowitz, right draws fail with a chance below 10⁻⁴."""
-    duration, random, count = simulated_duration(example.law), np.random.default_rng(1), 5000
+    duration, random, count = duration_for(example.law), np.random.default_rng(1), 5000
     draws = np.array([draw(duration.kind, duration.row, 0, random) for _ in range(count)])
     for x in np.linspace(0.05, 5, 34):
         assert abs(np.mean(draws > x) - example.survival(x)) < 2.3 / math.sqrt(count)
@@ -193,7 +207,7 @@ def test_draws_follow_the_law(example):
 @each_example
 def test_the_simulators_tail(example):
     """The quantile may be rounded down by a quarter of the mean, so it is found from the excess."""
-    tail, exact = simulated_duration(example.law).tail(0.01), example.quantile(0.01)
+    tail, exact = duration_for(example.law).tail(0.01), example.quantile(0.01)
     if isinstance(example.law, Deterministic):
         assert tail == (0, 0, 0)
         return
@@ -202,18 +216,29 @@ def test_the_simulators_tail(example):
     assert tail.share_of_square == pytest.approx(example.integral(lambda t: 2 * t, q) / example.moment(2), rel=1e-5)
 
 
-@each_example_by_quadrature
-@pytest.mark.parametrize("method", ["exact", "phase-type", "numerical", "simulation"])
+def examples_with_methods():
+    """A Poisson mixture by Gauss's rule takes seconds. `test_poisson_mixture` checks each; one goes all the way."""
+    by_gauss = ("Normal", "Lomax", "Pareto", "Gompertz", "LogLogistic", "InverseGaussian", "Survival")
+    for example, method in product(EXAMPLES, ["exact", "phase-type", "numerical", "simulation"]):
+        is_costly = method == "phase-type" and example.text.startswith(by_gauss)
+        if not is_costly or example.text.startswith("Pareto"):
+            marks = [pytest.mark.slow] if is_costly or "PhaseType" in example.text else []
+            yield pytest.param(example, method, id=f"{method}-{example.text}", marks=marks)
+
+
+@pytest.mark.parametrize(("example", "method"), list(examples_with_methods()))
 def test_one_unit_by_each_method(example, method):
     """The unit fails at the end of its life X or at a shock of rate 1, so it is up for ∫ exp(−t)·F̄(t) dt."""
-    if method == "phase-type" and example.law.phases is None and mixture_of(example.law) is None:
-        pytest.skip("the law says that it has no Poisson mixture")
     clocks = {
         "life": Clock(example.text, when="d", then="d = 0"),
         "shock": Clock("Exponential(rate=1)", when="d", then="d = 0"),
         "repair": Clock("Exponential(rate=1)", when="not d", then="d = 1"),
     }
     model = Model(variables={"d": 1}, clocks=clocks, up="d")
+    if method == "phase-type" and example.law.phases is None and mixture_of(example.law) is None:
+        with pytest.raises(Unsupported, match="cannot solve this model"):
+            evaluate(model, method=method)
+        return
     if method == "simulation":
         found = simulate(model, events=50_000, measures=["availability"])["availability"]
         assert found.error < 0.005
