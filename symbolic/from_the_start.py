@@ -12,6 +12,7 @@ time to reach a set of states is the time to failure of the system that is down 
 Reference: Limnios and Oprişan, Semi-Markov Processes and Reliability, 2001.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -23,7 +24,7 @@ from semimarkov.symbolic import limits
 from semimarkov.symbolic.calculus.lowering import Lowering
 from semimarkov.symbolic.calculus.writing import spare_names
 from semimarkov.symbolic.errors import InputError, TooLarge, Undefined, Unsolved
-from semimarkov.symbolic.functions import Expr, sign_of, time_symbol
+from semimarkov.symbolic.functions import Expr, sign_of, time_symbol, zero
 from semimarkov.symbolic.modelling.interpreter import exact
 from semimarkov.symbolic.modelling.measure_calls import AT_A_TIME, MOMENT, moment_order
 from semimarkov.symbolic.modelling.syntax import Node
@@ -31,6 +32,7 @@ from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.process.codes import reserved_names
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, UntilFailure
 from semimarkov.symbolic.process.regime import Coincidence, Regime, within_regime
+from semimarkov.symbolic.process.tails import InfiniteMean
 from semimarkov.symbolic.solvers import snapshots
 from semimarkov.symbolic.solvers.averages import Averages
 from semimarkov.symbolic.solvers.closed_forms import solve_in_closed_form
@@ -42,6 +44,7 @@ from semimarkov.symbolic.solvers.snapshots import Snapshot
 
 _MOST_CLOCKS_TOGETHER = 30  # a renewal makes every part new, so they are solved together, at a fast growing cost
 _HIGHEST_ORDER = 100  # of a moment; the work grows as its square
+_MOST_OPERATIONS = 200  # in a coefficient that is worth factoring
 _TIME = time_symbol("<t>")
 _UNTIL_FAILURE = ("reliability", "unreliability")
 
@@ -185,7 +188,10 @@ class FromTheStart:
         return self.renewed_every_period(dynamics, regime, t)
 
     def renewed_every_period(self, dynamics: Stopped, regime: Regime, t: Expr) -> Occupancy:
-        return snapshots.renewed_every_period(dynamics, regime, t, self.solve)
+        try:
+            return snapshots.renewed_every_period(dynamics, regime, t, self.solve)
+        except Unsolved as reason:
+            raise Unsolved("no closed form is known for the state of this system at a given time") from reason
 
     def _laws(self, regime: Regime, stops: bool, subject: str, law: Callable[[Stopped], Snapshot]) -> list[Occupancy]:
         """The law of each independent part; or of the whole, if it `stops` at a failure that could be mended."""
@@ -255,6 +261,8 @@ class FromTheStart:
         infinite = Undefined("the system may never fail, so the mean is infinite")
         try:
             solution = self.solve(dynamics, regime)
+        except InfiniteMean as reason:
+            raise Undefined(f"{reason.cause}, so the mean is infinite") from reason
         except Undefined:
             raise infinite from None
         failures = renewals(solution) if is_random else solution.firings(e for e in solution.events if e.fails)
@@ -268,8 +276,10 @@ class FromTheStart:
     def _mean_time_to(self, regime: Regime, call: Node) -> Expr:
         try:
             return self._moment(regime.of(down_where(regime.system, call.args[0])), sympy.S.One, text_of(call))
-        except Undefined:
-            raise Undefined(f"{text_of(call)} is infinite, because such a state may never be reached") from None
+        except Undefined as reason:
+            slow = reason.__cause__
+            cause = slow.cause if isinstance(slow, InfiniteMean) else "such a state may never be reached"
+            raise Undefined(f"{text_of(call)} is infinite, because {cause}") from None
 
     def _eventually(self, regime: Regime, call: Node) -> Expr:
         """A history ends where the condition holds, or can no longer come to hold."""
@@ -324,4 +334,18 @@ def _integral(body: Expr, end: Expr, regime: Regime) -> Expr:
     taken = {*reserved_names(regime.system), *(symbol.name for symbol in body.atoms(sympy.Symbol))}
     variable = time_symbol(next(spare_names(taken, "tuv")))
     integral = sympy.Integral(body.xreplace({_TIME: variable}), (variable, 0, end))
-    return Lowering({})(integral) if snapshots.is_short_sum(body, _TIME) else integral
+    return _by_exponentials(Lowering({})(integral)) if snapshots.is_short_sum(body, _TIME) else integral
+
+
+def _by_exponentials(total: Expr) -> Expr:
+    """The sum with one term for each exponential function."""
+    coefficients: dict[Expr, Expr] = defaultdict(zero)
+    for term in sympy.Add.make_args(total):
+        factors = sympy.Mul.make_args(term)
+        exponent = sympy.Add(*(factor.args[0] for factor in factors if isinstance(factor, sympy.exp)))
+        coefficients[exponent] += sympy.Mul(*(factor for factor in factors if not isinstance(factor, sympy.exp)))
+
+    def short(value: Expr) -> Expr:
+        return sympy.factor(value) if value.free_symbols and sympy.count_ops(value) < _MOST_OPERATIONS else value
+
+    return sympy.Add(*(short(c) * sympy.exp(short(exponent)) for exponent, c in coefficients.items()))

@@ -11,7 +11,7 @@ from semimarkov.symbolic.errors import unknown
 from semimarkov.symbolic.functions import Expr, Within, time_symbol
 from semimarkov.symbolic.merging.asymptotic import Asymptotic
 from semimarkov.symbolic.merging.partition import Partition
-from semimarkov.symbolic.merging.stationary import Densities, MergedChain, merged_chain
+from semimarkov.symbolic.merging.stationary import MergedChain, merged_chain, sojourn_laws
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.process.regime import Coincidence
 from semimarkov.symbolic.solvers.closed_forms import solve_for_each_clock
@@ -47,22 +47,20 @@ class MergingCalls:
         return merged_chain(self._partition, self.environment.process(), solve_for_each_clock)
 
     @cached_property
-    def _densities(self) -> Densities:
-        return Densities(self._partition, self.environment.process())
-
-    @cached_property
     def _asymptotic(self) -> Asymptotic:
         return Asymptotic(self.environment.process(), self.context.fast)
 
-    def _classes(self, arguments: Sequence[Node]) -> list[str]:
+    def _classes(self, arguments: Sequence[Node], also: Sequence[str] = ()) -> list[str]:
+        known = [*self._merged.visits, *also]
         for argument in arguments:
-            if argument.kind != "text" or argument.name not in self._merged.visits:
-                raise unknown("class in quotes", argument.name or argument, self._merged.visits)
+            if argument.kind != "text" or argument.name not in known:
+                raise unknown("class in quotes", argument.name or argument, known)
         return [argument.name for argument in arguments]
 
     def _transition(self, call: Node, names: Names) -> Expr:
         check_arguments(call, [2], _USAGE)
-        source, target = self._classes(call.args)
+        (source,) = self._classes(call.args[:1])
+        (target,) = self._classes(call.args[1:], self._merged.absorbing)
         return written_out(sympy.S(self._merged.transition(source, target)), self._merged.definitions)
 
     def _mean_sojourn(self, call: Node, names: Names) -> Expr:
@@ -74,7 +72,7 @@ class MergingCalls:
         check_arguments(call, [2], _USAGE)
         (name,) = self._classes(call.args[:1])
         t = time_symbol("<t>")
-        law = self._densities.survival(name, t)
+        law = sojourn_laws(self._partition, self.environment.process(), [name], t)[name]
         time = self.environment.value(call.args[1], names)
         self.environment.restrict(Within(time, 1))
         return substitute(law, {t: time})

@@ -152,6 +152,8 @@ class StartCalls:
         except Unsolved as reason:
             self.unsolved.append(f"{to_text(quantity)} has no formula: {reason}")
         except Undefined as reason:
+            if quantity.kind == "mean_time_to":  # its reason names it
+                raise
             raise Undefined(f"{to_text(quantity)} has no value: {reason}") from None
         if quantity.kind in (MOMENT, "mean_time_to"):
             self.environment.require_finite(quantity)

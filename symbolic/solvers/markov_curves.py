@@ -65,8 +65,18 @@ def total_of(terms: Iterable[Series]) -> Series:
     total = combine([(1, series) for series in terms])
     if any(sympy.count_ops(c) > _MOST_OPERATIONS for c in total.values()):
         raise Unsolved("the formula of the Markov chain is too long")
-    short = {key: sympy.expand(sympy.radsimp(c)) if c.is_number else sympy.factor(c) for key, c in total.items()}
+    short = {key: _in_lowest_terms(c) for key, c in total.items()}
     return {key: c for key, c in short.items() if c != 0}
+
+
+def _in_lowest_terms(value: Expr) -> Expr:
+    """Roots leave the denominator if that makes it shorter. They must for a number, so that a zero is seen."""
+    if value.is_number:
+        return sympy.expand(sympy.radsimp(value))
+    forms = [sympy.factor(value)]
+    if any(not power.exp.is_Integer for power in value.atoms(sympy.Pow)):
+        forms.append(sympy.factor(sympy.expand(sympy.radsimp(forms[0]))))
+    return min(forms, key=sympy.count_ops)
 
 
 def _in_a_class(
