@@ -13,6 +13,7 @@ import numpy as np
 import sympy
 
 from semimarkov.numeric.formulas.arithmetic import Arithmetic, Ball, Doubles, Precise
+from semimarkov.numeric.formulas.hazards import through_hazards
 from semimarkov.numeric.formulas.law_functions import (
     POINT,
     After,
@@ -137,6 +138,8 @@ class Compiler:
             return lambda _: Ball(a.ratio(0), a.infinity)
         if isinstance(node, sympy.Integral):
             return self.integral(self, node)
+        if (rewritten := through_hazards(node, self.laws)) is not None:
+            return self(rewritten)
         if isinstance(node, LawFunction):
             return self._law_function(node)
         if isinstance(node, After):

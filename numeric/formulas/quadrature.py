@@ -48,7 +48,7 @@ _UNDERFLOW = 1e-150  # a smaller error of a value of 0 is what underflow leaves,
 _NARROWEST_BEFORE_NOISE = 4  # on a narrower panel a slow decay would not be seen
 
 
-class Panel(NamedTuple):
+class GaussPanel(NamedTuple):
     low: Real
     high: Real
     halves: tuple[Ball, Ball]
@@ -140,14 +140,14 @@ class Quadrature:
             results.append(Ball(total * half, (noise + rounding) * half))
         return results
 
-    def weighted_nodes(self, f: Integrand, panels: Iterable[Panel]) -> Iterator[tuple[Real, Real]]:
+    def weighted_nodes(self, f: Integrand, panels: Iterable[GaussPanel]) -> Iterator[tuple[Real, Real]]:
         """The distances at which a precise rule takes the integrand, each with its term of the sum."""
         for (low, high), _ in (half for panel in panels for half in panel.parts()):
             for x, weight in self._nodes:
                 distance = self.arithmetic.call("exp", (low + high) / 2 + (high - low) / 2 * x)
                 yield distance, f(distance).value * weight * distance * (high - low) / 2
 
-    def _panels(self, f: Integrand, ranges: Sequence[Range], wholes: Sequence[Ball] = ()) -> list[Panel]:
+    def _panels(self, f: Integrand, ranges: Sequence[Range], wholes: Sequence[Ball] = ()) -> list[GaussPanel]:
         """`wholes` are the rules on the ranges themselves, if they are known already."""
         halves = [half for low, high in ranges for half in _halved(low, high)]
         if wholes:
@@ -156,11 +156,11 @@ class Quadrature:
             rules = self.rules(f, [*halves, *ranges])
             rules, wholes = rules[: len(halves)], rules[len(halves) :]
         return [
-            Panel(low, high, (left, right), abs(left.value + right.value - whole.value))
+            GaussPanel(low, high, (left, right), abs(left.value + right.value - whole.value))
             for (low, high), left, right, whole in zip(ranges, rules[0::2], rules[1::2], wholes, strict=True)
         ]
 
-    def _extend(self, f: Integrand, panels: list[Panel], edge: Real, direction: int) -> Real:
+    def _extend(self, f: Integrand, panels: list[GaussPanel], edge: Real, direction: int) -> Real:
         """Add ever wider panels until they no longer count. Returns an estimate of what lies beyond them."""
         width = 1
         rest: Real | None = None  # None while the integrand does not decay
@@ -189,7 +189,7 @@ class Quadrature:
             edge, width = beyond, width * 2
         return self.arithmetic.infinity if rest is None else rest
 
-    def cover(self, f: Integrand, length: Real | None, landmarks: Iterable[float]) -> tuple[list[Panel], Real]:
+    def cover(self, f: Integrand, length: Real | None, landmarks: Iterable[float]) -> tuple[list[GaussPanel], Real]:
         """Panels for ∫ f from 0 to `length`, or to ∞, and an estimate of what lies beyond them.
 
         `landmarks` are the logarithms of distances at which f changes.
@@ -214,7 +214,7 @@ class Quadrature:
             panels += self._panels(f, ranges, [half for panel in coarse for half in panel.halves])
         return panels, beyond
 
-    def total(self, panels: Sequence[Panel], beyond: Real) -> Ball:
+    def total(self, panels: Sequence[GaussPanel], beyond: Real) -> Ball:
         error = beyond + sum(2 * panel.change + panel.noise for panel in panels)
         return Ball(sum(panel.value for panel in panels), error + _size(panels) * len(panels) * self.arithmetic.epsilon)
 
@@ -229,6 +229,6 @@ def _height(rule: Ball, floor: Real) -> Real:
     return rule.error if not abs(rule.value) > 0 and rule.error > floor else abs(rule.value)
 
 
-def _size(panels: Iterable[Panel]) -> Real:
+def _size(panels: Iterable[GaussPanel]) -> Real:
     """∫|f|, as far as the panels show it."""
     return sum(abs(half.value) for panel in panels for half in panel.halves)

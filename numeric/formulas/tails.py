@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from semimarkov.numeric.formulas.arithmetic import Ball
-from semimarkov.numeric.formulas.quadrature import Integrand, Panel, Quadrature, Range
+from semimarkov.numeric.formulas.quadrature import Integrand, GaussPanel, Quadrature, Range
 from semimarkov.numeric.formulas.reals import Real
 
 
@@ -23,7 +23,7 @@ class Stretch(NamedTuple):
     end: Real
     direction: int
     integrand: Integrand
-    panels: list[Panel]
+    panels: list[GaussPanel]
     left_out: Real
 
 

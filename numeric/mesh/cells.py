@@ -6,7 +6,8 @@ The edges start with 0 and a first small time, and go on by
 
 The width is small where the law has its mass. Towards 0 and towards ∞ it is proportional to x, so the edges are
 geometric there, and few cells cover a density that is infinite at 0 or a long tail. The times at which a density
-jumps are edges too, because a polynomial cannot follow a jump inside a cell.
+jumps are edges too, because a polynomial cannot follow a jump inside a cell. The stretch before a law's first jump is
+cut finer on each mesh, however short it is: all mass runs through it, and an error that all meshes shared would hide.
 
 The equations hold on any cells. So the constants here decide only how much accuracy a number of cells gives, and
 `refinement` measures that. The last edge is the exception: a tail that all meshes lacked would never show as a change
@@ -61,9 +62,11 @@ def cell_edges(law: Law, rivals: Collection[Law], resolution: float, horizon: fl
         marks = _Landmarks(first=end / (2 * resolution), centre=end, spread=end, tail=end, last=end)
     else:
         marks = _landmarks_of_unbounded(law, rivals, resolution, horizon)
-    edges = [0.0, marks.first]
+    corner = min(to_floats(law.corners()), default=math.inf)
+    edges = [0.0, min(marks.first, corner / resolution)]
     while edges[-1] < marks.last:
-        edges.append(edges[-1] + _width(edges[-1], marks, horizon) / resolution)
+        width = _width(edges[-1], marks, horizon)
+        edges.append(edges[-1] + (min(width, corner) if edges[-1] < corner else width) / resolution)
     jumps = {time for other in (law, *rivals) for time in to_floats(kinks(other))}
     fixed = [time for time in jumps if 0 < time < marks.last * (1 - _SAME_TIME)]
     fixed.append(marks.last)

@@ -14,11 +14,13 @@ swallow any other term that diverges.
 from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
-from math import prod
+from functools import cache
+from math import comb, prod
 
 import sympy
 
 from semimarkov.symbolic.calculus.affine import Affine, OutsideCalculus, bound, coordinate
+from semimarkov.symbolic.calculus.algebra import is_natural
 from semimarkov.symbolic.calculus.convergence import Convergence, Sign, convergence, evident_sign
 from semimarkov.symbolic.calculus.reading import OPAQUE, law_of, read, read_node
 from semimarkov.symbolic.calculus.regions import bounds
@@ -47,6 +49,7 @@ from semimarkov.symbolic.functions import (
 from semimarkov.symbolic.modelling.laws import Law
 
 _MOST_TERMS = 3_000  # in an exponential polynomial that is integrated exactly; a longer one is left for quadrature
+_MOST_TERMS_READ = 1_000  # of an integrand; a longer one, such as a large k-of-n system's, is slow and cancels badly
 
 
 class Divergent(Undefined):
@@ -149,7 +152,17 @@ class Lowering:
         laws = (self.laws.get(atom.law) for atom in term.atoms)
         return len(term.atoms) == 1 or all(law and law.has_full_support for law in laws)
 
+    def _is_long(self, node: Expr) -> bool:
+        """Whether it is a single integral of given laws that would have very many terms if it were multiplied out."""
+        if self.always or not isinstance(node, sympy.Integral) or len(node.limits) > 1:
+            return False
+        if _terms_in(node.function, node.variables[0]) <= _MOST_TERMS_READ:
+            return False
+        return all(law_of(function.args[0]) in self.laws for function in node.atoms(LawFunction))
+
     def _integrated(self, node: Expr) -> Expr:
+        if self._is_long(node):
+            return self._by_quadrature(node)
         with suppress(OutsideCalculus):
             total = read_node(node, {})
             case = convergence(total, self.laws, self.sign)
@@ -221,6 +234,26 @@ class Lowering:
         draw = time_symbol(f"<{variate.name}>")
         density = Pdf(Variate(law_of(variate)), draw)
         return sympy.Integral(density * self(Expectation(_drawn(body, variate, draw))), (draw, 0, sympy.oo))
+
+
+def _terms_in(integrand: Expr, variable: Expr) -> int:
+    """A bound on the number of terms after multiplying out, in which F is 1 − F̄."""
+
+    @cache
+    def terms(node: Expr) -> int:
+        """0 stands for a constant."""
+        counts = [count for count in map(terms, node.args) if count]
+        if not counts:
+            return int(node == variable)
+        if node.is_Add:
+            return sum(counts) + (len(counts) < len(node.args))
+        if node.is_Mul:
+            return prod(counts)
+        if isinstance(node, sympy.Pow) and is_natural(node.exp):
+            return comb(counts[0] + int(node.exp) - 1, int(node.exp))
+        return 2 if isinstance(node, Cdf) else 1
+
+    return terms(integrand)
 
 
 def _highest_level(term: Term) -> int:
