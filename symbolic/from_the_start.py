@@ -26,6 +26,7 @@ from semimarkov.symbolic.calculus.writing import spare_names
 from semimarkov.symbolic.errors import InputError, TooLarge, Undefined, Unsolved
 from semimarkov.symbolic.functions import Expr, sign_of, time_symbol, zero
 from semimarkov.symbolic.modelling.interpreter import exact
+from semimarkov.symbolic.modelling.laws import Deterministic
 from semimarkov.symbolic.modelling.measure_calls import AT_A_TIME, MOMENT, moment_order
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.modelling.system import System
@@ -252,10 +253,14 @@ class FromTheStart:
         return _integral(order * _TIME ** (order - 1) * self._curve(regime, True, subject), sympy.oo, regime)
 
     def _between_failures(self, regime: Regime, subject: str) -> Expr:
-        """The mean time between failures of the system that is made new at each one."""
+        """The mean time between failures of the system that is made new at each one.
+
+        If it may start down, or may fail in no time, it waits for an exponential time before it is made new.
+        """
         system = _together(regime.system, "a time to failure")
         dynamics: Dynamics = UntilFailure(system)
-        if is_random := len(Dynamics(system).starts) > 1:
+        has_instants = any(isinstance(law, Deterministic) and law.value == 0 for law in system.laws.values())
+        if waits := has_instants or len(dynamics.starts) > 1:
             dynamics = Stopped(renewed_at_rate(system, sympy.S.One), subject, only_at_the_end=True)
         dynamics.subject = subject
         infinite = Undefined("the system may never fail, so the mean is infinite")
@@ -265,11 +270,11 @@ class FromTheStart:
             raise Undefined(f"{reason.cause}, so the mean is infinite") from reason
         except Undefined:
             raise infinite from None
-        failures = renewals(solution) if is_random else solution.firings(e for e in solution.events if e.fails)
+        failures = renewals(solution) if waits else solution.firings(e for e in solution.events if e.fails)
         if failures == 0:
             raise infinite
         self._noted(solution)
-        if is_random:
+        if waits:
             return mean_up_time_of_a_history(solution)
         return solution.time_in(solution.discrete_states) / failures
 
@@ -293,6 +298,8 @@ class FromTheStart:
         doubt = Unsolved("the ranges of the laws may keep the system for ever from states to which its rules lead")
         try:
             solution = self._noted(self.solve(renewed, regime))
+        except InfiniteMean as reason:
+            raise Unsolved(reason.cause) from None
         except Undefined:
             raise doubt from None
         if renewals(solution) == 0:

@@ -17,7 +17,6 @@ from math import factorial
 import sympy
 
 from semimarkov.symbolic import limits
-from semimarkov.symbolic.calculus.lowering import Lowering, explicit
 from semimarkov.symbolic.calculus.writing import spare_names
 from semimarkov.symbolic.conditions import Condition, condition_blocks
 from semimarkov.symbolic.errors import InputError, Unsolved, with_advice
@@ -30,7 +29,7 @@ from semimarkov.symbolic.process.regime import Regime, within_regime
 from semimarkov.symbolic.results import Equation, Listing, named
 from semimarkov.symbolic.solvers.attempts import NO_ATTEMPTS, AttemptLog, Attempts
 from semimarkov.symbolic.solvers.closed_forms import solve_in_closed_form
-from semimarkov.symbolic.solvers.renewed import Stopped, never, renewed_at_rate
+from semimarkov.symbolic.solvers.renewed import Stopped, in_terms_of_rates, never, renewed_at_rate
 
 _MOST_OPERATIONS = 300  # in a formula that is worth factoring
 
@@ -58,7 +57,7 @@ def laplace_transform(regime: Regime, s: Expr, reliability: bool, log: AttemptLo
     part = solve_in_closed_form(dynamics, regime, log, subject)
     working = part.time_in(list(filter(dynamics.is_up, part.discrete_states)))
     laws = {name: law for name, law in dynamics.system.laws.items() if law.phases is not None}
-    transform = explicit(Lowering(laws, always=True)(working / part.time_in(part.discrete_states) / s), laws)
+    transform = in_terms_of_rates(working / part.time_in(part.discrete_states) / s, laws)
     transform = transform.xreplace({node: _as_transform(node) for node in transform.atoms(sympy.Integral)})
     return sympy.factor(transform) if sympy.count_ops(transform) < _MOST_OPERATIONS else transform
 

@@ -155,11 +155,18 @@ class Passages:
             if terms > _MOST_TERMS or len(powers) * starts.size > _MOST_ENTRIES:
                 break
             terms *= 2
-            if isinstance(law, Deterministic) and may_double and terms * multiplications_in_a_step > multiplications_to_double and terms < q * mean:
+            if (
+                isinstance(law, Deterministic)
+                and may_double
+                and terms * multiplications_in_a_step > multiplications_to_double
+                and terms < q * mean
+            ):
                 return self._doubled(law, halvings, flows, leaving, starts)
         raise Unsolved("too many phases pass during one run of the clock that is not phase-type")
 
-    def _doubled(self, law: Deterministic, halvings: int, flows: Flows, leaving: Array, starts: Array) -> tuple[Array, Array]:
+    def _doubled(
+        self, law: Deterministic, halvings: int, flows: Flows, leaving: Array, starts: Array
+    ) -> tuple[Array, Array]:
         """Each doubling also doubles the relative errors, so the short time gets that many more digits."""
         growth = 2**halvings
         with decimal.localcontext(rounding_to(decimal.getcontext().prec + len(str(growth)))):

@@ -241,7 +241,7 @@ class Sampler:
         families = {clock.law_name: clock.law_name for clock in arbitrary if clock.has_one_law}
         for owner in {clock.law_name for clock in arbitrary}:
             names = [variant.name for variant in self.system.variants if variant.law_name == owner]
-            families |= {name: names[0] for name in names}
+            families |= dict.fromkeys(names, names[0])
         return families
 
     def neighbours(self, identity: Identity, sample: TrialPoint) -> Iterator[TrialPoint]:

@@ -14,10 +14,10 @@ Reference: W. K. Grassmann, M. I. Taksar and D. P. Heyman, "Regenerative analysi
 Markov chains", 1985.
 """
 
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from decimal import ROUND_UP, Decimal
+from functools import partial
 from math import factorial
 from typing import NamedTuple
 
@@ -30,7 +30,7 @@ from semimarkov.numeric.mesh.network import MOST_NODES, obstacle_to_mesh
 from semimarkov.numeric.mesh.stationary import METHOD as MESH
 from semimarkov.numeric.mesh.transient import law_on_mesh
 from semimarkov.numeric.methods.long_run import PhaseTypeChain, StationaryMesh, in_numbers
-from semimarkov.numeric.results.estimate import rounding_to
+from semimarkov.numeric.results.estimate import rounding_to, shows
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import Undefined, Unsolved, Unsupported
 from semimarkov.symbolic.from_the_start import FromTheStart
@@ -51,6 +51,7 @@ _SECONDS_FOR_A_FORMULA = 15  # in a symbol for the time; one that takes longer w
 _SPARE_DIGITS = 25  # by which a tick of the counter is less likely than the last digit that was asked for
 _GUARD_DIGITS = 8  # as many as a formula first asks of its parts, so that the chain is solved once
 _RANGE_OF_DOUBLES = 250  # powers of ten below 1 that a chain in double precision can hold
+_FEWEST_DIGITS = 6  # of a moment from the chain; with fewer, the mesh may do better
 _FOR_ALL_TIMES = "formula for all times"
 
 
@@ -174,7 +175,7 @@ class FromTheStartInNumbers(FromTheStart):
         return law
 
     def renewed_every_period(self, dynamics: Stopped, regime: Regime, t: Expr) -> Occupancy:
-        solvers = tuple(name for name in self.question.solvers if name != StationaryMesh.name)
+        solvers = tuple(name for name in order.ONE_PERIOD.solvers if name in self.question.solvers)
         question = self.question._replace(solvers=solvers)
         if not order.solvers_for(question.of(dynamics.ageing), self.method):
             raise Unsolved("only the mesh is used here")
@@ -201,17 +202,19 @@ class FromTheStartInNumbers(FromTheStart):
         return Snapshot(dynamics, law.discrete_states, law.time_in, law.method)
 
     def higher_moment(self, regime: Regime, k: Expr, mean: Expr, subject: str) -> Expr:
-        """By the chain of phases, by a formula, or on the mesh."""
+        """By the chain of phases, by a formula, or on the mesh. The chain is slow unless every law is phase-type."""
         wanted = MomentWanted(Dynamics(regime.system), k, self.digits, subject)
         reason = Unsolved("no solver of this method gives a moment")
-        if self._allows(PhaseTypeChain.name):
+        ways: dict[str, Callable[[], Expr]] = {
+            ProductForm.name: partial(super().higher_moment, regime, k, mean, subject),
+            PhaseTypeChain.name: lambda: _only_time(self._noted(self._by_counter(wanted, regime, mean))),
+        }
+        is_markov = all(law.phases for law in regime.system.laws.values())
+        for solver in filter(self._allows, reversed(ways) if is_markov else ways):
             try:
-                return _only_time(self._noted(self._by_counter(wanted, regime, mean)))
+                return ways[solver]()
             except Unsolved as why:
                 reason = why
-        if self._allows(ProductForm.name):
-            with suppress(Unsolved):
-                return super().higher_moment(regime, k, mean, subject)
         if not self._allows(StationaryMesh.name):
             raise reason
         return _only_time(self._noted(first_answer(order.MOMENT, [MomentOnMesh], wanted, self.log)))
@@ -241,7 +244,7 @@ class FromTheStartInNumbers(FromTheStart):
             times = {j: chain.time_in([state for state in up if state[-1] == j]) for j in (k - 1, k)}
             scaled = {j: factorial(k) * time / h ** (k - 1) / renewals(chain) for j, time in times.items()}
             value, beyond = Program({}, parts=[chain]).estimates(scaled, digits).values()
-            if value is None or beyond is None or not beyond.value:
+            if value is None or beyond is None or not shows(value, _FEWEST_DIGITS) or not beyond.value:
                 raise Unsolved("the chain gives no value of the moment")
             return {(): (value.value, rounding_to(2, ROUND_UP).fma(2 * k, beyond.value, value.error))}
 

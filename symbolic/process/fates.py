@@ -70,7 +70,9 @@ def _runs_out(kernel: Kernel, group: list[State]) -> bool:
     members = set(group)
     steps = [arrow.step for state in group for arrow in kernel.leaving[state] if arrow.target in members]
     running_on = (step.event.survivors.intersection(kernel.race.dynamics.running(step.event.before)) for step in steps)
-    return all(step.wait != ZERO for step in steps) and bool(frozenset(kernel.race.dynamics.clocks).intersection(*running_on))
+    return all(step.wait != ZERO for step in steps) and bool(
+        frozenset(kernel.race.dynamics.clocks).intersection(*running_on)
+    )
 
 
 def _surely_left(kernel: Kernel, group: list[State]) -> bool:
@@ -100,7 +102,9 @@ def _describe(kernel: Kernel, group: list[State]) -> str:
 
 
 def _require_time_to_pass(kernel: Kernel, group: list[State]) -> None:
-    if not _is_at_rest(kernel, group) and all(arrow.step.wait == ZERO for state in group for arrow in kernel.leaving[state]):
+    if not _is_at_rest(kernel, group) and all(
+        arrow.step.wait == ZERO for state in group for arrow in kernel.leaving[state]
+    ):
         cause = f"events that take no time follow each other for ever where {_describe(kernel, group)}"
         key = f"clocks.{kernel.leaving[group[0]][0].step.clock}"
         raise InputError(cause, key, kernel.race.dynamics.system.source)

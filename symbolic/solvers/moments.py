@@ -18,16 +18,15 @@ from typing import NamedTuple
 import sympy
 
 from semimarkov.symbolic.calculus.algebra import is_zero
-from semimarkov.symbolic.calculus.lowering import Lowering, explicit
+from semimarkov.symbolic.calculus.lowering import Lowering
 from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.functions import Expectation, Expr
 from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.solvers.long_run import SolvePart
 from semimarkov.symbolic.solvers.occupancy import Occupancy
-from semimarkov.symbolic.solvers.renewed import RENEWAL, Stopped, renewed_at_rate
+from semimarkov.symbolic.solvers.renewed import INTERRUPTION, RENEWAL, Stopped, in_terms_of_rates, renewed_at_rate
 
-_INTERRUPTION = "<interruption>"
 _SPARE_TERMS = (0, 2, 6, 14)  # of each attempt; terms are lost where negative powers cancel
 _MOST_OPERATIONS = 300  # in a coefficient that is worth factoring
 _NO_EXPANSION = "the Laplace transform cannot be expanded at 0"
@@ -35,13 +34,13 @@ _NO_EXPANSION = "the Laplace transform cannot be expanded at 0"
 
 def interrupted(system: System, s: Expr, subject: str) -> Stopped:
     """The system that is made new at the rate s, and after each failure."""
-    twice = renewed_at_rate(renewed_at_rate(system, s, _INTERRUPTION), sympy.S.One)
+    twice = renewed_at_rate(renewed_at_rate(system, s, INTERRUPTION), sympy.S.One)
     return Stopped(twice, subject, only_at_the_end=True)
 
 
 def mean_up_time_of_a_history(solution: Occupancy) -> Expr:
     """The time in the up states between two renewals of either kind."""
-    histories = solution.firings(event for event in solution.events if event.clock in (RENEWAL, _INTERRUPTION))
+    histories = solution.firings(event for event in solution.events if event.clock in (RENEWAL, INTERRUPTION))
     return solution.time_in(list(filter(solution.dynamics.is_up, solution.discrete_states))) / histories
 
 
@@ -50,8 +49,8 @@ def whole_moment(regime: Regime, order: int, solve: SolvePart[Occupancy], subjec
     s = sympy.Symbol("<s>", positive=True)
     dynamics = interrupted(regime.system, s, subject)
     solution = solve(dynamics, regime)
-    laws = {name: dynamics.system.laws[name] for name in (RENEWAL, _INTERRUPTION)} | dynamics.assumed_laws()
-    transform = explicit(Lowering(laws, always=True)(mean_up_time_of_a_history(solution)), laws)
+    laws = {name: dynamics.system.laws[name] for name in (RENEWAL, INTERRUPTION)} | dynamics.assumed_laws()
+    transform = in_terms_of_rates(mean_up_time_of_a_history(solution), laws)
     for spare in _SPARE_TERMS:
         try:
             series = _expansion(transform, s, order + spare)

@@ -44,7 +44,9 @@ VALUES_WITHOUT_FORMULAS = Question(("phase-type chain", "mesh"), minimal_repair=
 VALUES_THAT_ARE_LEFT = Question(("simulation",))
 VALUES_FOR_EACH_CLOCK = Question((*_DENSITY, "phase-type chain", "mesh"), minimal_repair=(*_HAZARDS, *_AGES))
 
-# In numbers, from the initial state, for a measure that neither a formula nor a chain of phases has given.
+# In numbers, from the initial state. The first is the long run of a system that is made new every t. The others are
+# for a measure that neither a formula nor a chain of phases has given.
+ONE_PERIOD = Question(("phase-type chain", *_DENSITY), minimal_repair=(*_HAZARDS, *_AGES))
 ONE_TIME = Question(("mesh",))
 MOMENT = Question(("mesh",))
 

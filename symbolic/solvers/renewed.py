@@ -11,17 +11,23 @@ time, divided by the number of renewals, is the mean of that total over one hist
 Reference: S. Asmussen, "Applied probability and queues", 2003, on regenerative processes.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 
-from semimarkov.symbolic.functions import Expr
+import sympy
+
+from semimarkov.symbolic.calculus.lowering import Lowering, explicit
+from semimarkov.symbolic.calculus.reading import law_of
+from semimarkov.symbolic.errors import Unsolved
+from semimarkov.symbolic.functions import Expr, Tail, Variate, name_of
 from semimarkov.symbolic.modelling.law_syntax import make_law
+from semimarkov.symbolic.modelling.laws import Exponential, Law
 from semimarkov.symbolic.modelling.syntax import Node, constant
 from semimarkov.symbolic.modelling.system import Outcome, Rule, System, Variable, literal
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics
 from semimarkov.symbolic.solvers.occupancy import Occupancy
 
-RENEWAL = "<renewal>"
+RENEWAL, INTERRUPTION = "<renewal>", "<interruption>"
 _TICK, _COUNT = "<tick>", "<count>"
 
 
@@ -29,6 +35,20 @@ def renewed_at_rate(system: System, rate: Expr, name: str = RENEWAL) -> System:
     """The system with an exponential clock that makes it new."""
     law = Node("call", (Node("keyword", (Node("name", name=name),), "rate"),), "Exponential")
     return _with_clock(system, name, law, rate)
+
+
+def in_terms_of_rates(formula: Expr, laws: Mapping[str, Law]) -> Expr:
+    """The formula with these laws written out. The clocks that were added here must be among them, and vanish."""
+    formula = explicit(Lowering(laws, always=True)(formula), laws)
+    tails = {}
+    for tail in formula.atoms(Tail):
+        variate, level, point = tail.args
+        if isinstance(law := laws.get(name_of(variate)), Exponential) and point.is_nonnegative:
+            tails[tail] = sympy.exp(-law.rate * point) / law.rate**level
+    formula = formula.xreplace(tails)
+    if any(law_of(variate) in (RENEWAL, INTERRUPTION) for variate in formula.atoms(Variate)):
+        raise Unsolved("the Laplace transform cannot be written out in s")
+    return formula
 
 
 def renewed_every(system: System, period: Expr) -> System:

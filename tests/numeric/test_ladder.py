@@ -28,6 +28,7 @@ SOLVERS_OF = {
     "VALUES_WITHOUT_FORMULAS": long_run.SOLVERS,
     "VALUES_THAT_ARE_LEFT": [simulation.Simulation],
     "VALUES_FOR_EACH_CLOCK": long_run.SOLVERS,
+    "ONE_PERIOD": long_run.SOLVERS,
     "ONE_TIME": [from_the_start.LawOnMesh],
     "MOMENT": [from_the_start.MomentOnMesh],
     "CURVES": curves.SOLVERS,
