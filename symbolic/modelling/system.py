@@ -250,7 +250,7 @@ class System:
     def remarks(self) -> list[str]:
         """What every result must say about the laws."""
         remarks = {(self.law_nodes[name][0].law_name, law.remark): None for name, law in self.laws.items()}
-        return [f"The law of {name}: {remark}" for name, remark in remarks if remark]
+        return [f"The law of {name}: {remark}." for name, remark in remarks if remark]
 
     @cached_property
     def derived(self) -> dict[Hashable, Any]:
