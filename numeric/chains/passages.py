@@ -26,6 +26,7 @@ Reference: German, Performance Analysis of Communication Systems: Modeling with 
 
 import decimal
 from decimal import Decimal
+from functools import lru_cache
 from itertools import accumulate
 
 import numpy as np
@@ -40,10 +41,12 @@ from semimarkov.symbolic.process.markov import MarkovChain, Passage
 
 _MOST_STATES_WITH_PAUSES = 500  # pauses are removed with dense matrices, at a cost that grows as the cube
 _ABOVE_THE_FASTEST = Decimal("1.125")  # q over the largest rate; above 1, every state may stay, so Pᵏ cannot oscillate
+_FEWEST_STEPS = Decimal("1e-6")  # in a run, on average; with fewer, the weights would be lost in their subtraction
 _FIRST_TERMS = 32  # of the series; their number then doubles until it is enough
 _FIRST_TERMS_BY_QUADRATURE = 256  # each doubling integrates the aₖ anew, so such a law starts with more
 _MOST_TERMS = 2**15  # a longer series is left to the mesh
 _MOST_ENTRIES = 2e7  # of all the vectors p(0)Pᵏ together, which are kept in memory
+_KEPT_MIXTURES = 32  # lists of the aₖ; the problems of one request often need the same
 _STEPS_OF_A_SHORT_TIME = 2  # at most so many on average; such a time is not halved again
 _MOST_MULTIPLICATIONS: dict[type, float] = {object: 2e7, float: 1e9}  # some seconds, in decimals and in doubles
 
@@ -127,8 +130,10 @@ class Passages:
         if mean == 0:
             return starts * 0, starts
         q = Decimal((flows.outflow() + leaving).max()) * _ABOVE_THE_FASTEST
-        if q == 0:  # nothing else happens, and any rate will do
+        if q * mean < (1 if isinstance(law, Deterministic) else _FEWEST_STEPS):  # any greater rate will do
             q = 1 / mean
+        if not has_closed_form(law):  # with a round rate, other passages can use the same integrals
+            q = decimal.Context(prec=1, rounding=decimal.ROUND_CEILING).plus(q)
         steps_to_go = q * time_to_go(law)
         self.longest = max(self.longest, steps_to_go)
         finer = rounding_to(decimal.getcontext().prec + max(steps_to_go.adjusted(), 0))
@@ -180,7 +185,7 @@ class Passages:
 
     def _weights(self, law: Law, q: Decimal, mean: Decimal, terms: int) -> Array:
         """A row for the times, which sums to the mean, and a row for the ends, which sums to 1."""
-        chances = events_during(law, q, terms)
+        chances = _kept_chances(law, q, terms, decimal.getcontext().prec)
         spans = [max(1 - spent, Decimal(0)) / q for spent in accumulate(chances)]
         time_left = max(mean - sum(spans), Decimal(0))
         chance_left = spans[-1] * q
@@ -188,6 +193,12 @@ class Passages:
 
     def _number(self, value: Decimal) -> Array:
         return np.array(value, dtype=self.kind)
+
+
+@lru_cache(_KEPT_MIXTURES)
+def _kept_chances(law: Law, q: Decimal, terms: int, digits: int) -> tuple[Decimal, ...]:
+    with decimal.localcontext(rounding_to(digits)):
+        return tuple(events_during(law, q, terms))
 
 
 def _by_state(states: list[int], amounts: Array) -> dict[int, Decimal | float]:

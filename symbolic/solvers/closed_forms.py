@@ -132,6 +132,7 @@ class Watcher(DensitySolver):
         return unfolding_order(self.problem.kernel, set(self._resets))
 
     def obstacle(self) -> str | None:
+        self.problem.dynamics.require_new_after_firing()
         if self._driver is None:
             return "no part of the system only watches the rest"
         if self._order is None:
@@ -162,6 +163,7 @@ class ExchangeableClocks(Solver[LongRun, Solution]):
 
     def obstacle(self) -> str | None:
         dynamics = self.problem.dynamics
+        dynamics.require_new_after_firing()
         if type(dynamics) is not Dynamics or not dynamics.system.measure_names:
             return "it gives only the long-run measures of a whole system"
         if self._equivalent is None:
