@@ -42,6 +42,7 @@ _TAIL_LEFT_OUT = 0.05  # of a law without a variance; with less, the bulk of a h
 _TRIAL_ENDS = np.geomspace(1e-30, 1e30, 1201)
 _STEPS_TO_THE_MEAN = 15  # times at which R(t) is compared, up to the mean time to failure
 _DIGITS_FOR_THE_EYE = 3
+_VISIBLE = 0.5  # of the largest standard error; a smaller error of the computed curve is not drawn
 
 
 def too_many(what: str, most: int) -> Unsupported:
@@ -207,7 +208,12 @@ def simulation_errors(system: System, events: int = 100_000, seed: int = 0) -> C
         raise Unsupported("the system is down from the start, so there is no R(t) to compare")
     step = float(f"{mean / _STEPS_TO_THE_MEAN:.1g}")  # a round number
     times = step * np.arange(2 * _STEPS_TO_THE_MEAN + 1, dtype=np.float64)
-    computed, _ = reliability_curve(system, [f"{time:.6g}" for time in times], _DIGITS_FOR_THE_EYE)
+    computed, bounds = reliability_curve(system, [f"{time:.6g}" for time in times], _DIGITS_FOR_THE_EYE)
     sample = simulated_curves(system, times.tolist(), events, 10, seed).curves[0]  # R(t)
     error = np.array([float(estimate.error) for estimate in sample])
-    return Curves(error_panels(times, computed, "simulated less computed", floats(sample), error))
+    panels = error_panels(times, computed, "simulated less computed", floats(sample), error)
+    if bounds.max() > _VISIBLE * error.max():
+        for k, scale in enumerate((1, np.where(computed > 0, computed, np.nan))):
+            bound = Line("error bound of the computed curve", times, bounds / scale)
+            panels[k] = panels[k]._replace(lines=[*panels[k].lines, bound])
+    return Curves(panels)

@@ -39,15 +39,15 @@ def evaluate_arrays(
     Returns
     -------
     dict from str to numpy.ndarray
-        An array of the broadcast shape for each measure. It is NaN at a point where the model is not valid, or the
-        measure has no exact value; `sweep` gives the reason. A measure that has no formula is left out, unless it
-        calls a function such as reliability(t) and an exact method gives it.
+        An array of the broadcast shape for each measure. It is NaN at a point where the measure has no exact value;
+        `sweep` gives the reason. A measure that has no formula is left out, unless it calls a function such as
+        reliability(t) and an exact method gives it.
 
     Raises
     ------
     InputError
         If a parameter or a measure is unknown, the arrays are not finite numbers that broadcast together, or the model
-        is valid at no point.
+        is not valid at one of the points.
     Unsupported
         If no measure has a formula.
 
@@ -87,7 +87,8 @@ def sweep(
         For each parameter: a list of numbers, a range "START:STOP:STEP" that includes STOP if a step reaches it, or
         an expression of other parameters, such as "0.7 - h1".
     measures : list of str, optional
-        The measures to compute. By default, those that have formulas; or all, if none has.
+        The measures to compute. By default, those that have formulas or call a function such as
+        reliability(t); or all, if none has a formula.
     digits : int, default 15
         The significant digits to give. Up to 12 digits, formulas run in numpy, which is much quicker.
     method : {"auto", "exact", "phase-type", "numerical", "simulated"}, default "auto"
@@ -148,7 +149,8 @@ def sensitivity(
     parameters : list of str, optional
         The parameters. By default, all that are given as numbers and can vary continuously.
     measures : list of str, optional
-        The measures. By default, those that have formulas; or all, if none has.
+        The measures. By default, those that have formulas or call a function such as
+        reliability(t); or all, if none has a formula.
     digits : int, default 15
         The significant digits to give. A value has fewer if its method cannot find so many.
 

@@ -19,6 +19,7 @@ from semimarkov.numeric.methods.evaluation import evaluate_system
 from semimarkov.numeric.methods.requests import check_measures
 from semimarkov.numeric.parametric.family import NOT_VALID, Columns, Family, families_over, family_at, point_in
 from semimarkov.numeric.parametric.validity import Point, calls_in, error_at, system_at
+from semimarkov.numeric.results.measures import Measures
 from semimarkov.symbolic.errors import InputError, Undefined, Unsupported
 from semimarkov.symbolic.modelling.model import Model, check_parameters, system_of
 
@@ -56,9 +57,8 @@ def _complete(model: Model, results: Mapping[str, Floats], columns: Columns, ind
     incomplete = np.any([np.isnan(values[indices]) for values in results.values()], axis=0)
     for index in indices[incomplete]:
         lacking = [name for name, values in results.items() if np.isnan(values[index])]
-        with suppress(InputError, Unsupported):
-            system = system_at(model, point_in(columns, index))
-            for name, value in evaluate_system(system, _DIGITS_OF_A_DOUBLE, lacking, "exact").items():
+        with suppress(Unsupported):
+            for name, value in _exact_at(model, point_in(columns, index), lacking, _DIGITS_OF_A_DOUBLE).items():
                 results[name][index] = float(value)
 
 
@@ -75,10 +75,10 @@ def _columns(arrays: Mapping[str, ArrayLike]) -> tuple[Columns, tuple[int, ...]]
     return {name: np.broadcast_to(array, shape).ravel() for name, array in given.items()}, shape
 
 
-def _exact_at(model: Model, point: Point, names: Collection[str]) -> Collection[str]:
-    """Those of the measures that an exact method gives at a point."""
+def _exact_at(model: Model, point: Point, names: Collection[str], digits: int = 1) -> Measures:
+    """Those of the measures that an exact method gives at a point. An invalid point is an error, which names it."""
     try:
-        return list(evaluate_system(system_at(model, point), 1, names, "exact"))
+        return evaluate_system(system_at(model, point), digits, names, "exact")
     except InputError as error:
         raise error_at(point, error) from None
 
@@ -88,7 +88,7 @@ def _without_formulas(model: Model, names: Collection[str], points: Sequence[Poi
     found: set[str] = set()
     for name, point in product(names, points):
         if name not in found and calls_in(system_of(model), [name]):
-            with suppress(InputError, Unsupported):
+            with suppress(Unsupported):
                 found.update(_exact_at(model, point, [name]))
     return found
 
@@ -106,6 +106,8 @@ def evaluate_over(
     unfinished: list[tuple[Family, Indices]] = []
     for family, covered in families_over(model, columns, size, chosen):
         if family is NOT_VALID:
+            with suppress(Unsupported):  # an array cannot hold the reason, so bad input is refused
+                _exact_at(model, point_in(columns, int(covered.argmax())), chosen)
             continue
         given.update(family.formulas)
         wanted = [name for name in chosen if not isinstance(family.missing.get(name), Undefined)]

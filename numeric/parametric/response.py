@@ -96,7 +96,7 @@ class Response:
         known = min(
             (e.value.adjusted() - e.error.adjusted() for e in centre.values() if e.error and e.value), default=precision
         )
-        size = Fraction(10) ** to_digits(abs(point[parameter]) or Fraction(1), 1).adjusted()
+        size = Fraction(to_digits(abs(point[parameter]) or Fraction(1), 1))
         step = size / 10 ** max(2, min(known, precision) // 2)
         around = {}
         for k in (-2, -1, 1, 2):

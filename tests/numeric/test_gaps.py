@@ -2,6 +2,7 @@
 
 import csv
 import io
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -23,6 +24,7 @@ from semimarkov.numeric.parametric import sweep as sweeping
 
 NAN = np.nan
 UNIT = alternating("Exponential(mean=9)", "Exponential(mean=m - 1)", parameters={"m": 2, "c": 1})
+TICK = Clock("Exponential(rate=1)")  # it goes on when the rest of a system has come to a stop
 ONLY = {"measures": ["availability"]}
 
 
@@ -66,7 +68,8 @@ def idle(count, load):
 def test_an_invalid_point_is_a_gap_and_the_rest_is_kept(values):
     expected = [9 / (8 + m) if m > 1 else NAN for m in values]
     assert same(sweep(UNIT, {"m": values}, **ONLY)["availability"], expected)
-    assert same(evaluate_arrays(UNIT, {"m": values}, **ONLY)["availability"], expected)
+    with pytest.raises(InputError, match=r"must be positive.*\(at m = [01]\)"):
+        evaluate_arrays(UNIT, {"m": values}, **ONLY)
 
 
 def test_every_format_gives_the_reason():
@@ -113,8 +116,7 @@ def test_a_point_that_runs_out_of_time_is_a_gap(monkeypatch):
 def test_an_optimum_steps_round_invalid_points_and_says_so():
     best = optimize(UNIT, {"m": (-40, 30)}, maximize="1000*availability - 90/(m - 1)", digits=10)
     assert_digits(best.parameters["m"], 2, 10)  # 9000/(9 + r)² = 90/r² at r = 1
-    assert "left out" in best.notes[0]
-    assert "must be positive" in best.notes[0]
+    assert any("left out" in note and "must be positive" in note for note in best.notes)
     choice = optimize(UNIT, {"m": [0, 3, 2]}, maximize="availability")
     assert (choice.parameters["m"].value, "m = 0" in choice.notes[0]) == (2, True)
 
@@ -129,7 +131,8 @@ def test_an_optimum_at_the_edge_of_the_valid_values_is_a_limit():
 def test_rates_that_reach_zero_and_leave_it(in_the_file, values):
     expected = [10 / (20 - 9 * c) if c <= 1 else NAN for c in values]
     assert same(sweep(covered(in_the_file), {"c": values}, **ONLY)["availability"], expected)
-    assert same(evaluate_arrays(covered(in_the_file), {"c": values}, **ONLY)["availability"], expected)
+    valid = np.array([c for c in values if c <= 1])
+    assert same(evaluate_arrays(covered(in_the_file), {"c": valid}, **ONLY)["availability"], 10 / (20 - 9 * valid))
 
 
 @pytest.mark.parametrize("coverage", [0, 1])
@@ -140,6 +143,7 @@ def test_the_slope_where_a_rate_vanishes(coverage):
 
 def test_no_slope_where_a_vanishing_rate_makes_a_measure_jump():
     model = alternating("Exponential(rate=a)", "Exponential(rate=a)", parameters={"a": 0})
+    model = replace(model, clocks={**model.clocks, "tick": TICK})
     result = sensitivity(model, digits=4, **ONLY)
     assert result.derivatives["availability"] == {}
     assert "jumps" in result.notes[0]
@@ -152,7 +156,6 @@ def test_an_optimum_over_a_range_that_starts_where_a_rate_vanishes():
     assert (at_the_end.parameters["c"].value, float(at_the_end.value), at_the_end.attained) == (0, 0.5, True)
 
 
-@pytest.mark.slow
 def test_the_proof_tested_group_over_its_coverage():
     model = load_model(CASES / "scale" / "proof-tested-2oo3.toml").with_parameters(lD="2.5e-6", DC=0)
     found = sweep(model, {"DC": [0.9, 0, 0.6]}, measures=["unavailability"], digits=9)["unavailability"]
@@ -171,12 +174,14 @@ def test_a_rate_that_reads_the_state_over_the_number_of_machines():
 
 
 def test_each_variant_of_a_law_bounds_the_formula():
-    clocks = {"step": Clock("Exponential(rate=b - n)", then="n = (n + 1) % 3")}
+    clocks = {"step": Clock("Exponential(rate=b - n)", then="n = (n + 1) % 3"), "tick": TICK}
     model = Model(parameters={"b": 5}, variables={"n": 0}, clocks=clocks, measures={"first": "prob(n == 0)"})
     values = [5, 3, 2, 1.5, 1, 0.5]
     expected = [(1 / b) / (1 / b + 1 / (b - 1) + 1 / (b - 2)) for b in values[:2]] + [0, NAN, 0, NAN]
     assert same(sweep(model, {"b": values})["first"], expected)
-    assert same(evaluate_arrays(model, {"b": values})["first"], expected)
+    assert same(evaluate_arrays(model, {"b": values[:3]})["first"], expected[:3])
+    with pytest.raises(InputError, match=r"where n = 2 \(at b = 1.5\)"):
+        evaluate_arrays(model, {"b": values})
 
 
 def test_the_chances_of_a_random_start_bound_the_formula():
