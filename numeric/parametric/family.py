@@ -151,9 +151,16 @@ def _derive(model: Model, point: Point, names: Collection[str]) -> Family:
     missing |= {name: Unsupported(str(missing[name])) for name in undefined if name in system.measures}
     regimes = [formulas.regime, *attempts] if undefined else [formulas.regime]
     program = Program(formulas.regime.system.laws, formulas.definitions)
+    values = {name: formulas.values[name] for name in names if name in formulas.values}
+    for name in list(values):
+        try:
+            program.lower(values[name])
+        except Unsupported as reason:  # it holds an infinite moment; the other methods may still find a value
+            missing[name] = Unsupported(str(reason))
+            del values[name]
     return replace(
         _family(valid, point, regimes, program),
-        formulas={name: formulas.values[name] for name in names if name in formulas.values},
+        formulas=values,
         missing=missing,
         notes=[*tie_notes(formulas.regime.ties), *exact.remarks],
     )

@@ -137,7 +137,8 @@ def test_a_formula_is_not_used_where_a_moment_is_infinite():
     unit = Unit("u", life="Lomax(shape=k, scale=1)", repair="none")
     model = Model(parameters={"k": 5}, units=[unit], measures={"square": "E(time_to_failure^2)"})
     shapes, names = [5, 2.5, 2, 1.5, 1, 0.5], ["mean_time_to_failure", "square"]
-    for found in (sweep(model, {"k": shapes}, measures=names), evaluate_arrays(model, {"k": shapes}, measures=names)):
+    table = sweep(model, {"k": shapes}, measures=names, digits=12)
+    for found in (table, evaluate_arrays(model, {"k": shapes}, measures=names)):
         assert close(found[names[0]], [1 / (k - 1) if k > 1 else np.nan for k in shapes])
         assert close(found["square"], [2 / ((k - 1) * (k - 2)) if k > 2 else np.nan for k in shapes])
 
