@@ -12,6 +12,7 @@ test finds a narrow peak that lies between the nodes.
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -148,10 +149,11 @@ class _Crossing:
         worst = float(np.concatenate([error.ravel() for error in errors]).max())
         return after, worst if worst >= 0 else math.inf
 
-    def _sliver(self, side: Side) -> tuple[float, Floats, Floats]:
+    def _sliver(self, side: Side) -> tuple[float, Floats, Floats] | None:
         """Where the steps start or stop: its logarithm, and each row's firings and F̄ between it and the end.
 
-        These firings are d·rate(d)/κ if the rate is a multiple of d^(κ − 1), as it is so near to the end.
+        These firings are d·rate(d)/κ if the rate is a multiple of d^(κ − 1), as it is so near to the end. There is no
+        such place at the greatest value of a law with minimal repair, where the hazard has no integral.
         """
         top = min(_REACH, math.log(side.reach) + math.log(_SLIVER)) if side.reach < math.inf else _REACH
         logarithms = np.arange(-_REACH, top, 1.0)
@@ -166,7 +168,7 @@ class _Crossing:
                 break
             logarithms = logarithms[logarithms < 0] if side.reach == math.inf else logarithms
         else:
-            raise Unsolved(_NO_DIGITS)
+            return None
         place = usable[max(1, int((np.maximum.accumulate(firings[usable]) <= _SLIVER).sum()) - 1)]
         power = np.log(amounts[:, place] / amounts[:, place - 1])
         amount = np.where(power > 0, amounts[:, place] / power, 0)
@@ -182,18 +184,18 @@ class _Crossing:
         return as_floats(progress.chances * [survivals[sorted(rows)].prod() for rows in self.factors])
 
     def _march(self, progress: _Progress, start: float, stop: float) -> _Progress:
-        """From one logarithm of the distance to another; towards ∞, until nothing is left."""
+        """From one logarithm of the distance to another; towards ±∞, until nothing is left."""
         width, direction = 1.0, math.copysign(1, stop - start)
         median, diverges = math.inf, False
         while start != stop:
             self.steps += 1
-            if self.steps > _MOST_STEPS or width < _NARROWEST_STEP or start > _REACH:
+            if self.steps > _MOST_STEPS or width < _NARROWEST_STEP or abs(start) > _REACH:
                 raise InfiniteMean(_INFINITE) if diverges else Unsolved(_NO_DIGITS)
             end = stop if width >= abs(stop - start) else start + direction * width
             after, error = self._tried(progress, start, end - start)
             width = min(_WIDEST_STEP, abs(end - start) * _change_of_width(error))
             if error <= 1:
-                if stop == math.inf:
+                if math.isinf(stop):
                     left = float(abs(self._chances(after, end)).sum())
                     if _is_over(progress, after, left, end):
                         return _Progress(0 * after.chances, after.totals)
@@ -209,7 +211,12 @@ class _Crossing:
         ends = progress.chances
         for side in _sides(self.equations) if self.equations.length != 0 else ():
             self.along = HazardsAlong(self.hazards, side)
-            near, amounts, survivals = self._sliver(side)
+            if (sliver := self._sliver(side)) is None:
+                if side.direction > 0:
+                    raise Unsolved(_NO_DIGITS)
+                progress = self._march(progress, math.log(side.reach), -math.inf)
+                return progress.totals, progress.chances
+            near, amounts, survivals = sliver
             if side.direction > 0:
                 progress = self._march(self._to_first_order(progress, amounts, survivals), near, math.log(side.reach))
             else:
@@ -230,6 +237,7 @@ def _change_of_width(error: float) -> float:
     return min(2.0, max(0.2, 0.85 * (error + 1e-10) ** (-1 / 12)))
 
 
+@lru_cache(maxsize=64)  # a curve meets the same stages at each of its times
 def integrate(equations: ForwardEquations, tolerance: float, doubt: float = 0.0) -> Integrals:
     """`doubt` is added to every chance and count, to show by how much such an absolute error moves a result."""
     crossing = _Crossing(equations, tolerance)

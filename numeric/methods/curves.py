@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from semimarkov.numeric.ageing.curves import curves_by_renewals
 from semimarkov.numeric.chains.algebra import Array
 from semimarkov.numeric.chains.transient import at_times
 from semimarkov.numeric.formulas.precision import to_floats
@@ -17,11 +18,12 @@ from semimarkov.numeric.mesh.passage import survival_on_mesh
 from semimarkov.numeric.mesh.stationary import obstacle_to_long_run, timetabled_kernel
 from semimarkov.numeric.mesh.transient import MOST_DIGITS, curves_on_mesh
 from semimarkov.numeric.methods.cross_checks import CHANCE, CHECK_EVENTS, NOT_NEGATIVE, contradicts, within
-from semimarkov.numeric.methods.long_run import StationaryMesh
+from semimarkov.numeric.methods.long_run import EquationsInTheAge, StationaryMesh, in_numbers
 from semimarkov.numeric.methods.simulation import DEFAULT_EVENTS, Simulation
 from semimarkov.numeric.methods.unrepaired import obstacle_to_survival_functions, unrepaired_curves
 from semimarkov.numeric.results.estimate import Estimate, Method, rounded, sampled
 from semimarkov.symbolic import limits
+from semimarkov.symbolic.ageing.formulas import CumulativeHazards
 from semimarkov.symbolic.errors import Undefined, Unsolved, Unsupported
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.system import System
@@ -29,6 +31,7 @@ from semimarkov.symbolic.modelling.ties import tie_notes
 from semimarkov.symbolic.process.dynamics import Dynamics, Event
 from semimarkov.symbolic.process.kernel import Kernel
 from semimarkov.symbolic.process.regime import Regime
+from semimarkov.symbolic.solvers.order import Question
 from semimarkov.symbolic.solvers.protocol import Solver
 
 _CHANCES = 2  # the first columns are R and A, and so many at the end are chances too
@@ -186,6 +189,32 @@ class TransientMesh(Solver[CurvesWanted, Columns]):
                 raise Unsolved(f"the mesh gives {computed} where a simulation gives {sample}")
 
 
+class CurvesInTheAge(Solver[CurvesWanted, Columns]):
+    """The long-run solver of this name, for the system that is made new every t. See `ageing/curves.py`."""
+
+    name = EquationsInTheAge.name
+    applies_because = EquationsInTheAge.applies_because
+
+    def obstacle(self) -> str | None:
+        return None
+
+    def solve(self) -> Columns:
+        return _within_the_time_limit(self._columns)
+
+    def _columns(self) -> Columns:
+        dynamics, times, digits, only_reliability, *_ = self.problem
+        solve = in_numbers(Question((self.name,)), digits)
+        values, errors, method, ties = curves_by_renewals(dynamics.system, times, digits, only_reliability, solve)
+        return Columns(values, errors, method, digits, tie_notes(ties))
+
+
+class CurvesInHazards(CurvesInTheAge):
+    """The same by formulas, which give any number of digits."""
+
+    name = CumulativeHazards.name
+    applies_because = CumulativeHazards.applies_because
+
+
 class TransientSimulation(Solver[CurvesWanted, Columns]):
     """Each value is a mean over independent histories. See `simulation/curves.py`."""
 
@@ -223,5 +252,7 @@ SOLVERS: list[type[Solver[CurvesWanted, Columns]]] = [
     SurvivalFunctions,
     Uniformisation,
     TransientMesh,
+    CurvesInHazards,
+    CurvesInTheAge,
     TransientSimulation,
 ]

@@ -23,7 +23,7 @@ from typing import NamedTuple
 import sympy
 
 from semimarkov.symbolic.ageing.firings import Situation
-from semimarkov.symbolic.ageing.stages import Origin, Resumption, Stage, Stages, Target, Transition
+from semimarkov.symbolic.ageing.stages import AgeStage, Origin, Resumption, Stages, Target, Transition
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.laws import Law
 from semimarkov.symbolic.process.dynamics import Discrete, Event
@@ -132,14 +132,14 @@ class MarkovRenewal:
             total.exits = dict.fromkeys(total.exits, self.number(sympy.S.One))
         return total
 
-    def _sequel(self, stage: Stage, transition: Transition) -> Yield:
+    def _sequel(self, stage: AgeStage, transition: Transition) -> Yield:
         """What follows a transition before the age goes on."""
         target = transition.target
         if isinstance(target, Origin) and target.held and not stage.origin.held:
             return self._of_pause(target)
         return Yield({}, {target: self.number(sympy.S.One)})
 
-    def _hazard(self, stage: Stage, timer: str | None) -> Hazard | None:
+    def _hazard(self, stage: AgeStage, timer: str | None) -> Hazard | None:
         if timer is None:
             return None
         dynamics, state = self.stages.dynamics, stage.origin.situation.discrete

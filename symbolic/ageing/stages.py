@@ -1,7 +1,7 @@
 """The process, cut at the moments at which the age of every timer is known.
 
 Such a moment is an `Origin`: a renewal of the whole system, or the firing of a deterministic clock that has run since
-an earlier origin. The future after it does not depend on the past. In the `Stage` that follows, the running timers age
+an earlier origin. The future after it does not depend on the past. In the *stage* that follows, the running timers age
 together, so the state is a Markov chain whose rates are functions of the time t since the origin. A stage ends when a
 deterministic clock is due, or when no running timer is left.
 
@@ -20,13 +20,14 @@ import sympy
 
 from semimarkov.symbolic.ageing.firings import Firing, Firings, Situation, ever_older, fires_without_end
 from semimarkov.symbolic.calculus.affine import ZERO, Affine, to_affine
-from semimarkov.symbolic.errors import InputError, TooLarge, Undefined, Unsolved
+from semimarkov.symbolic.errors import InputError, TooLarge, Unsolved
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.laws import POSITIVE_AXIS
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Event
 from semimarkov.symbolic.process.exploration import Explorer
 from semimarkov.symbolic.process.fates import DependsOnChance
 from semimarkov.symbolic.process.regime import Regime
+from semimarkov.symbolic.solvers.renewed import RENEWAL
 
 
 class Origin(NamedTuple):
@@ -58,7 +59,7 @@ class Transition(NamedTuple):
 
 
 @dataclass
-class Stage:
+class AgeStage:
     """`ages` are those of the running timers at the origin. The stage lasts for `length` at most; None is for ever.
 
     `flows` happen at random moments, and `endings` when the length is reached. The timers in `ending` have then come
@@ -85,7 +86,7 @@ class Stages:
         self.dynamics, self.regime = dynamics, regime
         self._firings = Firings(dynamics, by_phases)
         self._most, self._listed = most, 0
-        self._stages: dict[Origin, Stage] = {}
+        self._stages: dict[Origin, AgeStage] = {}
         self._pauses: dict[Origin, list[Origin]] = {}
         starts = [Origin(s, self._fresh(s.discrete, {})) for s in self._firings.starts()]
         graph = nx.DiGraph()
@@ -97,7 +98,7 @@ class Stages:
                 graph.add_edge(origin, target)
         self.recurrent = self._closed_class(graph)
 
-    def __getitem__(self, origin: Origin) -> Stage:
+    def __getitem__(self, origin: Origin) -> AgeStage:
         if origin not in self._stages:
             self._stages[origin] = self._stage(origin)
         return self._stages[origin]
@@ -135,8 +136,13 @@ class Stages:
         first, *others = [[origin for origin in graph if origin in end] for end in nx.attracting_components(graph)]
         where = self.dynamics.describe(first[0].situation.discrete)
         if others:
+            states = [{origin.situation.discrete for origin in end} for end in (first, *others)]
+            if len(set().union(*states)) < sum(map(len, states)):
+                raise Unsolved("the long run may depend on the age or the phase in which a clock has stopped")
             other = self.dynamics.describe(others[0][0].situation.discrete)
             raise DependsOnChance(f"the system stays for ever in a set of states with {where}, or in one with {other}")
+        if not self[first[0]].targets:
+            raise self.dynamics.comes_to_rest(first[0].situation.discrete)
         if all(self[origin].length == ZERO for origin in first):
             cause = f"events that take no time follow each other for ever where {where}"
             raise InputError(cause, "clocks", self.dynamics.system.source)
@@ -152,10 +158,10 @@ class Stages:
         duration = self.dynamics.duration(timer, state)
         return duration is not None and self._sign(to_affine(duration)) == 0
 
-    def _stage(self, origin: Origin) -> Stage:
+    def _stage(self, origin: Origin) -> AgeStage:
         state = origin.situation.discrete
         running = self._firings.running_timers(state)
-        stage = Stage(origin, {timer: age for timer, age in origin.ages if timer in running})
+        stage = AgeStage(origin, {timer: age for timer, age in origin.ages if timer in running})
         active = self._set_length(stage)
         situations = Explorer([origin.situation])
         stage.situations = situations.states
@@ -173,7 +179,7 @@ class Stages:
         self._require_an_end(stage)
         return stage
 
-    def _set_length(self, stage: Stage) -> set[str | None]:
+    def _set_length(self, stage: AgeStage) -> set[str | None]:
         """A stage ends with the first law that does. Returns the timers that can fire before, and None for the rest."""
         earliest: dict[str | None, Affine] = {None: ZERO}
         for timer, age in stage.ages.items():
@@ -190,7 +196,7 @@ class Stages:
                 stage.ending.append(timer)
         return {timer for timer, t in earliest.items() if stage.length is None or self._sign(stage.length - t) > 0}
 
-    def _endings(self, stage: Stage, situation: Situation, length: Affine) -> Iterator[Transition]:
+    def _endings(self, stage: AgeStage, situation: Situation, length: Affine) -> Iterator[Transition]:
         """No chance is left where a random timer has come to its end. Where no clock is due, only the stage changes."""
         state = situation.discrete
         due = [timer for timer in stage.ending if timer in self._firings.running_timers(state)]
@@ -200,15 +206,15 @@ class Stages:
             self.regime.record_tie(due[0], later)
         firings = [firing for firing in self._firings.leaving(situation) if firing.timer in due[:1]]
         for firing in firings or [Firing(None, sympy.S.One, None, situation, frozenset(self.dynamics.live(state)))]:
-            if firing.timer in firing.survivors and firing.target == situation:
+            if firing.timer in firing.survivors.intersection(self._firings.timers(firing.target.discrete)):
                 raise fires_without_end(self.dynamics, due[0])
             yield self._transition(stage, situation, firing, length)
 
-    def _transition(self, stage: Stage, source: Situation, firing: Firing, time: Affine | None) -> Transition:
+    def _transition(self, stage: AgeStage, source: Situation, firing: Firing, time: Affine | None) -> Transition:
         """`time` is the time since the origin, if it is known."""
         return Transition(source, firing.timer, firing.weight, firing.event, self._target(stage, firing, time))
 
-    def _target(self, stage: Stage, firing: Firing, time: Affine | None) -> Target | Resumption:
+    def _target(self, stage: AgeStage, firing: Firing, time: Affine | None) -> Target | Resumption:
         situation, state = firing.target, firing.target.discrete
         timers, running = self._firings.timers(state), self._firings.running_timers(state)
         instant = {timer for timer in timers if self._takes_no_time(timer, state)}
@@ -239,12 +245,13 @@ class Stages:
         running = self._firings.running_timers(state)
         goes_on = min(old & running or old)
         if started := [timer for timer in self._firings.timers(state) if timer not in kept or timer in running - old]:
-            cause = f"{started[0]} starts at a random age of {goes_on}"
+            cause = f"{started[0]} starts at a random time"
         else:
-            cause = f"{min(old - running or old)} is paused at a random age while {goes_on} runs on"
-        return Unsolved(f"the clock {self.dynamics.ageing[0]} has minimal repair, and {cause}")
+            cause = f"{min(old - running or old)} is paused at a random time"
+        meanwhile = "" if goes_on == RENEWAL else f" while {goes_on} runs on"
+        return Unsolved(f"the clock {self.dynamics.ageing[0]} has minimal repair, and {cause}{meanwhile}")
 
-    def _within(self, stage: Stage, target: Target | Resumption) -> list[Situation]:
+    def _within(self, stage: AgeStage, target: Target | Resumption) -> list[Situation]:
         """The situations of the stage itself to which a transition leads, at once or after a pause."""
         if stage.origin.held:
             return [target] if isinstance(target, Situation) else []
@@ -255,16 +262,13 @@ class Stages:
                 raise self._out_of_step(state, timers.intersection(stage.ages) or timers, timers)
         return situations
 
-    def _require_an_end(self, stage: Stage) -> None:
+    def _require_an_end(self, stage: AgeStage) -> None:
         """Find situations that are never left: at all, or while a hazard grows without bound at the end of its law."""
         state = stage.origin.situation.discrete
         if stage.length is None:
-            if trap := self._trap(stage, stage.flows, stage.situations):
-                for stuck, _ in trap:
-                    for timer in sorted(self._firings.running_timers(stuck)):
-                        raise ever_older(timer)
-                where = self.dynamics.describe(trap[0].discrete)
-                raise Undefined(f"nothing can happen where {where}, so there is no stationary regime")
+            for stuck, _ in self._trap(stage, stage.flows, stage.situations):
+                if timers := self._firings.running_timers(stuck):
+                    raise ever_older(min(timers))
             return
         for timer in stage.ending:
             if self.dynamics.duration(timer, state) is None:
@@ -272,7 +276,7 @@ class Stages:
                 if self._trap(stage, flows, [flow.source for flow in flows]):
                     raise fires_without_end(self.dynamics, timer)
 
-    def _trap(self, stage: Stage, flows: list[Transition], among: list[Situation]) -> list[Situation]:
+    def _trap(self, stage: AgeStage, flows: list[Transition], among: list[Situation]) -> list[Situation]:
         """The situations from which these flows do not lead out of the given ones."""
         graph = nx.DiGraph()
         graph.add_nodes_from(["out", *among])

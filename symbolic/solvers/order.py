@@ -11,7 +11,7 @@ from typing import NamedTuple
 class Question(NamedTuple):
     """`failure` is what the user is told if none of the `solvers` serves. If it is empty, the last one says why.
 
-    The solvers of `minimal_repair` come last, and are tried only for a system that has it.
+    The solvers of `minimal_repair` come last but for simulation, and are tried only for a system that has it.
     """
 
     solvers: tuple[str, ...]
@@ -20,7 +20,9 @@ class Question(NamedTuple):
 
     def of(self, ageing: Collection[str]) -> "Question":
         """The question for a system in which these clocks have minimal repair."""
-        return Question((*self.solvers, *self.minimal_repair)) if ageing and self.minimal_repair else self
+        if not ageing or not self.minimal_repair:
+            return self
+        return Question(tuple(sorted((*self.solvers, *self.minimal_repair), key=lambda name: name == "simulation")))
 
 
 _NO_CLOSED_FORM = "the system has no product form and does not regenerate within a bounded number of events"
@@ -51,8 +53,10 @@ ONE_TIME = Question(("mesh",))
 MOMENT = Question(("mesh",))
 
 # In numbers, at given times.
-CURVES = Question(("survival functions", "uniformisation", "mesh", "simulation"))
-RELIABILITY_WITHOUT_NOISE = Question(("survival functions", "uniformisation", "mesh"))
+CURVES = Question(("survival functions", "uniformisation", "mesh", "simulation"), minimal_repair=(*_HAZARDS, *_AGES))
+RELIABILITY_WITHOUT_NOISE = Question(
+    ("survival functions", "uniformisation", "mesh"), minimal_repair=(*_HAZARDS, *_AGES)
+)
 LAW_OF_A_STAY = Question(("mesh",))
 
 # The solvers that remain when the user forces a method. "auto" keeps all.
