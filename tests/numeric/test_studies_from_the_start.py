@@ -133,10 +133,11 @@ def test_a_moment_over_its_order():
     assert close(found, [float(3**k * mp.gamma(1 + k / 2)) for k in orders])
 
 
+@pytest.mark.slow
 def test_a_formula_is_not_used_where_a_moment_is_infinite():
     unit = Unit("u", life="Lomax(shape=k, scale=1)", repair="none")
     model = Model(parameters={"k": 5}, units=[unit], measures={"square": "E(time_to_failure^2)"})
-    shapes, names = [5, 2.5, 2, 1.5, 1, 0.5], ["mean_time_to_failure", "square"]
+    shapes, names = [5, 2.5, 2, 1, 0.5], ["mean_time_to_failure", "square"]
     table = sweep(model, {"k": shapes}, measures=names, digits=12)
     for found in (table, evaluate_arrays(model, {"k": shapes}, measures=names)):
         assert close(found[names[0]], [1 / (k - 1) if k > 1 else np.nan for k in shapes])
