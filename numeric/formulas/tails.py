@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from semimarkov.numeric.formulas.arithmetic import Ball
-from semimarkov.numeric.formulas.quadrature import Integrand, GaussPanel, Quadrature, Range
+from semimarkov.numeric.formulas.quadrature import GaussPanel, Integrand, Quadrature, Range
 from semimarkov.numeric.formulas.reals import Real
 
 

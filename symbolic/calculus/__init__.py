@@ -9,6 +9,7 @@ of the same form, and so are the stationary equations of a generalised semi-Mark
 
     affine, regions, terms     the arguments, the ranges and the sums
     rules, normal_form         rewriting that keeps the value for all laws, and the test for zero
+    supports                   what follows from the least and the greatest value of a law
     reading, writing           from sympy expressions and back
     algebra                    the coefficients, which are sympy expressions
 """

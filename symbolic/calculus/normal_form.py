@@ -20,8 +20,8 @@ same mean:
 What is left vanishes for all laws only if each of its coefficients is zero, and that is tested exactly.
 
 Every step keeps the value of the sum, so a zero is always a proof. A true identity can still be missed: if it needs the
-renewal equation, a property of a law that is not elementary other than its moments, or more orders than `_MOST_ORDERS`;
-or if the arguments of the densities in one term are linearly dependent, so that they are not separate draws.
+renewal equation, a property of a law that is not elementary other than its moments and its range, or more orders than
+`_MOST_ORDERS`; or if the arguments of the densities in one term are linearly dependent, and so not separate draws.
 
 Reference, for step 2: A. N. Varchenko and I. M. Gelfand, "Heaviside functions of a configuration of hyperplanes", 1987.
 """
@@ -39,7 +39,15 @@ from semimarkov.symbolic.calculus.affine import Affine, bound
 from semimarkov.symbolic.calculus.algebra import as_fraction, is_natural, is_zero
 from semimarkov.symbolic.calculus.reading import OPAQUE, read_node
 from semimarkov.symbolic.calculus.regions import cones, region
-from semimarkov.symbolic.calculus.rules import change_variables, converges, insert_laws, integrate, simplify
+from semimarkov.symbolic.calculus.rules import (
+    change_variables,
+    converges,
+    insert_laws,
+    integrate,
+    is_elementary,
+    simplify,
+)
+from semimarkov.symbolic.calculus.supports import Supports
 from semimarkov.symbolic.calculus.terms import DENSITY, Atom, Sum, Term, components
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.laws import Law
@@ -154,12 +162,13 @@ def _form_of_term(term: Term, coefficient: Expr) -> Form:
 class _Normaliser:
     """Normal forms under the laws that are known, with the integrals inside coefficients read as well."""
 
-    def __init__(self, laws: Mapping[str, Law]) -> None:
-        self.laws = laws
+    def __init__(self, laws: Mapping[str, Law], supports: Supports | None = None) -> None:
+        self.laws, self.supports = laws, supports
         self.opened: dict[Expr, Form] = {}
 
     def of_sum(self, total: Sum) -> Form:
         total = insert_laws(total, self.laws) if self.laws else total
+        total = self.supports.applied(integrate(total)) if self.supports else total
         return _add(_multiply(_form_of_term(term, sympy.S.One), self.of_coefficient(c)) for term, c in total)
 
     def of_coefficient(self, value: Expr) -> Form:
@@ -211,7 +220,14 @@ def vanishes(total: Sum, laws: Mapping[str, Law] | None = None, assumptions: tup
 
     True is a proof, provided that no denominator is zero. False only means that none was found.
     """
-    normaliser = _Normaliser(laws or {})
+    laws = laws or {}
+    if _has_form_zero(total, _Normaliser(laws), assumptions):
+        return True
+    supports = Supports({name: law for name, law in laws.items() if not is_elementary(law)}, assumptions)
+    return bool(supports) and _has_form_zero(total, _Normaliser(laws, supports), assumptions)
+
+
+def _has_form_zero(total: Sum, normaliser: _Normaliser, assumptions: tuple[Affine, ...]) -> bool:
     form = normaliser.of_sum(_without_denominators(total))
     form = _add(normaliser.with_moments(key, outside) for key, outside in form.items())
     known = Sum.where(*assumptions)

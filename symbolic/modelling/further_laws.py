@@ -41,6 +41,8 @@ class Normal(Law):
     mu: Expr
     sigma: Expr
 
+    is_conditioned = True
+
     @classmethod
     def spellings(cls) -> list[Spelling[Law]]:
         mean = replace(MEAN, aliases=("mu",))

@@ -79,6 +79,9 @@ class Law(ABC):
     has_positive_density: ClassVar[bool] = True
     """Whether the density is known to be positive everywhere inside the support."""
 
+    is_conditioned: ClassVar[bool] = False
+    """Whether the law is the positive part of one that can be negative."""
+
     def __init_subclass__(cls) -> None:
         LAWS.append(cls)
 
@@ -132,11 +135,6 @@ class Law(ABC):
     def remark(self) -> str:
         """What the output must say about the law, such as that it is conditioned; usually nothing."""
         return ""
-
-    @property
-    def needs_numbers(self) -> bool:
-        """Whether no range of its symbols is known in which the law is valid, so that each value must be checked."""
-        return False
 
     @property
     def is_bounded(self) -> bool:

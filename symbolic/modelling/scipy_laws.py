@@ -29,6 +29,7 @@ _CACHED_LAWS = 256  # freezing a law takes scipy a millisecond
 _TAIL_PROBES = ((1e60, 1e30), (1e20, 1e10), (1e8, 1e6))  # in medians; the first pair that does not underflow counts
 _INDEX_DIGITS = 5  # of a tail's index, as the nearest of those pairs gives it
 _FINGERPRINT_CHANCES = (0.01, 0.2, 0.5, 0.8, 0.99)
+_FINGERPRINT_TIMES, _FINGERPRINT_REACH = 2000, 10  # the density is taken at so many, up to so many times that quantile
 
 # Each family that the toolkit has, from its shapes and its scale. `loc` is a shift in all of these.
 _OUR_LAWS = {
@@ -91,7 +92,12 @@ def _written(number: Any, name: str) -> str:
 def _registered(frozen: Frozen, numbers: Sequence[str]) -> str:
     """Equal laws get one name in every process, and different laws different ones."""
     quantiles = [float(time) for time in frozen.ppf(_FINGERPRINT_CHANCES)]
-    fingerprint = hashlib.sha256(repr((numbers, quantiles)).encode()).hexdigest()[:12]
+    low, high = map(float, frozen.support())
+    width = (high if high < math.inf else _FINGERPRINT_REACH * quantiles[-1]) - low
+    with warnings.catch_warnings(action="ignore"):
+        densities = frozen.pdf([low + width * (k / _FINGERPRINT_TIMES) ** 2 for k in range(1, _FINGERPRINT_TIMES)])
+    marks = numbers, quantiles, low, high, densities.tolist()
+    fingerprint = hashlib.sha256(repr(marks).encode()).hexdigest()[:12]
     name = f"{type(frozen.dist).__name__} {fingerprint}"
     _OWN_FAMILIES[name] = frozen.dist
     return name
@@ -144,6 +150,10 @@ class ScipyLaw(Law):
     def spellings(cls) -> list[Spelling[Law]]:
         """Its text has a name in quotes, and a form of its own."""
         return []
+
+    def __reduce__(self) -> tuple[Callable[..., "ScipyLaw"], tuple[object, ...]]:
+        """A family of the user's own travels with the law, since another process does not know it by its name."""
+        return _restored, (self.name, self.numbers, _OWN_FAMILIES.get(self.name))
 
     @cached_property
     def frozen(self) -> Frozen:
@@ -203,3 +213,9 @@ class ScipyLaw(Law):
                 if math.isfinite(fall):
                     return round(fall / math.log(far / near) - 1, _INDEX_DIGITS)
         return math.inf
+
+
+def _restored(name: str, numbers: tuple[Expr, ...], family: Any) -> ScipyLaw:
+    if family is not None:
+        _OWN_FAMILIES.setdefault(name, family)
+    return ScipyLaw(name, numbers)

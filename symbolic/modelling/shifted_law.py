@@ -71,11 +71,7 @@ class Shifted(Law):
 
     @property
     def remark(self) -> str:
-        return self.base.remark and f"{self.base.remark}, and is then shifted"
-
-    @property
-    def needs_numbers(self) -> bool:
-        return self.base.needs_numbers
+        return f"{self.base.remark}, and is then shifted" if self.base.is_conditioned else self.base.remark
 
     @property
     def has_full_support(self) -> bool:

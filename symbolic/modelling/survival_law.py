@@ -4,7 +4,7 @@ The formula is cut into smooth pieces wherever a min, a max or a condition switc
 starts at 1, is continuous where two pieces meet, has F̄′ ≤ 0 on each piece, and falls to 0.
 
 With numbers, all this is checked by interval arithmetic. With symbols, the signs of the symbols may show it for all
-their values. If they do not, the law `needs_numbers`, and is checked anew at each value.
+their values. If they do not, the law is checked anew at each value.
 """
 
 import math
@@ -85,12 +85,8 @@ class Survival(Law):
 
     def has_finite_moment(self, order: int) -> bool | None:
         if self._symbols:
-            return True if self.is_bounded or not self.needs_numbers else None
+            return True if self.is_bounded or self._weights is not None else None
         return has_moment_by_index(self._tail_index, order)
-
-    @property
-    def needs_numbers(self) -> bool:
-        return self._weights is None
 
     @property
     def has_full_support(self) -> bool:
