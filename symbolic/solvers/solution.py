@@ -17,6 +17,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+import sympy
+
 from semimarkov.symbolic.calculus.rules import simplify
 from semimarkov.symbolic.calculus.terms import Sum
 from semimarkov.symbolic.checker import Reduction, check_equations
@@ -97,8 +99,13 @@ class Solution(Occupancy):
         return list(self._stays)
 
     def time_in(self, states: Collection[Discrete]) -> Expr:
-        """∫ m dρ over some discrete states."""
+        """∫ m dρ over some discrete states.
+
+        A sum over states may write E min(X, t) as E X − E max(X − t, 0). So with an infinite mean, each is written alone.
+        """
         key = frozenset(states)
+        if len(key) > 1 and any(law.has_finite_moment(1) is False for law in self.dynamics.system.laws.values()):
+            return sympy.Add(*(self.time_in([state]) for state in key))
         if key not in self._times:
             self._times[key] = closed_form(self.kernel, Sum.total(self._stays[state] for state in key))
         return self._times[key]

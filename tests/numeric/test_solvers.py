@@ -6,6 +6,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from random_systems import random_system
 from support import alternating, assert_agree, assert_digits, example, mp, random_model, verdict
 
 from semimarkov import Clock, Model, Unit, Unsupported, derive, evaluate, evaluate_arrays, evaluate_density, simulate
@@ -13,12 +14,15 @@ from semimarkov.derivations import duplicated
 from semimarkov.numeric.mesh import clocks
 from semimarkov.numeric.mesh.network import Axis, Mesh
 from semimarkov.numeric.mesh.stationary import Stationary, recurrent_events
+from semimarkov.symbolic.modelling import measure_calls
 from semimarkov.symbolic.modelling.model import system_of
+from semimarkov.symbolic.modelling.shifted_law import Shifted
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.solvers.long_run import checked_kernel
 
 QUICK_SEEDS = 9
+QUICK_SYSTEMS = 11  # each further law has its turn once
 FAMILIES = [
     ("Exponential", "Erlang", "Hyperexponential", "Deterministic"),
     ("Exponential", "Erlang", "Erlang", "Weibull", "Uniform"),
@@ -38,6 +42,62 @@ def test_every_method_that_applies_agrees_with_the_others_and_with_simulation(se
         pytest.skip("only simulation takes this model")
     assert results
     for first, second in combinations([*results.values(), simulate(model, events=300_000)], 2):
+        assert_agree(first, second)
+
+
+def features_of(model):
+    """What a model uses, as it was parsed."""
+    system = system_of(model)
+    dynamics = Dynamics(system)
+    calls = [node for formula in system.measures.values() for node in formula.walk() if node.kind == "call"]
+    structure = model.structure or ""
+    facts = {
+        "a rate that follows the state": any(clock.follows_state for clock in system.clocks),
+        "a law that reads the state": any(clock.held != clock.reads for clock in system.clocks),
+        "a rate of zero": any(clock.idle for clock in system.clocks),
+        "arrows that race": any(arrow.probability is None for arrow in system.arrows),
+        "arrows that are chosen": any(arrow.probability is not None for arrow in system.arrows),
+        "a random start": model.initial is not None and len(dynamics.starts) > 1,
+        "a start that may be down": not all(dynamics.is_up(state) for _, state in dynamics.starts),
+        "units with and without repair": len({unit.repair == "none" for unit in model.units}) == 2,
+        "a nested k of n": " of (" in structure and (structure.count(" of (") > 1 or " or " in structure),
+        "minimal repair": bool(dynamics.ageing),
+        "a shift": any(isinstance(law, Shifted) for law in system.laws.values()),
+        "a rate under a condition": any(call.name == "rate" and len(call.args) == 2 for call in calls),
+    }
+    return facts, {node.name for _, node in system.law_nodes.values()} | {call.name for call in calls}
+
+
+def test_the_quick_seeds_draw_every_feature():
+    facts, names = zip(*(features_of(random_system(seed)) for seed in range(QUICK_SYSTEMS)), strict=True)
+    assert [feature for feature in facts[0] if not any(drawn[feature] for drawn in facts)] == []
+    further = {"Normal", "Rayleigh", "Pareto", "Lomax", "Gompertz", "LogLogistic", "InverseGaussian"}
+    assert {*further, "Survival", "Scipy", *measure_calls.FROM_THE_START} <= set().union(*names)
+
+
+def solved(model, names, method):
+    """The values that a method gives for some of the measures."""
+    try:
+        return dict(evaluate(model, digits=4 if method == "numerical" else 7, method=method, measures=names))
+    except Unsupported:
+        return {}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(int(os.environ.get("RANDOM_SYSTEMS", QUICK_SYSTEMS))))
+def test_the_whole_language_agrees_with_simulation(seed):
+    """Where "exact" has no formula it takes the chain of phases, so "phase-type" would seldom add anything."""
+    model = random_system(seed)
+    groups = [["availability", "failure_frequency", "share", "flow"], ["mean_time_to_failure", "first", "second"]]
+    results = [
+        {n: v for names in groups for n, v in solved(model, names, method).items()} for method in ("exact", "numerical")
+    ]
+    results.append(simulate(model, events=200_000, measures=[name for names in groups for name in names]))
+    pairs = [(first, second) for first, second in combinations(results, 2) if first.keys() & second.keys()]
+    if not pairs and seed >= QUICK_SYSTEMS:
+        pytest.skip("only simulation takes this model")
+    assert any(second is results[-1] for _, second in pairs)
+    for first, second in pairs:
         assert_agree(first, second)
 
 
