@@ -27,19 +27,23 @@ class InfiniteMean(Undefined):
         return f"{self.cause}, so there is no stationary regime"
 
 
-def require_finite_waits(kernel: Kernel) -> None:
-    """Raise `InfiniteMean` if a clock that is known to have no finite mean must run to its end in the long run."""
+def require_finite_waits(kernel: Kernel, order: int = 1) -> None:
+    """Raise `InfiniteMean` if a clock that is known to have no finite mean must run to its end in the long run.
+
+    With an `order`, the same for that moment.
+    """
     dynamics = kernel.race.dynamics
     endless: dict[str, list[State]] = defaultdict(list)
     for state in kernel.recurrent:
         for clock in set(dynamics.live(state.position.discrete)) - dynamics.memoryless:
             law = dynamics.law(clock, state.position.discrete)
-            if law is not None and law.has_finite_moment(1) is False:
+            if law is not None and law.has_finite_moment(order) is False:
                 endless[clock].append(state)
+    lack = "an infinite mean" if order == 1 else f"an infinite moment of order {order}"
     for clock in sorted(endless):
         for state in _awaiting(kernel, clock, endless[clock]):
             where = f" where {dynamics.describe(state.position.discrete)}" if dynamics.clocks[clock].reads else ""
-            raise InfiniteMean(f"the law of {clock} has an infinite mean{where}")
+            raise InfiniteMean(f"the law of {clock} has {lack}{where}")
 
 
 def _awaiting(kernel: Kernel, clock: str, states: list[State]) -> Iterable[State]:

@@ -101,7 +101,7 @@ class Solution(Occupancy):
     def time_in(self, states: Collection[Discrete]) -> Expr:
         """∫ m dρ over some discrete states.
 
-        A sum over states may write E min(X, t) as E X − E max(X − t, 0). So with an infinite mean, each is written alone.
+        A sum over states may write E min(X, t) as E X − E max(X − t, 0). So with an infinite mean, each stands alone.
         """
         key = frozenset(states)
         if len(key) > 1 and any(law.has_finite_moment(1) is False for law in self.dynamics.system.laws.values()):

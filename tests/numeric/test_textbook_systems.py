@@ -217,7 +217,7 @@ def test_a_system_whose_parts_all_come_to_rest_has_no_long_run(method):
 @pytest.mark.parametrize("law", ["Pareto(shape=0.8, scale=1)", "Survival(1/(1 + t))", "Lomax(shape=n, scale=1)"])
 def test_a_wait_with_an_infinite_mean_gives_no_number(method, law):
     model = counter(1, law, room=3, up="n < 3")
-    with pytest.raises(Unsupported, match="law of death .*(infinite|finite) mean"):
+    with pytest.raises(Unsupported, match=r"law of death .*(infinite|finite) mean"):
         evaluate(model, method=method, measures=["availability", "mean_down_time"])
 
 
