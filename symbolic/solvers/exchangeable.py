@@ -125,7 +125,7 @@ def _blocks(
     for state in states:
         values = tuple(dynamics.value(node, state, key) for node, key in observed.items())
         live = dynamics.live(state)
-        laws = tuple(dynamics.variant(clock, state) for clock in live if clock not in leaders)
+        laws = tuple(dynamics.law(c, state) or dynamics.variant(c, state) for c in live if c not in leaders)
         signatures[state] = values, tuple(sorted(without_names(live))), laws
     blocks: dict[Discrete, Discrete] = {}
     while len(set(signatures.values())) > len(set(blocks.values())):

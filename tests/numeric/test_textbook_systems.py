@@ -61,6 +61,18 @@ def test_load_sharing(method):
     check(model, method, mean_time_to_failure=1 / (2 * (1 - no_failure)) + mp.one / 3)
 
 
+def test_four_sources_and_two_lines_follow_engset():
+    """The first free line is taken. The law of a call does not matter."""
+    clocks = {
+        "call": Clock("Exponential(rate=(4 - a - b)/3)", then="a = 1; b = 1 if a else b"),
+        "first": Clock("Uniform(0, 2)", when="a", then="a = 0"),
+        "second": Clock(like="first", when="b", then="b = 0"),
+    }
+    measures = {"busy": "prob(a + b == 2)", "lost": "rate(call, a + b == 2)"}
+    model = Model(variables={"a": 0, "b": 0}, clocks=clocks, measures=measures)
+    check(model, "exact", busy=mp.mpf(2) / 9, lost=mp.mpf(4) / 27)
+
+
 def test_formulas_in_rates_that_read_the_state():
     model = counter("(2 - n)*a", "Exponential(rate=b)", parameters={"a": 1, "b": 4}, up="n < 2")
     assert verdict(model, "mean_time_to_failure == (3*a + b)/(2*a^2)").verdict == "proved"
