@@ -41,7 +41,7 @@ Key = TypeVar("Key")
 _T = coordinate("~t")
 
 
-class Exit(NamedTuple):
+class Departure(NamedTuple):
     """One arrow's share of pᵢⱼ and of Qᵢⱼ(t)."""
 
     clock: str
@@ -52,7 +52,7 @@ class Exit(NamedTuple):
 class Sojourn(NamedTuple):
     """What follows the entry into a state, once its arrow is chosen, if there is a choice."""
 
-    exits: list[Exit]
+    exits: list[Departure]
     variable: Expr
     survival: Expr
     mean: Expr
@@ -83,12 +83,12 @@ class Sojourns:
         if rates := self.rates(state):
             total = sympy.Add(*rates.values())
             survival = sympy.exp(-(total * self.t))
-            exits = [Exit(clock, rate / total, rate / total * (1 - survival)) for clock, rate in rates.items()]
+            exits = [Departure(clock, rate / total, rate / total * (1 - survival)) for clock, rate in rates.items()]
             return Sojourn(exits, Least(*times), survival, 1 / total)
         if len(clocks) == 1 and self._dynamics.duration(clocks[0], state) is None:
             time = Variate(self._dynamics.law_name(clocks[0], state))
             return Sojourn(
-                [Exit(clocks[0], sympy.S.One, Cdf(time, self.t))], times[0], Sf(time, self.t), Expectation(time)
+                [Departure(clocks[0], sympy.S.One, Cdf(time, self.t))], times[0], Sf(time, self.t), Expectation(time)
             )
         wait = Affine.of(WAIT)
         lasts = self._race.survival(position, wait) * Sum.where(wait)
@@ -96,7 +96,7 @@ class Sojourns:
         survival = self._write(self._race.survival(position, Affine.of(_T)))
         return Sojourn(list(self._race_of_clocks(position)), Least(*times), survival, mean)
 
-    def _race_of_clocks(self, position: Position) -> Iterator[Exit]:
+    def _race_of_clocks(self, position: Position) -> Iterator[Departure]:
         """The chance of an arrow that wins at the time u is f(u) times the others' F̄(u)."""
         for step in self._race.steps(position):
             if not self._race.possible(position, step):
@@ -114,7 +114,7 @@ class Sojourns:
                 until_t = chance * (1 - Above(step.wait.expression() - self.t))
             else:
                 until_t = self._write((weight * Sum.where(Affine.of(_T) - step.wait)).integral(step.draws))
-            yield Exit(step.clock, chance, until_t)
+            yield Departure(step.clock, chance, until_t)
 
 
 def summing_to_one(chances: Mapping[Key, Expr]) -> dict[Key, Expr]:

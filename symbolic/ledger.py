@@ -20,7 +20,7 @@ from semimarkov.symbolic.calculus.rules import is_elementary
 from semimarkov.symbolic.calculus.signs import Facts
 from semimarkov.symbolic.conditions import Condition, against_zero, inequalities, related
 from semimarkov.symbolic.conditions import in_a_row as in_a_row
-from semimarkov.symbolic.functions import Expr, Time, Variate, sign_of
+from semimarkov.symbolic.functions import Expr, Sf, Time, Variate, sign_of
 from semimarkov.symbolic.law_conditions import MOST_NAMED, LawsInScope
 from semimarkov.symbolic.modelling.interpreter import exact
 from semimarkov.symbolic.modelling.syntax import Node
@@ -64,7 +64,8 @@ def conditions_of_formulas(
     """
     system = regime.system
     for power in sorted(sympy.Tuple(*formulas).atoms(sympy.Pow), key=sympy.default_sort_key):
-        if power.exp.is_negative:
+        is_a_hazard = isinstance(power.base, Sf) and power.base.has(Time)  # f/F̄, integrated only where F̄ > 0
+        if power.exp.is_negative and not is_a_hazard:
             regime.require(power.base, "!=")
     understood = set(LawsInScope(system, system.clocks).bounds())
 

@@ -19,7 +19,7 @@ import sympy
 
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.calculus.algebra import is_zero
-from semimarkov.symbolic.embedded_chain import Exit, Sojourns, summing_to_one
+from semimarkov.symbolic.embedded_chain import Departure, Sojourns, summing_to_one
 from semimarkov.symbolic.errors import TooLarge, Unsolved
 from semimarkov.symbolic.factoring import factored
 from semimarkov.symbolic.functions import Code, Density, Expr
@@ -78,11 +78,11 @@ class SemiMarkovProcess:
             entries[values[STATE]].append((sympy.S(weight), discrete))
         return entries
 
-    def _exits(self) -> Iterator[tuple[StateName, StateName, Exit]]:
+    def _exits(self) -> Iterator[tuple[StateName, StateName, Departure]]:
         for source, races in self._races.items():
             for weight, race in races:
                 for clock, chance, until_t in race.exits:
-                    yield source, self._arrows[clock].target, Exit(clock, weight * chance, weight * until_t)
+                    yield source, self._arrows[clock].target, Departure(clock, weight * chance, weight * until_t)
 
     def kernel(self) -> Iterator[Equation]:
         for (source, target), value in self._kernel.items():

@@ -10,7 +10,7 @@ from numpydoc.docscrape import NumpyDocString
 import semimarkov
 
 PUBLIC = {name: getattr(semimarkov, name) for name in semimarkov.__all__}
-DECLARATIONS = {"Branch", "Claim", "Clock", "HiddenChain", "Model", "Unit"}  # users construct these classes
+DECLARATIONS = {"Branch", "Claim", "Clock", "HiddenChain", "Model", "Transition", "Unit"}  # users construct these
 STARS = {inspect.Parameter.VAR_POSITIONAL: "*", inspect.Parameter.VAR_KEYWORD: "**"}
 
 
