@@ -86,7 +86,12 @@ class ValidRange(NamedTuple):
 
 
 def _chances(system: System) -> Iterator[Expr]:
-    """The probabilities of the initial states, and those of branches, in every state, that may hold a symbol."""
+    """The probabilities of the initial states, and those of branches, in every state, that may hold a symbol.
+
+    Those of a kernel must be valid even in a state that is never entered.
+    """
+    given = (arrow.probability for arrow in system.arrows if arrow.probability is not None)
+    yield from (exact(node, system.values) for node in given if system.values.keys() >= set(node.names()))
     yield from (exact(outcome.probability, system.constants) for outcome in system.random_start)
     for part in independent_parts(system):
         read = {name for clock in part.clocks for outcome in clock.outcomes for name in outcome.probability.names()}

@@ -198,7 +198,7 @@ def merged_chain(partition: Partition, regime: Regime, solver: SolvePart[Occupan
     elif partition.node is not None:
         try:
             return _with_steps(of_parts(partition, solve_parts(regime.system, regime, solver)))
-        except Undefined:
+        except (Undefined, Unsolved):
             if (history := repeated_history(regime.system)) is None:
                 raise
             merged = _of_history(partition, solver(history, regime))

@@ -1,5 +1,6 @@
 """Merged chains, hidden models and figures: kernels, systems that stop, random starts, laws that read the state."""
 
+import random
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 from scipy import stats
 from support import CASES, alternating, assert_digits, mp
 
-from semimarkov import Branch, Clock, Model, Unit, Unsupported, difference, hmm, merge, plot
+from semimarkov import Branch, Clock, Model, Unit, Unsupported, difference, evaluate, hmm, merge, plot
 
 KERNEL = CASES / "models" / "kernel.toml"
 MINIMAL_REPAIR = CASES / "models" / "minimal-repair.toml"
@@ -83,6 +84,31 @@ def test_a_system_without_repair_keeps_its_mean_life():
     assert list(merged.absorbing) == ["00"]
     staying = merged.survival["11"][0]
     assert abs(float(staying) - np.exp(-0.5) / 2) <= float(staying.error) + 1e-12 < 1e-3
+
+
+@pytest.mark.parametrize("seed", range(1, 6))
+def test_a_merged_history_keeps_the_mean_time_and_the_chance_of_each_end(seed):
+    rng = random.Random(seed)
+    laws = ["Exponential(rate=1 + n)", "Erlang(2, mean=1)", "Uniform(0, 1 + n)", "Deterministic(0.7)"]
+    wear = [Branch(0.8, "n = n + 1"), Branch(0.2, "n = 4")]
+    start = {"0": 0.5, "1": 0.4, "4": 0.1}
+    model = Model(
+        variables={"n": 0},
+        clocks={
+            "wear": Clock(rng.choice(laws[:3]), when="n < 3", then=wear),
+            "mend": Clock(rng.choice(laws), when="0 < n and n < 3", then="n = n - 1"),
+        },
+        initial=[Branch(chance, f"n = {name}") for name, chance in start.items()],
+        up="n < 3",
+        measures={"worn": "eventually(n == 3)"},
+    )
+    merged = merge(model, digits=8)
+    chances, times = steps(merged), means(merged)
+    inner = np.array([[chances.get((a, b), 0) for b in times] for a in times])
+    visits = np.linalg.solve((np.eye(len(times)) - inner).T, [start.get(name, 0) for name in times])
+    found = [visits @ list(times.values()), visits @ [chances.get((name, "3"), 0) for name in times]]
+    expected = evaluate(model, measures=["mean_time_to_failure", "worn"], digits=8)
+    assert found == pytest.approx([float(expected[name]) for name in ("mean_time_to_failure", "worn")], rel=1e-5)
 
 
 def test_final_states_leave_a_class_that_has_others():

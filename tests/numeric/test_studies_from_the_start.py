@@ -179,6 +179,8 @@ def test_a_kernel_whose_chances_reach_0_and_1():
     up_time = 10 * p + 30 * (1 - p) + p * (2 * q + 4 * (1 - q))
     assert close(table["availability"], up_time / (up_time + 5 * (1 - p * q)))
     assert list(np.isnan(table["mean_time_to_failure"])) == list(p * q == 1)
+    never_entered = sweep(CASES / "models" / "kernel.toml", {"p": [0], "q": [0.5, 2]}, measures=["mean_up_time"])
+    assert close(never_entered["mean_up_time"], [30, np.nan])
 
 
 @pytest.mark.parametrize(
