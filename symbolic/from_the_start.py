@@ -33,11 +33,11 @@ from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.process.codes import reserved_names
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, UntilFailure
 from semimarkov.symbolic.process.regime import Coincidence, Regime, within_regime
-from semimarkov.symbolic.process.tails import InfiniteMean
+from semimarkov.symbolic.process.tails import InfiniteMean, require_finite_waits
 from semimarkov.symbolic.solvers import snapshots
 from semimarkov.symbolic.solvers.averages import Averages
 from semimarkov.symbolic.solvers.closed_forms import solve_in_closed_form
-from semimarkov.symbolic.solvers.long_run import Part, SolvePart, of_part
+from semimarkov.symbolic.solvers.long_run import Part, SolvePart, checked_kernel, of_part
 from semimarkov.symbolic.solvers.moments import mean_up_time_of_a_history, whole_moment
 from semimarkov.symbolic.solvers.occupancy import Occupancy
 from semimarkov.symbolic.solvers.renewed import Stopped, never, renewals, renewed_at_rate
@@ -236,7 +236,10 @@ class FromTheStart:
 
         def by_renewals(own: Regime) -> Expr:
             mean = self._between_failures(own, subject)  # this finds out if the system may never fail
-            return mean if order == 1 else self.higher_moment(own, order, mean, subject)
+            if order == 1:
+                return mean
+            _require_finite_moment(own, int(order))
+            return self.higher_moment(own, order, mean, subject)
 
         return self._first(regime, composed, by_renewals)
 
@@ -318,6 +321,17 @@ def _together(system: System, what: str = "such a measure") -> System:
     if len(system.clocks) > _MOST_CLOCKS_TOGETHER:
         raise Unsolved(f"{what} is solved only for systems with at most {_MOST_CLOCKS_TOGETHER} clocks")
     return system
+
+
+def _require_finite_moment(regime: Regime, order: int) -> None:
+    """Raises `Undefined` if a clock without that moment must run to its end before the failure."""
+    if order < 2 or all(law.has_finite_moment(order) is not False for law in regime.system.laws.values()):
+        return
+    try:
+        with suppress(Unsolved):
+            require_finite_waits(checked_kernel(UntilFailure(regime.system), regime), order)
+    except InfiniteMean as reason:
+        raise Undefined(f"{reason.cause}, so this moment is infinite") from None
 
 
 def _states_on_the_way(dynamics: Stopped) -> set[Discrete]:

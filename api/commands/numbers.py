@@ -89,8 +89,9 @@ def transient(
     if laplace and (times or plot):
         raise InputError("--laplace gives formulas, so it takes no --at and no --plot")
     given = {"--method": method is not Method.AUTO, "--events": events != _EVENTS, "--seed": seed != 0}
-    for flag in filter(given.get, given) if laplace or states is not None else ():
-        raise InputError("applies only to R(t) and A(t)", flag)
+    flags = [flag for flag, is_given in given.items() if is_given]
+    if flags and (laplace or states is not None):
+        raise InputError("applies only to R(t) and A(t)", flags[0])
     result: Transforms | Stay | Transient
     with refusals_explained(explain, as_json, output):
         if laplace:

@@ -240,8 +240,8 @@ class Sampler:
         arbitrary = [clock for clock in self.system.clocks if not self.system.has_law(clock)]
         families = {clock.law_name: clock.law_name for clock in arbitrary if clock.has_one_law}
         for owner in {clock.law_name for clock in arbitrary}:
-            names = [variant.name for variant in self.system.variants if variant.law_name == owner]
-            families |= dict.fromkeys(names, names[0])
+            if names := [variant.name for variant in self.system.variants if variant.law_name == owner]:
+                families |= dict.fromkeys(names, names[0])
         return families
 
     def neighbours(self, identity: Identity, sample: TrialPoint) -> Iterator[TrialPoint]:

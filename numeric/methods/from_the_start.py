@@ -176,7 +176,7 @@ class FromTheStartInNumbers(FromTheStart):
 
     def renewed_every_period(self, dynamics: Stopped, regime: Regime, t: Expr) -> Occupancy:
         solvers = tuple(name for name in order.ONE_PERIOD.solvers if name in self.question.solvers)
-        question = self.question._replace(solvers=solvers)
+        question = order.ONE_PERIOD._replace(solvers=solvers, minimal_repair=self.question.minimal_repair)
         if not order.solvers_for(question.of(dynamics.ageing), self.method):
             raise Unsolved("only the mesh is used here")
         solve = in_numbers(question, self.digits, self.method, log=self.log)

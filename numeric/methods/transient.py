@@ -80,7 +80,7 @@ def transient_system(
 
 def _best_columns(wanted: CurvesWanted, method: str, log: AttemptLog) -> Columns:
     try:
-        columns = first_answer(order.CURVES, SOLVERS, wanted, log, method)
+        columns = first_answer(order.CURVES.of(wanted.dynamics.ageing), SOLVERS, wanted, log, method)
     except Unsolved as reason:
         raise refusal_of(method, reason) from None
     if columns.method == "simulated":
@@ -108,7 +108,7 @@ def reliability_curve(system: System, times: Sequence[Number], digits: int) -> t
     """R(t) alone, to at least so many decimals, and its errors; without simulation."""
     exact_times, _ = read_times(system, times)
     wanted = CurvesWanted(Dynamics(system), exact_times, digits, only_reliability=True)
-    columns = first_answer(order.RELIABILITY_WITHOUT_NOISE, SOLVERS, wanted)
+    columns = first_answer(order.RELIABILITY_WITHOUT_NOISE.of(wanted.dynamics.ageing), SOLVERS, wanted)
     return columns.values[:, 0].astype(float).clip(0, 1), columns.errors[:, 0].astype(float)
 
 

@@ -24,6 +24,7 @@ from typing import NamedTuple
 
 import sympy
 
+from semimarkov.symbolic.ageing.standard_form import in_standard_form
 from semimarkov.symbolic.calculus.affine import Affine, OutsideCalculus
 from semimarkov.symbolic.calculus.algebra import as_fraction, is_zero, substitute
 from semimarkov.symbolic.calculus.convergence import Convergence, Sign, convergence
@@ -120,6 +121,9 @@ def prove_identity(identity: Identity, laws: Mapping[str, Law], hypotheses: Hypo
 
     facts = hypotheses.facts(plainly)
     forms = hypotheses.forms()
+    if (standard := in_standard_form(difference)) != difference:
+        steps.append(ProofStep("write the hazards in one way, and integrate term by term", standard, difference))
+        difference = standard
     rest = _reduced(difference, write, steps, lambda value: facts.decided(hypotheses.applied(value)))
     if (last := _for_all_laws(rest, write, forms)) is not None:
         return Argument([*steps, *last], False)

@@ -52,6 +52,8 @@ class Measured(Named):
 
     def call(self) -> Node:
         """As a model's measure has it."""
+        if self.kind == MOMENT and (order := self.argument.as_base_exp()[1]) != 1:
+            return parse(f"{MOMENT}({FAILURE_TIME}^({to_text(order)}))")
         return parse(to_text(self))
 
 
@@ -74,6 +76,7 @@ class StartCalls:
         self.unsolved: list[str] = []
         self._values: dict[Expr, Expr] = {}
         self._curves: dict[str, Expr] = {}
+        self._means: set[Expr] = set()  # they may be infinite, so they are solved even if they cancel
 
     def functions(self) -> dict[str, Function]:
         return {**dict.fromkeys(AT_A_TIME, self._at_a_time), **dict.fromkeys(PASSAGES, self._passage)}
@@ -100,7 +103,12 @@ class StartCalls:
         check_arguments(call, [1], f"{call.name}(CONDITION)")
         known = Vocabulary(self.system.parameters, (v for v in self.system.variables if not v.hidden), ())
         check_states_named(known.condition(call.args[0]), self.system.arrows)
-        return _measured(call.name, verbatim(call.args[0]))
+        passage = _measured(call.name, verbatim(call.args[0]))
+        return self._noted(passage) if call.name == "mean_time_to" else passage
+
+    def _noted(self, mean: Expr) -> Expr:
+        self._means.add(mean)
+        return mean
 
     def mean(self, call: Node, names: Names) -> Expr:
         """E() of a sum of powers of the time to failure."""
@@ -114,7 +122,7 @@ class StartCalls:
             is_moment = base == _FAILURE_TIME and self._is_of_parameters(order)
             if any(isinstance(symbol, Variate) for symbol in factor.free_symbols) or not (power == 1 or is_moment):
                 raise InputError(f"of {FAILURE_TIME} only moments are known, such as E({FAILURE_TIME}^2)")
-            terms.append(factor * _measured(MOMENT, base**order) if is_moment else factor)
+            terms.append(factor * self._noted(_measured(MOMENT, base**order)) if is_moment else factor)
         return sympy.Add(*terms)
 
     def _is_of_parameters(self, expression: Expr) -> bool:
@@ -137,7 +145,7 @@ class StartCalls:
 
     def with_formulas(self, expression: Expr) -> Expr:
         """Put in the formula of each `Measured` quantity that has one."""
-        quantities = list(sympy.ordered(expression.atoms(Measured)))
+        quantities = list(sympy.ordered(expression.atoms(Measured) | self._means))
         for quantity in quantities:
             if quantity not in self._values:
                 assert isinstance(quantity, Measured)

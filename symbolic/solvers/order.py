@@ -48,7 +48,11 @@ VALUES_FOR_EACH_CLOCK = Question((*_DENSITY, "phase-type chain", "mesh"), minima
 
 # In numbers, from the initial state. The first is the long run of a system that is made new every t. The others are
 # for a measure that neither a formula nor a chain of phases has given.
-ONE_PERIOD = Question(("phase-type chain", *_DENSITY), minimal_repair=(*_HAZARDS, *_AGES))
+ONE_PERIOD = Question(
+    ("phase-type chain", *_DENSITY),
+    "neither a chain of phases nor a formula gives the state at a given time",
+    (*_HAZARDS, *_AGES),
+)
 ONE_TIME = Question(("mesh",))
 MOMENT = Question(("mesh",))
 

@@ -21,7 +21,7 @@ import networkx as nx
 import sympy
 
 from semimarkov.symbolic.calculus.lowering import explicit
-from semimarkov.symbolic.errors import TooLarge, Unsolved, Unsupported
+from semimarkov.symbolic.errors import InputError, TooLarge, Unsolved, Unsupported
 from semimarkov.symbolic.functions import Above, Cdf, Expr, LawFunction, Sf, Variate, zero
 from semimarkov.symbolic.modelling.exponential_polynomials import series_at
 from semimarkov.symbolic.modelling.laws import Exponential
@@ -129,7 +129,11 @@ def before_and_after(dynamics: Dynamics, clock: str, state: Discrete, t: Expr) -
 
 def renewed_every_period(dynamics: Stopped, regime: Regime, t: Expr, solve: SolvePart[Occupancy]) -> Occupancy:
     """The long run of the system that is made new every t > 0. A tie with the renewal is no choice of the model's."""
-    solution = solve(Stopped(renewed_every(dynamics.system, t), dynamics.subject, dynamics.ends), regime)
+    try:
+        renewed = renewed_every(dynamics.system, t)
+    except InputError:
+        raise Unsolved("the time is too long or too short to be the length of a clock") from None
+    solution = solve(Stopped(renewed, dynamics.subject, dynamics.ends), regime)
     regime.ties -= {tie for tie in regime.ties if RENEWAL in tie}
     return solution
 
