@@ -5,5 +5,5 @@ The runs:     `loop` runs it, `runs` drives one run, `sample` gathers them all, 
 The values:   `ratios` gives the stationary measures, `curves` and `histories` those from the start.
               `formulas` joins them.
 Their errors: `unseen` weighs rare events, on the states that `survey` lists; `settling` tests the warm-up, and
-              `lifetimes` the heavy tails and the minimal repairs that leave no standard error.
+              `lifetimes` and `wear` the heavy tails and the minimal repairs that leave no standard error.
 """

@@ -10,6 +10,7 @@ Reference: Asmussen and Glynn, Stochastic Simulation, 2007, on steady-state simu
 from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import cache, partial
 from typing import assert_never
 
 import numpy as np
@@ -21,11 +22,11 @@ from semimarkov.numeric.simulation.curves import MEAN_AVAILABILITY, curves_of
 from semimarkov.numeric.simulation.experiment import FIRST_TRY, SECOND_TRY, Experiment
 from semimarkov.numeric.simulation.formulas import MeasuresFromRatios
 from semimarkov.numeric.simulation.histories import findings_from_the_start
-from semimarkov.numeric.simulation.ratios import Finding, Ratio, exactly, findings, refused
+from semimarkov.numeric.simulation.ratios import Finding, Ratio, exactly, findings, obstacle_in_laws, refused
 from semimarkov.numeric.simulation.runs import Plan
-from semimarkov.numeric.simulation.sample import RUNS, counted_by
+from semimarkov.numeric.simulation.sample import RUNS
 from semimarkov.numeric.simulation.settling import BATCHES, doubts_about, require_no_growth
-from semimarkov.numeric.simulation.tables import FAILURES, FIRINGS, TIME
+from semimarkov.numeric.simulation.tables import FAILURES, FIRINGS, TIME, firings_where
 from semimarkov.symbolic.errors import Undefined
 from semimarkov.symbolic.modelling.built_in_measures import STATIONARY_MEASURES, Total
 from semimarkov.symbolic.modelling.measure_calls import AVERAGES
@@ -61,7 +62,7 @@ class _LongRun(Experiment):
         causes = self.influence.closure([("clock", clock)])
         if len(call.args) == 1:
             return Ratio(FIRINGS + [rule.name for rule in self.system.clocks].index(clock), TIME, causes)
-        node = counted_by(call, self.system)
+        node = firings_where(call)
         return Ratio(self.column_of(node), TIME, causes | self.causes_of(node))
 
     def _column(self, total: Total) -> int:
@@ -100,6 +101,8 @@ class _LongRun(Experiment):
         plan = Plan(self.tables, self.laws, self.share, np.zeros(0), warm_up, batches=BATCHES)
         try:
             sample = self.sample(plan, FIRST_TRY)
+            if not sample.time:
+                raise Undefined("no time passed after the warm-up: events that take no time followed each other")
             require_no_growth(sample, self.seed)
             doubts = doubts_about(sample, set(ratios.values()))
             if {*doubts.reasons, *doubts.biases}.intersection(wanted.values()):
@@ -117,7 +120,8 @@ class _LongRun(Experiment):
         settled = {key: ratio for key, ratio in wanted.items() if ratio not in doubts.reasons}
         if doubts.biases.keys() & settled.values():
             self.notes.append("The warm-up may still be too short: the errors include the drift within the runs.")
-        unsettled = {key: refused(doubts.reasons[ratio]) for key, ratio in wanted.items() if key not in settled}
+        in_laws = cache(partial(obstacle_in_laws, sample))  # it is the likelier cause, and more events will not help
+        unsettled = {k: refused(in_laws(r.causes) or doubts.reasons[r]) for k, r in wanted.items() if k not in settled}
         idle = {clock.name for clock in self.system.clocks if clock.idle}
         never = {call: exactly(0) for call in calls if call.name == "rate" and call.args[0].name in idle}
         return findings(sample, settled, doubts.biases) | unsettled | never
@@ -146,6 +150,13 @@ def simulate_at_times(
     return values[rows], (errors + added)[rows], notes
 
 
+def _all_reasons(missing: Mapping[str, str]) -> str:
+    """The first measure's reason, and each other reason with the first measure that has it."""
+    names = {reason: name for name, reason in reversed(list(missing.items()))}
+    first, *others = dict.fromkeys(missing.values())
+    return "; ".join([first, *(f"for {names[reason]}, {reason}" for reason in others)])
+
+
 def simulate_system(
     system: System, events: int, seed: int, digits: int, names: Sequence[str], executor: Executor | None
 ) -> Measures:
@@ -158,7 +169,7 @@ def simulate_system(
         missing = {name: reason for name in names if (reason := formulas.reason(name))}
         errors = {name: formulas.errors(name) for name in names if name not in missing}
     if not errors:
-        raise Undefined(missing[names[0]])
+        raise Undefined(_all_reasons(missing))
     estimates = {name: sampled(formulas.found[name].value, sum(parts), digits) for name, parts in errors.items()}
     notes = [*system.remarks, *tie_notes(simulation.ties), *simulation.notes]
     if bounded := [name for name, (standard, added) in errors.items() if added > _MOSTLY * standard]:

@@ -56,6 +56,7 @@ _PLACES = {
     "mean_availability": curves.MEAN_AVAILABILITY,
 }
 _MOST_CUT_OFF = 0.02  # of the histories; with more, the chance is given only as a range
+_GIANT_SHARE, _GIANT_LENGTH = 0.02, 5  # of all the time; and times the longest of as many exponential times
 _SEARCHES = 3  # for dead ends: around the start, and then around the states in which histories were cut off
 
 
@@ -138,11 +139,22 @@ def _moments(experiment: Experiment, orders: Collection[float]) -> dict[float, F
     ratio = Ratio(TIME, FAILURES, experiment.causes_of(experiment.keys[0]))
     judge = RareEvents(Part(sample, experiment.influence.part(ratio.causes), [TIME, FAILURES]))
     mean = judge.finding(ratio, 0.0)
+    if not mean.reason and not judge.part.survey.complete and _has_a_giant(sample):
+        mean = refused("one history took a large share of all the time, so the mean is infinite or needs more events")
     found = {0.0: exactly(1), 1.0: mean}
     for k, order in enumerate(powers):
         obstacle = mean.reason or obstacle_to_errors(judge.part, math.ceil(2 * order))
         found[order] = refused(obstacle) if obstacle else _moment(sample, FIRST_POWER - k, order, judge, ratio)
     return found
+
+
+def _has_a_giant(sample: Sample) -> bool:
+    """Whether the longest history is like that of a random walk without drift, whose mean passage time is infinite.
+
+    The longest of n exponential times lasts about log n means.
+    """
+    share, histories = max(run.longest for run in sample.results) / sample.time, sample.totals[FAILURES]
+    return bool(share > max(_GIANT_SHARE, _GIANT_LENGTH * math.log(histories) / histories))
 
 
 def _moment(sample: Sample, column: int, order: float, judge: RareEvents, mean: Ratio) -> Finding:
@@ -204,11 +216,14 @@ def _surely_fails(survey: Survey) -> bool:
 
 def _time_to_fail(experiment: Experiment, call: Node) -> Finding:
     survey = _survey_around(experiment, experiment.tables.initial[None])
+    condition = str(call.args[0])
+    condition = condition[1:-1] if condition.startswith("(") else condition
     if survey.complete and len(dead_ends := _dead_ends(survey)):
         where = experiment.system.describe(values_of(experiment.system, dead_ends[0]))
-        return refused(f"{call} is infinite, as the condition may never hold: it cannot once {where}")
+        start = f"the system can reach a state where {where}"
+        return refused(f"{start}, and from there {condition} never holds, so the mean time until then is infinite")
     found = _moments(experiment, [1])[1]
-    return found._replace(reason=found.reason and f"with {call.args[0]} taken as the failure, {found.reason}")
+    return found._replace(reason=found.reason and f"with {condition} taken as the failure, {found.reason}")
 
 
 def _chance_to_fail(experiment: Experiment) -> Finding:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from semimarkov.numeric.runtime.jit import compile_lazily
 from semimarkov.numeric.simulation.durations import duration_for
 from semimarkov.numeric.simulation.tables import Floats, Integers, numbers_of
+from semimarkov.symbolic.errors import InputError
 from semimarkov.symbolic.modelling.interpreter import Value
 from semimarkov.symbolic.modelling.law_syntax import make_law
 from semimarkov.symbolic.modelling.laws import Law
@@ -63,7 +64,10 @@ def slot_of(library: Library, clock: int, state: Floats, reads: Integers) -> int
 
 @lru_cache(maxsize=_MOST_LAWS)
 def _law(node: Node, names: tuple[tuple[str, Value], ...]) -> Law | None:
-    return None if has_no_rate(node, dict(names)) else make_law(node, dict(names))
+    try:
+        return None if has_no_rate(node, dict(names)) else make_law(node, dict(names))
+    except InputError as error:
+        raise InputError(error.cause.replace("rate must be positive", "rate must not be negative")) from None
 
 
 class ClockLaws:

@@ -14,17 +14,20 @@ M. Brown and F. Proschan, Imperfect repair, Journal of Applied Probability 20, 1
 """
 
 import math
+from itertools import product
 
 import numpy as np
 
-from semimarkov.numeric.simulation.durations import duration_for
+from semimarkov.numeric.simulation.durations import EXPONENTIAL, Duration, duration_for, duration_of
 from semimarkov.numeric.simulation.memory import ABSENT, RUNNING
 from semimarkov.numeric.simulation.runs import wears_out
 from semimarkov.numeric.simulation.sample import RUNS
 from semimarkov.numeric.simulation.survey import OUTSIDE, Flags, Survey
 from semimarkov.numeric.simulation.unseen import Part
+from semimarkov.numeric.simulation.wear import wears_too_fast
 
 _EVERY_ORDER = 50  # a law that has this moment is taken to fall faster than any power
+_MOST_LAWS_COMPARED = 8  # of a clock that reads the state
 _FEWEST_LIVES = 8  # in a run; with fewer, the ages that it sees depend on where it began
 
 
@@ -64,9 +67,40 @@ def _is_made_new(part: Part, clock: int) -> bool:
     every = np.ones(len(survey.steps.source), bool)
     if survey.complete and not _always_leads_to(survey, _running(part, clock), every, survey.discards(clock)):
         return False
+    if part.sample.most_repairs[part.clocks[clock]] > part.sample.plan.events:  # one life can outlast a run
+        return False
     weights = survey.spent if survey.spent.any() else np.isin(np.arange(survey.size), survey.visited)
     share_of_time = weights[survey.status[:, clock] != ABSENT].sum() / weights.sum()
     return bool(max(part.drawn[clock], 1) >= _FEWEST_LIVES * RUNS * share_of_time)
+
+
+def _stops_itself(part: Part, clock: int) -> bool:
+    """Whether its own firings, one after another, come to stop or pause a clock."""
+    survey, steps = part.survey, part.survey.steps
+    stops = survey.discards(clock) | ((steps.target != OUTSIDE) & (survey.status[steps.target, clock] != RUNNING))
+    return _always_leads_to(survey, _running(part, clock), steps.clock == clock, stops)
+
+
+def _slowest_durations(survey: Survey, clock: int) -> list[Duration]:
+    durations = sorted(map(duration_for, survey.laws_of(clock)), key=lambda duration: -duration.span().typical)
+    return durations[:_MOST_LAWS_COMPARED] or [duration_of(EXPONENTIAL, np.array([1, survey.means[clock]]))]
+
+
+def _is_replaced_in_time(part: Part, clock: int) -> bool:
+    """Whether the number of minimal repairs in one life has a tail that the runs can show."""
+    survey, steps = part.survey, part.survey.steps
+    if _stops_itself(part, clock):
+        return True
+    own = [duration_for(law) for law in survey.laws_of(clock)]
+    own = sorted(own, key=lambda duration: duration.span().typical)[:_MOST_LAWS_COMPARED]
+    meanwhile = survey.status[steps.source, clock] == RUNNING
+    late = [
+        other
+        for other in set(steps.clock[meanwhile].tolist()) - {clock}
+        if any(wears_too_fast(*pair, part.drawn[clock]) for pair in product(own, _slowest_durations(survey, other)))
+    ]
+    in_time = ~(meanwhile & np.isin(steps.clock, late))
+    return not late or _always_leads_to(survey, _running(part, clock), in_time, survey.discards(clock))
 
 
 def obstacle_to_counts(part: Part, horizon: float = math.inf) -> str:
@@ -75,13 +109,10 @@ def obstacle_to_counts(part: Part, horizon: float = math.inf) -> str:
     At the end of its law it wins every race. That does no harm if its own firings can stop it, or if a rival makes it
     new before that age.
     """
-    survey, steps = part.survey, part.survey.steps
+    survey = part.survey
     for clock in np.flatnonzero(survey.tables.ageing).tolist():
         end = min((duration_for(law).span().longest for law in survey.laws_of(clock)), default=math.inf)
-        if end == math.inf or end > horizon:
-            continue
-        stops = survey.discards(clock) | ((steps.target != OUTSIDE) & (survey.status[steps.target, clock] != RUNNING))
-        if _always_leads_to(survey, _running(part, clock), steps.clock == clock, stops):
+        if end == math.inf or end > horizon or _stops_itself(part, clock):
             continue
         rivals = survey.rivals_of(clock)
         if not any(survey.range_of(rival)[1] < end and survey.is_never_older(clock, rival) for rival in rivals):
@@ -92,15 +123,24 @@ def obstacle_to_counts(part: Part, horizon: float = math.inf) -> str:
 def obstacle_to_errors(part: Part, order: int) -> str:
     """Why a ratio of this part has no standard error, if that needs the moments up to this order; or nothing."""
     survey, clocks = part.survey, part.system.clocks
-    for clock in np.flatnonzero(survey.tables.ageing).tolist():
-        if not survey.renewing and not _is_made_new(part, clock):
+    lasting = [] if survey.renewing else np.flatnonzero(survey.tables.ageing).tolist()
+    for clock in lasting:
+        if not _is_made_new(part, clock):
             return (
-                f"the clock {clocks[clock].name} has minimal repair, and is made new never or too seldom, "
-                "so there may be no long run"
+                f"the clock {clocks[clock].name} has minimal repair, and is made new never or too seldom: "
+                "there is no long run, or it needs more events"
             )
     heavy = [clock for clock in range(len(clocks)) if _lacks_moment(survey, clock, order)]
     for clock in heavy:
         light = ~np.isin(survey.steps.clock, heavy)
         if not _always_leads_to(survey, _running(part, clock), light, survey.discards(clock)):
             return _about_the_tail(part, clock, order)
-    return obstacle_to_counts(part)
+    if obstacle := obstacle_to_counts(part):
+        return obstacle
+    for clock in lasting:
+        if not _is_replaced_in_time(part, clock):
+            return (
+                f"the clock {clocks[clock].name} has minimal repair, and wears so fast that lives too long to be seen "
+                "decide the number of its firings"
+            )
+    return ""

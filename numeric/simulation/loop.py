@@ -64,6 +64,7 @@ from semimarkov.numeric.simulation.tables import (
 )
 
 _MOST_INSTANT_EVENTS = 100_000  # in a row, all of no length; more are taken to go on for ever
+_FEWEST_ENDLESS = 1000  # so many are too, if they fill half of a run
 _MOST_REPAIRS_AT_THE_END = 1000  # a bounded law ends, to rounding, after about 40; a clock may still be replaced then
 
 
@@ -97,7 +98,7 @@ def _record(m: Memory, row: int, fired: int, line: Floats) -> None:
         line[2 + 2 * clocks + k] = m.states[row, k]
 
 
-@compile_lazily(_nrt=False, forceinline=True)
+@compile_lazily(_nrt=False)
 def _find_laws(t: Tables, m: Memory, library: Library, row: int, previous: int, fired: int) -> int:
     """Look up the law of each clock that is new in this row. Returns one whose law is missing, or −1."""
     first, last = (0, len(t.when)) if fired < 0 else (t.affected_starts[fired], t.affected_starts[fired + 1])
@@ -113,7 +114,7 @@ def _find_laws(t: Tables, m: Memory, library: Library, row: int, previous: int, 
     return -1
 
 
-@compile_lazily(_nrt=False, forceinline=True)
+@compile_lazily(_nrt=False)
 def _draw_from(library: Library, m: Memory, c: int, repaired: bool, random: np.random.Generator) -> int:
     """Give a clock its time, as a new one or after a minimal repair. Returns DONE, or why it has none."""
     kind, at = library.kinds[m.laws[c]], library.starts[m.laws[c]]
@@ -158,16 +159,18 @@ def run(
     """
     clocks = len(t.when)
     timed = len(times) > 0
+    until_failure = overtime > 0 and not timed
     left, slack, status, saved = m.left, m.slack, m.status, m.saved
     event = saved[0]
     row, previous = saved[1], saved[2]  # the present state, and the one before
     fired = saved[3]  # the clock that led here; −1 at a new start
     instant = saved[4]  # how many events in a row took no time
     passed = saved[5]  # how many of the `times`
-    was_up = saved[6] != 0
-    never_failed = saved[7] != 0
+    never_failed = saved[6] != 0
     now = m.times[NOW]
-    lacking = False
+    endless = _MOST_INSTANT_EVENTS
+    if not overtime:  # a short run may end before it has made so many
+        endless = min(endless, skipped + events, max(events // 2, _FEWEST_ENDLESS))
     has_library = False
     for c in range(clocks):
         has_library |= t.manners[c] == FROM_LIBRARY
@@ -179,43 +182,40 @@ def run(
         if begin(t, m, goal.dead_ends) == UNKNOWN:
             return
     while True:
-        if (event >= pause) | lacking:
+        if event >= pause:
             saved[0], saved[1], saved[2], saved[3] = event, row, previous, fired
-            saved[4], saved[5], saved[6], saved[7] = instant, passed, was_up, never_failed
+            saved[4], saved[5], saved[6] = instant, passed, never_failed
             m.times[NOW] = now
             return
 
-        # Enter the state, and count a failure.
+        # Enter the state.
         if fired < 0:
             row = FIRST_ROW
             now, passed, instant = 0.0, 0, 0
             m.times[UP_TIME] = 0.0
             never_failed = True
         up = m.seen[row, 0] != 0
-        never_failed = never_failed and up
-        if not timed:
-            totals[FAILURES] += 1.0 if was_up & (not up) & (event > 0) else 0.0
-            if overtime and not up:
-                for k in range(len(goal.powers)):
-                    totals[FIRST_POWER - k] += now ** goal.powers[k]
-                m.times[LONGEST] = max(m.times[LONGEST], now)
-                if event >= events or not was_up:
-                    _stop(m, row, DONE, 0)
-                    return
-                fired, was_up = -1, False
-                continue
+        if until_failure and not up:
+            for k in range(len(goal.powers)):
+                totals[FIRST_POWER - k] += now ** goal.powers[k]
+            m.times[LONGEST] = max(m.times[LONGEST], now)
+            if event >= events or fired < 0:
+                _stop(m, row, DONE, 0)
+                return
+            fired = -1
+            continue
         if event >= events + overtime:
             totals[CUT_OFF] += 1 if overtime else 0
             _stop(m, row, UNFINISHED if overtime and (timed or not goal.brief) else DONE, 0)
             return
-        was_up = up
 
         # Draw the clocks that start here.
-        wanting = _find_laws(t, m, library, row, previous, fired) if has_library else -1
-        if wanting >= 0:
-            _stop(m, row, LACKS_A_LAW, wanting)
-            lacking = True
-            continue
+        if has_library:
+            wanting = _find_laws(t, m, library, row, previous, fired)
+            if wanting >= 0:
+                _stop(m, row, LACKS_A_LAW, wanting)
+                pause = event
+                continue
         first, last = (0, clocks) if fired < 0 else (t.affected_starts[fired], t.affected_starts[fired + 1])
         for k in range(first, last):
             c = k if fired < 0 else t.affected[k]
@@ -241,13 +241,16 @@ def run(
         for c in range(clocks):
             if (status[row, c] == RUNNING) & ((fired < 0) | (left[c] < wait - min(slack[c], close))):
                 fired, wait, close = c, left[c], slack[c]
-        if (wait == math.inf) | (goal.brief & (not up)):
-            fired, wait = -1, math.inf
+        if wait == math.inf:
+            fired = -1
         if 0 <= event < len(log):
             _record(m, row, fired, log[event])
 
         # Note the state at each of the `times` that comes before it fires.
         if timed:
+            never_failed = never_failed and up
+            if goal.brief and not up:
+                fired, wait = -1, math.inf
             before = now
             now += wait
             while passed < len(times) and now > times[passed] * (1 + SIMULTANEOUS):
@@ -281,7 +284,7 @@ def run(
             _stop(m, row, DONE if goal.brief else STUCK, 0)
             return
         instant = 0 if wait else instant + 1
-        if instant > _MOST_INSTANT_EVENTS or (instant >= skipped + events and not overtime):
+        if instant >= endless:
             _stop(m, row, ENDLESS, fired)
             return
 
@@ -311,7 +314,7 @@ def run(
             for k in range(averages, len(t.observed)):
                 totals[FIRINGS + clocks + k] += m.seen[row, k] if t.counted[k] == fired else 0.0
 
-        # Choose the outcome, and go to its state.
+        # Choose the outcome, go to its state, and count a failure.
         outcome, last = t.outcomes_starts[fired], t.outcomes_starts[fired + 1] - 1
         if (row < FIRST_ROW or m.chances[row, outcome] < 0) and weigh(t, m, row, fired) == UNKNOWN:
             return
@@ -327,3 +330,5 @@ def run(
             row = follow(t, m, previous, fired, outcome)
             if row == UNKNOWN:
                 return
+        if event > 0 and not timed:
+            totals[FAILURES] += 1.0 if up & (m.seen[row, 0] == 0) else 0.0

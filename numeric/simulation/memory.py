@@ -92,7 +92,7 @@ def new_memory(t: Tables, most_rows: int = _MOST_ROWS) -> Memory:
         ties=np.full(clocks, -1),
         watched=np.full(clocks, -1),
         offsets=np.full((len(t.narrow), len(t.narrow)), math.nan),
-        saved=np.zeros(8, np.int64),
+        saved=np.zeros(7, np.int64),
         times=np.zeros(3),
     )
 

@@ -165,7 +165,7 @@ class RareEvents:
     def _about_the_trap(self, state: int) -> str:
         start = f"the system can reach a state where {self.part.describe(state)}"
         if self.part.survey.faulty[state]:
-            return f"{start}, and an expression of the model has no value there"
+            return f"{start}, and {self.part.fault_in(state)}"
         if self.part.survey.renewing:
             return f"{start}, and from there it never fails"
         if self.part.recurrent[state]:
@@ -277,6 +277,11 @@ class RareEvents:
         if ratio.denominator == FAILURES:
             gains[0, part.columns.index(FAILURES)] = 1
         return gains
+
+
+def obstacle_in_laws(sample: Sample, causes: frozenset[Cause]) -> str:
+    """Why the laws leave the part with these causes without a standard error; or nothing."""
+    return obstacle_to_errors(Part(sample, Influence(sample.system).part(causes), []), 2)
 
 
 def findings(sample: Sample, ratios: Mapping[Key, Ratio], biases: Mapping[Ratio, float]) -> dict[Key, Finding]:

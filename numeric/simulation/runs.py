@@ -102,7 +102,7 @@ class Run:
         shifts = np.random.default_rng(stream.generate_state(2)).uniform(-_JITTER, _JITTER, plan.batches)
         inner = (int((k + shifts[k]) * plan.events / plan.batches) for k in range(1, plan.batches))
         self.ends = [0, *inner, plan.events + plan.overtime + 1]  # of the warm-up, and then of each batch
-        self.stretch = max(1, _FIRST_STRETCH // (len(plan.tables.when) + len(plan.times)))
+        self.stretch = max(1, _FIRST_STRETCH // (len(plan.tables.when) + len(plan.times) or 1))
         self.memory: memory.Memory | None = None
 
     def _begin(self) -> memory.Memory:
@@ -247,7 +247,7 @@ def _fault_of_law(system: System, laws: ClockLaws, result: RunResult, where: str
         if (law := laws.law(result.place, result.state[laws.places_of(clock.reads)])) is not None:
             duration_for(law)
     except InputError as error:
-        cause = error.cause.replace("rate must be positive", "rate must not be negative")
+        cause = error.cause
     except Unsupported as reason:
         return Undefined(f"the law of {clock.name} cannot be drawn where {where}: {reason}")
     return InputError(f"{cause} where {where}", clock.law_key, system.source)

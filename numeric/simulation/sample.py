@@ -27,13 +27,8 @@ def observed_in(system: System) -> dict[Node, str]:
     for name, formula in system.measures.items():
         for call in formula.walk():
             if call.kind == "call" and call.name == "rate" and len(call.args) > 1:
-                keys.setdefault(counted_by(call, system), f"measures.{name}")
+                keys.setdefault(firings_where(call), f"measures.{name}")
     return keys
-
-
-def counted_by(call: Node, system: System) -> Node:
-    """What is observed for rate(CLOCK, CONDITION)."""
-    return firings_where(next(clock for clock in system.clocks if clock.name == call.args[0].name), call.args[1])
 
 
 def _results(plan: Plan, entropy: Sequence[int], executor: Executor | None) -> list[RunResult]:

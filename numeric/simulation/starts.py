@@ -19,7 +19,8 @@ def with_start_clock(system: System) -> System:
     """The new clock and its variable come last. Before it fires the system is in a working start, if it has one."""
     if not system.random_start:
         return system
-    outcomes = [outcome for outcome in system.random_start if exact(outcome.probability, system.numbers) != 0]
+    names = {**system.constants, **system.numbers}
+    outcomes = [outcome for outcome in system.random_start if exact(outcome.probability, names) != 0]
     declared = {variable.name: variable.initial for variable in system.variables}
     starts = [declared | {name: _value(node) for name, node in outcome.assignments} for outcome in outcomes]
     with located("system.up", system.source):

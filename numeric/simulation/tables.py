@@ -21,7 +21,7 @@ from semimarkov.numeric.simulation.durations import (
 )
 from semimarkov.numeric.simulation.tallies import with_tallies
 from semimarkov.symbolic.modelling.syntax import Node
-from semimarkov.symbolic.modelling.system import Rule, System
+from semimarkov.symbolic.modelling.system import Rule, System, truth
 
 Integers: TypeAlias = NDArray[np.int64]
 Floats: TypeAlias = NDArray[np.float64]
@@ -160,9 +160,10 @@ def _duration(clock: Rule, system: System) -> Duration:
     return duration_of(GAMMA, np.array([variation**-2, mean * variation**2]))
 
 
-def firings_where(clock: Rule, condition: Node) -> Node:
-    """What is observed for rate(CLOCK, CONDITION). The condition needs a value only where the clock exists."""
-    return Node(_COUNT, (Node("and", (clock.when, condition)),), clock.name)
+def firings_where(call: Node) -> Node:
+    """What is observed for rate(CLOCK, CONDITION)."""
+    clock, condition = call.args
+    return Node(_COUNT, (truth(condition),), clock.name)
 
 
 def tabulate(system: System, observed: Sequence[Node], numbers: Mapping[str, float] | None = None) -> Tables:

@@ -11,6 +11,7 @@ from semimarkov.symbolic.modelling.system import System
 
 _MOST_SHOWN = 200  # events; a figure of more cannot be read
 _SEARCHED = 20_000  # events in which to look for a failure; all are logged, which takes memory
+_LATE = (memory.TOO_MANY_LAWS, memory.TOO_OLD)  # limits of a long run, which do not spoil the events before them
 
 
 def trace(system: System, events: int, seed: int) -> list[Stage]:
@@ -26,9 +27,9 @@ def trace(system: System, events: int, seed: int) -> list[Stage]:
     names = [clock.name for clock in system.clocks]
     plan = Plan(tabulate(system, list(observed)), ClockLaws(system), _SEARCHED, np.zeros(0), logged=_SEARCHED)
     result = Run(plan, np.random.SeedSequence(seed)).finish()
-    if result.status not in (memory.DONE, memory.STUCK):
-        raise failure(system, plan, result, list(observed.values()))
     log = result.log[~np.isnan(result.log[:, 0])]
+    if result.status not in (memory.DONE, memory.STUCK) and (result.status not in _LATE or len(log) <= events):
+        raise failure(system, plan, result, list(observed.values()))
     if START in names:
         log = log[1:]
     fired, up, status, left, states = np.split(log, np.cumsum([1, 1, len(names), len(names)]), axis=1)

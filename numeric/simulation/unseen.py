@@ -24,11 +24,13 @@ import numpy as np
 from semimarkov.numeric.simulation.durations import EXPONENTIAL, BeyondQuantile
 from semimarkov.numeric.simulation.excursions import expected_gains, gains_at_steps, gains_in_states
 from semimarkov.numeric.simulation.library import ClockLaws
+from semimarkov.numeric.simulation.machine import execute
 from semimarkov.numeric.simulation.memory import RUNNING
 from semimarkov.numeric.simulation.runs import values_of
 from semimarkov.numeric.simulation.sample import RUNS, Sample
 from semimarkov.numeric.simulation.survey import OUTSIDE, Flags, Survey
 from semimarkov.numeric.simulation.tables import FAILURES, FIRINGS, TIME, Floats, Integers, Tables, numbers_of, tabulate
+from semimarkov.symbolic.errors import InputError, Unsupported
 from semimarkov.symbolic.modelling.syntax import constant
 from semimarkov.symbolic.modelling.system import System
 
@@ -122,6 +124,19 @@ class Part:
 
     def describe(self, state: int) -> str:
         return self.system.describe(values_of(self.system, self.survey.states[state], self.sample.system))
+
+    def fault_in(self, state: int) -> str:
+        """What is wrong in a faulty state."""
+        survey, t = self.survey, self.tables
+        values = survey.states[state]
+        for clock, rule in enumerate(self.system.clocks):
+            if rule.reads and execute(t.operations, t.operands, t.when[clock], values, survey.memory.stack):
+                try:
+                    survey.laws.law(clock, values[survey.laws.places_of(rule.held)])
+                except (InputError, Unsupported) as error:
+                    cause = error.cause if isinstance(error, InputError) else error
+                    return f"the law of {rule.name} is not valid there: {cause}"
+        return "an expression of the model has no value there"
 
     def trap(self) -> int | None:
         """A state that can be reached, and from which there is no way to the usual ones."""
@@ -220,12 +235,14 @@ class Part:
             span = duration.span()
             if duration.kind == EXPONENTIAL or span.variation < _LEAST_VARIATION:
                 continue
-            tail = duration.tail(min(UNSEEN / draws, 0.5))
-            if tail.length > _HEAVY * span.mean:
+            chance = min(UNSEEN / draws, 0.5)
+            tail = duration.tail(chance)
+            if tail.length > _HEAVY * span.typical:
+                beyond = chance if span.mean == math.inf else tail.excess / tail.length
                 chosen = users[:_MOST_TAILS_OF_A_LAW]
                 for _, clock, own in chosen:
                     share = own / sum(drawn for _, _, drawn in chosen)
-                    count = _TAIL_MARGIN * share * draws * tail.excess / tail.length
+                    count = _TAIL_MARGIN * share * draws * beyond
                     yield HeavyTail(count, self._while_waiting_for(clock, tail.length), tail, clock)
 
     def _while_waiting_for(self, clock: int, length: float) -> Floats | None:
