@@ -9,6 +9,7 @@ F̄(a + x)/F̄(a). The age is the sum of the draws since the clock was new, so p
 
 numba compiles the loop once and keeps it on disk. It allocates nothing, so numba counts no references. It is one
 function, and its tests on each clock are joined by `&` and `|`, because calls and branches there cost time.
+Without a library of laws, numba leaves out the rarer samplers, which halves the time to compile it.
 
 References
 ----------
@@ -21,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from semimarkov.numeric.runtime.jit import compile_lazily
-from semimarkov.numeric.simulation.draws import draw, draw_after
+from semimarkov.numeric.simulation.draws import _common_draw, draw, draw_after
 from semimarkov.numeric.simulation.durations import DETERMINISTIC
 from semimarkov.numeric.simulation.library import MISSING, NEVER, Library, slot_of
 from semimarkov.numeric.simulation.memory import (
@@ -133,7 +134,7 @@ def _draw_from(library: Library, m: Memory, c: int, repaired: bool, random: np.r
 def run(
     t: Tables,
     m: Memory,
-    library: Library,
+    library: Library | None,
     goal: Goal,
     random: np.random.Generator,
     skipped: int,
@@ -148,7 +149,8 @@ def run(
 
     The time in the rows that are remembered goes to `m.spent` instead, and the run's status to `m.notes`. Events are
     numbered from -`skipped`, and count from 0. The loop returns at the event `pause`, and the next call goes on there.
-    It also returns where the `library` lacks a law, before it has drawn anything in that state.
+    It also returns where the `library` lacks a law, before it has drawn anything in that state. It is None
+    if the common draws are enough.
 
     The first observed expression is "up". With `overtime`, the system starts anew at each failure, and the
     run goes on for up to that many more events to end at one. With `times`, which must rise, it starts
@@ -171,9 +173,6 @@ def run(
     endless = _MOST_INSTANT_EVENTS
     if not overtime:  # a short run may end before it has made so many
         endless = min(endless, skipped + events, max(events // 2, _FEWEST_ENDLESS))
-    has_library = False
-    for c in range(clocks):
-        has_library |= t.manners[c] == FROM_LIBRARY
     averages = len(t.observed)  # the other observed expressions are conditions under which firings are counted
     while averages and t.counted[averages - 1] >= 0:
         averages -= 1
@@ -210,7 +209,7 @@ def run(
             return
 
         # Draw the clocks that start here.
-        if has_library:
+        if library is not None:
             wanting = _find_laws(t, m, library, row, previous, fired)
             if wanting >= 0:
                 _stop(m, row, LACKS_A_LAW, wanting)
@@ -221,10 +220,12 @@ def run(
             c = k if fired < 0 else t.affected[k]
             if (status[row, c] != ABSENT) & (fired < 0 or (status[previous, c] == ABSENT) | t.renewed[k]):
                 repaired = False
-                if t.manners[c] == PLAIN:
-                    left[c] = draw(t.kinds[c], t.parameters, t.parameters_starts[c], random)
-                elif t.manners[c] == FOLLOWING:
+                if t.manners[c] == FOLLOWING:
                     left[c] = random.standard_exponential() * m.means[row, c]
+                elif library is None:
+                    left[c] = _common_draw(t.kinds[c], t.parameters, t.parameters_starts[c], random)
+                elif t.manners[c] == PLAIN:
+                    left[c] = draw(t.kinds[c], t.parameters, t.parameters_starts[c], random)
                 else:
                     repaired = c == fired and t.ageing[c]
                     fault = _draw_from(library, m, c, repaired, random)

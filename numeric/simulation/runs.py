@@ -140,7 +140,8 @@ class Run:
         plan, totals = self.plan, self.totals[max(self.batch - 1, 0)]
         events = self.skipped, plan.events, plan.overtime, pause
         while m.notes[memory.RUN_STATUS] == memory.UNDER_WAY:
-            loop.run(plan.tables, m, plan.laws.library, plan.goal, self.random, *events, plan.times, totals, self.log)
+            library = None if plan.tables.has_only_common_draws else plan.laws.library
+            loop.run(plan.tables, m, library, plan.goal, self.random, *events, plan.times, totals, self.log)
             if m.notes[memory.RUN_STATUS] != memory.LACKS_A_LAW:
                 return
             try:

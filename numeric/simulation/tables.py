@@ -14,6 +14,7 @@ from semimarkov.numeric.simulation.durations import (
     DETERMINISTIC,
     EXPONENTIAL,
     GAMMA,
+    PHASE_TYPE,
     WEIBULL,
     Duration,
     duration_for,
@@ -66,6 +67,10 @@ class Tables(NamedTuple):
     counted: Integers  # for each of them, the clock whose firings are counted where it holds; or −1
     means: Floats  # of each clock's law
     narrow: Integers  # the clocks that vary so little that they may stay in step
+
+    @property
+    def has_only_common_draws(self) -> bool:
+        return bool(FROM_LIBRARY not in self.manners and (self.kinds <= PHASE_TYPE).all())
 
     def duration(self, clock: int) -> Duration:
         first, last = self.parameters_starts[clock : clock + 2]

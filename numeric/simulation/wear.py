@@ -2,8 +2,8 @@
 
 In a life of the length L it fires H(L) times on average, where H is its cumulative hazard. A standard error needs
 E H(L)² < ∞. With P(L > tₙ) = e⁻ⁿ that is Σ e⁻ⁿ·H(tₙ)², so H(tₙ)² must grow more slowly than eⁿ. Even then most
-firings may come from lives that are too long to be seen. Both are tested by draws alone: tₙ is about the age of L after n
-minimal repairs, and the hazard rate at t is about log 2 over the median further time.
+firings may come from lives that are too long to be seen. Both are tested by draws alone: tₙ is about the age of L after
+n minimal repairs, and the hazard rate at t is about log 2 over the median further time.
 
 References
 ----------
@@ -43,9 +43,10 @@ def _further_times(kind: int, row: bytes, ages: Floats, random: np.random.Genera
 @lru_cache(maxsize=_PAIRS_KEPT)
 def _far_quantiles(kind: int, row: bytes) -> Floats:
     """The tₙ, as far as they can be computed."""
-    random, ages, medians = np.random.default_rng(0), np.zeros(_DRAWS), []
+    random, ages = np.random.default_rng(0), np.zeros(_DRAWS)
+    medians: list[float] = []
     while len(medians) < _DEPTH and np.isfinite(ages := ages + _further_times(kind, row, ages, random)).all():
-        medians.append(np.median(ages))
+        medians.append(float(np.median(ages)))
     return np.array(medians)
 
 
@@ -60,7 +61,7 @@ def _hazards_at_quantiles(kind: int, row: bytes, life_kind: int, life_row: bytes
 
 
 def wears_too_fast(duration: Duration, life: Duration, lives: float) -> bool:
-    """Whether the number of minimal repairs in a `life` has an infinite variance, or a tail that so many do not show."""
+    """Whether the number of minimal repairs in a `life` has an infinite variance, or a tail that `lives` miss."""
     if life.span().longest < math.inf:
         return False
     hazards = _hazards_at_quantiles(duration.kind, duration.row.tobytes(), life.kind, life.row.tobytes())

@@ -53,7 +53,7 @@ def infinitely_many_servers():
 
 
 def law_kept_after_its_draw():
-    """A job of length 1 + k, where k goes on switching. Only the k at its start counts, which is 1 a third of the time."""
+    """A job takes about 1 + k, while k goes on switching. At a job's start, k is 1 a third of the time."""
     clocks = {
         "on": Clock("Exponential(rate=50)", when="k == 0", then="k = 1"),
         "off": Clock("Exponential(rate=100)", when="k == 1", then="k = 0"),
