@@ -228,7 +228,7 @@ def test_curves_with_a_burst_that_no_history_had():
     }
     system = system_of(Model(variables={"d": 1}, clocks=clocks, up="d"))
     sample = simulated_curves(system, [10, 5], 100_000, 6)
-    (reliability, _, failures, alarms, ticks), notes = sample.curves, sample.notes
+    (reliability, _, failures, alarms, ticks, *_), notes = sample.curves, sample.notes
     for k, time in enumerate([10, 5]):
         truths = {0: 1 - time / 1e6, 1: time / 1e6, 2: time**2 / 200, 3: time}
         assert_covers([reliability[k], failures[k], alarms[k], ticks[k]], truths)
