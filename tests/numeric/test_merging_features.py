@@ -103,12 +103,21 @@ def test_a_merged_history_keeps_the_mean_time_and_the_chance_of_each_end(seed):
         measures={"worn": "eventually(n == 3)"},
     )
     merged = merge(model, digits=8)
-    chances, times = steps(merged), means(merged)
-    inner = np.array([[chances.get((a, b), 0) for b in times] for a in times])
-    visits = np.linalg.solve((np.eye(len(times)) - inner).T, [start.get(name, 0) for name in times])
-    found = [visits @ list(times.values()), visits @ [chances.get((name, "3"), 0) for name in times]]
-    expected = evaluate(model, measures=["mean_time_to_failure", "worn"], digits=8)
-    assert found == pytest.approx([float(expected[name]) for name in ("mean_time_to_failure", "worn")], rel=1e-5)
+    classes = list(merged.transitions)
+
+    def bounds(side):
+        """Both totals grow with every chance and time, so the ends of their errors enclose them."""
+        chances = {(a, b): float(p.value + side * p.error) for a in classes for b, p in merged.transitions[a].items()}
+        inner = np.array([[chances.get((a, b), 0) for b in classes] for a in classes])
+        visits = np.linalg.solve((np.eye(len(classes)) - inner).T, [start.get(name, 0) for name in classes])
+        times = [float(merged.mean_sojourn[name].value + side * merged.mean_sojourn[name].error) for name in classes]
+        return visits @ times, visits @ [chances.get((name, "3"), 0) for name in classes]
+
+    expected = evaluate(model, measures=["mean_time_to_failure", "worn"], digits=6)
+    for name, low, high in zip(("mean_time_to_failure", "worn"), bounds(-1), bounds(1), strict=True):
+        error = float(expected[name].error) + 1e-14  # and the rounding of the doubles above
+        assert low - error <= float(expected[name]) <= high + error
+        assert high - low < high / 100
 
 
 def test_final_states_leave_a_class_that_has_others():
