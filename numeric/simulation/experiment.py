@@ -13,11 +13,11 @@ from semimarkov.numeric.simulation.runs import Plan, whole_number
 from semimarkov.numeric.simulation.sample import RUNS, Sample, observed_in
 from semimarkov.numeric.simulation.starts import with_start_clock
 from semimarkov.numeric.simulation.tables import FIRINGS, tabulate
+from semimarkov.symbolic import limits
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.modelling.system import System
 
 FIRST_TRY, _FROM_THE_START, SECOND_TRY = 0, 1, 3  # each kind of run has a random stream of its own
-_EVENTS = (1_000, 10**12)  # the least and the most that a user may ask for
 _OVERTIME = 20  # a run to failure may take this many times its share of the events
 
 
@@ -25,7 +25,7 @@ class Experiment:
     """`declared` is the user's system, and `system` the one that is run. `ties` and `notes` grow with each sample."""
 
     def __init__(self, system: System, events: int, seed: int, executor: Executor | None = None) -> None:
-        self.events = whole_number(events, "events", *_EVENTS)
+        self.events = whole_number(events, "events", *limits.EVENTS)
         self.share = self.events // RUNS  # the events of one run
         self.seed = whole_number(seed, "seed", 0)
         self.declared = system
