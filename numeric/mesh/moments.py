@@ -25,6 +25,8 @@ from semimarkov.numeric.mesh.transient import MOST_DIGITS
 from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.process.dynamics import Dynamics
 
+_LARGEST_ERROR = 0.3  # relative; a value that is less sure than this says nothing
+
 
 def _error_of_the_tails(mesh: Mesh, order: int) -> float:
     """The largest relative error in a moment of a clock's own law."""
@@ -66,4 +68,7 @@ def moment_on_mesh(dynamics: Dynamics, order: int, digits: int) -> tuple[float, 
 
     with np.errstate(all="ignore"):
         (value,), (error,) = refined(partial(Mesh, dynamics, ties=True), compute, min(digits, MOST_DIGITS), scales)
-    return value, error + order * tails[-1] * value
+    error += order * tails[-1] * value
+    if not error < _LARGEST_ERROR * value:
+        raise Unsolved("the moment depends on events that are too rare for the mesh")
+    return value, error

@@ -120,6 +120,8 @@ USES = {
     "sweep.vary": lambda n: sm.sweep(unit(), {"m": n.list([1, 2]), "r": [n.float(0.1), n.int(2)]}),
     "transient.at": lambda n: [sm.transient(unit(), at) for at in (n.int(1), n.float(0.1), n.list([0, 0.1]))],
     "transient.digits": lambda n: sm.transient(unit(), 1, digits=n.int(250)),
+    "transient.events": lambda n: sm.transient(unit(), 1, method="simulated", events=n.int(20_000)),
+    "transient.seed": lambda n: sm.transient(unit(), 1, method="simulated", events=20_000, seed=n.int(3)),
     "verify.digits": lambda n: sm.verify(unit(), claims(), digits=n.int(5)),
     "verify.time_limit": lambda n: [sm.verify(unit(), claims()[0], time_limit=t) for t in (n.int(99), n.float(99))],
 }

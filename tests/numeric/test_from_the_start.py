@@ -222,6 +222,11 @@ def test_a_forced_method_declines_by_name():
         measured(standby("Weibull(shape=2, scale=1)", "Uniform(0, 1)"), "reliability(3)", method="exact")
 
 
+def test_the_mesh_declines_a_moment_that_it_cannot_resolve():
+    with pytest.raises(sm.Unsupported, match="too rare for the mesh"):
+        measured(standby("Weibull(shape=3, mean=1000)", "Deterministic(1)"), "E(time_to_failure^2)", method="numerical")
+
+
 def test_a_rate_under_a_condition():
     """The states 0, 1, 2 of cold standby have the weights 4, 2, 1."""
     formulas = "rate(a, n == 1)", "rate(a, n == 2)", "rate(b, n == 2)"
