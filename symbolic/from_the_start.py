@@ -245,6 +245,9 @@ class FromTheStart:
 
     def higher_moment(self, regime: Regime, order: Expr, mean: Expr, subject: str) -> Expr:
         """E(Tᵏ) for a k other than 1, of a system that surely fails."""
+        if Dynamics(regime.system).ageing:  # R(t) is then far shorter than its transform
+            with suppress(Unsolved):
+                return self._attempt(regime, lambda own: self._moment_as_integral(own, order, subject))
         if order.is_Integer:
             with suppress(Unsolved):
                 moment, solution = whole_moment(regime, int(order), self.in_formulas, subject)

@@ -158,7 +158,8 @@ class FromTheStartInNumbers(FromTheStart):
         self._require_formulas()
         try:
             with limits.time_limit(_SECONDS_FOR_A_FORMULA, "finding a formula"):
-                return in_numbers(order.DENSITY, self.digits)(dynamics, regime)
+                question = order.DENSITY._replace(minimal_repair=order.FORMULAS.minimal_repair)
+                return in_numbers(question, self.digits)(dynamics, regime)
         except Undefined:
             raise
         except Unsupported as reason:
