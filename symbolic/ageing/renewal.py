@@ -23,7 +23,7 @@ from typing import NamedTuple
 import sympy
 
 from semimarkov.symbolic.ageing.firings import Situation
-from semimarkov.symbolic.ageing.stages import AgeStage, Origin, Resumption, Stages, Target, Transition
+from semimarkov.symbolic.ageing.stages import AgeStage, Origin, Resumption, StageMove, Stages, Target
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.laws import Law
 from semimarkov.symbolic.process.dynamics import Discrete, Event
@@ -132,7 +132,7 @@ class MarkovRenewal:
             total.exits = dict.fromkeys(total.exits, self.number(sympy.S.One))
         return total
 
-    def _sequel(self, stage: AgeStage, transition: Transition) -> Yield:
+    def _sequel(self, stage: AgeStage, transition: StageMove) -> Yield:
         """What follows a transition before the age goes on."""
         target = transition.target
         if isinstance(target, Origin) and target.held and not stage.origin.held:

@@ -48,7 +48,7 @@ class Resumption(NamedTuple):
     situation: Situation
 
 
-class Transition(NamedTuple):
+class StageMove(NamedTuple):
     """A `Firing` in a stage. At the stage's end the `weight` is a chance, and there may be no `event`."""
 
     source: Situation
@@ -71,8 +71,8 @@ class AgeStage:
     length: Affine | None = None
     ending: list[str] = field(default_factory=list)
     situations: list[Situation] = field(default_factory=list)
-    flows: list[Transition] = field(default_factory=list)
-    endings: list[Transition] = field(default_factory=list)
+    flows: list[StageMove] = field(default_factory=list)
+    endings: list[StageMove] = field(default_factory=list)
 
     @property
     def targets(self) -> list[Target | Resumption]:
@@ -196,7 +196,7 @@ class Stages:
                 stage.ending.append(timer)
         return {timer for timer, t in earliest.items() if stage.length is None or self._sign(stage.length - t) > 0}
 
-    def _endings(self, stage: AgeStage, situation: Situation, length: Affine) -> Iterator[Transition]:
+    def _endings(self, stage: AgeStage, situation: Situation, length: Affine) -> Iterator[StageMove]:
         """No chance is left where a random timer has come to its end. Where no clock is due, only the stage changes."""
         state = situation.discrete
         due = [timer for timer in stage.ending if timer in self._firings.running_timers(state)]
@@ -210,9 +210,9 @@ class Stages:
                 raise fires_without_end(self.dynamics, due[0])
             yield self._transition(stage, situation, firing, length)
 
-    def _transition(self, stage: AgeStage, source: Situation, firing: Firing, time: Affine | None) -> Transition:
+    def _transition(self, stage: AgeStage, source: Situation, firing: Firing, time: Affine | None) -> StageMove:
         """`time` is the time since the origin, if it is known."""
-        return Transition(source, firing.timer, firing.weight, firing.event, self._target(stage, firing, time))
+        return StageMove(source, firing.timer, firing.weight, firing.event, self._target(stage, firing, time))
 
     def _target(self, stage: AgeStage, firing: Firing, time: Affine | None) -> Target | Resumption:
         situation, state = firing.target, firing.target.discrete
@@ -276,7 +276,7 @@ class Stages:
                 if self._trap(stage, flows, [flow.source for flow in flows]):
                     raise fires_without_end(self.dynamics, timer)
 
-    def _trap(self, stage: AgeStage, flows: list[Transition], among: list[Situation]) -> list[Situation]:
+    def _trap(self, stage: AgeStage, flows: list[StageMove], among: list[Situation]) -> list[Situation]:
         """The situations from which these flows do not lead out of the given ones."""
         graph = nx.DiGraph()
         graph.add_nodes_from(["out", *among])
