@@ -191,6 +191,8 @@ def _by_quadrature(number: Expr, digits: int, least_digits: int) -> Decimal:
         if ball.error * 10**digits <= abs(ball.value):
             break
     if not ball.error * 10**least_digits <= abs(ball.value):
+        if needs_doubles(number, {}) and least_digits > _DIGITS_OF_A_ROUGH_MOMENT:
+            raise Unsolved("a law from scipy.stats is known only in double precision")
         raise Unsolved("a moment of a law cannot be computed to enough digits")
     return to_decimals(ball, arithmetic)[0]
 

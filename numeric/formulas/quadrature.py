@@ -43,6 +43,7 @@ _PRECISE_REACH = 10**5
 
 _ROUNDINGS_IN_DOUBLES = 32  # of a term of the rule, through its weight and the sum; eᵘ adds |u| more
 _DECAY = 0.7  # with a ratio q below this, the rest q/(1 − q) of a geometric series is less than 4q
+_MARGIN_AT_THE_REACH = 10  # a rest that still counts there may fall as a power of u, and not geometrically
 _NEGLIGIBLE = 100  # the rest beyond the panels must be this many times smaller than the tolerance
 _UNDERFLOW = 1e-150  # a smaller error of a value of 0 is what underflow leaves, times a power of the distance
 _NARROWEST_BEFORE_NOISE = 4  # on a narrower panel a slow decay would not be seen
@@ -187,7 +188,7 @@ class Quadrature:
                 if negligible or not size > 0:
                     return rest or size
             edge, width = beyond, width * 2
-        return self.arithmetic.infinity if rest is None else rest
+        return self.arithmetic.infinity if rest is None else _MARGIN_AT_THE_REACH * rest
 
     def cover(self, f: Integrand, length: Real | None, landmarks: Iterable[float]) -> tuple[list[GaussPanel], Real]:
         """Panels for ∫ f from 0 to `length`, or to ∞, and an estimate of what lies beyond them.

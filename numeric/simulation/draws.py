@@ -22,11 +22,11 @@ def draw(kind: int, rows: NDArray[np.float64], at: int, random: np.random.Genera
     """A duration whose row starts at `rows[at]`."""
     if kind > durations.PHASE_TYPE:
         return draw_after(kind, rows, at, 0.0, random)
-    return _common_draw(kind, rows, at, random)
+    return common_draw(kind, rows, at, random)
 
 
 @compile_lazily(_nrt=False, forceinline=True)
-def _common_draw(kind: int, rows: NDArray[np.float64], at: int, random: np.random.Generator) -> float:
+def common_draw(kind: int, rows: NDArray[np.float64], at: int, random: np.random.Generator) -> float:
     """The kinds up to `PHASE_TYPE` have a quicker draw at the age 0, which becomes part of the event loop."""
     if kind == durations.DETERMINISTIC:
         return float(rows[at])
@@ -55,7 +55,7 @@ def draw_after(kind: int, rows: NDArray[np.float64], at: int, age: float, random
         waiting, age = max(-age, 0.0), max(age, 0.0)
         kind, at = int(rows[at + 1]), at + 2
     if kind == durations.EXPONENTIAL or (age <= 0 and kind <= durations.PHASE_TYPE):
-        return waiting + _common_draw(kind, rows, at, random)
+        return waiting + common_draw(kind, rows, at, random)
     further = _unshifted_after(kind, rows, at, age, random)
     return LONGEST if further > LONGEST else waiting + further
 

@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from semimarkov.numeric.runtime.jit import compile_lazily
-from semimarkov.numeric.simulation.draws import _common_draw, draw, draw_after
+from semimarkov.numeric.simulation.draws import common_draw, draw, draw_after
 from semimarkov.numeric.simulation.durations import DETERMINISTIC
 from semimarkov.numeric.simulation.library import MISSING, NEVER, Library, slot_of
 from semimarkov.numeric.simulation.memory import (
@@ -223,7 +223,7 @@ def run(
                 if t.manners[c] == FOLLOWING:
                     left[c] = random.standard_exponential() * m.means[row, c]
                 elif library is None:
-                    left[c] = _common_draw(t.kinds[c], t.parameters, t.parameters_starts[c], random)
+                    left[c] = common_draw(t.kinds[c], t.parameters, t.parameters_starts[c], random)
                 elif t.manners[c] == PLAIN:
                     left[c] = draw(t.kinds[c], t.parameters, t.parameters_starts[c], random)
                 else:

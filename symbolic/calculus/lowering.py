@@ -47,6 +47,8 @@ from semimarkov.symbolic.functions import (
     zero,
 )
 from semimarkov.symbolic.modelling.laws import Law
+from semimarkov.symbolic.modelling.scipy_laws import ScipyLaw
+from semimarkov.symbolic.modelling.shifted_law import Shifted
 
 _MOST_TERMS = 3_000  # in an exponential polynomial that is integrated exactly; a longer one is left for quadrature
 _MOST_TERMS_READ = 1_000  # of an integrand; a longer one, such as a large k-of-n system's, is slow and cancels badly
@@ -118,8 +120,24 @@ class Lowering:
         if not self._is_finite(name, order):
             raise InfiniteMoment(node, name, order)
 
+    def _is_accurate(self, name: str, level: int) -> bool:
+        """scipy may have few digits of a far tail, and so of every level above F̄."""
+        return level < 1 or (self._is_finite(name, level) and not isinstance(_base(self.laws.get(name)), ScipyLaw))
+
+    def _without_tails(self, total: Sum) -> Sum | None:
+        """The sum in integrals over bounded ranges, if it has such a form, and would else need a tail from scipy."""
+        atoms = [atom for term, _ in total for atom in term.atoms]
+        if not any(isinstance(_base(self.laws.get(atom.law)), ScipyLaw) for atom in atoms):
+            return None
+        if not all(self._is_accurate(atom.law, atom.level) for atom in atoms):
+            return None
+        result = simplify_within(total, self._is_accurate)
+        return result if all(_is_bounded(part) for term, _ in result for part in components(term)[1]) else None
+
     def _simplified(self, total: Sum, origin: Expr) -> Sum:
         """Raises `OutsideCalculus` if some of the terms diverge, but the sum need not."""
+        if (without_tails := self._without_tails(total)) is not None:
+            return without_tails
         highest = max((_highest_level(term) for term, _ in total), default=0)
         if all(self._is_finite(atom.law, highest) for term, _ in total for atom in term.atoms):
             return simplify(total)
@@ -138,7 +156,7 @@ class Lowering:
             if not self._is_finite(atom.law, atom.level):
                 return atom.law, atom.level
         for part in components(term)[1]:
-            if part.rank == len(part.atoms) == 1 and not part.exponent and not all(bounds(part.region, bound(0))[:2]):
+            if part.rank == len(part.atoms) == 1 and not part.exponent and not _is_bounded(part):
                 (atom,) = part.atoms
                 if is_too_high(part, bound(0), atom, self._is_finite):
                     return atom.law, atom.level + dict(part.powers).get(bound(0), 0) + 1
@@ -204,8 +222,9 @@ class Lowering:
         """The laws to write out. In a single integral that is left for quadrature, they are better left whole."""
         laws = {atom.law: self.laws[atom.law] for atom in integral.atoms if is_elementary(self.laws.get(atom.law))}
         others = [atom for atom in integral.atoms if atom.law not in laws]
-        size = prod(len(laws[atom.law].series or ()) + 1 for atom in integral.atoms if atom.law in laws)
-        stays = integral.rank == 1 and others and (len(others) > 1 or any(law.series for law in laws.values()))
+        size = prod(_terms_of_law(laws[atom.law]) for atom in integral.atoms if atom.law in laws)
+        bases = map(_base, laws.values())
+        stays = integral.rank == 1 and others and (len(others) > 1 or any(base and base.series for base in bases))
         return {} if (stays and not self.always) or size > _MOST_TERMS else laws
 
     def _diverges(self, node: Expr) -> bool:
@@ -234,6 +253,22 @@ class Lowering:
         draw = time_symbol(f"<{variate.name}>")
         density = Pdf(Variate(law_of(variate)), draw)
         return sympy.Integral(density * self(Expectation(_drawn(body, variate, draw))), (draw, 0, sympy.oo))
+
+
+def _base(law: Law | None) -> Law | None:
+    return law.base if isinstance(law, Shifted) else law
+
+
+def _is_bounded(integral: Term) -> bool:
+    """Whether it is a single integral with two limits."""
+    return integral.rank == 1 and all(bounds(integral.region, bound(0))[:2])
+
+
+def _terms_of_law(law: Law) -> int:
+    """About how many terms an elementary law has when it is written out. A shift s turns tᵏ into (t − s)ᵏ."""
+    if isinstance(law, Shifted):
+        return sum(degree + 1 for _, degree in law.base.series or ()) + 1
+    return len(law.series or ()) + 1
 
 
 def _terms_in(integrand: Expr, variable: Expr) -> int:

@@ -85,6 +85,7 @@ def test_age_replacement(life, survival):
         stats.exponweib(2, 0.7, loc=0.1, scale=0.5),
         stats.beta(0.5, 0.5, loc=0.1, scale=2),
         stats.levy(scale=0.3),
+        stats.burr(1.5, 3),
         stats.truncnorm(-1, 2, loc=1, scale=0.5),
         HISTOGRAM,
     ],

@@ -236,7 +236,7 @@ def test_one_unit_by_each_method(example, method):
     }
     model = Model(variables={"d": 1}, clocks=clocks, up="d")
     if method == "phase-type" and example.law.phases is None and mixture_of(example.law) is None:
-        with pytest.raises(Unsupported, match="cannot solve this model"):
+        with pytest.raises(Unsupported, match="known only in double precision"):
             evaluate(model, method=method)
         return
     if method == "simulation":
