@@ -268,7 +268,7 @@ class _Builder:
         """Elapsed times leave out the passing states in which several ages still count from the start."""
         kernel = chain.kernel
         if self.coordinates == "elapsed" and kernel.recurrent:
-            return [kernel.start, *kernel.recurrent]
+            return [*kernel.starts, *kernel.recurrent]
         return kernel.states
 
     def _state(self, chain: Chain, state: State, recurrent: bool) -> StateCode:

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from semimarkov.symbolic.errors import InputError, located, shorten, unknown
 from semimarkov.symbolic.modelling.checks import Vocabulary
-from semimarkov.symbolic.modelling.declarations import Branch, Clock, Expansion, declared_expression, declared_text
+from semimarkov.symbolic.modelling.declarations import Branch, Clock, declared_expression, declared_text
+from semimarkov.symbolic.modelling.expansion import Expansion
 from semimarkov.symbolic.modelling.law_syntax import declared_law, make_law, order_names, parse_law
 from semimarkov.symbolic.modelling.state_laws import (
     has_no_rate,

@@ -1,8 +1,8 @@
 """The pieces of a model as a user declares them. Each field is the key of the same name in a model file."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Rational, Real
@@ -10,7 +10,6 @@ from typing import Protocol, TypeAlias, runtime_checkable
 
 from semimarkov.symbolic.errors import InputError, located, shorten
 from semimarkov.symbolic.modelling.syntax import KEYWORDS, Node, is_name, parse
-from semimarkov.symbolic.modelling.system import KernelArrow, Member
 
 Number: TypeAlias = int | float | str | Decimal | Fraction
 """A number, or an expression such as "1/3". Decimals are exact: 0.1 is 1/10."""
@@ -191,22 +190,6 @@ class Transition:
     rate: Number | None = None
     name: str | None = None
     like: str | None = None
-
-
-@dataclass
-class Expansion:
-    """What the short forms, units and transitions, add to a model."""
-
-    variables: dict[str, int | Mapping[str, str]] = field(default_factory=dict)
-    clocks: dict[str, Clock] = field(default_factory=dict)
-    up: str | None = None
-    counts: set[str] = field(default_factory=set)  # the parameters that give a number of units or repairers
-    coupled: bool = False  # whether the units have a group reserve, or share repairers for some value of the counts
-    alike: tuple[tuple[Member, ...], ...] = ()  # the groups of identical units that share repairers
-    at_start: dict[str, str] = field(default_factory=dict)  # variables that follow from the initial values of others
-    arrows: tuple[KernelArrow, ...] = ()
-    places: dict[str, str] = field(default_factory=dict)  # the table of the file that each clock comes from
-    law_keys: dict[str, str] = field(default_factory=dict)  # and the key of its law
 
 
 def with_point(number: str) -> str:

@@ -28,7 +28,6 @@ from semimarkov.symbolic.modelling.declarations import (
     Branch,
     Clock,
     DeclaredLaw,
-    Expansion,
     Number,
     Transition,
     Unit,
@@ -36,10 +35,9 @@ from semimarkov.symbolic.modelling.declarations import (
     declared_expression,
     declared_text,
 )
+from semimarkov.symbolic.modelling.expansion import Expansion
 from semimarkov.symbolic.modelling.interpreter import exact
-from semimarkov.symbolic.modelling.state_laws import (
-    with_hidden_variables,
-)
+from semimarkov.symbolic.modelling.state_laws import with_hidden_variables
 from semimarkov.symbolic.modelling.syntax import Node, parse
 from semimarkov.symbolic.modelling.system import Outcome, System, Variable
 from semimarkov.symbolic.modelling.transitions import (

@@ -28,11 +28,11 @@ from semimarkov.symbolic.modelling.checks import Vocabulary
 from semimarkov.symbolic.modelling.declarations import (
     Clock,
     DeclaredLaw,
-    Expansion,
     Transition,
     check_name,
     declared_expression,
 )
+from semimarkov.symbolic.modelling.expansion import Expansion
 from semimarkov.symbolic.modelling.interpreter import Value, exact
 from semimarkov.symbolic.modelling.syntax import KEYWORDS, Node, constant, is_name
 from semimarkov.symbolic.modelling.system import KernelArrow, Outcome, Rule, Variable, literal

@@ -20,12 +20,12 @@ from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import InputError, located, shorten, unknown
 from semimarkov.symbolic.modelling.declarations import (
     Clock,
-    Expansion,
     Unit,
     check_name,
     declared_expression,
     declared_text,
 )
+from semimarkov.symbolic.modelling.expansion import Expansion
 from semimarkov.symbolic.modelling.interpreter import Value, exact
 from semimarkov.symbolic.modelling.law_syntax import declared_law
 from semimarkov.symbolic.modelling.syntax import K_OF_N, Node, constant, parse
