@@ -15,7 +15,7 @@ import sympy
 
 from semimarkov.numeric.formulas.law_functions import POINT, After, Power, formula
 from semimarkov.symbolic.functions import Expr, Pdf, Sf, name_of
-from semimarkov.symbolic.modelling.laws import Law
+from semimarkov.symbolic.modelling.laws import Law, Uniform
 from semimarkov.symbolic.modelling.shifted_law import Shifted
 
 
@@ -73,6 +73,15 @@ def _hazards_at(survival: Expr, laws: Mapping[str, Law]) -> tuple[Expr, Expr] | 
     return After(x, cumulative.xreplace({POINT: x}), 0), After(x, hazard.xreplace({POINT: x}), 0)
 
 
+def _of_a_uniform_law(survival: Expr, laws: Mapping[str, Law]) -> tuple[Expr, Expr] | None:
+    """F̄ and f at the point of a survival function. The distance to the end is taken in symbols, to keep its digits."""
+    if not isinstance(survival, Sf) or not isinstance(law := laws[name_of(survival.args[0])], Uniform):
+        return None
+    x, width = survival.args[-1], law.high - law.low
+    left = sympy.expand_mul(law.high - x)
+    return After(x - law.low, After(left, left / width, 0), 1), After(x - law.low, After(left, 1 / width, 0), 0)
+
+
 def _needs_a_logarithm(node: Expr) -> bool:
     """A power of F̄ that cannot be had by multiplying."""
     is_power = isinstance(node, sympy.Pow) and isinstance(node.base, Sf)
@@ -94,4 +103,7 @@ def through_hazards(node: Expr, laws: Mapping[str, Law]) -> Expr | None:
             if density in node.args and (hazards := _hazards_at(survival, laws)):
                 others = (arg for arg in node.args if arg not in (factor, density))
                 return sympy.Mul(*others, hazards[1], survival ** (power + 1))
+            if density in node.args and (uniform := _of_a_uniform_law(survival, laws)):
+                others = (arg for arg in node.args if arg not in (factor, density))
+                return sympy.Mul(*others, After(uniform[0], uniform[1] * Power(uniform[0], power), 0))
     return None
