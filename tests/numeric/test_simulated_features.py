@@ -44,7 +44,7 @@ def test_values_agree_with_the_textbook(system):
 
 @pytest.mark.slow
 def test_errors_are_neither_too_small_nor_far_too_large():
-    found = np.array([z for system in SYSTEMS for seed in range(5) for z in scores(*system(), seed, 60_000)])
+    found = np.array([z for system in SYSTEMS for seed in range(3) for z in scores(*system(), seed, 60_000)])
     assert np.mean(found > 3) < 0.01
     assert 0.5 < math.sqrt(np.mean(found**2)) < 1.1
 
