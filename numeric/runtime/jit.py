@@ -22,7 +22,7 @@ from numba.core.codegen import Codegen
 from numba.core.compiler import CompileResult
 from numba.core.dispatcher import Dispatcher
 from numba.core.serialize import dumps
-from numba.core.types import Type
+from numba.core.types import Type, unliteral
 
 Function = TypeVar("Function", bound=Callable[..., object])
 Signature = tuple[Type, ...]
@@ -112,11 +112,18 @@ class _Cache(NullCache):  # type: ignore[misc]
                 draft.unlink()
 
 
+def _ignore_constants(dispatcher: Any) -> None:
+    """numba would compile a function anew for each constant that a caller passes, which nearly doubles the wait."""
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda arguments, named: template(tuple(map(unliteral, arguments)), named)
+
+
 def compile_lazily(**options: object) -> Callable[[Function], Function]:
     """A decorator that compiles a function at its first call. The result runs without the interpreter's lock."""
 
     def decorate(function: Function) -> Function:
         dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)  # its cache has no stub
+        _ignore_constants(dispatcher)
         with suppress(RuntimeError, OSError):  # there is no directory in which to keep the cache
             dispatcher._cache = _Cache(dispatcher)
         return cast(Function, dispatcher)
