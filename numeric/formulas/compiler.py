@@ -95,6 +95,7 @@ class Compiler:
 
     def __init__(self, arithmetic: Arithmetic, laws: Mapping[str, Law], integral: IntegralCompiler) -> None:
         self.arithmetic, self.laws, self.integral = arithmetic, with_bases(laws), integral
+        self.has_diverged = False  # some integral has; a higher precision would not change that
         self.symbols_of = cache(self._symbols_of)
         self._operations = self._table_of_operations()
         self._compiled: dict[Expr, Compiled] = {}

@@ -232,12 +232,13 @@ class CutIntegral:
 
     def __call__(self, values: Values) -> Ball:
         a = self.compiler.arithmetic
-        pieces = [a.exact(0)]
+        pieces, self.quadrature.has_diverged = [a.exact(0)], False
         for stretch, length in self.stretches(values):
             value, error = self.quadrature.total(stretch.panels, stretch.left_out)
             if length is not None:  # the middle itself is known only within its error
                 error = error + _MIDDLE_MARGIN * abs(value) * length.error / length.value
             pieces.append(Ball(value, error))
+        self.compiler.has_diverged |= self.quadrature.has_diverged
         total = a.add(pieces)
         is_reversed = self._place(self.high, values) < self._place(self.low, values)
         return Ball(-total.value, total.error) if is_reversed else total

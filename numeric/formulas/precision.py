@@ -104,6 +104,7 @@ class Program:
         if arithmetic not in self._compilers:
             self._compilers[arithmetic] = Compiler(arithmetic, self.laws, compile_integral)
         compiler, known = self._compilers[arithmetic], dict(values)
+        compiler.has_diverged = False
         for symbol, value in self.definitions.items():
             known[symbol] = compiler(value)(known)
         return {key: compiler(e if lowered else self._lowered(e))(known) for key, e in expressions.items()}
@@ -151,7 +152,7 @@ class Program:
             inexact = given(arithmetic) if given else self._tabulated(arithmetic)
             for key, ball in self.run(pending, arithmetic, {**inexact, **exact}).items():
                 value, error = to_decimals(ball, arithmetic)
-                certain = False
+                certain = self._compilers[arithmetic].has_diverged  # then it is certain that there is no value
                 if value.is_finite() and error.is_finite():
                     method: Method = "numerical" if self.nesting(pending[key]) or given else "exact"
                     results[key] = rounded(value, error, digits, method)

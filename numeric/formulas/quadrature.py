@@ -101,6 +101,7 @@ class Quadrature:
 
     def __init__(self, arithmetic: Arithmetic, stops_at_noise: bool = False) -> None:
         self.arithmetic, self.stops_at_noise = arithmetic, stops_at_noise
+        self.has_diverged = False  # an integrand was well known as far as the reach, and did not decay there
         self.reach: int
         if isinstance(arithmetic, Precise):
             mpf = arithmetic.context.mpf
@@ -188,6 +189,8 @@ class Quadrature:
                 if negligible or not size > 0:
                     return rest or size
             edge, width = beyond, width * 2
+            if abs(edge) >= self.reach and rest is None and panel.noise * _NEGLIGIBLE < size:
+                self.has_diverged = True
         return self.arithmetic.infinity if rest is None else _MARGIN_AT_THE_REACH * rest
 
     def cover(self, f: Integrand, length: Real | None, landmarks: Iterable[float]) -> tuple[list[GaussPanel], Real]:

@@ -191,6 +191,12 @@ def test_an_infinite_mean_gives_no_number(law):
         assert value_of(formula, x=law, y="Exponential(rate=1)") is None
 
 
+def test_a_divergent_integral_is_not_tried_at_a_higher_precision():
+    program = Program(laws(x="Lomax(0.8, scale=1)", y="Lomax(0.7, scale=1)"))
+    assert program.estimates({"": Expectation(Least(X, Y) ** 2)}, 6) == {"": None}
+    assert len(program._arithmetics) == 1
+
+
 def test_quadrature_does_not_end_a_tail_that_scipy_has_lost():
     assert value_of(Expectation(X ** sympy.Rational(9, 10)), x="Scipy('burr12', 1, 0.8)") is None
 
