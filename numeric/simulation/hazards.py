@@ -14,7 +14,7 @@ import sympy
 from numpy.typing import NDArray
 
 from semimarkov.numeric.formulas.precision import to_floats
-from semimarkov.numeric.simulation.hazard_table import HazardTable
+from semimarkov.numeric.simulation.hazard_table import LARGEST_EXPONENT, HazardTable
 from semimarkov.numeric.simulation.tabulation import Hazard, hazard_table
 from semimarkov.symbolic.errors import Unsolved, shorten
 from semimarkov.symbolic.functions import AGE, Expr
@@ -68,6 +68,10 @@ def _value(formula: Expr, times: NDArray[np.float64]) -> _Logarithmic:
             return _Logarithmic(base.sign ** abs(int(formula.exp)), base.log * int(formula.exp))
         # A base that rounding has made negative lies at the end of a piece, where it is 0.
         return _Logarithmic(abs(base.sign), base.log * _value(formula.exp, times).plain())
+    if isinstance(formula, sympy.Rational) and formula != 0:  # (c·t)ᵏ has the factor cᵏ, which may be beyond doubles
+        log = math.log(abs(formula.p)) - math.log(formula.q)
+        if abs(log) > LARGEST_EXPONENT:
+            return _Logarithmic(np.full_like(times, 1 if formula.p > 0 else -1), np.full_like(times, log))
     if formula.has(AGE):
         raise Unsolved(f"the simulator cannot compute {shorten(str(formula))} in a survival function")
     return _Logarithmic.of(np.full_like(times, _float(formula)))

@@ -131,7 +131,7 @@ def _checked(formula: Expr) -> Law:
         if formula.free_symbols == {AGE}:
             _check(pieces)
     except InputError as error:
-        raise InputError(f"this is not a survival function: {error.cause}") from None
+        raise InputError(f"this is refused as a survival function: {error.cause}") from None
     support = pieces[pieces[0].formula == 1 : len(pieces) - (pieces[-1].formula == 0)]
     return Survival(formula, tuple(support or pieces))
 
@@ -263,6 +263,9 @@ def _value_at(intervals: Intervals, formula: Expr, near: Point, end: Expr) -> Po
     least, most = intervals.ends(intervals.function(formula)(near, near))
     if most - least == math.inf:
         raise InputError(f"it has no finite real value near t = {shown(near) if end != 0 else 0}")
+    if most - least > _NEGLIGIBLE_JUMP and least <= 1 and most >= 0:
+        place = shown(near) if end != 0 else 0
+        raise InputError(f"it cannot be checked near t = {place}, where it is 0/0; write it in another way")
     return (least + most) / 2
 
 

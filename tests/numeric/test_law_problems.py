@@ -264,6 +264,8 @@ def test_a_finer_mesh_has_more_cells_before_the_least_value(text):
         ("Survival(0.5 + 0.5*exp(-t))", "it does not fall to 0"),
         ("Survival(1 - t)", r"it falls below 0; to end it there, write max\(0, ...\)"),
         ("Survival(t < 1)", "it jumps from 1 to 0 at t = 1"),
+        ("Survival((1 - exp(-t))/t)", "it cannot be checked near t = 0, where it is 0/0"),
+        ("Survival(1/t)", "at t = 0 it is not finite"),
         ("Survival(1)", "must depend on the time t"),
         ("Burr(2, 3)", "unknown law 'Burr'.*by its survival function, as in Survival"),
         ("Paretto(2, scale=1)", "did you mean 'Pareto'.*Survival"),
