@@ -11,6 +11,7 @@ the transforms. This reading of a transform is known as the method of catastroph
 Reference: Kleinrock, Queueing Systems, volume 1, 1975, on the method of collective marks.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from math import factorial
 
@@ -19,6 +20,7 @@ import sympy
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.calculus.writing import spare_names
 from semimarkov.symbolic.conditions import Condition, condition_blocks
+from semimarkov.symbolic.embedded_chain import solve_embedded_chain
 from semimarkov.symbolic.errors import InputError, Unsolved, with_advice
 from semimarkov.symbolic.functions import Expectation, Expr, Pdf, Sf, time_symbol
 from semimarkov.symbolic.ledger import conditions_of_formulas
@@ -54,7 +56,11 @@ def laplace_transform(regime: Regime, s: Expr, reliability: bool, log: AttemptLo
         raise InputError('the model has no working states; add up = "..." to [system]', "system", regime.system.source)
     subject = "the transform of R(t)" if reliability else "the transform of A(t)"
     dynamics = Stopped(renewed_at_rate(regime.system, s), subject, None if reliability else never)
-    part = solve_in_closed_form(dynamics, regime, log, subject)
+    part = None
+    if regime.system.is_kernel:  # with the renewals it is still a semi-Markov process
+        with suppress(Unsolved):
+            part = solve_embedded_chain(dynamics, regime)
+    part = part or solve_in_closed_form(dynamics, regime, log, subject)
     working = part.time_in(list(filter(dynamics.is_up, part.discrete_states)))
     laws = {name: law for name, law in dynamics.system.laws.items() if law.phases is not None}
     transform = in_terms_of_rates(working / part.time_in(part.discrete_states) / s, laws)

@@ -50,7 +50,7 @@ class SemiMarkovProcess:
         self._dynamics = Dynamics(self.system)
         sojourns = Sojourns(self._dynamics, regime)
         self._arrows = {arrow.clock: arrow for arrow in self.system.arrows}
-        self._t = sojourns.t
+        self.t = sojourns.t
         entries = self._entries()
         declared = states_of(self.system.arrows)
         if isinstance(declared[0], int):
@@ -84,13 +84,21 @@ class SemiMarkovProcess:
                 for clock, chance, until_t in race.exits:
                     yield source, self._arrows[clock].target, Departure(clock, weight * chance, weight * until_t)
 
+    def chance(self, source: StateName, target: StateName) -> Expr:
+        """pᵢⱼ."""
+        return self._chances.get((source, target), sympy.S.Zero)
+
+    def chance_within_t(self, source: StateName, target: StateName) -> Expr:
+        """Qᵢⱼ(t)."""
+        return self._kernel.get((source, target), sympy.S.Zero)
+
     def kernel(self) -> Iterator[Equation]:
         for (source, target), value in self._kernel.items():
-            left = named("kernel", (str(source), str(target)), (self._t,))
+            left = named("kernel", (str(source), str(target)), (self.t,))
             yield Equation(self.system, f"{source} -> {target}", left, value)
 
     def matrix(self) -> EmbeddedMatrix:
-        rows = tuple(tuple(self._chances.get((i, j), sympy.S.Zero) for j in self.states) for i in self.states)
+        rows = tuple(tuple(self.chance(i, j) for j in self.states) for i in self.states)
         return EmbeddedMatrix(self.system, tuple(map(str, self.states)), rows)
 
     def recurrent(self) -> list[StateName]:
@@ -114,11 +122,11 @@ class SemiMarkovProcess:
             survival = sympy.Add(*(weight * race.survival for weight, race in races))
             mean = sympy.Add(*(weight * race.mean for weight, race in races))
             variable = races[0][1].variable if len(races) == 1 else named("sojourn", [str(state)], ())
-            yield SojournTime(self.system, str(state), (), variable, self._t, survival, mean)
+            yield SojournTime(self.system, str(state), (), variable, self.t, survival, mean)
 
     def equations(self, recurrent: Sequence[StateName]) -> Iterator[Equation]:
         for j in recurrent:
-            inflow = sympy.Add(*(self._chances.get((i, j), 0) * _rho(i) for i in recurrent))
+            inflow = sympy.Add(*(self.chance(i, j) * _rho(i) for i in recurrent))
             yield Equation(self.system, str(j), _rho(j), inflow)
 
     def solved(self, recurrent: Sequence[StateName]) -> tuple[list[Equation], list[Proof]]:

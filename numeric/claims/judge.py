@@ -25,6 +25,7 @@ from semimarkov.symbolic.calculus.signs import Facts
 from semimarkov.symbolic.calculus.terms import Sum
 from semimarkov.symbolic.claims.claim import Claim
 from semimarkov.symbolic.claims.density import DensityProblem
+from semimarkov.symbolic.claims.distribution import DistributionProblem
 from semimarkov.symbolic.claims.identity import Identity
 from semimarkov.symbolic.claims.problems import FormulaProblem, Problem, Proved
 from semimarkov.symbolic.claims.product import ProductProblem
@@ -74,7 +75,7 @@ class Judge:
         if self.claim.formula is not None:
             return FormulaProblem(self.claim, regime)
         if self.claim.density is not None:
-            return DensityProblem(self.claim, regime)
+            return (DistributionProblem if regime.system.is_kernel else DensityProblem)(self.claim, regime)
         return ProductProblem(self.claim, regime)
 
     def _proof(self, regime: Regime) -> tuple[Problem, Proved | None]:

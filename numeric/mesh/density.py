@@ -9,6 +9,7 @@ at a point is that of the polynomial on its cell, and converges more slowly than
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable
 from decimal import Decimal
 
@@ -25,6 +26,7 @@ from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.process.chain import Chain
 from semimarkov.symbolic.process.dynamics import Dynamics
+from semimarkov.symbolic.process.kernel import State
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.process.residual import Residual
 from semimarkov.symbolic.solvers.long_run import checked_kernel
@@ -41,16 +43,19 @@ def density_at(system: System, code: str, coordinates: Iterable[Expr], digits: i
     point = to_floats(list(coordinates))
     chain = Chain(Residual(dynamics, Regime(system)))
     kernel = checked_kernel(dynamics, Regime(system))
-    states = {chain.codes[state]: state for state in chain.kernel.recurrent}
-    if code not in states:
-        raise unknown("recurrent state code", code, states, "state")
-    state = states[code]
+    by_code: dict[str, list[State]] = defaultdict(list)  # a kernel's own state is one for each arrow in and out
+    for state in chain.kernel.recurrent:
+        by_code[str(state.position.discrete[0]) if system.is_kernel else chain.codes[state]].append(state)
+    if code not in by_code:
+        raise unknown("recurrent state code", code, by_code, "state")
+    states = by_code[code]
+    state = states[0]
     clocks = state.position.coordinates
     if len(point) != len(clocks):
         raise InputError(f"the state {code} has {len(clocks)} coordinates, not {len(point)}", "at")
-    events = {arrow.step.event for arrow in chain.kernel.entering[state]}
-    arrows = [arrow for source in states.values() for arrow in chain.kernel.leaving[source]]
-    if any(arrow.step.event in events and arrow.target != state for arrow in arrows):
+    events = {arrow.step.event for target in states for arrow in chain.kernel.entering[target]}
+    arrows = [arrow for source in chain.kernel.recurrent for arrow in chain.kernel.leaving[source]]
+    if any(arrow.step.event in events and arrow.target not in states for arrow in arrows):
         raise Unsolved(f"one event leads to the state {code} and to another state, and the mesh cannot separate them")
     residual_times = dict(zip(clocks, point, strict=True))
 

@@ -1,6 +1,6 @@
 """From the language of claims to sympy expressions: its names, abbreviations and measures.
 
-Its functions are in `law_calls`, `process_calls`, `start_calls` and `merging_calls`.
+Its functions are in `law_calls`, `process_calls`, `kernel_calls`, `start_calls` and `merging_calls`.
 """
 
 from collections.abc import Iterable, Sequence
@@ -11,6 +11,7 @@ import sympy
 from semimarkov.symbolic.claims.claim import Context, abbreviations
 from semimarkov.symbolic.claims.environment import Environment, Function, Names, written_out
 from semimarkov.symbolic.claims.hypotheses import Relation
+from semimarkov.symbolic.claims.kernel_calls import KernelCalls
 from semimarkov.symbolic.claims.law_calls import LawCalls
 from semimarkov.symbolic.claims.merging_calls import MergingCalls
 from semimarkov.symbolic.claims.process_calls import ProcessCalls
@@ -30,7 +31,7 @@ class Reader(Environment):
     def __init__(self, context: Context, regime: Regime, averages: Special | None = None) -> None:
         super().__init__(context, regime)
         self.law_calls = LawCalls(self)
-        self.process_calls = ProcessCalls(self)
+        self.process_calls = KernelCalls(self) if regime.system.is_kernel else ProcessCalls(self)
         self.start_calls = StartCalls(self)
         self.merging_calls = MergingCalls(self)
         self.functions = {

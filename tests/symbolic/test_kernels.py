@@ -76,6 +76,73 @@ def test_the_derived_formulas_are_proved_and_a_slip_is_refuted():
     assert [v.verdict for v in sm.verify(KERNEL, claims)] == ["proved"] * 6 + ["refuted"]
 
 
+RACE = Model(
+    parameters={"T": 5},
+    transitions=[
+        Transition("new", "failed", name="life"),
+        Transition("new", "service", law="Deterministic(T)"),
+        Transition("service", "new", name="care"),
+        Transition("service", "failed", name="slip"),
+        Transition("failed", "new", name="repair"),
+    ],
+    up="state == new",
+)
+
+
+@pytest.mark.parametrize(
+    ("model", "true", "false"),
+    [
+        (KERNEL, "kernel('1', '3', t) == (1 - p)*cdf(T13, t)", "kernel('1', '3', t) == (1 - p)*cdf(T12, t)"),
+        (KERNEL, "transition('2', '3') == 1 - q", "transition('3', '2') == 1 - q"),
+        (KERNEL, "mean_sojourn('2') == q*E(T21) + (1 - q)*E(T23)", "mean_sojourn('2') == E(min(T21, T23))"),
+        (KERNEL, "inflow('1') == q*rho('2') + rho('3')", "inflow('1') == q*rho('3') + rho('2')"),
+        (RACE, "sojourn_sf('service', s) == sf(care, s)*sf(slip, s)", "sojourn_sf('service', s) == sf(care, s)"),
+        (RACE, "kernel('new', 'failed', t) == cdf(life, min(t, T))", "kernel('new', 'failed', t) == cdf(life, t)"),
+        (
+            RACE,
+            "kernel('service', 'new', s) == integral(pdf(care, t)*sf(slip, t), t, 0, s)",
+            "kernel('service', 'new', s) == P(care < slip)*cdf(care, s)",
+        ),
+    ],
+)
+def test_claims_name_the_users_states(model, true, false):
+    claims = [
+        Claim(formula=text, general=True, for_all=["t"] if ", t) ==" in text else ["s"]) for text in (true, false)
+    ]
+    assert [v.verdict for v in sm.verify(model, claims)] == ["proved", "refuted"]
+
+
+@pytest.mark.parametrize(
+    ("model", "density", "expected"),
+    [
+        (KERNEL, {"1": "1", "2": "p", "3": "1 - p*q"}, "proved"),
+        (KERNEL, {"1": "1", "2": "p", "3": "1 - p"}, "refuted"),
+        (KERNEL, {"1": "0", "2": "0", "3": "0"}, "refuted"),
+        (RACE, {"new": "1", "service": "sf(life, T)", "failed": "1 - P(care < slip)*sf(life, T)"}, "proved"),
+        (RACE, {"new": "1", "service": "sf(life, T)", "failed": "1 - P(care > slip)*sf(life, T)"}, "refuted"),
+    ],
+)
+def test_a_claimed_stationary_distribution(model, density, expected):
+    assert sm.verify(model, Claim(density=density, general=True))[0].verdict == expected
+
+
+def test_one_of_several_stationary_distributions_is_not_proved():
+    model = Model(transitions=[Transition(0, 1), Transition(0, 2), Transition(1, 1), Transition(2, 2)])
+    assert sm.verify(model, Claim(density={"1": "1", "2": "1"}))[0].verdict != "proved"
+
+
+def test_the_chance_of_a_state_in_the_embedded_chain():
+    assert float(sm.evaluate_density(KERNEL, "2")) == pytest.approx(0.7 / 2.07, rel=1e-5)
+
+
+def test_the_laplace_transform_solves_the_markov_renewal_equation():
+    """R₁ = (1 − Q₁₂ − Q₁₃)/s + Q₁₂·R₂ and R₂ = (1 − Q₂₁ − Q₂₃)/s + Q₂₁·R₁, in the transforms of the kernel."""
+    chances = {"12": "p", "13": "(1 - p)", "21": "q", "23": "(1 - q)"}
+    let = {f"Q{arrow}": f"{chance}*E(exp(-s*T{arrow}))" for arrow, chance in chances.items()}
+    formula = "laplace_reliability(s) == (1 - Q12 - Q13 + Q12*(1 - Q21 - Q23))/(s*(1 - Q12*Q21))"
+    assert sm.verify(KERNEL, Claim(formula=formula, let=let, for_all=["s"], general=True))[0].verdict == "proved"
+
+
 def random_kernel(seed):
     """A ring of states with further arrows, and its matrix and mean sojourn times by scipy's quadrature."""
     rng = random.Random(seed)
