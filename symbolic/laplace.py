@@ -60,6 +60,8 @@ def laplace_transform(regime: Regime, s: Expr, reliability: bool, log: AttemptLo
     if regime.system.is_kernel:  # with the renewals it is still a semi-Markov process
         with suppress(Unsolved):
             part = solve_embedded_chain(dynamics, regime)
+            if log is not None:
+                log.record(subject, "embedded chain", "served", "the process is given by its kernel")
     part = part or solve_in_closed_form(dynamics, regime, log, subject)
     working = part.time_in(list(filter(dynamics.is_up, part.discrete_states)))
     laws = {name: law for name, law in dynamics.system.laws.items() if law.phases is not None}

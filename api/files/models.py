@@ -34,7 +34,8 @@ def read_toml(path: Path) -> dict[str, object]:
     table = read_tables(path)
     version = table.get("format", FORMAT)
     if type(version) is not int or version < 1:
-        raise InputError(f"expected a version such as {FORMAT}, not {shorten(version)}", "format")
+        hint = "; write it without quotes" if isinstance(version, str) else ""
+        raise InputError(f"expected a version such as {FORMAT}, not {shorten(version)}{hint}", "format")
     if version > FORMAT:
         raise InputError(
             f"format {version} is newer than format {FORMAT}, which this program reads; upgrade semimarkov", "format"
