@@ -36,12 +36,14 @@ from semimarkov.numeric.chains.poisson import events_during, has_closed_form, ti
 from semimarkov.numeric.formulas.precision import to_decimal
 from semimarkov.numeric.results.estimate import rounding_to
 from semimarkov.symbolic.errors import Unsolved
+from semimarkov.symbolic.functions import sign_of
 from semimarkov.symbolic.modelling.laws import Deterministic, Law
 from semimarkov.symbolic.process.markov import MarkovChain, Passage
 
 _MOST_STATES_WITH_PAUSES = 500  # pauses are removed with dense matrices, at a cost that grows as the cube
 _ABOVE_THE_FASTEST = Decimal("1.125")  # q over the largest rate; above 1, every state may stay, so Pᵏ cannot oscillate
 _FEWEST_STEPS = Decimal("1e-6")  # in a run, on average; with fewer, the weights would be lost in their subtraction
+_DIGITS_OF_A_STEP = 3  # the fewest that must be left of the chance 1 − a₀ of any step in a run
 _FIRST_TERMS = 32  # of the series; their number then doubles until it is enough
 _FIRST_TERMS_BY_QUADRATURE = 256  # each doubling integrates the aₖ anew, so such a law starts with more
 _MOST_TERMS = 2**15  # a longer series is left to the mesh
@@ -130,8 +132,11 @@ class Passages:
         if mean == 0:
             return starts * 0, starts
         q = Decimal((flows.outflow() + leaving).max()) * _ABOVE_THE_FASTEST
-        if q * mean < (1 if isinstance(law, Deterministic) else _FEWEST_STEPS):  # any greater rate will do
-            q = 1 / mean
+        if q * mean < (1 if isinstance(law, Deterministic) else _FEWEST_STEPS):
+            if not q or not _may_have_a_long_tail(law):  # any greater rate will do
+                q = 1 / mean
+            elif (q * mean).adjusted() < _DIGITS_OF_A_STEP - decimal.getcontext().prec:
+                raise Unsolved("a rate is too small beside a clock with a long tail")
         if not has_closed_form(law):  # with a round rate, other passages can use the same integrals
             q = decimal.Context(prec=1, rounding=decimal.ROUND_CEILING).plus(q)
         steps_to_go = q * time_to_go(law)
@@ -193,6 +198,12 @@ class Passages:
 
     def _number(self, value: Decimal) -> Array:
         return np.array(value, dtype=self.kind)
+
+
+def _may_have_a_long_tail(law: Law) -> bool:
+    """Such a clock can run for very many of its means, so a greater rate q would make the series far longer."""
+    rates = law.decay_rates(sign_of)
+    return not rates or 0 in rates
 
 
 @lru_cache(_KEPT_MIXTURES)

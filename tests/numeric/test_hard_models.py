@@ -47,3 +47,11 @@ def test_no_method_gives_a_value_outside_its_error(seed, record_property):
             assert abs(mp.mpf(str(estimate.value)) - truth[name]) <= allowed + truth[name] * 1e-14, (method, name)
     assert values["auto"].keys() == truth.keys()
     assert any(estimate.error <= estimate.value / 100 + MESH_FLOOR for estimate in values["auto"].values())
+
+
+def test_the_chain_of_phases_takes_a_tiny_rate_beside_a_long_tail():
+    model, truth = hard_model(650)  # lives of the mean 10⁸, and lognormal repairs with sigma = 2
+    result = evaluate(model, digits=10, method="phase-type", measures=list(truth))
+    assert {name: float(result[name]) for name in truth} == pytest.approx(
+        {name: float(value) for name, value in truth.items()}, rel=1e-9, abs=0
+    )
