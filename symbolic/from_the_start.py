@@ -164,7 +164,7 @@ class FromTheStart:
         def share_of_time(regime: Regime) -> Expr:
             dynamics = Stopped(_together(regime.system), text_of(call), never)
             law = self._noted(self.share_of_time(dynamics, regime, time(regime)))
-            return law.time_in(list(filter(dynamics.is_up, law.discrete_states))) / law.time_in(law.discrete_states)
+            return law.up_time() / law.time_in(law.discrete_states)
 
         return [integral, share_of_time] if call.name == "mean_availability" and not is_zero else [at_the_time]
 

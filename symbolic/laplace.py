@@ -63,9 +63,8 @@ def laplace_transform(regime: Regime, s: Expr, reliability: bool, log: AttemptLo
             if log is not None:
                 log.record(subject, "embedded chain", "served", "the process is given by its kernel")
     part = part or solve_in_closed_form(dynamics, regime, log, subject)
-    working = part.time_in(list(filter(dynamics.is_up, part.discrete_states)))
     laws = {name: law for name, law in dynamics.system.laws.items() if law.phases is not None}
-    transform = in_terms_of_rates(working / part.time_in(part.discrete_states) / s, laws)
+    transform = in_terms_of_rates(part.up_time() / part.time_in(part.discrete_states) / s, laws)
     transform = transform.xreplace({node: _as_transform(node) for node in transform.atoms(sympy.Integral)})
     return sympy.factor(transform) if sympy.count_ops(transform) < _MOST_OPERATIONS else transform
 

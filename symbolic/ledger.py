@@ -18,8 +18,7 @@ from semimarkov.symbolic.calculus.convergence import Convergence, convergence, m
 from semimarkov.symbolic.calculus.reading import read_node, with_given_means
 from semimarkov.symbolic.calculus.rules import is_elementary
 from semimarkov.symbolic.calculus.signs import Facts
-from semimarkov.symbolic.conditions import Condition, against_zero, inequalities, related
-from semimarkov.symbolic.conditions import in_a_row as in_a_row
+from semimarkov.symbolic.conditions import Condition, against_zero, in_a_row, inequalities, related
 from semimarkov.symbolic.functions import Expr, Sf, Time, Variate, sign_of
 from semimarkov.symbolic.law_conditions import MOST_NAMED, LawsInScope
 from semimarkov.symbolic.modelling.interpreter import exact

@@ -36,8 +36,7 @@ def _chance(solution: Occupancy, up: bool) -> Expr:
 
 
 def _row_at_zero(system: System) -> list[Expr]:
-    law = at_time_zero(Stopped(system, ""))
-    up = law.time_in(list(filter(law.dynamics.is_up, law.discrete_states)))
+    up = at_time_zero(Stopped(system, "")).up_time()
     return [up, up, *(sympy.S.Zero for _ in system.clocks), 1 - up, up]
 
 
@@ -49,7 +48,7 @@ def _row(stopped: Occupancy, going_on: Occupancy, system: System) -> list[Expr]:
         _chance(going_on, up=True),
         *(count / renewals(going_on) for count in firings),
         _chance(stopped, up=False),
-        going_on.time_in(list(filter(going_on.dynamics.is_up, states))) / going_on.time_in(states),
+        going_on.up_time() / going_on.time_in(states),
     ]
 
 

@@ -45,7 +45,7 @@ from semimarkov.symbolic.modelling.laws import (
     missing_piece,
 )
 from semimarkov.symbolic.modelling.scipy_laws import ScipyLaw
-from semimarkov.symbolic.modelling.shifted_law import Shifted
+from semimarkov.symbolic.modelling.shifted_law import Shifted, unshifted_law
 from semimarkov.symbolic.modelling.survival_law import Survival
 
 POINT = time_symbol("<point>")
@@ -139,10 +139,6 @@ def is_given_freely(law: Law) -> bool:
 def is_in_doubles(law: Law) -> bool:
     """Whether the law's functions are known only in double precision."""
     return isinstance(unshifted_law(law), ScipyLaw)
-
-
-def unshifted_law(law: Law) -> Law:
-    return law.base if isinstance(law, Shifted) else law
 
 
 def with_bases(laws: Mapping[str, Law]) -> Mapping[str, Law]:

@@ -75,6 +75,11 @@ def law_on_mesh(
     return values, errors, decided_ties
 
 
+def with_unreliability(values: Array, errors: Array) -> tuple[Array, Array]:
+    """Tables whose first column is R, with 1 − R put before their last column. It has the error of R."""
+    return np.insert(values, -1, 1 - values[:, 0], axis=1), np.insert(errors, -1, errors[:, 0], axis=1)
+
+
 def curves_on_mesh(
     dynamics: Dynamics, times: Sequence[Expr], digits: int, only_reliability: bool = False
 ) -> tuple[Array, Array, set[tuple[str, str]]]:
@@ -104,6 +109,5 @@ def curves_on_mesh(
 
     values, errors = refined(_meshes(dynamics, times), compute, min(digits, MOST_DIGITS), _scales, absolute=True)
     if not only_reliability:
-        values = np.column_stack([values[:, :-1], 1 - values[:, 0], values[:, -1]])
-        errors = np.column_stack([errors[:, :-1], errors[:, 0], errors[:, -1]])
+        values, errors = with_unreliability(values, errors)
     return values, errors, decided_ties

@@ -7,8 +7,6 @@ from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
 
-import numpy as np
-
 from semimarkov.numeric.ageing.curves import curves_by_renewals
 from semimarkov.numeric.chains.algebra import Array
 from semimarkov.numeric.chains.transient import at_times
@@ -16,7 +14,7 @@ from semimarkov.numeric.formulas.precision import to_floats
 from semimarkov.numeric.mesh.network import obstacle_to_mesh
 from semimarkov.numeric.mesh.passage import survival_on_mesh
 from semimarkov.numeric.mesh.stationary import obstacle_to_long_run, timetabled_kernel
-from semimarkov.numeric.mesh.transient import MOST_DIGITS, curves_on_mesh
+from semimarkov.numeric.mesh.transient import MOST_DIGITS, curves_on_mesh, with_unreliability
 from semimarkov.numeric.methods.cross_checks import CHANCE, CHECK_EVENTS, NOT_NEGATIVE, contradicts, within
 from semimarkov.numeric.methods.long_run import EquationsInTheAge, StationaryMesh, in_numbers
 from semimarkov.numeric.methods.simulation import DEFAULT_EVENTS, Simulation
@@ -105,9 +103,7 @@ def simulated_curves(system: System, times: Sequence[float], events: int, digits
     from semimarkov.numeric.simulation.estimation import simulate_at_times  # numba takes a second to import
 
     values, errors, notes = simulate_at_times(system, times, events, seed, with_mean=True)
-    values = np.column_stack([values[:, :-1], 1 - values[:, 0], values[:, -1]])
-    errors = np.column_stack([errors[:, :-1], errors[:, 0], errors[:, -1]])
-    return Columns(values, errors, "simulated", digits, notes)
+    return Columns(*with_unreliability(values, errors), "simulated", digits, notes)
 
 
 def _within_the_time_limit(compute: Callable[[], Columns]) -> Columns:

@@ -6,7 +6,7 @@ from semimarkov.numeric.ageing.long_run import solve_stages, stages_in_numbers
 from semimarkov.numeric.chains.stationary import solve_chain, solve_in_decimals
 from semimarkov.numeric.mesh.network import MOST_NODES, ROOM
 from semimarkov.numeric.mesh.stationary import obstacle_to_long_run, solve_on_mesh, timetabled_kernel
-from semimarkov.symbolic.ageing.firings import require_renewal
+from semimarkov.symbolic.ageing.solver import SolverOfStages
 from semimarkov.symbolic.ageing.stages import Stages
 from semimarkov.symbolic.process.bounds import require_bounds
 from semimarkov.symbolic.process.dynamics import Dynamics
@@ -116,22 +116,14 @@ class StationaryMesh(Solver[LongRunInNumbers, Occupancy]):
         return solve_on_mesh(self._kernel, self.problem.digits, self.problem.room)
 
 
-class EquationsInTheAge(Solver[LongRunInNumbers, Occupancy]):
+class EquationsInTheAge(SolverOfStages[LongRunInNumbers]):
     """p′(t) = p(t)·(Q₀ + Σ h(t)·Q), from each moment at which every age is known. See `ageing/forward.py`."""
 
     name = "equations in the age"
     applies_because = "the clocks that are not phase-type age together"
 
-    @cached_property
-    def _stages(self) -> Stages:
+    def _cut(self) -> Stages:
         return stages_in_numbers(self.problem.dynamics, self.problem.regime)
-
-    def obstacle(self) -> str | None:
-        if not self.problem.dynamics.ageing:
-            return "no clock has minimal repair"
-        require_renewal(self.problem.dynamics)
-        _ = self._stages
-        return None
 
     def solve(self) -> Occupancy:
         return solve_stages(self._stages, self.problem.digits)

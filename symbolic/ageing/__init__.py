@@ -3,6 +3,7 @@
     firings    what each firing does to the clocks that have a memory
     stages     the process cut at the moments at which every age is known
     renewal    the long run, put together from the solutions of the stages
+    solver     when a solver of the stages applies
     formulas   a stage's forward equations, solved in the cumulative hazards
 
 `numeric/ageing/` solves the same equations in numbers.

@@ -21,14 +21,13 @@ M. Brown and F. Proschan, "Imperfect repair", Journal of Applied Probability 20,
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
-from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from typing import TypeAlias
 
 import sympy
 
-from semimarkov.symbolic.ageing.firings import require_renewal
 from semimarkov.symbolic.ageing.renewal import ForwardEquations, Hazard, Integrals, MarkovRenewal, Rate, Yield
+from semimarkov.symbolic.ageing.solver import SolverOfStages
 from semimarkov.symbolic.ageing.stages import Stages
 from semimarkov.symbolic.calculus.affine import OutsideCalculus
 from semimarkov.symbolic.calculus.reading import read_node
@@ -43,7 +42,6 @@ from semimarkov.symbolic.process.regime import Coincidence, Regime
 from semimarkov.symbolic.solvers.linear import balanced_weights
 from semimarkov.symbolic.solvers.long_run import LongRun
 from semimarkov.symbolic.solvers.occupancy import Occupancy
-from semimarkov.symbolic.solvers.protocol import Solver
 
 _MOST_SITUATIONS = 150  # in all stages; the formulas of more take too long to find, and are too long to read
 _MOST_TERMS = 400  # in the chances of one stage; each may become an integral
@@ -274,22 +272,14 @@ class SumOfStages(Occupancy):
         return self._total(list(events))
 
 
-class CumulativeHazards(Solver[LongRun, Occupancy]):
+class CumulativeHazards(SolverOfStages[LongRun]):
     """The solver of this module."""
 
     name = "cumulative hazards"
     applies_because = "the clocks with memory age together, and no state recurs meanwhile"
 
-    @cached_property
-    def _stages(self) -> Stages:
+    def _cut(self) -> Stages:
         return Stages(self.problem.dynamics, self.problem.regime, _MOST_SITUATIONS)
-
-    def obstacle(self) -> str | None:
-        if not self.problem.dynamics.ageing:
-            return "no clock has minimal repair"
-        require_renewal(self.problem.dynamics)
-        _ = self._stages
-        return None
 
     def solve(self) -> Occupancy:
         def integrate(equations: ForwardEquations) -> Integrals:

@@ -48,7 +48,7 @@ from semimarkov.symbolic.functions import (
 )
 from semimarkov.symbolic.modelling.laws import Law
 from semimarkov.symbolic.modelling.scipy_laws import ScipyLaw
-from semimarkov.symbolic.modelling.shifted_law import Shifted
+from semimarkov.symbolic.modelling.shifted_law import Shifted, unshifted_law
 
 _MOST_TERMS = 3_000  # in an exponential polynomial that is integrated exactly; a longer one is left for quadrature
 _MOST_TERMS_READ = 1_000  # of an integrand; a longer one, such as a large k-of-n system's, is slow and cancels badly
@@ -122,12 +122,14 @@ class Lowering:
 
     def _is_accurate(self, name: str, level: int) -> bool:
         """scipy may have few digits of a far tail, and so of every level above F̄."""
-        return level < 1 or (self._is_finite(name, level) and not isinstance(_base(self.laws.get(name)), ScipyLaw))
+        return level < 1 or (
+            self._is_finite(name, level) and not isinstance(unshifted_law(self.laws.get(name)), ScipyLaw)
+        )
 
     def _without_tails(self, total: Sum) -> Sum | None:
         """The sum in integrals over bounded ranges, if it has such a form, and would else need a tail from scipy."""
         atoms = [atom for term, _ in total for atom in term.atoms]
-        if not any(isinstance(_base(self.laws.get(atom.law)), ScipyLaw) for atom in atoms):
+        if not any(isinstance(unshifted_law(self.laws.get(atom.law)), ScipyLaw) for atom in atoms):
             return None
         if not all(self._is_accurate(atom.law, atom.level) for atom in atoms):
             return None
@@ -223,7 +225,7 @@ class Lowering:
         laws = {atom.law: self.laws[atom.law] for atom in integral.atoms if is_elementary(self.laws.get(atom.law))}
         others = [atom for atom in integral.atoms if atom.law not in laws]
         size = prod(_terms_of_law(laws[atom.law]) for atom in integral.atoms if atom.law in laws)
-        bases = map(_base, laws.values())
+        bases = map(unshifted_law, laws.values())
         stays = integral.rank == 1 and others and (len(others) > 1 or any(base and base.series for base in bases))
         return {} if (stays and not self.always) or size > _MOST_TERMS else laws
 
@@ -253,10 +255,6 @@ class Lowering:
         draw = time_symbol(f"<{variate.name}>")
         density = Pdf(Variate(law_of(variate)), draw)
         return sympy.Integral(density * self(Expectation(_drawn(body, variate, draw))), (draw, 0, sympy.oo))
-
-
-def _base(law: Law | None) -> Law | None:
-    return law.base if isinstance(law, Shifted) else law
 
 
 def _is_bounded(integral: Term) -> bool:

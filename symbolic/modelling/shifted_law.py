@@ -76,3 +76,8 @@ class Shifted(Law):
     @property
     def has_full_support(self) -> bool:
         return False
+
+
+def unshifted_law(law: Law | None) -> Law | None:
+    """The law to which a shift is added, if there is one."""
+    return law.base if isinstance(law, Shifted) else law

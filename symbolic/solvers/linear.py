@@ -17,6 +17,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import sympy
 
+from semimarkov.symbolic.calculus.algebra import is_zero
 from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.functions import Expr
 
@@ -120,15 +121,20 @@ def null_vector(equations: Sequence[Mapping[Key, Expr]], unknowns: Sequence[Key]
     return dict(zip(values, field.without_denominators(list(values.values())), strict=True))
 
 
-def balanced_weights(rows: Mapping[int, Mapping[int, Expr]]) -> dict[int, Expr]:
-    """The stationary weights, up to a factor, of a chain with these rates or chances: inflow equals outflow."""
-    balances: dict[int, dict[int, Expr]] = {state: {} for state in rows}
-    for source, row in rows.items():
-        for target, weight in row.items():
-            if target != source:
-                balances[target][source] = balances[target].get(source, sympy.S.Zero) + weight
-                balances[source][source] = balances[source].get(source, sympy.S.Zero) - weight
+def balanced_weights(rows: Mapping[int, Mapping[int, Expr]], chain: str = "the embedded chain") -> dict[int, Expr]:
+    """The weights with which the flow into each state equals the flow out of it, checked by substitution.
+
+    The `rows` hold rates or chances, and `chain` names their owner in a message.
+    """
+    moves = {source: {j: flow for j, flow in row.items() if j != source} for source, row in rows.items()}
+    balances: dict[int, dict[int, Expr]] = {index: {index: -sympy.Add(*row.values())} for index, row in moves.items()}
+    for index, row in moves.items():
+        for target, flow in row.items():
+            balances[target][index] = flow
     weights = null_vector(list(balances.values()), list(rows))
     if weights is None:
-        raise Unsolved("the balance equations of the embedded chain have no single short solution")
+        raise Unsolved(f"the balance equations of {chain} have no short solution")
+    for balance in balances.values():
+        if not is_zero(sympy.Add(*(factor * weights[state] for state, factor in balance.items()))):
+            raise Unsolved(f"the solution for {chain} does not pass the check by substitution")
     return weights

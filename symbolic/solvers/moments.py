@@ -41,7 +41,7 @@ def interrupted(system: System, s: Expr, subject: str) -> Stopped:
 def mean_up_time_of_a_history(solution: Occupancy) -> Expr:
     """The time in the up states between two renewals of either kind."""
     histories = solution.firings(event for event in solution.events if event.clock in (RENEWAL, INTERRUPTION))
-    return solution.time_in(list(filter(solution.dynamics.is_up, solution.discrete_states))) / histories
+    return solution.up_time() / histories
 
 
 def whole_moment(regime: Regime, order: int, solve: SolvePart[Occupancy], subject: str) -> tuple[Expr, Occupancy]:

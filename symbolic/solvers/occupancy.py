@@ -39,6 +39,10 @@ class Occupancy(ABC):
     def firings(self, events: Iterable[Event]) -> Expr:
         """The number of some events. Divided by the time in all states, it is their long-run rate."""
 
+    def up_time(self) -> Expr:
+        """The time in the working states."""
+        return self.time_in(list(filter(self.dynamics.is_up, self.discrete_states)))
+
     def pooled_with(self, clock: str) -> Sequence[str]:
         """The clocks, this one included, that have the same rate, and whose firings are not told apart."""
         return [clock]

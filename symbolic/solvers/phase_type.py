@@ -20,18 +20,16 @@ from typing import NamedTuple
 import sympy
 
 from semimarkov.symbolic.calculus.affine import Affine, to_affine
-from semimarkov.symbolic.calculus.algebra import is_zero
 from semimarkov.symbolic.calculus.rules import simplify
 from semimarkov.symbolic.calculus.terms import DENSITY, SURVIVAL, Sum
 from semimarkov.symbolic.calculus.writing import Writer
-from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.exponential_polynomials import Series, combine, convolve
 from semimarkov.symbolic.process.codes import reserved_names
 from semimarkov.symbolic.process.dynamics import Discrete
-from semimarkov.symbolic.process.markov import MarkovChain, Passage, Row
+from semimarkov.symbolic.process.markov import MarkovChain, Passage
 from semimarkov.symbolic.process.race import WAIT
-from semimarkov.symbolic.solvers.linear import null_vector
+from semimarkov.symbolic.solvers.linear import balanced_weights
 from semimarkov.symbolic.solvers.long_run import LongRun
 from semimarkov.symbolic.solvers.occupancy import Occupancy, Tabulated
 from semimarkov.symbolic.solvers.protocol import Solver
@@ -87,7 +85,7 @@ class PhaseFormulas(Solver[LongRun, Occupancy]):
         return None
 
     def solve(self) -> Occupancy:
-        times, counts = self._chain.occupy(self._passages, _stationary)
+        times, counts = self._chain.occupy(self._passages, partial(balanced_weights, chain="the phases"))
         return Tabulated(self.problem.dynamics, times, counts, METHOD)
 
     def _passages(self, clock: str, states: list[int], entries: list[int]) -> list[Passage]:
@@ -128,18 +126,3 @@ def _averaged(problem: LongRun, clock: str, state: Discrete, series: Series, lev
     else:
         total = (total * Sum.where(t, to_affine(duration) - t)).integral([WAIT])
     return Writer(reserved=reserved_names(regime.system))(regime.resolve(simplify(total)))
-
-
-def _stationary(rows: Mapping[int, Row]) -> Row:
-    """The weights with which the flow into each state equals the flow out of it, checked by substitution."""
-    balances: dict[int, dict[int, Expr]] = {index: {index: -sympy.Add(*row.values())} for index, row in rows.items()}
-    for index, row in rows.items():
-        for target, rate in row.items():
-            balances[target][index] = rate
-    weights = null_vector(list(balances.values()), list(rows))
-    if weights is None:
-        raise Unsolved("the balance equations of the phases have no short solution")
-    for balance in balances.values():
-        if not is_zero(sympy.Add(*(factor * weights[state] for state, factor in balance.items()))):
-            raise Unsolved("the solution for the phases does not pass the check by substitution")
-    return weights

@@ -33,8 +33,11 @@ _TICK, _COUNT = "<tick>", "<count>"
 
 def renewed_at_rate(system: System, rate: Expr, name: str = RENEWAL) -> System:
     """The system with an exponential clock that makes it new."""
-    law = Node("call", (Node("keyword", (Node("name", name=name),), "rate"),), "Exponential")
-    return _with_clock(system, name, law, rate)
+    return _with_clock(system, name, _exponential(name), rate)
+
+
+def _exponential(rate: str) -> Node:
+    return Node("call", (Node("keyword", (Node("name", name=rate),), "rate"),), "Exponential")
 
 
 def in_terms_of_rates(formula: Expr, laws: Mapping[str, Law]) -> Expr:
@@ -60,7 +63,7 @@ def renewed_every(system: System, period: Expr) -> System:
 def with_counter(system: System, rate: Expr, top: int) -> System:
     """The system with a last variable that counts the events of a Poisson process, up to the `top`."""
     count = Node("name", name=_COUNT)
-    law = Node("call", (Node("keyword", (Node("name", name=_TICK),), "rate"),), "Exponential")
+    law = _exponential(_TICK)
     step = Outcome(constant(1), ((_COUNT, Node("+", (count, constant(1)))),))
     tick = Rule(_TICK, _TICK, law, "", Node("<", (count, constant(top))), constant(0), (step,), ())
     counted = replace(
