@@ -5,6 +5,12 @@ import sympy
 from semimarkov.symbolic.functions import Expr
 
 _MOST_OPERATIONS = 400  # sympy's time to factor a longer polynomial has no useful bound
+_WORTH_FACTORING = 300  # operations in a quotient
+
+
+def factored_if_short(value: Expr) -> Expr:
+    """A quotient in lowest terms and in factors, even if that is no shorter."""
+    return sympy.factor(value) if sympy.count_ops(value) < _WORTH_FACTORING else value
 
 
 def factored(value: Expr) -> Expr:

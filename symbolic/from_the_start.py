@@ -63,7 +63,7 @@ def argument_of(call: Node, system: System) -> Expr:
 def text_of(call: Node) -> str:
     """A call as the user writes it, without the second pair of brackets that an operation or a fraction gets."""
     (argument,) = call.args
-    return f"{call.name}{argument}" if str(argument).startswith("(") else str(call)
+    return f"{call.name}({argument.without_brackets()})"
 
 
 def down_where(system: System, condition: Node) -> System:

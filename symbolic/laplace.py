@@ -22,6 +22,7 @@ from semimarkov.symbolic.calculus.writing import spare_names
 from semimarkov.symbolic.conditions import Condition, condition_blocks
 from semimarkov.symbolic.embedded_chain import solve_embedded_chain
 from semimarkov.symbolic.errors import InputError, Unsolved, with_advice
+from semimarkov.symbolic.factoring import factored_if_short
 from semimarkov.symbolic.functions import Expectation, Expr, Pdf, Sf, time_symbol
 from semimarkov.symbolic.ledger import conditions_of_formulas
 from semimarkov.symbolic.modelling.system import System
@@ -32,8 +33,6 @@ from semimarkov.symbolic.results import Equation, Listing, named
 from semimarkov.symbolic.solvers.attempts import NO_ATTEMPTS, AttemptLog, Attempts
 from semimarkov.symbolic.solvers.closed_forms import solve_in_closed_form
 from semimarkov.symbolic.solvers.renewed import Stopped, in_terms_of_rates, never, renewed_at_rate
-
-_MOST_OPERATIONS = 300  # in a formula that is worth factoring
 
 
 @dataclass(frozen=True)
@@ -66,7 +65,7 @@ def laplace_transform(regime: Regime, s: Expr, reliability: bool, log: AttemptLo
     laws = {name: law for name, law in dynamics.system.laws.items() if law.phases is not None}
     transform = in_terms_of_rates(part.up_time() / part.time_in(part.discrete_states) / s, laws)
     transform = transform.xreplace({node: _as_transform(node) for node in transform.atoms(sympy.Integral)})
-    return sympy.factor(transform) if sympy.count_ops(transform) < _MOST_OPERATIONS else transform
+    return factored_if_short(transform)
 
 
 def _as_transform(integral: sympy.Integral) -> Expr:

@@ -96,11 +96,16 @@ def needs_the_long_run(system: System, measure: str) -> bool:
     return any(system.is_average(name) if name in system.measures else name != TIME_TO_FAILURE for name in needed)
 
 
+def calls_in(system: System, names: Collection[str]) -> list[Node]:
+    """The calls such as reliability(t) that these measures need."""
+    needed = system.needed_for(names)
+    return [call for name, node in system.measures.items() if name in needed for call in calls_from_the_start(node)]
+
+
 def calls_behind(system: System, measure: str) -> frozenset[Node]:
     """The calls that count from the initial state, on which a measure rests."""
-    needed = system.needed_for([measure])
-    calls = {call for name in needed if name in system.measures for call in calls_from_the_start(system.measures[name])}
-    return frozenset(calls | {MEAN_TIME_TO_FAILURE} if TIME_TO_FAILURE in needed else calls)
+    calls = frozenset(calls_in(system, [measure]))
+    return calls | {MEAN_TIME_TO_FAILURE} if TIME_TO_FAILURE in system.needed_for([measure]) else calls
 
 
 def averaging(averages: Averages) -> Special:

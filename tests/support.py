@@ -8,6 +8,7 @@ import subprocess
 from pathlib import Path
 
 import mpmath
+import numpy as np
 import pytest
 
 from semimarkov import Branch, Claim, Clock, Model, load_model, new, verify
@@ -63,6 +64,11 @@ def alternating(life, repair, **more):
 
 def verdict(model, formula, **more):
     return verify(model, Claim(formula=formula, **more))[0]
+
+
+def close(found, expected):
+    """Whether two columns agree to ten digits, and have the same gaps."""
+    return np.allclose(found, expected, rtol=1e-10, atol=0, equal_nan=True)
 
 
 def assert_digits(estimate, truth, digits):

@@ -183,24 +183,23 @@ class FromTheStartInNumbers(FromTheStart):
         solve = in_numbers(question, self.digits, self.method, log=self.log)
         return snapshots.renewed_every_period(dynamics, regime, t, solve)
 
-    def _on_mesh(self, wanted: LawWanted, otherwise: Unsolved) -> NumericPart:
+    def _on_mesh(self, wanted: LawWanted, otherwise: Unsolved) -> Snapshot:
         if not self._allows(StationaryMesh.name):
             raise otherwise
-        return first_answer(order.ONE_TIME, [LawOnMesh], wanted, self.log)
+        law = self._noted(first_answer(order.ONE_TIME, [LawOnMesh], wanted, self.log))
+        return Snapshot(wanted.dynamics, law.discrete_states, law.time_in, law.method)
 
     def solved_law(self, dynamics: Stopped, regime: Regime, t: Expr) -> Snapshot:
         try:
             return super().solved_law(dynamics, regime, t)
         except Unsolved as reason:
-            law = self._noted(self._on_mesh(LawWanted(dynamics, regime, t, self.digits, mean=False), reason))
-        return Snapshot(dynamics, law.discrete_states, law.time_in, law.method)
+            return self._on_mesh(LawWanted(dynamics, regime, t, self.digits, mean=False), reason)
 
     def share_of_time(self, dynamics: Stopped, regime: Regime, t: Expr) -> Occupancy:
         try:
             return super().share_of_time(dynamics, regime, t)
         except Unsolved as reason:
-            law = self._noted(self._on_mesh(LawWanted(dynamics, regime, t, self.digits, mean=True), reason))
-        return Snapshot(dynamics, law.discrete_states, law.time_in, law.method)
+            return self._on_mesh(LawWanted(dynamics, regime, t, self.digits, mean=True), reason)
 
     def higher_moment(self, regime: Regime, k: Expr, mean: Expr, subject: str) -> Expr:
         """By the chain of phases, by a formula, or on the mesh. The chain is slow unless every law is phase-type."""

@@ -18,9 +18,10 @@ from semimarkov.numeric.formulas.reals import Floats, as_floats
 from semimarkov.numeric.methods.evaluation import evaluate_system
 from semimarkov.numeric.methods.requests import check_measures
 from semimarkov.numeric.parametric.family import NOT_VALID, Columns, Family, families_over, family_at, point_in
-from semimarkov.numeric.parametric.validity import Point, calls_in, error_at, system_at
+from semimarkov.numeric.parametric.validity import Point, error_at, system_at
 from semimarkov.numeric.results.measures import Measures
 from semimarkov.symbolic.errors import InputError, Undefined, Unsupported
+from semimarkov.symbolic.measures import calls_in
 from semimarkov.symbolic.modelling.model import Model, check_parameters, system_of
 
 Indices: TypeAlias = NDArray[np.intp]

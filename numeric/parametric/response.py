@@ -21,9 +21,10 @@ from semimarkov.numeric.parametric.derivatives import Derivative, NoDerivative
 from semimarkov.numeric.parametric.family import Family, family_at
 from semimarkov.numeric.parametric.results import Sensitivity
 from semimarkov.numeric.parametric.sweep import Job, Row, notes_on_left_out
-from semimarkov.numeric.parametric.validity import Point, calls_in, describe, error_at, is_continuous_at
+from semimarkov.numeric.parametric.validity import Point, describe, error_at, is_continuous_at
 from semimarkov.numeric.results.estimate import Estimate, distance, rounded, shows, to_digits
 from semimarkov.symbolic.errors import InputError, Undefined, Unsupported
+from semimarkov.symbolic.measures import calls_in
 from semimarkov.symbolic.modelling.model import Model, check_parameters, system_of
 
 _GUARD_DIGITS = 5  # of values and slopes, so that an elasticity can still be rounded

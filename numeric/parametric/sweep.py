@@ -23,10 +23,11 @@ from semimarkov.numeric.methods.requests import check_digits, check_measures, ch
 from semimarkov.numeric.parametric.family import Family, families_over
 from semimarkov.numeric.parametric.ranges import Ranges, Values
 from semimarkov.numeric.parametric.results import Sweep
-from semimarkov.numeric.parametric.validity import Point, calls_in, describe, error_at, system_at
+from semimarkov.numeric.parametric.validity import Point, describe, error_at, system_at
 from semimarkov.numeric.results.estimate import Estimate, rounded, shows
 from semimarkov.numeric.runtime.spreading import spread
 from semimarkov.symbolic.errors import InputError, Undefined, Unsupported
+from semimarkov.symbolic.measures import calls_in
 from semimarkov.symbolic.modelling.model import Model, system_of
 
 Group: TypeAlias = tuple[Family | None, list[int]]

@@ -19,9 +19,10 @@ import sympy
 from semimarkov.symbolic import limits
 from semimarkov.symbolic.errors import InputError, TooLarge, Unsupported
 from semimarkov.symbolic.functions import Expr, sign_of
+from semimarkov.symbolic.measures import calls_in
 from semimarkov.symbolic.modelling.interpreter import exact
 from semimarkov.symbolic.modelling.law_syntax import law_bounds, make_law
-from semimarkov.symbolic.modelling.measure_calls import AT_A_TIME, MOMENT, calls_from_the_start, moment_order
+from semimarkov.symbolic.modelling.measure_calls import AT_A_TIME, MOMENT, moment_order
 from semimarkov.symbolic.modelling.model import Model, system_of
 from semimarkov.symbolic.modelling.syntax import Node, constant
 from semimarkov.symbolic.modelling.system import System
@@ -44,12 +45,6 @@ def system_at(model: Model, point: Point) -> System:
 
 def error_at(point: Point, error: InputError) -> InputError:
     return InputError(f"{error.cause} (at {describe(point)})", error.key, error.source)
-
-
-def calls_in(system: System, names: Collection[str]) -> list[Node]:
-    """The calls such as reliability(t) that these measures need."""
-    needed = system.needed_for(names)
-    return [call for name, node in system.measures.items() if name in needed for call in calls_from_the_start(node)]
 
 
 def _symbols_in(system: System, node: Node) -> set[str]:

@@ -216,8 +216,7 @@ def _surely_fails(survey: Survey) -> bool:
 
 def _time_to_fail(experiment: Experiment, call: Node) -> Finding:
     survey = _survey_around(experiment, experiment.tables.initial[None])
-    condition = str(call.args[0])
-    condition = condition[1:-1] if condition.startswith("(") else condition
+    condition = call.args[0].without_brackets()
     if survey.complete and len(dead_ends := _dead_ends(survey)):
         where = experiment.system.describe(values_of(experiment.system, dead_ends[0]))
         start = f"the system can reach a state where {where}"

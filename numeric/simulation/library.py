@@ -19,7 +19,7 @@ from semimarkov.symbolic.errors import InputError
 from semimarkov.symbolic.modelling.interpreter import Value
 from semimarkov.symbolic.modelling.law_syntax import make_law
 from semimarkov.symbolic.modelling.laws import Law
-from semimarkov.symbolic.modelling.state_laws import has_no_rate
+from semimarkov.symbolic.modelling.state_laws import allowing_zero_rate, has_no_rate
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.modelling.system import System
 
@@ -67,7 +67,7 @@ def _law(node: Node, names: tuple[tuple[str, Value], ...]) -> Law | None:
     try:
         return None if has_no_rate(node, dict(names)) else make_law(node, dict(names))
     except InputError as error:
-        raise InputError(error.cause.replace("rate must be positive", "rate must not be negative")) from None
+        raise InputError(allowing_zero_rate(error.cause)) from None
 
 
 class ClockLaws:

@@ -63,7 +63,7 @@ def _measured(kind: str, argument: Expr) -> Expr:
 
 def verbatim(node: Node) -> Expr:
     """An expression of the state as its text, without the outer brackets that an operation gets."""
-    text = str(node)[1:-1] if node.args and node.kind not in ("call", "list", "keyword") else str(node)
+    text = node.without_brackets() if node.args else str(node)
     return words(text, in_math(text))
 
 

@@ -51,6 +51,11 @@ def has_no_rate(law: Node, numbers: Mapping[str, Value]) -> bool:
     return rate is not None and interpret(rate, numbers) == 0
 
 
+def allowing_zero_rate(cause: str) -> str:
+    """Why a law is refused, in the words for a clock whose rate may be zero."""
+    return cause.replace("rate must be positive", "rate must not be negative")
+
+
 def with_unit_rate(law: Node) -> Node:
     one = Node("keyword", (constant(1),), "rate")
     return replace(

@@ -96,6 +96,11 @@ class Node:
                 return f"(not {args[0]})"
         return "(" + f" {self.kind} ".join(args) + ")"
 
+    def without_brackets(self) -> str:
+        """The text without the outer brackets that an operation or a fraction gets."""
+        text = str(self)
+        return text[1:-1] if text.startswith("(") else text
+
 
 def constant(value: int | Fraction) -> Node:
     return Node("number", number=Fraction(value))

@@ -16,7 +16,7 @@ from semimarkov.symbolic.errors import InputError, TooLarge, Undefined, Unsolved
 from semimarkov.symbolic.functions import Expr, Variate, sign_of
 from semimarkov.symbolic.modelling.interpreter import Value, interpret
 from semimarkov.symbolic.modelling.laws import Deterministic, Exponential, Law
-from semimarkov.symbolic.modelling.state_laws import has_no_rate
+from semimarkov.symbolic.modelling.state_laws import allowing_zero_rate, has_no_rate
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.modelling.system import Outcome, Rule, System, Variant, literal
 from semimarkov.symbolic.process.exploration import Explorer, TooManyStates
@@ -163,7 +163,7 @@ class Dynamics:
                 self._variant_laws[variant] = self.system.make_law(rule, node)
             except InputError as error:
                 assert state is not None
-                cause = error.cause.replace("rate must be positive", "rate must not be negative")
+                cause = allowing_zero_rate(error.cause)
                 raise InputError(f"{cause} where {self.describe(state)}", error.key, error.source) from None
         return self._variant_laws.get(variant)
 

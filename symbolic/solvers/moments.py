@@ -20,6 +20,7 @@ import sympy
 from semimarkov.symbolic.calculus.algebra import is_zero
 from semimarkov.symbolic.calculus.lowering import Lowering
 from semimarkov.symbolic.errors import Unsolved
+from semimarkov.symbolic.factoring import factored_if_short
 from semimarkov.symbolic.functions import Expectation, Expr
 from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.process.regime import Regime
@@ -28,7 +29,6 @@ from semimarkov.symbolic.solvers.occupancy import Occupancy
 from semimarkov.symbolic.solvers.renewed import INTERRUPTION, RENEWAL, Stopped, in_terms_of_rates, renewed_at_rate
 
 _SPARE_TERMS = (0, 2, 6, 14)  # of each attempt; terms are lost where negative powers cancel
-_MOST_OPERATIONS = 300  # in a coefficient that is worth factoring
 _NO_EXPANSION = "the Laplace transform cannot be expanded at 0"
 
 
@@ -58,7 +58,7 @@ def whole_moment(regime: Regime, order: int, solve: SolvePart[Occupancy], subjec
             continue
         if series.low + len(series.terms) >= order:
             moment = (-1) ** (order - 1) * factorial(order) * series.term(order - 1)
-            return _tidy(Lowering(laws)(moment)), solution
+            return factored_if_short(Lowering(laws)(moment)), solution
     raise Unsolved(_NO_EXPANSION)
 
 
@@ -90,14 +90,10 @@ class _Laurent(NamedTuple):
         result: list[Expr] = []
         for k in range(len(terms)):
             known = sympy.Add(*(terms[i] * result[k - i] for i in range(1, k + 1)))
-            result.append(_tidy((int(k == 0) - known) / terms[0]))
+            result.append(factored_if_short((int(k == 0) - known) / terms[0]))
         if not result:
             raise _TooFewTerms
         return _Laurent(-self.low - zeros, result)
-
-
-def _tidy(value: Expr) -> Expr:
-    return sympy.factor(value) if sympy.count_ops(value) < _MOST_OPERATIONS else value
 
 
 def _expansion(formula: Expr, s: Expr, length: int) -> _Laurent:

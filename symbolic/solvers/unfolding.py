@@ -78,8 +78,8 @@ def is_impossible(kernel: Kernel, total: Sum) -> bool:
     """
     regime, laws = kernel.race.regime, kernel.race.dynamics.system.laws
     uniform = {name: law for name, law in laws.items() if isinstance(law, Uniform)}
-    can_shrink = all(law.support().low == 0 and law.has_positive_density for law in laws.values())
-    if can_shrink or not any(atom.law in uniform for term, _ in total for atom in term.atoms):
+    has_uniform = any(atom.law in uniform for term, _ in total for atom in term.atoms)
+    if not has_uniform or all(law.support().low == 0 and law.has_positive_density for law in laws.values()):
         return not regime.resolve(simplify(total))
     return vanishes(regime.resolve(simplify(insert_laws(total, uniform))), uniform, tuple(regime.assumptions))
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import CASES, alternating, assert_digits, mp
+from support import CASES, alternating, assert_digits, close, mp
 
 from semimarkov import (
     Branch,
@@ -26,10 +26,6 @@ NAN = np.nan
 UNIT = alternating("Exponential(mean=9)", "Exponential(mean=m - 1)", parameters={"m": 2, "c": 1})
 TICK = Clock("Exponential(rate=1)")  # it goes on when the rest of a system has come to a stop
 ONLY = {"measures": ["availability"]}
-
-
-def same(found, expected):
-    return np.allclose(found, expected, rtol=1e-10, atol=0, equal_nan=True)
 
 
 def covered(coverage):
@@ -67,7 +63,7 @@ def idle(count, load):
 @pytest.mark.parametrize("values", [[0, 2, 1, 4], [2, 4, 1, 0]])
 def test_an_invalid_point_is_a_gap_and_the_rest_is_kept(values):
     expected = [9 / (8 + m) if m > 1 else NAN for m in values]
-    assert same(sweep(UNIT, {"m": values}, **ONLY)["availability"], expected)
+    assert close(sweep(UNIT, {"m": values}, **ONLY)["availability"], expected)
     with pytest.raises(InputError, match=r"must be positive.*\(at m = [01]\)"):
         evaluate_arrays(UNIT, {"m": values}, **ONLY)
 
@@ -94,8 +90,8 @@ def test_what_is_wrong_at_every_point_is_an_error():
 
 def test_a_tie_may_fail_at_the_first_point():
     table = sweep(UNIT, {"c": [0, 2, 0.25], "m": "1/c"}, **ONLY)
-    assert same(table["m"], [NAN, 0.5, 4])
-    assert same(table["availability"], [NAN, NAN, 0.75])
+    assert close(table["m"], [NAN, 0.5, 4])
+    assert close(table["availability"], [NAN, NAN, 0.75])
     assert table.csv().splitlines()[1].startswith("0,,,")
 
 
@@ -109,7 +105,7 @@ def test_a_point_that_runs_out_of_time_is_a_gap(monkeypatch):
 
     monkeypatch.setattr(sweeping, "evaluate_system", impatient)
     table = sweep(UNIT, {"m": [3, 2]}, method="phase-type", **ONLY)
-    assert same(table["availability"], [NAN, 0.9])
+    assert close(table["availability"], [NAN, 0.9])
     assert "time limit" in table.notes[0]
 
 
@@ -130,9 +126,9 @@ def test_an_optimum_at_the_edge_of_the_valid_values_is_a_limit():
 @pytest.mark.parametrize("values", [[0, 0.6, 1, 1.1], [1.1, 1, 0.6, 0]])
 def test_rates_that_reach_zero_and_leave_it(in_the_file, values):
     expected = [10 / (20 - 9 * c) if c <= 1 else NAN for c in values]
-    assert same(sweep(covered(in_the_file), {"c": values}, **ONLY)["availability"], expected)
+    assert close(sweep(covered(in_the_file), {"c": values}, **ONLY)["availability"], expected)
     valid = np.array([c for c in values if c <= 1])
-    assert same(evaluate_arrays(covered(in_the_file), {"c": valid}, **ONLY)["availability"], 10 / (20 - 9 * valid))
+    assert close(evaluate_arrays(covered(in_the_file), {"c": valid}, **ONLY)["availability"], 10 / (20 - 9 * valid))
 
 
 @pytest.mark.parametrize("coverage", [0, 1])
@@ -166,7 +162,7 @@ def test_the_proof_tested_group_over_its_coverage():
 def test_a_rate_that_reads_the_state_over_the_number_of_machines():
     table = sweep(machines(3), {"N": [1, 2, 2.5, 4], "a": [0.5, 2]})
     expected = [idle(int(n), a) if n % 1 == 0 else NAN for n, a in zip(table["N"], table["a"], strict=True)]
-    assert same(table["idle"], expected)
+    assert close(table["idle"], expected)
     assert "n = 3" in table.reasons["idle"][4]
     assert list(sensitivity(machines(3), digits=4).derivatives["idle"]) == ["a"]
     with pytest.raises(InputError, match="give it a step"):
@@ -178,8 +174,8 @@ def test_each_variant_of_a_law_bounds_the_formula():
     model = Model(parameters={"b": 5}, variables={"n": 0}, clocks=clocks, measures={"first": "prob(n == 0)"})
     values = [5, 3, 2, 1.5, 1, 0.5]
     expected = [(1 / b) / (1 / b + 1 / (b - 1) + 1 / (b - 2)) for b in values[:2]] + [0, NAN, 0, NAN]
-    assert same(sweep(model, {"b": values})["first"], expected)
-    assert same(evaluate_arrays(model, {"b": values[:3]})["first"], expected[:3])
+    assert close(sweep(model, {"b": values})["first"], expected)
+    assert close(evaluate_arrays(model, {"b": values[:3]})["first"], expected[:3])
     with pytest.raises(InputError, match=r"where n = 2 \(at b = 1.5\)"):
         evaluate_arrays(model, {"b": values})
 
@@ -196,4 +192,4 @@ def test_the_chances_of_a_random_start_bound_the_formula():
         up="n < 2",
     )
     table = sweep(model, {"p": [0.5, 0, 1, 1.5]}, measures=["mean_time_to_failure"])
-    assert same(table["mean_time_to_failure"], [3, 4, 2, NAN])
+    assert close(table["mean_time_to_failure"], [3, 4, 2, NAN])

@@ -2,14 +2,13 @@
 
 import math
 import pickle
-from pathlib import Path
 
 import mpmath
 import numpy as np
 import pytest
 import sympy
 from scipy import integrate, stats
-from support import alternating, laws, verdict
+from support import CASES, alternating, laws, verdict
 
 from semimarkov import Clock, InputError, Model, evaluate, load_model, sweep, transient
 from semimarkov.numeric.formulas.precision import Program
@@ -136,7 +135,7 @@ def test_histograms_that_differ_only_in_their_tails_are_different_laws():
 
 
 def test_the_shifted_weibull_file():
-    model = load_model(Path(__file__).parents[1] / "cases/models/shifted-weibull.toml")
+    model = load_model(CASES / "models" / "shifted-weibull.toml")
     assert list(map(float, transient(model, [50, 500]).reliability)) == pytest.approx([1, 0.9331764], abs=1e-7)
     mean = evaluate(model, measures=["mean_time_to_failure"], digits=30)["mean_time_to_failure"]
     with mpmath.workdps(40):

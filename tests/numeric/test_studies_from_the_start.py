@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
-from support import CASES, alternating, assert_digits, mp
+from support import CASES, alternating, assert_digits, close, mp
 
 from semimarkov import (
     Branch,
@@ -42,10 +42,6 @@ TWO_ENDS = Model(
     up="state == both or state == one",
     measures={"safe": "eventually(state == retired)", "end": "mean_time_to(state == retired or state == crashed)"},
 )
-
-
-def close(found, expected):
-    return np.allclose(found, expected, rtol=1e-10, atol=0, equal_nan=True)
 
 
 def two_of_three(t, scale=100):
