@@ -169,11 +169,12 @@ def test_derive_lists_the_solvers_of_the_measures_and_of_the_density():
 
 def test_transient_stay_and_laplace_list_theirs():
     markov = alternating("Exponential(mean=9)", "Erlang(2, mean=1)")
-    assert outcomes(sm.transient(markov, 1), "R(t) and A(t)")[1:] == [("uniformisation", "served")]
+    first = ("survival functions", "declined")
+    assert outcomes(sm.transient(markov, 1), "R(t) and A(t)") == [first, ("uniformisation", "served")]
     assert outcomes(sm.stay(markov, "d", 1, digits=3), "the law of the stay") == [("mesh", "served")]
     assert outcomes(sm.laplace(markov), "the transform of A(t)")[-1][1] == "served"
     result = sm.transient(alternating("Exponential(mean=9)", "Uniform(0, 2)"), 1, digits=3)
-    assert outcomes(result, "R(t) and A(t)")[1:] == [("uniformisation", "declined"), ("mesh", "served")]
+    assert outcomes(result, "R(t) and A(t)") == [first, ("uniformisation", "declined"), ("mesh", "served")]
     assert result.attempts[1].reason == "the law of beta is not phase-type"
 
 

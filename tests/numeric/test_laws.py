@@ -100,7 +100,7 @@ each_example_by_quadrature = pytest.mark.parametrize("example", [slow_if_cyclic(
 
 
 def value_of(expression, law):
-    return float(Program({"x": law}).estimates({"": expression}, 9)[""])
+    return float(Program({"x": law}).estimates({"": expression}, 10)[""])
 
 
 def test_every_law_and_every_name_has_an_example():
@@ -217,13 +217,12 @@ def test_the_simulators_tail(example):
 
 
 def examples_with_methods():
-    """A Poisson mixture by Gauss's rule takes seconds. `test_poisson_mixture` checks each; one goes all the way."""
+    """A Poisson mixture by Gauss's rule takes seconds."""
     by_gauss = ("Normal", "Lomax", "Pareto", "Gompertz", "LogLogistic", "InverseGaussian", "Survival")
     for example, method in product(EXAMPLES, ["exact", "phase-type", "numerical", "simulation"]):
         is_costly = method == "phase-type" and example.text.startswith(by_gauss)
-        if not is_costly or example.text.startswith("Pareto"):
-            marks = [pytest.mark.slow] if is_costly or "PhaseType" in example.text else []
-            yield pytest.param(example, method, id=f"{method}-{example.text}", marks=marks)
+        marks = [pytest.mark.slow] if is_costly or "PhaseType" in example.text else []
+        yield pytest.param(example, method, id=f"{method}-{example.text}", marks=marks)
 
 
 @pytest.mark.parametrize(("example", "method"), list(examples_with_methods()))
