@@ -1,6 +1,6 @@
 """A whole derivation: the embedded chain of a system, its stationary law with the proof, and the measures."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from math import prod
@@ -14,7 +14,7 @@ from semimarkov.symbolic.conditions import in_a_row, positive_expressions
 from semimarkov.symbolic.derivation_result import Derivation
 from semimarkov.symbolic.embedded_chain import solve_embedded_chain
 from semimarkov.symbolic.errors import Undefined, Unsolved, Unsupported, unknown, with_advice
-from semimarkov.symbolic.functions import Auxiliary, Code, Density, Expr, name_of
+from semimarkov.symbolic.functions import Auxiliary, Code, Density, Expr
 from semimarkov.symbolic.ledger import conditions_of_formulas, unmet
 from semimarkov.symbolic.measures import Formulas, derive_measures
 from semimarkov.symbolic.modelling.built_in_measures import TIME_TO_FAILURE
@@ -36,8 +36,10 @@ from semimarkov.symbolic.results import (
     SojournTime,
     StateCode,
     TransitionDensity,
+    definitions_of,
 )
 from semimarkov.symbolic.semi_markov import SemiMarkovProcess
+from semimarkov.symbolic.shortening.shorten import Shortened, shortened
 from semimarkov.symbolic.solvers.attempts import AttemptLog
 from semimarkov.symbolic.solvers.closed_forms import solve_density, solve_in_closed_form
 from semimarkov.symbolic.solvers.exchangeable import Shuffled
@@ -177,6 +179,7 @@ class _Builder:
         printed = [*formulas.values.values(), *formulas.definitions.values(), *(e.right for e in self.solution)]
         conditions = conditions_of_formulas(self.regime, printed, system.measure_names)
         self._free_time_to_failure(formulas, unpinned)
+        short = shortened(formulas.values, self.regime, formulas.definitions)
         self.notes += [*system.remarks, *tie_notes(self.regime.ties), *unmet(conditions, system)]
         return Derivation(
             _system=system,
@@ -189,8 +192,8 @@ class _Builder:
             solution=Listing(system, tuple(self.solution), _braced=True),
             series=Listing(system, tuple(self.series), _braced=True),
             proof=Listing(system, tuple(self.proofs if with_proof else ())),
-            definitions=self._equations({name_of(symbol): value for symbol, value in formulas.definitions.items()}),
-            measures=self._equations(formulas.values),
+            definitions=definitions_of(system, short.abbreviations),
+            measures=self._equations(short),
             conditions=positive_expressions(conditions),
             notes=tuple(self.notes),
             solver=formulas.solver if formulas.parts else "",
@@ -248,8 +251,11 @@ class _Builder:
             for chain, state in recurrent
         )
 
-    def _equations(self, formulas: Mapping[str, Expr]) -> Listing[Equation]:
-        items = (Equation(self.system, name, Auxiliary(name), sympy.S(value)) for name, value in formulas.items())
+    def _equations(self, short: Shortened[str]) -> Listing[Equation]:
+        items = (
+            Equation(self.system, name, Auxiliary(name), sympy.S(value), short.abbreviations)
+            for name, value in short.formulas.items()
+        )
         return Listing(self.system, tuple(items))
 
     def _explain(self, formulas: Formulas, has_states: bool) -> None:

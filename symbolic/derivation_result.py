@@ -115,7 +115,7 @@ class Derivation(OfSystem):
             "name": self.name,
             "coordinates": self.coordinates,
             **{key: [item.as_dict() for item in getattr(self, key)] for key in lists},
-            "measures": {measure.name: to_text(measure.right) for measure in self.measures},
+            "measures": {measure.name: to_text(measure.short) for measure in self.measures},
             "conditions": list(map(str, self.assumptions)),
             "notes": list(self.notes),
             "solver": self.solver,
@@ -130,7 +130,7 @@ class Derivation(OfSystem):
         sections = (
             self._sections() if self.embedded_matrix is None else self._sections_of_a_kernel(self.embedded_matrix)
         )
-        sections += [("Proof by substitution", "", [self.proof]), ("Measures", "", [self.definitions, self.measures])]
+        sections += [("Proof by substitution", "", [self.proof]), ("Measures", "", [self.measures])]
         for title, text, listings in sections:
             if any(listings):
                 blocks += [Heading(title), Paragraph(text), *(block for part in listings for block in part._blocks())]

@@ -7,9 +7,11 @@ from typing import NamedTuple, TypeVar, overload
 
 import sympy
 
-from semimarkov.symbolic.functions import Code, Expr, Named, words
+from semimarkov.symbolic.abbreviations import Abbreviations, needed_by, written_out
+from semimarkov.symbolic.explicit import in_plain_sympy
+from semimarkov.symbolic.functions import Code, Expr, Named, name_of, words
 from semimarkov.symbolic.modelling.system import System
-from semimarkov.symbolic.printing.blocks import Block, Cases, Display, Inline, Paragraph, Table, TableCell
+from semimarkov.symbolic.printing.blocks import Block, Cases, Display, Inline, Paragraph, Table, TableCell, Where
 from semimarkov.symbolic.printing.document import Printable
 from semimarkov.symbolic.printing.lines import flat
 from semimarkov.symbolic.printing.text import to_text
@@ -132,19 +134,50 @@ class SojournTime(OfSystem):
 
 @dataclass(frozen=True)
 class Equation(OfSystem):
-    """left = right. `name` is the state code or the measure that it is about."""
+    """left = right. `name` is the state code or the measure that it is about.
+
+    `short` is the right side as it is printed, with the abbreviations in `definitions`.
+    """
 
     name: str
     left: Expr
-    right: Expr
+    short: Expr
+    _abbreviations: Abbreviations = field(default_factory=dict, repr=False, compare=False)
+
+    @cached_property
+    def right(self) -> Expr:
+        """The right side, complete: it has no abbreviations."""
+        return written_out(self.short, self._abbreviations)
+
+    @property
+    def definitions(self) -> "Listing[Equation]":
+        """The abbreviations that `short` needs, each after those that it reads."""
+        return definitions_of(self._system, needed_by([self.short], self._abbreviations))
+
+    def explicit(self) -> Expr:
+        """The right side as a plain sympy expression, with the model's laws put in and the parameters as symbols."""
+        return in_plain_sympy(self.right, self._system)
 
     def as_dict(self) -> dict[str, object]:
         printer = self._printer("E")
-        latex = f"{flat(printer(self.left))} = {flat(printer(self.right))}"
-        return {"name": self.name, "left": to_text(self.left), "right": to_text(self.right), "latex": latex}
+        latex = f"{flat(printer(self.left))} = {flat(printer(self.short))}"
+        return {"name": self.name, "left": to_text(self.left), "right": to_text(self.short), "latex": latex}
 
     def _blocks(self) -> list[Block]:
-        return [Display(self.left, self.right)]
+        return [Display(self.left, self.short), *where(needed_by([self.short], self._abbreviations))]
+
+
+def definitions_of(system: System, abbreviations: Abbreviations) -> "Listing[Equation]":
+    """Each abbreviation as an equation."""
+    equations = (
+        Equation(system, name_of(symbol), symbol, value, abbreviations) for symbol, value in abbreviations.items()
+    )
+    return Listing(system, tuple(equations))
+
+
+def where(abbreviations: Abbreviations) -> list[Block]:
+    """The list that follows formulas with these abbreviations."""
+    return [Where([Display(symbol, value) for symbol, value in abbreviations.items()])] if abbreviations else []
 
 
 @dataclass(frozen=True)
@@ -253,10 +286,20 @@ class Listing(OfSystem, Sequence[Item]):
         return {"items": [item.as_dict() for item in self._items]}
 
     def _blocks(self) -> list[Block]:
+        if self._items and all(isinstance(item, Equation) for item in self._items):
+            return self._equations([item for item in self._items if isinstance(item, Equation)])
         blocks = [block for item in self._items for block in item._blocks()]
-        if self._braced and len(blocks) > 1:
-            return [Cases([block for block in blocks if isinstance(block, Display)])]
         tables = [block for block in blocks if isinstance(block, Table)]
         if tables and len(tables) == len(blocks):
             return [Table(tables[0].header, [row for table in tables for row in table.rows])]
         return blocks
+
+    def _equations(self, equations: Sequence[Equation]) -> list[Block]:
+        """The equations, and then one list of the abbreviations that any of them needs."""
+        displays = [Display(equation.left, equation.short) for equation in equations]
+        tables = {id(equation._abbreviations): equation._abbreviations for equation in equations}
+        known = {symbol: value for table in tables.values() for symbol, value in table.items()}
+        needed = needed_by([equation.short for equation in equations], known)
+        for equation in equations:
+            needed.pop(equation.left, None)
+        return [*([Cases(displays)] if self._braced and len(displays) > 1 else displays), *where(needed)]

@@ -91,11 +91,3 @@ def _call(function: Function, names: Names, call: Node) -> Expr:
 def check_arguments(call: Node, counts: Collection[int], usage: str) -> None:
     if len(call.args) not in counts:
         raise InputError(f"{call.name}() has the wrong number of arguments; write {usage}")
-
-
-def written_out(expression: Expr, definitions: Mapping[Expr, Expr]) -> Expr:
-    """Without the auxiliary symbols. Each of the `definitions` reads only earlier ones."""
-    written: dict[Expr, Expr] = {}
-    for symbol, value in definitions.items():
-        written[symbol] = value.xreplace(written)
-    return expression.xreplace(written)

@@ -5,8 +5,9 @@ from functools import cached_property
 
 import sympy
 
+from semimarkov.symbolic.abbreviations import written_out
 from semimarkov.symbolic.calculus.algebra import substitute
-from semimarkov.symbolic.claims.environment import Environment, Function, Names, check_arguments, written_out
+from semimarkov.symbolic.claims.environment import Environment, Function, Names, check_arguments
 from semimarkov.symbolic.errors import unknown
 from semimarkov.symbolic.functions import Expr, Within, time_symbol
 from semimarkov.symbolic.merging.asymptotic import Asymptotic

@@ -113,7 +113,9 @@ class FormulaProblem(Problem):
     def identities(self) -> Iterator[Identity]:
         times = self.reader.times
         for (name, stated), sides in zip(self._stated.items(), self._sides, strict=True):
-            shown = Equation(self.system, name, *(_almost_everywhere(side, times) for side in stated))
+            shown = Equation(
+                self.system, name, _almost_everywhere(stated[0], times), _almost_everywhere(stated[1], times)
+            )
             left, right = (_almost_everywhere(side, times) for side in sides)
             yield Identity(shown, left, right, times, self._supports[name])
 

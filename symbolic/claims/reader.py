@@ -8,8 +8,9 @@ from functools import partial
 
 import sympy
 
+from semimarkov.symbolic.abbreviations import written_out
 from semimarkov.symbolic.claims.claim import Context, abbreviations
-from semimarkov.symbolic.claims.environment import Environment, Function, Names, written_out
+from semimarkov.symbolic.claims.environment import Environment, Function, Names
 from semimarkov.symbolic.claims.hypotheses import Relation
 from semimarkov.symbolic.claims.kernel_calls import KernelCalls
 from semimarkov.symbolic.claims.law_calls import LawCalls

@@ -38,6 +38,12 @@ class Cases(NamedTuple):
     equations: Sequence[Display]
 
 
+class Where(NamedTuple):
+    """The abbreviations that the formulas before it use."""
+
+    definitions: Sequence[Display]
+
+
 class Table(NamedTuple):
     header: Sequence[Inline]
     rows: Sequence[Sequence[TableCell]]
@@ -56,7 +62,7 @@ class Typeset(NamedTuple):
     blocks: Sequence["Block"]
 
 
-Block: TypeAlias = Heading | Paragraph | Display | Cases | Table | Picture | Typeset
+Block: TypeAlias = Heading | Paragraph | Display | Cases | Where | Table | Picture | Typeset
 
 
 def parts_of(cell: TableCell) -> tuple[Inline, ...]:

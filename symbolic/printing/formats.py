@@ -19,6 +19,7 @@ from semimarkov.symbolic.printing.blocks import (
     Picture,
     Table,
     Typeset,
+    Where,
     parts_of,
 )
 from semimarkov.symbolic.printing.escaping import in_markdown, in_terminal
@@ -77,6 +78,8 @@ class Format(ABC):
                 return self.display(block)
             case Cases():
                 return self.cases(block)
+            case Where():
+                return self.render([Paragraph("where"), *block.definitions])
             case Table():
                 return self.table(block) if block.rows else ""
             case Picture():

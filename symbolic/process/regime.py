@@ -36,6 +36,7 @@ class Regime:
         self.ties: set[tuple[str, str]] = set()  # the clock that fires first, and the one that waits
         self.requirements: dict[tuple[Expr, str], None] = {}  # each an expression, and its relation to zero
         self.integrals: dict[Expr, None] = {}  # the means and integrals that must converge
+        self.names: dict[Expr, str] = {}  # what a paper would call the steps of a solver, such as p12; only for print
 
     def require(self, expression: Expr, relation: str) -> None:
         """Note that an expression must be "!=", ">" or ">=" zero, as a divisor or the argument of a root must."""
@@ -48,6 +49,7 @@ class Regime:
         self.ties.update(other.ties)
         self.requirements.update(other.requirements)
         self.integrals.update(other.integrals)
+        self.names.update(other.names)
 
     def of(self, system: System) -> "Regime":
         """A regime of another system with the same parameters, whose choices are recorded in this one."""

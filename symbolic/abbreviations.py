@@ -1,0 +1,64 @@
+"""Abbreviations: symbols that stand for parts of formulas. Each definition reads only earlier ones."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TypeAlias
+
+from semimarkov.symbolic.functions import Expr
+
+Abbreviations: TypeAlias = Mapping[Expr, Expr]
+
+
+def distinct_parts(formulas: Iterable[Expr]) -> Iterator[Expr]:
+    """Each part of the formulas once, after its own parts.
+
+    A formula that was built in steps shares its parts. sympy's `atoms` and `has` visit a part each time that it is
+    used, which may be exponentially often.
+    """
+    seen: set[Expr] = set()
+    stack = [(formula, False) for formula in reversed(list(formulas))]
+    while stack:
+        node, is_opened = stack.pop()
+        if is_opened:
+            yield node
+        elif node not in seen:
+            seen.add(node)
+            stack += [(node, True), *((part, False) for part in reversed(node.args))]
+
+
+def replaced(formula: Expr, values: Mapping[Expr, Expr], done: dict[Expr, Expr] | None = None) -> Expr:
+    """As sympy's `xreplace`, but a shared part is done once. Calls with the same `values` may share `done`."""
+    done = {} if done is None else done
+
+    def of(node: Expr) -> Expr:
+        if node in values:
+            return values[node]
+        if node not in done:
+            if node.is_Add or node.is_Mul or node.is_Pow:
+                parts = [of(part) for part in node.args]
+                is_same = all(new is old for new, old in zip(parts, node.args, strict=True))
+                done[node] = node if is_same else node.func(*parts)
+            else:
+                done[node] = node.xreplace(values) if node.args else node
+        return done[node]
+
+    return of(formula)
+
+
+def needed_by(formulas: Iterable[Expr], abbreviations: Abbreviations) -> dict[Expr, Expr]:
+    """The abbreviations that the formulas read, or that those read, in their order."""
+    if not abbreviations:
+        return {}
+    needed = set(distinct_parts(formulas))
+    for symbol in reversed(list(abbreviations)):
+        if symbol in needed:
+            needed.update(distinct_parts([abbreviations[symbol]]))
+    return {symbol: value for symbol, value in abbreviations.items() if symbol in needed}
+
+
+def written_out(formula: Expr, abbreviations: Abbreviations) -> Expr:
+    """The formula without abbreviations."""
+    written: dict[Expr, Expr] = {}
+    done: dict[Expr, Expr] = {}
+    for symbol, value in needed_by([formula], abbreviations).items():
+        written[symbol] = replaced(value, written, done)
+    return replaced(formula, written, done)

@@ -1,0 +1,216 @@
+"""Rational functions with whole coefficients, computed in FLINT.
+
+Whatever in a formula is not a sum, a product or a whole power, such as a parameter, a mean or an integral, is an
+*atom*, and is taken as an independent variable. A formula is then a quotient of two polynomials in lowest terms, and is
+zero just when its numerator is. What holds for independent variables holds for any values that leave the divisors
+non-zero; what needs a relation between the atoms is missed. Exponentials are the exception: exp(a + 2b) is
+exp(a)·exp(b)².
+
+Reference, for the order of the gcds: D. E. Knuth, "The art of computer programming", volume 2, section 4.5.1.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import reduce
+from math import gcd, lcm
+from operator import add, mul
+
+import sympy
+from flint import fmpz_mpoly, fmpz_mpoly_ctx
+
+from semimarkov.symbolic.functions import Expr
+
+_HIGHEST_POWER = 1000  # a higher power, or multiple of an exponent, is an atom: FLINT's gcd is slow at huge degrees
+
+
+class TooLong(Exception):
+    """A rational function has more terms than its field allows."""
+
+
+@dataclass(frozen=True, eq=False)
+class Quotient:
+    """numerator/denominator in lowest terms. The leading coefficient of the denominator is positive."""
+
+    numerator: fmpz_mpoly
+    denominator: fmpz_mpoly
+
+    @staticmethod
+    def of(numerator: fmpz_mpoly, denominator: fmpz_mpoly) -> "Quotient":
+        """Any two polynomials, brought to lowest terms."""
+        common = numerator.gcd(denominator)
+        if denominator.leading_coefficient() < 0:
+            common = -common
+        return Quotient(numerator / common, denominator / common)
+
+    def inverse(self) -> "Quotient":
+        if self.numerator.is_zero():
+            raise ZeroDivisionError
+        if self.numerator.leading_coefficient() < 0:
+            return Quotient(-self.denominator, -self.numerator)
+        return Quotient(self.denominator, self.numerator)
+
+    def __bool__(self) -> bool:
+        return not self.numerator.is_zero()
+
+    def __len__(self) -> int:
+        """The number of terms, above and below."""
+        return len(self.numerator) + len(self.denominator)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Quotient) and self.numerator == other.numerator and self.denominator == other.denominator
+        )
+
+    def __neg__(self) -> "Quotient":
+        return Quotient(-self.numerator, self.denominator)
+
+    def __add__(self, other: "Quotient") -> "Quotient":
+        common = self.denominator.gcd(other.denominator)
+        own, others = self.denominator / common, other.denominator / common
+        total = self.numerator * others + other.numerator * own
+        cancelled = total.gcd(common)
+        return Quotient(total / cancelled, own * (other.denominator / cancelled))
+
+    def __sub__(self, other: "Quotient") -> "Quotient":
+        return self + -other
+
+    def __mul__(self, other: "Quotient") -> "Quotient":
+        first, second = self.numerator.gcd(other.denominator), other.numerator.gcd(self.denominator)
+        numerator = (self.numerator / first) * (other.numerator / second)
+        return Quotient(numerator, (self.denominator / second) * (other.denominator / first))
+
+    def __truediv__(self, other: "Quotient") -> "Quotient":
+        return self * other.inverse()
+
+    def __pow__(self, power: int) -> "Quotient":
+        base = self if power >= 0 else self.inverse()
+        return Quotient(base.numerator ** abs(power), base.denominator ** abs(power))
+
+
+def is_operation(node: Expr) -> bool:
+    """Whether it is a sum, a product or a whole power, and so no atom."""
+    if isinstance(node, sympy.Pow):
+        return isinstance(node.exp, sympy.Integer) and abs(node.exp.p) <= _HIGHEST_POWER
+    return node.is_Add or node.is_Mul
+
+
+def operations_and_atoms(formulas: Iterable[Expr]) -> Iterator[Expr]:
+    """Each distinct operation, atom and number of the formulas, after its operands. An atom is not opened."""
+    seen: set[Expr] = set()
+    stack = [(formula, False) for formula in reversed(list(formulas))]
+    while stack:
+        node, is_opened = stack.pop()
+        if is_opened:
+            yield node
+        elif node not in seen:
+            seen.add(node)
+            stack.append((node, True))
+            if is_operation(node):
+                stack += [(part, False) for part in reversed(node.args)]
+
+
+def atoms_of(formulas: Iterable[Expr]) -> list[Expr]:
+    return [node for node in operations_and_atoms(formulas) if not is_operation(node) and not node.is_Rational]
+
+
+def in_independent_atoms(atoms: Iterable[Expr]) -> dict[Expr, Mapping[Expr, int]]:
+    """Each atom as a product of powers of others: exp(a + 2b) is exp(a)·exp(b)², and any other is itself."""
+    atoms = list(atoms)
+    exponents = {
+        atom: _terms(atom.as_base_exp()[1]) for atom in atoms if isinstance(atom, sympy.exp) or atom is sympy.E
+    }
+    multiples: dict[Expr, list[sympy.Rational]] = {}
+    for terms in exponents.values():
+        for term, multiple in terms.items():
+            multiples.setdefault(term, []).append(multiple)
+    units = {}
+    for term, own in multiples.items():
+        unit = sympy.Rational(gcd(*(c.p for c in own)), lcm(*(c.q for c in own)))
+        units[term] = unit if all(c > 0 for c in own) else -unit
+    products: dict[Expr, Mapping[Expr, int]] = {}
+    for atom in atoms:
+        powers = {sympy.exp(units[term] * term): int(c / units[term]) for term, c in exponents.get(atom, {}).items()}
+        is_short = atom in exponents and all(abs(power) <= _HIGHEST_POWER for power in powers.values())
+        products[atom] = powers if is_short else {atom: 1}
+    return products
+
+
+def _terms(exponent: Expr) -> dict[Expr, sympy.Rational]:
+    terms = (term.as_coeff_Mul(rational=True) for term in sympy.Add.make_args(sympy.expand(exponent)))
+    return {rest: multiple for multiple, rest in terms if multiple != 0}
+
+
+class Field:
+    """The rational functions of the `atoms` of some formulas. One with more than `most_terms` raises `TooLong`.
+
+    >>> p = sympy.Symbol("p")
+    >>> field = Field([p])
+    >>> field.formula(field.element((1 - p**2) / (1 - p) - 1))
+    p
+    """
+
+    def __init__(self, formulas: Iterable[Expr], most_terms: int | None = None) -> None:
+        products = in_independent_atoms(atoms_of(formulas))
+        self.atoms = list(dict.fromkeys(base for powers in products.values() for base in powers))
+        self.most_terms = most_terms
+        self.ring = fmpz_mpoly_ctx.get(("x", max(len(self.atoms), 1)), "lex")
+        self.zero, self.one = self.number(0), self.number(1)
+        variables = dict(zip(self.atoms, map(self.polynomial, self.ring.gens()), strict=False))
+        self._elements: dict[Expr, Quotient] = dict(variables)
+        for atom, powers in products.items():
+            self._elements[atom] = reduce(mul, (variables[base] ** k for base, k in powers.items()), self.one)
+
+    def number(self, numerator: int, denominator: int = 1) -> Quotient:
+        return Quotient.of(self.ring.constant(numerator), self.ring.constant(denominator))
+
+    def polynomial(self, polynomial: fmpz_mpoly) -> Quotient:
+        return Quotient(polynomial, self.ring.constant(1))
+
+    def define(self, symbol: Expr, value: Quotient) -> None:
+        """Let a symbol that is not among the atoms stand for a value."""
+        self._elements[symbol] = value
+
+    def element(self, formula: Expr) -> Quotient:
+        """Of a formula in the field's atoms. A divisor that is zero raises `ZeroDivisionError`."""
+        stack = [formula]
+        while stack:
+            node = stack[-1]
+            if node in self._elements:
+                stack.pop()
+            elif isinstance(node, sympy.Rational):
+                self._elements[node] = self.number(node.p, node.q)
+            elif not is_operation(node):
+                raise KeyError(node)
+            elif missing := [part for part in node.args if part not in self._elements]:
+                stack += missing
+            else:
+                self._elements[node] = self._computed(node)
+        return self._elements[formula]
+
+    def _computed(self, node: Expr) -> Quotient:
+        if isinstance(node, sympy.Pow):
+            base, power = self._elements[node.base], int(node.exp)
+            if len(base.numerator) < 2 and len(base.denominator) < 2:
+                return base**power
+            operands = [base if power > 0 else base.inverse()] * abs(power)
+        else:
+            operands = sorted((self._elements[part] for part in node.args), key=len)
+        operation = add if node.is_Add else mul
+        return reduce(lambda a, b: self.checked(operation(a, b)), operands)
+
+    def checked(self, value: Quotient) -> Quotient:
+        if self.most_terms is not None and len(value) > self.most_terms:
+            raise TooLong
+        return value
+
+    def expanded(self, polynomial: fmpz_mpoly) -> Expr:
+        """A polynomial as a sympy sum."""
+        terms = []
+        for powers, coefficient in zip(polynomial.monoms(), polynomial.coeffs(), strict=True):
+            factors = (atom ** int(power) for atom, power in zip(self.atoms, powers, strict=False) if power)
+            terms.append(sympy.Mul(sympy.Integer(int(coefficient)), *factors))
+        return sympy.Add(*terms)
+
+    def formula(self, value: Quotient) -> Expr:
+        """As a quotient of two sympy sums."""
+        return self.expanded(value.numerator) / self.expanded(value.denominator)

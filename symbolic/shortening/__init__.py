@@ -1,0 +1,1 @@
+"""Formulas as a paper prints them: in independent means, with common factors cancelled, and with abbreviations."""
