@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import NamedTuple
 
 from semimarkov.symbolic.conditions import Condition, condition_blocks
 from semimarkov.symbolic.functions import Expr
-from semimarkov.symbolic.printing.blocks import Block, Heading, Paragraph, Typeset
+from semimarkov.symbolic.printing.blocks import Block, Heading, Paragraph, Typeset, Where
 from semimarkov.symbolic.printing.document import Printable
 from semimarkov.symbolic.printing.legend import describe_model, explain_symbols
 from semimarkov.symbolic.printing.text import to_text
@@ -20,9 +20,15 @@ from semimarkov.symbolic.results import (
     StateCode,
     TransitionDensity,
 )
+from semimarkov.symbolic.sections import SECTIONS, Selection
 from semimarkov.symbolic.solvers.attempts import NO_ATTEMPTS, Attempts
 
-_Section: TypeAlias = tuple[str, str, Sequence[Listing[Printable]]]  # a heading, a paragraph and the lists
+
+class _Section(NamedTuple):
+    title: str
+    text: str
+    lists: Sequence[Listing[Printable]]
+
 
 _SERIES = (
     "Term 0 is what follows a regeneration state, and each further term takes one more step. The renewal density "
@@ -60,7 +66,7 @@ class Derivation(OfSystem):
     proof : sequence
         The substitution of the density into each equation, step by step.
     definitions : sequence
-        The auxiliary symbols that the formulas of `measures` use.
+        The abbreviations that the formulas use, each after those that it reads.
     measures : sequence
         The formulas of the measures.
     conditions : tuple of sympy expressions
@@ -108,10 +114,12 @@ class Derivation(OfSystem):
     attempts: Attempts = field(default=NO_ATTEMPTS, repr=False, compare=False)
     kernel: Listing[Equation] = field(kw_only=True)
     embedded_matrix: EmbeddedMatrix | None = field(default=None, kw_only=True)
+    _density_solver: str = field(default="", repr=False, kw_only=True)
+    _selection: Selection = field(default_factory=Selection, repr=False, kw_only=True)
 
     def as_dict(self) -> dict[str, object]:
         lists = ("states", "transitions", "sojourn_times", "equations", "solution", "series", "proof", "definitions")
-        return {
+        data = {
             "name": self.name,
             "coordinates": self.coordinates,
             **{key: [item.as_dict() for item in getattr(self, key)] for key in lists},
@@ -122,44 +130,71 @@ class Derivation(OfSystem):
             "kernel": [item.as_dict() for item in self.kernel],
             "embedded_matrix": None if self.embedded_matrix is None else self.embedded_matrix.as_dict(),
         }
+        left_out = set() if self._selection.is_whole else set(SECTIONS) - self._selection.sections
+        return {key: value for key, value in data.items() if key not in left_out}
 
     def _blocks(self) -> list[Block]:
-        blocks: list[Block] = [Heading(self.name or "Derivation", 1), *describe_model(self._system)]
-        blocks.append(Typeset(explain_symbols(self._system)))
-        blocks += condition_blocks(self.assumptions)
-        sections = (
-            self._sections() if self.embedded_matrix is None else self._sections_of_a_kernel(self.embedded_matrix)
-        )
-        sections += [("Proof by substitution", "", [self.proof]), ("Measures", "", [self.measures])]
-        for title, text, listings in sections:
-            if any(listings):
-                blocks += [Heading(title), Paragraph(text), *(block for part in listings for block in part._blocks())]
-        return [*blocks, *([Heading("Notes")] if self.notes else []), *map(Paragraph, self.notes)]
-
-    def _sections_of_a_kernel(self, matrix: EmbeddedMatrix) -> list[_Section]:
-        return [
-            (
-                "Kernel",
-                "The chance that the next state is the second one, and that it comes within the time.",
-                [self.kernel],
-            ),
-            ("Embedded chain", "The matrix of its transition probabilities.", [Listing(self._system, (matrix,))]),
-            ("Sojourn times", "For each state: the survival function and the mean.", [self.sojourn_times]),
-            ("Stationary equations", "", [self.equations]),
-            ("Stationary distribution", "Of the embedded chain. The constant makes the sum 1.", [self.solution]),
-        ]
+        """A part of a derivation has no opening, and headings only if it has several sections."""
+        sections = [section for section in self._sections() if any(section.lists)]
+        conditions, notes = condition_blocks(self.assumptions), list(map(Paragraph, self.notes))
+        body: list[Block] = []
+        for title, text, lists in sections:
+            if self._selection.is_whole or len(sections) > 1:
+                body += [Heading(title), Paragraph(text)]
+            elif text == _SERIES:  # it defines the symbols of the series
+                body.append(Paragraph(text))
+            body += [block for listing in lists for block in listing._blocks()]
+        body = _each_abbreviation_once(body)
+        if not self._selection.is_whole:
+            return [*body, *(conditions if body else ()), *notes]
+        opening: list[Block] = [Heading(self.name or "Derivation", 1), *describe_model(self._system)]
+        opening.append(Typeset(explain_symbols(self._system)))
+        return [*opening, *conditions, *body, *([Heading("Notes")] if notes else []), *notes]
 
     def _sections(self) -> list[_Section]:
-        time = "the time that it has left" if self.coordinates == "residual" else "the time since it began"
+        first = self._sections_of_a_kernel() if self._system.is_kernel else self._sections_of_a_chain()
+        return [*first, _Section("Proof by substitution", "", [self.proof]), _Section("Measures", "", [self.measures])]
+
+    def _sections_of_a_kernel(self) -> list[_Section]:
+        """The matrix shows the states and the transitions, so these are printed only on request."""
+        matrix = Listing(self._system, () if self.embedded_matrix is None else (self.embedded_matrix,))
+        on_request = [_Section("States", "", [self.states]), _Section("Transitions", "", [self.transitions])]
+        kernel = "The chance that the next state is the second one, and that it comes within the time."
         return [
-            ("State codes", f"States are taken just after an event. What is inherited carries {time}.", [self.states]),
-            (
-                "Transition densities",
-                "The arguments are the source's coordinates, then the target's.",
-                [self.transitions],
+            *([] if self._selection.is_whole else on_request),
+            _Section("Kernel", kernel, [self.kernel]),
+            _Section("Embedded chain", "The matrix of its transition probabilities.", [matrix]),
+            _Section("Sojourn times", "For each state: the survival function and the mean.", [self.sojourn_times]),
+            _Section("Stationary equations", "", [self.equations]),
+            _Section(
+                "Stationary distribution", "Of the embedded chain. The constant makes the sum 1.", [self.solution]
             ),
-            ("Sojourn times", "For each state: the time, its survival function and its mean.", [self.sojourn_times]),
-            ("Stationary equations", "", [self._norms, self.equations]),
-            ("Stationary density", f"Found by {self.solver}. The constant makes the total mass 1.", [self.solution]),
-            ("Series solution", _SERIES, [self.series]),
         ]
+
+    def _sections_of_a_chain(self) -> list[_Section]:
+        time = "the time that it has left" if self.coordinates == "residual" else "the time since it began"
+        states = f"States are taken just after an event. What is inherited carries {time}."
+        transitions = "The arguments are the source's coordinates, then the target's."
+        sojourns = "For each state: the time, its survival function and its mean."
+        density = f"Found by {self._density_solver}. The constant makes the total mass 1."
+        return [
+            _Section("State codes", states, [self.states]),
+            _Section("Transition densities", transitions, [self.transitions]),
+            _Section("Sojourn times", sojourns, [self.sojourn_times]),
+            _Section("Stationary equations", "", [self._norms, self.equations]),
+            _Section("Stationary density", density, [self.solution]),
+            _Section("Series solution", _SERIES, [self.series]),
+        ]
+
+
+def _each_abbreviation_once(blocks: Sequence[Block]) -> list[Block]:
+    """Leave out of each list of abbreviations those that an earlier list has."""
+    shown: set[Expr | None] = set()
+    kept: list[Block] = []
+    for block in blocks:
+        if not isinstance(block, Where):
+            kept.append(block)
+        elif new := [definition for definition in block.definitions if definition.left not in shown]:
+            shown.update(definition.left for definition in new)
+            kept.append(block._replace(definitions=new))
+    return kept

@@ -22,6 +22,7 @@ from semimarkov.commands.options import (
     Settings,
     Steps,
     arbitrary_laws,
+    comma_separated,
     load,
     show,
 )
@@ -35,6 +36,10 @@ def derive(
     keep: Annotated[
         list[str] | None, typer.Option(metavar="CLOCK", help="Give an exponential clock a coordinate.")
     ] = None,
+    only: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SECTION", help="Just this section, such as measures or equations, or just this measure."),
+    ] = None,
     proof: Steps = True,
     explain: Explain = False,
     output: Output = OutputFormat.TEXT,
@@ -47,7 +52,14 @@ def derive(
     loaded = load(model, settings)
     laws = arbitrary_laws(general, arbitrary)
     with refusals_explained(explain, as_json, output):
-        result = semimarkov.derive(loaded, general=laws, coordinates=coordinates.value, keep=keep or (), proof=proof)
+        result = semimarkov.derive(
+            loaded,
+            general=laws,
+            coordinates=coordinates.value,
+            keep=keep or (),
+            proof=proof,
+            only=comma_separated(only),
+        )
     show(explained(result, result.attempts, explain), as_json, output, expectation)
 
 

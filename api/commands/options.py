@@ -92,10 +92,15 @@ def assignments(texts: list[str] | None, option: str) -> dict[str, str]:
     return values
 
 
+def comma_separated(options: list[str] | None) -> list[str]:
+    """The names of an option that may be repeated, and may hold several with commas between them."""
+    return [name.strip() for names in options or () for name in names.split(",")]
+
+
 def arbitrary_laws(general: bool, clocks: list[str] | None) -> bool | list[str]:
     if general and clocks:
         raise InputError("give either it or --general, which makes every law arbitrary", "--arbitrary")
-    return general or [name.strip() for names in clocks or () for name in names.split(",")]
+    return general or comma_separated(clocks)
 
 
 def load(source: str, settings: list[str] | None) -> "Model":

@@ -24,6 +24,7 @@ def derive(
     coordinates: str = "residual",
     keep: Collection[str] = (),
     proof: bool = True,
+    only: str | Collection[str] = (),
 ) -> Derivation:
     """Derive the embedded chain of a model, its stationary density, and formulas for the measures.
 
@@ -42,6 +43,10 @@ def derive(
         Exponential clocks that should have a coordinate. By default they have none, because they have no memory.
     proof : bool, default True
         Whether the result includes the steps of the proof. The solution is checked in either case.
+    only : str or list of str, optional
+        Derive and export just these sections: "states", "transitions", "sojourn_times", "equations", "solution",
+        "series", "proof" or "measures", and for a model with transitions "kernel" or "embedded_matrix". The name of a
+        measure chooses that measure alone. The other lists of the result are empty.
 
     Returns
     -------
@@ -68,9 +73,11 @@ def derive(
     >>> derivation = sm.derive("two-cells-in-series", general=True)
     >>> print(derivation.measures["mean_up_time"])
     mean_up_time = E(alpha1)*E(alpha2)/(E(alpha1) + E(alpha2))
+    >>> list(sm.derive("two-cells-in-series", only="availability").as_dict()["measures"])
+    ['availability']
     """
     system = system_of(as_model(model)).symbolic(general=general)
-    return derive_system(system, coordinates, as_list(keep), proof)
+    return derive_system(system, coordinates, as_list(keep), proof, as_list(only))
 
 
 @public

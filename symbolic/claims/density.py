@@ -23,10 +23,10 @@ from semimarkov.symbolic.checker import GIVEN_LAWS, check_equations
 from semimarkov.symbolic.claims.claim import Claim, statements
 from semimarkov.symbolic.claims.identity import Identity
 from semimarkov.symbolic.claims.problems import Problem, Proved
-from semimarkov.symbolic.derivation import substitution_steps
 from semimarkov.symbolic.errors import InputError, Undefined, Unsolved, Unsupported, located, shorten
 from semimarkov.symbolic.functions import Density, Expr, Sf, Variate, name_of
 from semimarkov.symbolic.ledger import may_diverge
+from semimarkov.symbolic.listed_chain import substitution_steps
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.kernel import Kernel, State
 from semimarkov.symbolic.process.offsets import may_stay_in_step

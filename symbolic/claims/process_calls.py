@@ -9,10 +9,10 @@ import sympy
 from semimarkov.symbolic.calculus.algebra import substitute
 from semimarkov.symbolic.claims.claim import abbreviations
 from semimarkov.symbolic.claims.environment import Environment, Function, Names, check_arguments
-from semimarkov.symbolic.derivation import race_in
 from semimarkov.symbolic.errors import InputError, unknown
 from semimarkov.symbolic.functions import Density, Expr, Pdf, Variate, Within, name_of, time_symbol
 from semimarkov.symbolic.laplace import laplace_transform
+from semimarkov.symbolic.listed_chain import race_in
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.process.chain import Chain
 from semimarkov.symbolic.process.kernel import State
