@@ -4,11 +4,13 @@ They are inert: sympy never tries to integrate or rewrite them, and the calculus
 `eval` whenever it builds a function: the result takes the function's place, and None leaves it as it is.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 from typing import TypeAlias
 
 import sympy
+
+from semimarkov.symbolic.errors import Unsupported
 
 Expr: TypeAlias = sympy.Expr
 Formula: TypeAlias = Expr | sympy.Rel  # what can be printed; to sympy, a relation such as x < y is not an expression
@@ -306,3 +308,48 @@ class SeriesTerm(Density):
 
 class Series(sympy.Function):
     """The sum of its argument over n = 0, 1, 2, ..."""
+
+
+class MatrixRow(sympy.Function):
+    """One row of a `SquareMatrix`."""
+
+
+class SquareMatrix(sympy.Function):
+    """A matrix of `MatrixRow`s. Unlike sympy's own it is a plain expression, so an abbreviation can stand for it."""
+
+    @staticmethod
+    def of(rows: Iterable[Iterable[Expr]]) -> Expr:
+        return SquareMatrix(*(MatrixRow(*row) for row in rows))
+
+    @property
+    def rows(self) -> list[tuple[Expr, ...]]:
+        return [row.args for row in self.args]
+
+
+class MatrixExponential(sympy.Function):
+    """MatrixExponential(Q, t, i, j) is the entry (i, j) of exp(Qt). Rows and columns count from 1."""
+
+    is_real = True
+
+    @classmethod
+    def eval(cls, matrix: Expr, time: Expr, row: Expr, column: Expr) -> Expr | None:
+        if time == 0:
+            return sympy.Integer(int(row == column))
+        return None
+
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        """By t it is exp(Qt)·Q. By a parameter of Q it is the upper right block of exp([[Q, Q′], [0, Q]]·t).
+
+        Reference: C. F. Van Loan, "Computing integrals involving the matrix exponential", 1978.
+        """
+        matrix, time, row, column = self.args
+        if not isinstance(matrix, SquareMatrix):
+            raise Unsupported("the exponential of a matrix that is only named has no derivative: write the matrix out")
+        rows, size = matrix.rows, len(matrix.args)
+        by_time = (MatrixExponential(matrix, time, row, k + 1) * rows[k][int(column) - 1] for k in range(size))
+        derivative = sympy.Add(*by_time) * time.diff(symbol)
+        if symbol in matrix.free_symbols:
+            upper = [(*line, *(entry.diff(symbol) for entry in line)) for line in rows]
+            lower = [(*[sympy.S.Zero] * size, *line) for line in rows]
+            derivative += MatrixExponential(SquareMatrix.of(upper + lower), time, row, column + size)
+        return derivative

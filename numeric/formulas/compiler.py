@@ -31,6 +31,7 @@ from semimarkov.numeric.formulas.law_functions import (
     unshifted,
     with_bases,
 )
+from semimarkov.numeric.formulas.matrices import Exponentials
 from semimarkov.numeric.formulas.overflow import anywhere, is_unknown, without_overflow
 from semimarkov.numeric.formulas.reals import Real, Truth
 from semimarkov.numeric.formulas.scipy_functions import measured
@@ -43,9 +44,11 @@ from semimarkov.symbolic.functions import (
     Greatest,
     LawFunction,
     Least,
+    MatrixExponential,
     ScipyDensity,
     ScipyFunction,
     Sf,
+    SquareMatrix,
     Time,
     WeibullShape,
     Within,
@@ -100,6 +103,7 @@ class Compiler:
         self._operations = self._table_of_operations()
         self._compiled: dict[Expr, Compiled] = {}
         self._subexpressions: dict[Expr, _Subexpression] = {}
+        self._exponentials: dict[Expr, Exponentials] = {}  # by their matrix
 
     def __call__(self, node: Expr) -> Compiled:
         if node in self._subexpressions:
@@ -149,6 +153,8 @@ class Compiler:
             return self._scipy_function(node)
         if isinstance(node, PhaseSum):
             return self._phase_sum(node)
+        if isinstance(node, MatrixExponential):
+            return self._matrix_exponential(node)
         if isinstance(node, sympy.Pow | Power) and node.args[1].is_Integer:
             base, exponent = self(node.args[0]), int(node.args[1])
             return lambda values: a.whole_power(base(values), exponent)
@@ -316,6 +322,17 @@ class Compiler:
             return a.add([a.multiply(a.multiply(left[i], right[j]), Ball(power[i][j], error)) for i, j in pairs])
 
         return evaluate
+
+    def _matrix_exponential(self, node: Expr) -> Compiled:
+        matrix, time, row, column = node.args
+        assert isinstance(matrix, SquareMatrix), "`Program` puts a matrix in place of its name"
+        if matrix not in self._exponentials:
+            self._exponentials[matrix] = Exponentials(self.arithmetic, len(matrix.args))
+        exponentials, moment = self._exponentials[matrix], self(time)
+        sums = [sympy.expand(sympy.Add(*line)) for line in matrix.rows]
+        parts = [self(part) for part in (*(entry for line in matrix.rows for entry in line), *sums)]
+        place = int(row) - 1, int(column) - 1
+        return lambda values: exponentials.entry([part(values) for part in parts], moment(values), place)
 
     def _weibull_shape(self, cv: Ball) -> Ball:
         """Solve log Γ(1 + 2z) − 2 log Γ(1 + z) = log(1 + cv²) for z = 1/shape; the left side rises with z."""

@@ -31,6 +31,7 @@ class HornerForms:
         self.laws = laws
         self.constants: dict[Expr, Expr] = {}
         self._varying = {*parameters, *definitions}
+        self._variation: dict[Expr, bool] = {}  # a formula may share its parts, and each is asked once
         self._forms = {symbol: symbol for symbol in self._varying}
         self.definitions = {symbol: self.of(value) for symbol, value in definitions.items()}
 
@@ -44,6 +45,12 @@ class HornerForms:
         return self._forms[node]
 
     def _varies(self, node: Expr) -> bool:
+        if node not in self._variation:
+            is_operation = node.is_Add or node.is_Mul or node.is_Pow
+            self._variation[node] = any(map(self._varies, node.args)) if is_operation else self._reads_a_symbol(node)
+        return self._variation[node]
+
+    def _reads_a_symbol(self, node: Expr) -> bool:
         laws = (formula(self.laws[name_of(function.args[0])], 0) for function in node.atoms(LawFunction))
         return any(part.free_symbols & self._varying for part in (node, *laws))
 

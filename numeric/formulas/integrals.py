@@ -46,6 +46,7 @@ from semimarkov.symbolic.functions import (
     Greatest,
     LawFunction,
     Least,
+    MatrixExponential,
     ScipyFunction,
     Within,
     name_of,
@@ -313,6 +314,13 @@ class CutIntegral:
             line = _line(exponential.args[0], self.variable) if exponential.free_symbols <= self._outer else None
             if line and 0 < (rate := abs(number(line[1]))) < math.inf:
                 yield from ((math.log(k / rate), 1.0) for k in _DECAY_LENGTHS)
+        for entry in self.body.atoms(MatrixExponential):
+            matrix, time = entry.args[:2]
+            if not matrix.free_symbols <= self._outer - {self.variable} or not time.free_symbols <= self._outer:
+                continue
+            if line := _line(time, self.variable):
+                for rate in {abs(number(row.args[i] * line[1])) for i, row in enumerate(matrix.args)}:
+                    yield from ((math.log(k / rate), 1.0) for k in _DECAY_LENGTHS if 0 < rate < math.inf)
 
 
 def _around(centre: float, spread: float, start: float, slope: float) -> Iterator[tuple[float, float]]:

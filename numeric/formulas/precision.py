@@ -24,9 +24,10 @@ from semimarkov.numeric.formulas.law_functions import has_tails_by_quadrature
 from semimarkov.numeric.formulas.tabulation import NumericPart
 from semimarkov.numeric.results.estimate import Estimate, Method, known_digits, of_fraction, rounded
 from semimarkov.symbolic import limits
+from semimarkov.symbolic.abbreviations import replaced
 from semimarkov.symbolic.calculus.lowering import InfiniteMoment, Lowering
 from semimarkov.symbolic.errors import Unsolved
-from semimarkov.symbolic.functions import Expr, Tail, name_of
+from semimarkov.symbolic.functions import Expr, SquareMatrix, Tail, name_of
 from semimarkov.symbolic.modelling.laws import Law
 
 Key = TypeVar("Key")
@@ -58,7 +59,10 @@ class Program:
         self, laws: Mapping[str, Law], definitions: Mapping[Expr, Expr] | None = None, parts: Sequence[NumericPart] = ()
     ) -> None:
         self.laws, self.lower = laws, Lowering(laws)
-        self.definitions = {symbol: self._lowered(value) for symbol, value in (definitions or {}).items()}
+        definitions = definitions or {}
+        self._matrices = {symbol: value for symbol, value in definitions.items() if isinstance(value, SquareMatrix)}
+        self._with_matrices: dict[Expr, Expr] = {}
+        self.definitions = {s: self._lowered(value) for s, value in definitions.items() if s not in self._matrices}
         self.parts = parts
         self._compilers: dict[Arithmetic, Compiler] = {}
         self._arithmetics: dict[int, Precise] = {}
@@ -75,16 +79,21 @@ class Program:
 
     def _lowered(self, expression: Expr) -> Expr:
         """A formula that needs an infinite moment has no value, and the other formulas keep theirs."""
+        if self._matrices:  # a matrix has no ball of its own, so its name is replaced
+            expression = replaced(expression, self._matrices, self._with_matrices)
         try:
             return self.lower(expression)
         except InfiniteMoment:
             return sympy.nan
 
     def _depth(self, lowered: Expr) -> int:
+        if lowered.args and lowered not in self._depths:
+            self._depths[lowered] = self._depth_of_node(lowered)
+        return self._depths.get(lowered, _CLOSED_FORM)
+
+    def _depth_of_node(self, lowered: Expr) -> int:
         if lowered.is_Add or lowered.is_Mul or (isinstance(lowered, sympy.Pow) and lowered.exp.is_Integer):
             return max(map(self._depth, lowered.args))
-        if lowered.is_Atom:
-            return self._depths.get(lowered, 0)
         if needs_doubles(lowered, self.laws):
             return _DOUBLE_INTEGRAL
         laws = (self.laws.get(name_of(tail.args[0])) for tail in lowered.atoms(Tail))

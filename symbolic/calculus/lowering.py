@@ -19,6 +19,7 @@ from math import comb, prod
 
 import sympy
 
+from semimarkov.symbolic.abbreviations import distinct_parts, replaced
 from semimarkov.symbolic.calculus.affine import Affine, OutsideCalculus, bound, coordinate
 from semimarkov.symbolic.calculus.algebra import is_natural
 from semimarkov.symbolic.calculus.convergence import Convergence, Sign, convergence, evident_sign
@@ -97,7 +98,9 @@ class Lowering:
         return self._done[expression]
 
     def _lower(self, node: Expr) -> Expr:
-        if node.has(Renewal) and (written := node.replace(Renewal, self._renewal)) != node:
+        # Sums, products and powers may share their parts, so nothing is sought in them as a whole.
+        is_operation = node.is_Add or node.is_Mul or node.is_Pow
+        if not is_operation and node.has(Renewal) and (written := node.replace(Renewal, self._renewal)) != node:
             return self(written)
         if isinstance(node, Expectation):
             base, order = node.args[0].as_base_exp()
@@ -307,8 +310,8 @@ def _drawn(node: Expr, variate: Expr, draw: Expr) -> Expr:
 def explicit(expression: Expr, laws: Mapping[str, Law]) -> Expr:
     """Write out the functions of known laws at points that are positive."""
     t = time_symbol("<t>")
-    written = {}
-    for node in expression.atoms(LawFunction):
+    written: dict[Expr, Expr] = {}
+    for node in (part for part in distinct_parts([expression]) if isinstance(part, LawFunction)):
         law, point = laws.get(name_of(node.args[0])), node.args[-1]
         if law is None or not point.is_nonnegative or isinstance(node, Tail):
             continue
@@ -322,4 +325,4 @@ def explicit(expression: Expr, laws: Mapping[str, Law]) -> Expr:
         else:
             value = survival
         written[node] = value.xreplace({t: point})
-    return expression.xreplace(written)
+    return replaced(expression, written)

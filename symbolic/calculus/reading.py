@@ -6,6 +6,7 @@ from itertools import count
 import sympy
 
 from semimarkov.symbolic import limits
+from semimarkov.symbolic.abbreviations import distinct_parts, replaced
 from semimarkov.symbolic.calculus.affine import ZERO, Affine, OutsideCalculus, running, to_affine
 from semimarkov.symbolic.calculus.rules import converges
 from semimarkov.symbolic.calculus.terms import DENSITY, ONE, SURVIVAL, Sum, renewal_of
@@ -164,13 +165,14 @@ def law_of(variate: Expr) -> str:
 
 def plain_means(expression: Expr) -> dict[Expr, str]:
     """Each mean of a single variate, such as E(α), with the name of its law."""
-    return {mean: law_of(mean.args[0]) for mean in expression.atoms(Expectation) if isinstance(mean.args[0], Variate)}
+    means = (part for part in distinct_parts([expression]) if isinstance(part, Expectation))
+    return {mean: law_of(mean.args[0]) for mean in means if isinstance(mean.args[0], Variate)}
 
 
 def with_given_means(expression: Expr, laws: Mapping[str, Law]) -> Expr:
     """Replace each mean of a single variate by its formula, if its law is among the `laws`."""
     given = {mean: laws[name].moment(1) for mean, name in plain_means(expression).items() if name in laws}
-    return sympy.S(expression.xreplace(given))
+    return sympy.S(replaced(expression, given))
 
 
 def _convergent(total: Sum) -> Sum:

@@ -1,9 +1,11 @@
-"""The functions of a claim that need only the laws: means, probabilities, integrals, f, F, F̄, hazards and renewals."""
+"""The functions of a claim that need only the laws: means, integrals, transforms, f, F, F̄, hazards and renewals."""
 
 from dataclasses import replace
 
 import sympy
 
+from semimarkov.symbolic import limits
+from semimarkov.symbolic.abbreviations import distinct_parts
 from semimarkov.symbolic.claims.environment import Environment, Function, Names, check_arguments
 from semimarkov.symbolic.errors import InputError, shorten, unknown
 from semimarkov.symbolic.functions import (
@@ -13,9 +15,11 @@ from semimarkov.symbolic.functions import (
     Expr,
     Greatest,
     Least,
+    MatrixExponential,
     Pdf,
     Renewal,
     Sf,
+    SquareMatrix,
     Time,
     Variate,
     name_of,
@@ -45,6 +49,9 @@ class LawCalls:
             **dict.fromkeys(("E", "M", "P"), self._mean),
             **dict.fromkeys(_LAW_FUNCTIONS, self._law_function),
             **dict.fromkeys(("hazard", "cumulative_hazard"), self._hazard),
+            "laplace": self._laplace,
+            "expm": self._matrix_exponential,
+            "matrix": self._matrix,
             "integral": self._integral,
             "gamma": self._gamma,
             "renewal": self._renewal,
@@ -62,8 +69,9 @@ class LawCalls:
         return Variate(name if law == name else f"{law}:{name}")
 
     def require_one_law(self, expression: Expr) -> None:
-        """Refuse the bare name of a clock that is idle, or whose law reads the state."""
-        for variate in sympy.ordered(expression.atoms(Variate)):
+        """Refuse the bare name of a clock that is idle, or whose law reads the state; and a bare matrix."""
+        require_number(expression)
+        for variate in sympy.ordered(part for part in distinct_parts([expression]) if isinstance(part, Variate)):
             if (clock := name_of(variate).rpartition(":")[2]) in self._without_one_law:
                 raise self.environment.variants.needs_values(clock)
 
@@ -103,6 +111,52 @@ class LawCalls:
         self.environment.require(survival, ">")
         return density / survival if call.name == "hazard" else -sympy.log(survival)
 
+    def _laplace(self, call: Node, names: Names) -> Expr:
+        """E exp(−sβ), or its k-th derivative by s, which is (−1)ᵏ·E βᵏ·exp(−sβ)."""
+        check_arguments(call, [2, 3], "laplace(clock, s) or laplace(clock, s, k)")
+        clock = call.args[0]
+        if clock.kind != "name" or clock.name not in self.variates:
+            raise unknown("clock", clock, self.clocks)
+        if clock.name in self._without_one_law:
+            raise self.environment.variants.needs_values(clock.name)
+        point = self.environment.value(call.args[1], names)
+        if point.is_finite is False or any(isinstance(symbol, Variate) for symbol in point.free_symbols):
+            raise InputError(f"{shorten(call.args[1])} in laplace() must be finite, and not random")
+        order = 0
+        if len(call.args) == 3:
+            order = self._whole(call.args[2], names, range(limits.POLYNOMIAL_DEGREE + 1), "the order of the derivative")
+        variate = self.variates[clock.name]
+        return sympy.Integer(-1) ** order * self._recorded(Expectation(variate**order * sympy.exp(-variate * point)))
+
+    def _whole(self, node: Node, names: Names, allowed: range, what: str) -> int:
+        value = self.environment.value(node, names)
+        if not isinstance(value, sympy.Integer) or value.p not in allowed:
+            raise InputError(f"{what} must be a whole number from {allowed[0]} to {allowed[-1]}, not {shorten(node)}")
+        return value.p
+
+    def _matrix(self, call: Node, names: Names) -> Expr:
+        size = len(call.args)
+        if not size or any(row.kind != "call" or row.name != "row" or len(row.args) != size for row in call.args):
+            raise InputError("matrix() takes the rows of a square matrix; write matrix(row(-a, a), row(b, -b))")
+        rows = [[self.environment.value(entry, names) for entry in row.args] for row in call.args]
+        for entry in (entry for row in rows for entry in row):
+            require_number(entry)
+            if entry.is_finite is False or any(isinstance(symbol, Variate) for symbol in entry.free_symbols):
+                raise InputError("the entries of a matrix must be finite, and not random")
+        return SquareMatrix.of(rows)
+
+    def _matrix_exponential(self, call: Node, names: Names) -> Expr:
+        check_arguments(call, [4], "expm(Q, t, i, j) for the entry (i, j) of exp(Q*t)")
+        matrix, time = (self.environment.value(argument, names) for argument in call.args[:2])
+        if not isinstance(matrix, SquareMatrix):
+            raise InputError(f"{shorten(call.args[0])} is not a matrix; write matrix(row(-a, a), row(b, -b))")
+        require_number(time)
+        if time.is_finite is False:
+            raise InputError("expm() needs a finite time")
+        places = range(1, len(matrix.args) + 1)
+        row, column = (self._whole(place, names, places, "a row or column") for place in call.args[2:])
+        return MatrixExponential(matrix, time, row, column)
+
     def _integral(self, call: Node, names: Names) -> Expr:
         check_arguments(call, [4], "integral(EXPR, t, 0, oo)")
         body, variable = call.args[:2]
@@ -140,6 +194,13 @@ class LawCalls:
             raise InputError("renewal() needs a finite time and a chance that is not zero")
         law, time = density.args
         return Renewal(law, chance, time)
+
+
+def require_number(value: Expr) -> None:
+    """Refuse a matrix that stands anywhere but as the first argument of expm()."""
+    numbers = (part.args[isinstance(part, MatrixExponential) :] for part in distinct_parts([value]))
+    if isinstance(value, SquareMatrix) or any(isinstance(arg, SquareMatrix) for args in numbers for arg in args):
+        raise InputError("a matrix is not a number: it can only be the first argument of expm(Q, t, i, j)")
 
 
 def _branches(value: Expr) -> list[Expr]:
