@@ -8,9 +8,11 @@ from semimarkov.numeric.mesh.network import MOST_NODES, ROOM
 from semimarkov.numeric.mesh.stationary import obstacle_to_long_run, solve_on_mesh, timetabled_kernel
 from semimarkov.symbolic.ageing.solver import SolverOfStages
 from semimarkov.symbolic.ageing.stages import Stages
+from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.process.bounds import require_bounds
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.kernel import Kernel
+from semimarkov.symbolic.process.like_units import further_clocks
 from semimarkov.symbolic.process.markov import clock_without_phases
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.process.symmetry import Symmetry
@@ -42,7 +44,14 @@ class LongRunInNumbers(LongRun):
 
     @cached_property
     def symmetry(self) -> Symmetry:
-        return Symmetry(self.dynamics.system if self.for_measures else None)
+        """None is used where a timetable may have to make one clock of several, which would hide the symmetry."""
+        symmetry = Symmetry(self.dynamics.system if self.for_measures else None)
+        if symmetry.pooled:
+            try:
+                _require_one_clock_without_phases(self.dynamics)
+            except Unsolved:
+                return Symmetry()
+        return symmetry
 
 
 def _require_one_clock_without_phases(dynamics: Dynamics) -> None:
@@ -62,13 +71,13 @@ class PhaseTypeChain(Solver[LongRunInNumbers, Occupancy]):
     applies_because = "at most one clock that is not phase-type is live at a time"
 
     def _dynamics(self, regime: Regime) -> Dynamics:
-        """A timetable makes one clock of several deterministic ones. It would hide the symmetry of like units."""
+        """A timetable makes one clock of several deterministic ones."""
         if self.problem.symmetry.pooled:
             return self.problem.dynamics
         return with_timetables(self.problem.dynamics, regime)
 
     def obstacle(self) -> str | None:
-        if not self.problem.symmetry.pooled:
+        if not self.problem.symmetry.pooled or further_clocks(self.problem.dynamics.system):
             require_bounds(self.problem.dynamics)
         _require_one_clock_without_phases(self._dynamics(Regime(self.problem.regime.system)))
         return None

@@ -16,7 +16,7 @@ class Expansion:
     up: str | None = None
     counts: set[str] = field(default_factory=set)  # the parameters that give a number of units or repairers
     coupled: bool = False  # whether the units have a group reserve, or share repairers for some value of the counts
-    alike: tuple[tuple[Member, ...], ...] = ()  # the groups of identical units that share repairers
+    alike: tuple[tuple[Member, ...], ...] = ()  # the units, by kind
     at_start: dict[str, str] = field(default_factory=dict)  # variables that follow from the initial values of others
     arrows: tuple[KernelArrow, ...] = ()
     places: dict[str, str] = field(default_factory=dict)  # the table of the file that each clock comes from

@@ -226,7 +226,6 @@ def _resolve(model: Model) -> System:
         with located(f"measures.{name}"):
             check_states_named(formula, short.arrows)
     built_in = BUILT_IN_MEASURES if up else ()
-    only_units = not (model.clocks or model.transitions or model.initial or any(rule.reads for rule in rules))
     system = replace(
         bare,
         structural=frozenset(words.structural | short.counts | starts),
@@ -236,7 +235,7 @@ def _resolve(model: Model) -> System:
         measures=in_dependency_order(measures, "measures"),
         measure_names=(*built_in, *measures),
         code=_code(model.code, words, short),
-        alike=short.alike if only_units else (),
+        alike=short.alike,
         counts=frozenset(short.counts),
         starts=frozenset(starts),
         coupled=short.coupled,

@@ -135,8 +135,7 @@ class System:
 
     `parameters` and `measures` are in an order in which each reads only earlier ones. `structural` holds
     the parameters that shape the state space. `symbols` holds those that are symbols now. `general` replaces
-    every law but the deterministic ones by an unspecified law. `alike` holds groups of units that share repairers,
-    and whose own clocks treat them all the same.
+    every law but the deterministic ones by an unspecified law. `alike` holds the units of the short form, by kind.
 
     Of the structural parameters, `counts` give numbers of units and repairers, and `starts` give initial values.
     `coupled` says that more units would share repairers or a reserve. The symbols in `unsigned` have no sign.
@@ -301,8 +300,14 @@ class System:
         return self._without_laws([general] if isinstance(general, str) else general).symbolic()
 
     def _without_laws(self, clocks: Collection[str]) -> "System":
-        """Clocks that are `like` each other keep sharing their law, which is now arbitrary."""
+        """Clocks that are `like` each other keep sharing their law, which is now arbitrary.
+
+        A clock of a kind of units may be named without the unit's number, as in repair_u.
+        """
         law_names = {clock.name: clock.law_name for clock in self.clocks}
+        for units in self.alike:
+            for clock_name in units[0].clocks:
+                law_names.setdefault(clock_name.removesuffix("1"), law_names[clock_name])
         for name in clocks:
             if not isinstance(name, str) or name not in law_names:
                 raise unknown("clock", name, law_names, "general")

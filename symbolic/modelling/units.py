@@ -12,7 +12,7 @@ becomes 1 and the system is down. Any event of a unit after which the structure 
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from numbers import Number
 from typing import NamedTuple
 
@@ -37,7 +37,24 @@ _NONE = "none"
 _NEAR_NONE = ("", "no", "never", "false", "null", "nil", "inf", "infinity", "non-repairable", "no repair")
 _K_OF_ALL = re.compile(r"(\w+)[\s-]+(?:out[\s-]+)?of[\s-]+(\w+)", re.IGNORECASE)
 _VOTE = re.compile(r"([0-9]+)oo([0-9]+)", re.IGNORECASE)  # 2oo3, as in IEC 61508
-_MARKS = {"working": "1", "on_reserve": "1̄", "failed": "0"}
+WORKING, ON_RESERVE, FAILED = "working", "on_reserve", "failed"
+_MARKS = {WORKING: "1", ON_RESERVE: "1̄", FAILED: "0"}
+
+
+@dataclass(frozen=True)
+class UnitMember(Member):
+    """A unit, whose clocks have these `roles`. It shares a `crew` of so many repairers, or never waits if that is 0."""
+
+    kind: str
+    roles: tuple[str, ...]
+    crew: int
+
+    @property
+    def name(self) -> str:
+        return self.variables[0]
+
+    def clock(self, role: str) -> str:
+        return self.clocks[self.roles.index(role)]
 
 
 class _Origin(NamedTuple):
@@ -73,7 +90,7 @@ def expand(
     if has_queue:
         result.variables.update({f"queue_{name}": 0 for name in repaired})
         result.at_start = _first_queue(list(repaired), crew)
-        result.alike = _identical_groups(repaired)
+    result.alike = _by_kind(members, crew if has_queue else 0)
     result.up = None if works is None else str(works)
     if group_reserve is not None:
         result.variables["reserve_spent"] = 0
@@ -126,11 +143,14 @@ def _first_queue(names: Sequence[str], crew: int) -> dict[str, str]:
     return places
 
 
-def _identical_groups(members: Mapping[str, _Origin]) -> tuple[tuple[Member, ...], ...]:
-    groups: dict[str, list[Member]] = defaultdict(list)
+def _by_kind(members: Mapping[str, _Origin], shared_crew: int) -> tuple[tuple[Member, ...], ...]:
+    kinds: dict[str, list[Member]] = defaultdict(list)
     for name, origin in members.items():
-        groups[origin.first].append(Member((name, f"queue_{name}"), tuple(f"{role}_{name}" for role in origin.laws)))
-    return tuple(tuple(group) for group in groups.values() if len(group) > 1)
+        crew = shared_crew if "repair" in origin.laws else 0
+        variables = (name, f"queue_{name}") if crew else (name,)
+        clocks = tuple(f"{role}_{name}" for role in origin.laws)
+        kinds[origin.first].append(UnitMember(variables, clocks, origin.kind, tuple(origin.laws), crew))
+    return tuple(map(tuple, kinds.values()))
 
 
 def _laws(unit: Unit, key: str) -> dict[str, str | None]:

@@ -1,4 +1,4 @@
-"""Lumping of like units that share repairers: states that differ only in the order of the units are one state.
+"""Lumping of like units in a chain of phases: states that differ only in the order of the units are one state.
 
 A Markov chain with the rates q can be lumped into classes if, for any two classes A and B,
 
@@ -6,47 +6,25 @@ A Markov chain with the rates q can be lumped into classes if, for any two class
 
 The lumped chain then has these sums as its rates, and gives each class the probability that its states have together.
 Like units have the same laws and rules, so a permutation of them keeps every rate, and its orbits are such classes.
-This needs the measures, and the conditions under which other clocks are live, to read the units symmetrically. That is
-tested on the form of the expressions, so a symmetry may be missed but is never assumed.
+This needs the measures and the other clocks to treat the units symmetrically, which `like_units.py` tests.
 
 A class is represented by its state with the units in sorted order. If n units are in the same condition, one of them
-moves at n times its rate.
+moves at n times its rate. So the lives may have phases here, which they may not in the counts of `lumping.py`.
 
 Reference: P. Buchholz, "Exact and ordinary lumpability in finite Markov chains", 1994.
 """
 
 from collections import Counter
-from collections.abc import Hashable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import TypeAlias
 
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.modelling.system import Member, System
 from semimarkov.symbolic.process.dynamics import Discrete, StateEntry
+from semimarkov.symbolic.process.like_units import like_units
 
 PhasesByClock: TypeAlias = Mapping[str, int]
 _NO_PHASE = -1  # of a clock that is not live, or not phase-type
-
-
-def _shape(node: Node, names: Mapping[str, str]) -> Hashable:
-    """The same for two expressions that differ only in the order of terms, once the `names` are changed."""
-    if node.kind == "name":
-        return names.get(node.name, node.name)
-    args = [_shape(arg, names) for arg in node.args]
-    unordered = node.kind in ("+", "*", "and", "or")
-    return node.kind, node.name, node.number, frozenset(Counter(args).items()) if unordered else tuple(args)
-
-
-def _is_symmetric(node: Node, group: tuple[Member, ...]) -> bool:
-    """Whether no permutation of the units changes an expression. A swap and a rotation generate them all."""
-    swapped = (group[1], group[0], *group[2:])
-    rotated = (*group[1:], group[0])
-    for order in (swapped, rotated):
-        names: dict[str, str] = {}
-        for old, new in zip(group, order, strict=True):
-            names.update(zip(old.variables, new.variables, strict=True))
-        if _shape(node, names) != _shape(node, {}):
-            return False
-    return True
 
 
 class Symmetry:
@@ -55,12 +33,10 @@ class Symmetry:
     `pooled` gives for each of their clocks the like clocks of the group: only their total rate is known.
     """
 
-    def __init__(self, system: System | None = None) -> None:
-        self._groups: list[tuple[Member, ...]] = []
-        if system is not None and system.alike:
-            own = {clock for group in system.alike for member in group for clock in member.clocks}
-            read = [*system.observed(), *(clock.when for clock in system.clocks if clock.name not in own)]
-            self._groups = [group for group in system.alike if all(_is_symmetric(node, group) for node in read)]
+    def __init__(self, system: System | None = None, also: Iterable[Node] = ()) -> None:
+        """The expressions in `also` are read too, beside the measures."""
+        groups = [] if system is None else like_units(system, also)
+        self._groups: list[tuple[Member, ...]] = [group for group in groups if len(group) > 1]
         self._slots = {variable.name: k for k, variable in enumerate(system.variables if system else ())}
         self.pooled: dict[str, tuple[str, ...]] = {}
         for group in self._groups:
