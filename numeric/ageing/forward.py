@@ -22,12 +22,12 @@ import sympy
 from semimarkov.numeric.ageing.collocation import NODES, WEIGHTS, collocate
 from semimarkov.numeric.ageing.hazard_values import HazardsAlong, Side
 from semimarkov.numeric.formulas.arithmetic import Doubles
-from semimarkov.numeric.formulas.law_functions import kinks
 from semimarkov.numeric.formulas.precision import to_floats
 from semimarkov.numeric.formulas.reals import Floats, as_floats
 from semimarkov.symbolic.ageing.renewal import ForwardEquations, Integrals
 from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.functions import Expr
+from semimarkov.symbolic.modelling.law_functions import kinks
 from semimarkov.symbolic.process.tails import InfiniteMean
 
 FLOOR = 1e-25  # a smaller chance or count has only an absolute accuracy, the tolerance times this

@@ -12,11 +12,11 @@ import sympy
 
 from semimarkov.numeric.formulas.arithmetic import Ball, Doubles, Precise
 from semimarkov.numeric.formulas.hazards import base_and_shift, elementary_hazards
-from semimarkov.numeric.formulas.law_functions import POINT, formula, is_in_doubles
 from semimarkov.numeric.formulas.precision import Program, to_floats
 from semimarkov.numeric.formulas.reals import Floats, as_floats
 from semimarkov.symbolic.ageing.renewal import Hazard
 from semimarkov.symbolic.functions import Expr, time_symbol
+from semimarkov.symbolic.modelling.law_functions import POINT, formula, is_in_doubles
 
 _DISTANCE = time_symbol("<distance>")
 _DOUBLES, _PRECISE = Doubles(), Precise(70)

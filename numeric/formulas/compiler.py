@@ -14,23 +14,6 @@ import sympy
 
 from semimarkov.numeric.formulas.arithmetic import Arithmetic, Ball, Doubles, Precise
 from semimarkov.numeric.formulas.hazards import through_hazards
-from semimarkov.numeric.formulas.law_functions import (
-    POINT,
-    After,
-    Erfc,
-    IfPositive,
-    LogGamma,
-    PhaseSum,
-    Power,
-    ScaledErfc,
-    UpperGamma,
-    formula,
-    has_tails_by_quadrature,
-    is_written_out,
-    level_of,
-    unshifted,
-    with_bases,
-)
 from semimarkov.numeric.formulas.matrices import Exponentials
 from semimarkov.numeric.formulas.overflow import anywhere, is_unknown, without_overflow
 from semimarkov.numeric.formulas.reals import Real, Truth
@@ -53,6 +36,23 @@ from semimarkov.symbolic.functions import (
     WeibullShape,
     Within,
     name_of,
+)
+from semimarkov.symbolic.modelling.law_functions import (
+    POINT,
+    After,
+    Erfc,
+    IfPositive,
+    LogGamma,
+    PhaseSum,
+    Power,
+    ScaledErfc,
+    UpperGamma,
+    formula,
+    has_tails_by_quadrature,
+    is_written_out,
+    level_of,
+    unshifted,
+    with_bases,
 )
 from semimarkov.symbolic.modelling.laws import Law
 from semimarkov.symbolic.modelling.shifted_law import Shifted

@@ -13,8 +13,8 @@ from functools import lru_cache
 
 import sympy
 
-from semimarkov.numeric.formulas.law_functions import POINT, After, Power, formula
 from semimarkov.symbolic.functions import Expr, Pdf, Sf, name_of
+from semimarkov.symbolic.modelling.law_functions import POINT, After, Power, formula
 from semimarkov.symbolic.modelling.laws import Law, Uniform
 from semimarkov.symbolic.modelling.shifted_law import Shifted
 

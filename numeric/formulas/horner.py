@@ -11,8 +11,8 @@ from collections.abc import Iterable, Mapping
 
 import sympy
 
-from semimarkov.numeric.formulas.law_functions import POINT, IfPositive, formula, is_written_out, level_of
 from semimarkov.symbolic.functions import Cdf, Expr, LawFunction, Sf, name_of
+from semimarkov.symbolic.modelling.law_functions import POINT, IfPositive, formula, is_written_out, level_of
 from semimarkov.symbolic.modelling.laws import Law
 
 

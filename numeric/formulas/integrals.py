@@ -23,17 +23,6 @@ import sympy
 from semimarkov.numeric.formulas.arithmetic import Ball, Doubles, Precise
 from semimarkov.numeric.formulas.compiler import Compiled, Compiler, Values
 from semimarkov.numeric.formulas.landmarks import Place, Profile, profile
-from semimarkov.numeric.formulas.law_functions import (
-    POINT,
-    After,
-    bulk,
-    formula,
-    is_given_freely,
-    is_in_doubles,
-    kinks,
-    unshifted,
-    with_whole_powers,
-)
 from semimarkov.numeric.formulas.overflow import without_overflow
 from semimarkov.numeric.formulas.quadrature import Quadrature
 from semimarkov.numeric.formulas.reals import Floats, Real, as_floats
@@ -51,6 +40,17 @@ from semimarkov.symbolic.functions import (
     Within,
     name_of,
     time_symbol,
+)
+from semimarkov.symbolic.modelling.law_functions import (
+    POINT,
+    After,
+    bulk,
+    formula,
+    is_given_freely,
+    is_in_doubles,
+    kinks,
+    unshifted,
+    with_whole_powers,
 )
 from semimarkov.symbolic.modelling.laws import Law
 from semimarkov.symbolic.modelling.scipy_laws import ScipyLaw

@@ -20,7 +20,6 @@ import sympy
 from semimarkov.numeric.formulas.arithmetic import Arithmetic, Ball, Precise
 from semimarkov.numeric.formulas.compiler import Compiler, Values
 from semimarkov.numeric.formulas.integrals import compile_integral, depth, needs_doubles
-from semimarkov.numeric.formulas.law_functions import has_tails_by_quadrature
 from semimarkov.numeric.formulas.tabulation import NumericPart
 from semimarkov.numeric.results.estimate import Estimate, Method, known_digits, of_fraction, rounded
 from semimarkov.symbolic import limits
@@ -28,6 +27,7 @@ from semimarkov.symbolic.abbreviations import replaced
 from semimarkov.symbolic.calculus.lowering import InfiniteMoment, Lowering
 from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.functions import Expr, SquareMatrix, Tail, name_of
+from semimarkov.symbolic.modelling.law_functions import has_tails_by_quadrature
 from semimarkov.symbolic.modelling.laws import Law
 
 Key = TypeVar("Key")

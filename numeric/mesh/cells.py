@@ -21,10 +21,10 @@ from typing import NamedTuple
 import numpy as np
 
 from semimarkov.numeric.chains.algebra import Array
-from semimarkov.numeric.formulas.law_functions import kinks
 from semimarkov.numeric.formulas.precision import to_floats
 from semimarkov.numeric.mesh.clocks import ORDER, bulk_of, survival, tail_integral, typical_time
 from semimarkov.symbolic.errors import Unsolved
+from semimarkov.symbolic.modelling.law_functions import kinks
 from semimarkov.symbolic.modelling.laws import Law
 
 # The chance that a mesh may resolve badly. It is the first number at resolution 1, and falls as fast as the method's

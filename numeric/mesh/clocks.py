@@ -48,10 +48,10 @@ from semimarkov.numeric.formulas.arithmetic import Ball, Doubles
 from semimarkov.numeric.formulas.compiler import Compiler
 from semimarkov.numeric.formulas.integrals import compile_integral, places_of_mass
 from semimarkov.numeric.formulas.landmarks import Place
-from semimarkov.numeric.formulas.law_functions import POINT
 from semimarkov.numeric.formulas.precision import to_floats
 from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.functions import Tail, Variate
+from semimarkov.symbolic.modelling.law_functions import POINT
 from semimarkov.symbolic.modelling.laws import Law, Phases
 
 DEGREE = 3  # a higher one needs fewer cells for a smooth law, but n clocks have (DEGREE + 1)ⁿ unknowns in each cell

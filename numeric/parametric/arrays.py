@@ -63,7 +63,7 @@ def _complete(model: Model, results: Mapping[str, Floats], columns: Columns, ind
                 results[name][index] = float(value)
 
 
-def _columns(arrays: Mapping[str, ArrayLike]) -> tuple[Columns, tuple[int, ...]]:
+def as_columns(arrays: Mapping[str, ArrayLike]) -> tuple[Columns, tuple[int, ...]]:
     """The arrays broadcast together and made flat, and their common shape."""
     try:
         shape = np.broadcast_shapes(*map(np.shape, arrays.values()))
@@ -100,7 +100,7 @@ def evaluate_over(
     """Derive once for each range of the parameters in which one formula holds, and evaluate it in numpy."""
     chosen = check_measures(system_of(model), names)
     check_parameters(model, arrays)
-    columns, shape = _columns(arrays)
+    columns, shape = as_columns(arrays)
     size = int(np.prod(shape))
     results = {name: np.full(size, np.nan) for name in chosen}
     given: set[str] = set()

@@ -14,9 +14,9 @@ from functools import cache
 
 import sympy
 
-from semimarkov.numeric.formulas.law_functions import POINT, Erfc, LogGamma, Power, UpperGamma, formula, level_of
 from semimarkov.numeric.formulas.precision import Program
 from semimarkov.symbolic.functions import Above, Cdf, Expr, Greatest, LawFunction, Least, Pdf, Sf, Tail, Within, name_of
+from semimarkov.symbolic.modelling.law_functions import POINT, Erfc, LogGamma, Power, UpperGamma, formula, level_of
 
 
 class NoDerivative(Exception):

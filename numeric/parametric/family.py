@@ -121,13 +121,13 @@ NOT_VALID = Family({}, {}, (), Program({}))
 """It stands for the points at which the model cannot be built."""
 
 
-def _with_symbols(exact: System, point: Point) -> System:
+def with_symbols(exact: System, point: Point) -> System:
     return replace(exact, symbols=frozenset(name for name, value in point.items() if value)).pinned(exact.structural)
 
 
 def _derive(model: Model, point: Point, names: Collection[str]) -> Family:
     exact = system_at(model, point)
-    system = _with_symbols(exact, point)
+    system = with_symbols(exact, point)
     valid = ValidRange(system)
     attempts: list[Regime] = []
 
@@ -144,7 +144,7 @@ def _derive(model: Model, point: Point, names: Collection[str]) -> Family:
         regimes = attempts if isinstance(reason, Undefined) else []
         if isinstance(reason, InputError):  # a fault in some state says nothing of the formulas at other points
             return Family({}, point, (), Program({}), missing=missing)
-        return replace(_family(ValidRange(valid.system), point, regimes, Program({})), missing=missing)
+        return replace(family_within(ValidRange(valid.system), point, regimes, Program({})), missing=missing)
     missing = {name: formulas.missing[name] for name in names if name in formulas.missing}
     undefined = [name for name, reason in missing.items() if isinstance(reason, Undefined)]
     # A user's formula may fail in symbols alone: by //, or by a division in a branch that is not taken.
@@ -159,14 +159,14 @@ def _derive(model: Model, point: Point, names: Collection[str]) -> Family:
             missing[name] = Unsupported(str(reason))
             del values[name]
     return replace(
-        _family(valid, point, regimes, program),
+        family_within(valid, point, regimes, program),
         formulas=values,
         missing=missing,
         notes=[*tie_notes(formulas.regime.ties), *exact.remarks],
     )
 
 
-def _family(valid: ValidRange, point: Point, regimes: Sequence[Regime], program: Program) -> Family:
+def family_within(valid: ValidRange, point: Point, regimes: Sequence[Regime], program: Program) -> Family:
     """The part of the range that lies within all the `regimes`. What one of those took as a number is fixed."""
     system, bounds, pointwise = valid
     free = system.symbols.intersection(*(regime.system.symbols for regime in regimes))
@@ -208,7 +208,7 @@ def families_over(
     while left.any():
         first = int(left.argmax())
         try:
-            if exact is not None and not _with_symbols(system_at(model, exact[first]), exact[first]).symbols:
+            if exact is not None and not with_symbols(system_at(model, exact[first]), exact[first]).symbols:
                 family = Family({}, exact[first], (), Program({}))
             else:
                 family = family_at(model, point_in(columns, first) if exact is None else exact[first], names)

@@ -18,7 +18,6 @@ from support import laws
 
 from semimarkov import Clock, InputError, Model, Unsupported, evaluate, simulate
 from semimarkov.numeric.chains.poisson import events_during, mixture_of
-from semimarkov.numeric.formulas.law_functions import bulk, is_given_freely, kinks, level_formula
 from semimarkov.numeric.formulas.precision import Program, to_floats
 from semimarkov.numeric.mesh.clocks import bulk_of
 from semimarkov.numeric.simulation.draws import draw
@@ -26,6 +25,7 @@ from semimarkov.numeric.simulation.durations import duration_for, duration_of, l
 from semimarkov.symbolic.calculus.convergence import evident_sign
 from semimarkov.symbolic.functions import Pdf, Sf, Tail, Variate, time_symbol
 from semimarkov.symbolic.modelling.law_arguments import SCALE, Spelling
+from semimarkov.symbolic.modelling.law_functions import bulk, is_given_freely, kinks, level_formula
 from semimarkov.symbolic.modelling.laws import LAWS, POSITIVE_AXIS, Deterministic, Law, all_spellings
 
 X, t = Variate("x"), time_symbol("t")
@@ -296,8 +296,8 @@ def test_defining_a_law_gives_the_parser_its_name_and_its_hints(unfinished):
 @pytest.mark.parametrize(
     ("use", "message"),
     [
-        (lambda law: level_formula(law, 0), "level_formula: add .* in semimarkov.numeric.formulas.law_functions"),
-        (bulk, "bulk: add .* in semimarkov.numeric.formulas.law_functions"),
+        (lambda law: level_formula(law, 0), "level_formula: add .* in semimarkov.symbolic.modelling.law_functions"),
+        (bulk, "bulk: add .* in semimarkov.symbolic.modelling.law_functions"),
         (mixture_of, "mixture_of: add .* in semimarkov.numeric.chains.poisson"),
         (law_row, "law_row: add .* in semimarkov.numeric.simulation.durations"),
     ],
