@@ -1,6 +1,7 @@
 """Abbreviations: symbols that stand for parts of formulas. Each definition reads only earlier ones."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from operator import attrgetter
 from typing import TypeAlias
 
 from semimarkov.symbolic.functions import Expr
@@ -8,7 +9,9 @@ from semimarkov.symbolic.functions import Expr
 Abbreviations: TypeAlias = Mapping[Expr, Expr]
 
 
-def distinct_parts(formulas: Iterable[Expr]) -> Iterator[Expr]:
+def distinct_parts(
+    formulas: Iterable[Expr], parts_of: Callable[[Expr], Sequence[Expr]] = attrgetter("args")
+) -> Iterator[Expr]:
     """Each part of the formulas once, after its own parts.
 
     A formula that was built in steps shares its parts. sympy's `atoms` and `has` visit a part each time that it is
@@ -22,7 +25,7 @@ def distinct_parts(formulas: Iterable[Expr]) -> Iterator[Expr]:
             yield node
         elif node not in seen:
             seen.add(node)
-            stack += [(node, True), *((part, False) for part in reversed(node.args))]
+            stack += [(node, True), *((part, False) for part in reversed(parts_of(node)))]
 
 
 def replaced(formula: Expr, values: Mapping[Expr, Expr], done: dict[Expr, Expr] | None = None) -> Expr:

@@ -87,6 +87,8 @@ def derive_measures(
         if name in needed:
             with located(f"measures.{name}", system.source):
                 _add_measure(result, name, node, special)
+    if result.parts:
+        regime.chances.update(averages.chances())
     result.values = {name: result.values[name] for name in system.measure_names if name in result.values}
     return result
 

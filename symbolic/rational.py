@@ -12,15 +12,18 @@ Reference, for the order of the gcds: D. E. Knuth, "The art of computer programm
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import reduce
+from itertools import islice
 from math import gcd, lcm
 from operator import add, mul
 
 import sympy
 from flint import fmpz_mpoly, fmpz_mpoly_ctx
 
+from semimarkov.symbolic.abbreviations import distinct_parts
 from semimarkov.symbolic.functions import Expr
 
 _HIGHEST_POWER = 1000  # a higher power, or multiple of an exponent, is an atom: FLINT's gcd is slow at huge degrees
+_PARTS_OF_AN_EXPONENT = 60  # with more it is a formula of its own, such as t/T₊, and not a sum of rates times a time
 
 
 class TooLong(Exception):
@@ -86,6 +89,25 @@ class Quotient:
         base = self if power >= 0 else self.inverse()
         return Quotient(base.numerator ** abs(power), base.denominator ** abs(power))
 
+    def substituted(self, place: int, a: fmpz_mpoly, b: fmpz_mpoly, c: fmpz_mpoly, d: fmpz_mpoly) -> "Quotient":
+        """With (a·x + b)/(c·x + d) for the variable x in the given place. The four do not hold x."""
+        x = self.numerator.context().gen(place)
+        degree = max(self.numerator.degrees()[place], self.denominator.degrees()[place])
+        if degree < 1:
+            return self
+
+        def without_denominator(polynomial: fmpz_mpoly) -> fmpz_mpoly:
+            """Σ Pₖ·(a·x + b)ᵏ·(c·x + d)ⁿ⁻ᵏ, for the polynomial Σ Pₖ·xᵏ."""
+            total, power = x - x, x**0
+            for _ in range(degree + 1):
+                coefficient = polynomial.subs({place: 0})
+                total = total * (c * x + d) + coefficient * power
+                power *= a * x + b
+                polynomial = (polynomial - coefficient) / x
+            return total
+
+        return Quotient.of(without_denominator(self.numerator), without_denominator(self.denominator))
+
 
 def is_operation(node: Expr) -> bool:
     """Whether it is a sum, a product or a whole power, and so no atom."""
@@ -96,17 +118,7 @@ def is_operation(node: Expr) -> bool:
 
 def operations_and_atoms(formulas: Iterable[Expr]) -> Iterator[Expr]:
     """Each distinct operation, atom and number of the formulas, after its operands. An atom is not opened."""
-    seen: set[Expr] = set()
-    stack = [(formula, False) for formula in reversed(list(formulas))]
-    while stack:
-        node, is_opened = stack.pop()
-        if is_opened:
-            yield node
-        elif node not in seen:
-            seen.add(node)
-            stack.append((node, True))
-            if is_operation(node):
-                stack += [(part, False) for part in reversed(node.args)]
+    return distinct_parts(formulas, lambda node: node.args if is_operation(node) else ())
 
 
 def atoms_of(formulas: Iterable[Expr]) -> list[Expr]:
@@ -136,12 +148,18 @@ def in_independent_atoms(atoms: Iterable[Expr]) -> dict[Expr, Mapping[Expr, int]
 
 
 def _terms(exponent: Expr) -> dict[Expr, sympy.Rational]:
-    terms = (term.as_coeff_Mul(rational=True) for term in sympy.Add.make_args(sympy.expand(exponent)))
+    """Each term with its multiple. A long exponent is not multiplied out."""
+    is_short = next(islice(distinct_parts([exponent]), _PARTS_OF_AN_EXPONENT, None), None) is None
+    terms = (
+        t.as_coeff_Mul(rational=True) for t in sympy.Add.make_args(sympy.expand(exponent) if is_short else exponent)
+    )
     return {rest: multiple for multiple, rest in terms if multiple != 0}
 
 
 class Field:
-    """The rational functions of the `atoms` of some formulas. One with more than `most_terms` raises `TooLong`.
+    """The rational functions of the `atoms` of some formulas.
+
+    One with more than `most_terms`, or above the `highest_degree`, raises `TooLong`.
 
     >>> p = sympy.Symbol("p")
     >>> field = Field([p])
@@ -149,10 +167,14 @@ class Field:
     p
     """
 
-    def __init__(self, formulas: Iterable[Expr], most_terms: int | None = None) -> None:
+    def __init__(
+        self, formulas: Iterable[Expr], most_terms: int | None = None, highest_degree: int | None = None
+    ) -> None:
         products = in_independent_atoms(atoms_of(formulas))
         self.atoms = list(dict.fromkeys(base for powers in products.values() for base in powers))
         self.most_terms = most_terms
+        self.highest_degree = highest_degree
+        self._too_long: set[Expr] = set()
         self.ring = fmpz_mpoly_ctx.get(("x", max(len(self.atoms), 1)), "lex")
         self.zero, self.one = self.number(0), self.number(1)
         variables = dict(zip(self.atoms, map(self.polynomial, self.ring.gens()), strict=False))
@@ -181,17 +203,23 @@ class Field:
                 self._elements[node] = self.number(node.p, node.q)
             elif not is_operation(node):
                 raise KeyError(node)
+            elif node in self._too_long:
+                raise TooLong
             elif missing := [part for part in node.args if part not in self._elements]:
                 stack += missing
             else:
-                self._elements[node] = self._computed(node)
+                try:
+                    self._elements[node] = self._computed(node)
+                except TooLong:
+                    self._too_long.add(node)
+                    raise
         return self._elements[formula]
 
     def _computed(self, node: Expr) -> Quotient:
         if isinstance(node, sympy.Pow):
             base, power = self._elements[node.base], int(node.exp)
             if len(base.numerator) < 2 and len(base.denominator) < 2:
-                return base**power
+                return self.checked(base**power)
             operands = [base if power > 0 else base.inverse()] * abs(power)
         else:
             operands = sorted((self._elements[part] for part in node.args), key=len)
@@ -201,6 +229,10 @@ class Field:
     def checked(self, value: Quotient) -> Quotient:
         if self.most_terms is not None and len(value) > self.most_terms:
             raise TooLong
+        if self.highest_degree is not None:
+            degree = max(value.numerator.total_degree(), value.denominator.total_degree())
+            if degree > self.highest_degree:
+                raise TooLong
         return value
 
     def expanded(self, polynomial: fmpz_mpoly) -> Expr:

@@ -203,6 +203,11 @@ class _Normaliser:
         return {frozenset(kept): outside}
 
 
+def normal_form(total: Sum) -> Form:
+    """For arbitrary laws."""
+    return _Normaliser({}).of_sum(integrate(total))
+
+
 def _without_denominators(total: Sum) -> Sum:
     """A multiple of the sum in whose coefficients no integral or mean stands in a denominator."""
     fractions = [(term, *as_fraction(c)) for term, c in total]

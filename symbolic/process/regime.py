@@ -37,6 +37,7 @@ class Regime:
         self.requirements: dict[tuple[Expr, str], None] = {}  # each an expression, and its relation to zero
         self.integrals: dict[Expr, None] = {}  # the means and integrals that must converge
         self.names: dict[Expr, str] = {}  # what a paper would call the steps of a solver, such as p12; only for print
+        self.chances: dict[Expr, str] = {}  # the same for the chances of independent parts, such as p1 and q1
 
     def require(self, expression: Expr, relation: str) -> None:
         """Note that an expression must be "!=", ">" or ">=" zero, as a divisor or the argument of a root must."""
@@ -50,6 +51,7 @@ class Regime:
         self.requirements.update(other.requirements)
         self.integrals.update(other.integrals)
         self.names.update(other.names)
+        self.chances.update(other.chances)
 
     def of(self, system: System) -> "Regime":
         """A regime of another system with the same parameters, whose choices are recorded in this one."""

@@ -18,7 +18,7 @@ Reference: R. E. Barlow and F. Proschan, "Statistical theory of reliability and 
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cache
 from itertools import count
 from typing import TypeAlias
@@ -36,7 +36,7 @@ from semimarkov.symbolic.process.dynamics import Discrete, Event
 from semimarkov.symbolic.solvers.counting import as_count
 from semimarkov.symbolic.solvers.diagram import Constant, Diagram, Remainder
 from semimarkov.symbolic.solvers.exchangeable import Shuffled
-from semimarkov.symbolic.solvers.occupancy import Occupancy
+from semimarkov.symbolic.solvers.occupancy import Occupancy, Twin
 
 # One formula is easier to read than a list of steps, but its length may grow exponentially with the number of parts.
 _MOST_PARTS_IN_ONE_FORMULA = 6
@@ -53,6 +53,7 @@ class Averages:
         self.system, self.parts = system, parts
         self.definitions: dict[Expr, Expr] = {}
         self._symbols: dict[Expr, Expr] = {}
+        self._groups: dict[int, dict[frozenset[Discrete], None]] = defaultdict(dict)  # of each part's states
         self._weights: dict[tuple[Expr, Expr], Expr] = {}
         self._stepwise = len(parts) > _MOST_PARTS_IN_ONE_FORMULA
         taken = reserved_names(system)
@@ -102,7 +103,28 @@ class Averages:
         groups: dict[tuple[Remainder, ...], list[Discrete]] = defaultdict(list)
         for state in part.discrete_states:
             groups[tuple(after[state] for after in afters)].append(state)
+        self._note(part, groups.values())
         return ((key, self._weight(level, part.time_in(states))) for key, states in groups.items())
+
+    def chances(self) -> dict[Expr, str]:
+        """The chances of the parts that the results so far have read, with the names that a paper gives them.
+
+        p is the chance of some states that include the initial one, and q that of others. Like parts share theirs.
+        """
+        names: dict[Expr, str] = {}
+        numbers: dict[tuple[Expr, ...], int] = {}
+        for part in self.parts if len(self.parts) > 1 else ():
+            if not (groups := self._groups.get(id(part))):
+                continue
+            total = part.time_in(part.discrete_states)
+            own = {part.time_in(states) / total: part.dynamics.starts[0][1] in states for states in groups}
+            number = numbers.setdefault(tuple(own), len(numbers) + 1)
+            names |= {chance: f"{'p' if is_first else 'q'}{number}" for chance, is_first in own.items() if chance != 1}
+        return names if len(numbers) > 1 else {chance: name[0] for chance, name in names.items()}
+
+    def _note(self, part: Occupancy, groups: Iterable[Collection[Discrete]]) -> None:
+        original = part.original if isinstance(part, Twin) else part
+        self._groups[id(original)].update(dict.fromkeys(map(frozenset, groups)))
 
     def _fire(
         self, term: Remainder, level: int, events: Sequence[Event]
@@ -161,6 +183,7 @@ class Averages:
 
     def _total(self, node: Node, jumps: bool) -> Expr:
         if count := as_count(node, self.parts, self._diagram.levels, self.system.constants):
+            self._note(count.original, [count.counted, set(count.original.discrete_states) - count.counted])
             return count.failure_rate(self._named) if jumps else count.mean(self._named)
         weights = self._sweep(node, jumps, _may_fall if jumps else _may_be_nonzero)
         return sympy.Add(*(weight * values[0] for values, weight in weights.items())) * self._scale

@@ -1,0 +1,159 @@
+"""The letters that stand for parts of formulas while these are shortened, and the names that they get in print."""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Sequence
+from itertools import count
+
+import sympy
+
+from semimarkov.symbolic.calculus.basis import as_transform
+from semimarkov.symbolic.functions import Auxiliary, Cdf, Expectation, Expr, LawFunction
+from semimarkov.symbolic.printing.ordering import conditions_of
+from semimarkov.symbolic.process.codes import reserved_names
+from semimarkov.symbolic.process.regime import Regime
+from semimarkov.symbolic.rational import atoms_of
+from semimarkov.symbolic.shortening.lengths import DEFINITION, NAME, text_of
+from semimarkov.symbolic.shortening.means import is_constant, is_mean, is_plain_mean
+from semimarkov.symbolic.shortening.nesting import Letter
+
+STEP = "w"  # the stem of the name of a part that has no better one
+CHANCES = ("p", "q")  # the stems of the chances of independent parts
+_SPARE_STEMS = "wuvkgnjUVW"  # for a stem that the model's own names use
+_LONGEST_LETTER = 7  # characters; a plain mean is set as two symbols, however long the clock's name is
+
+
+def stem_in(name: str) -> str:
+    return name.rstrip("0123456789").rstrip("_")
+
+
+class Glossary:
+    """`definitions` gives the value of each letter and step, and `stems` what each value is to be called.
+
+    A stem with a number, such as p12, is a whole name.
+    """
+
+    def __init__(self, regime: Regime, rates: Collection[Expr]) -> None:
+        self.system = regime.system
+        self.rates = rates
+        self.definitions: dict[Expr, Expr] = {}
+        self.stems: dict[Expr, str] = {**regime.names, **regime.chances}
+        self.letters: dict[Expr, Expr] = {}  # by their values; unlike a step, a letter is kept even if it is used once
+        self._steps: dict[Expr, Expr] = {}
+        self.chances: set[Expr] = set(regime.chances)  # the values of the independent parts' p and q
+        self.in_use: set[Expr] = set()  # the letters and means of the formulas that are done
+
+    def substitute(self, change: Callable[[Expr], Expr]) -> None:
+        """Let the suggested names follow a change that is made in the formulas."""
+        self.stems |= {change(value): stem for value, stem in self.stems.items()}
+        self.chances |= set(map(change, self.chances))
+
+    def step(self, value: Expr) -> Expr:
+        if value not in self._steps:
+            self._steps[value] = sympy.Dummy()
+            self.definitions[self._steps[value]] = value
+        return self._steps[value]
+
+    def of_atom(self, atom: Expr) -> Letter:
+        parts = as_transform(atom)
+        is_positive = (
+            bool(atom.is_positive)
+            or parts is not None
+            or (
+                atom in self.definitions
+                and self.definitions[atom].is_Mul
+                and all(self.of_atom(f).is_positive for f in self.definitions[atom].args)
+            )
+        )
+        if atom in self.definitions or (is_mean(atom) and not is_plain_mean(atom) and is_constant(atom, self.rates)):
+            return Letter(atom, NAME, is_positive)
+        return Letter(
+            atom, min(len(text_of(atom)), _LONGEST_LETTER) if is_plain_mean(atom) else len(text_of(atom)), is_positive
+        )
+
+    def letter(self, value: Expr, stem: str, is_positive: bool) -> Letter:
+        """A mean stands for itself, and anything else gets a symbol."""
+        if is_mean(value):
+            return self.of_atom(value)
+        if value not in self.letters:
+            self.letters[value] = self.step(value)
+            self.stems.setdefault(value, stem)
+        return Letter(self.letters[value], NAME, is_positive)
+
+    def behind(self, symbols: Iterable[Expr]) -> set[Expr]:
+        """These atoms, and those that their definitions read."""
+        found: set[Expr] = set()
+        pending = list(symbols)
+        while pending:
+            if (symbol := pending.pop()) not in found:
+                found.add(symbol)
+                pending += atoms_of([self.definitions[symbol]]) if symbol in self.definitions else []
+        return found
+
+    def is_familiar(self, symbol: Expr) -> bool:
+        """Whether the reader has met a letter or a mean in an earlier formula, or expects it, as a unit's p and q."""
+        return symbol in self.in_use or self.definitions.get(symbol) in self.chances
+
+    def cost_of_letters(self, symbols: Iterable[Expr]) -> int:
+        """The length of their definitions, and what it costs to look up those that are new."""
+        cost = 0
+        for symbol in self.behind(symbols):
+            if symbol in self.definitions and not self.is_familiar(symbol):
+                cost += DEFINITION + sum(self.of_atom(atom).length + 2 for atom in atoms_of([self.definitions[symbol]]))
+            elif is_mean(symbol) and self.of_atom(symbol).length == NAME:
+                cost += len(text_of(symbol)) + (0 if self.is_familiar(symbol) else DEFINITION // 2)
+        return cost
+
+    def dimension(self, atom: Expr) -> str | None:
+        """Whether it is a "parameter" or a plain "mean"."""
+        if type(atom) is sympy.Symbol:
+            return "parameter"
+        return "mean" if is_plain_mean(atom) else None
+
+    def is_smaller(self, a: Expr, b: Expr) -> bool:
+        """At the model's values, so that a ratio is λ/μ and not μ/λ. Means that are not known may be in any order."""
+        values = self.system.substitution
+        return a not in values or b not in values or bool(values[a] <= values[b])
+
+    def may_be_chance(self, atom: Expr) -> bool:
+        if type(atom) is sympy.Symbol:
+            return atom in self.system.substitution and bool(self.system.substitution[atom] <= 1)
+        if atom in self.definitions:
+            return False
+        return (
+            (is_mean(atom) or isinstance(atom, sympy.exp)) and not is_plain_mean(atom) and is_constant(atom, self.rates)
+        )
+
+    def stem_of(self, value: Expr, is_divisor: bool) -> str:
+        if value in self.stems:
+            return self.stems[value]
+        if parts := as_transform(value):
+            _, rate, order = parts
+            return "m" if rate == 0 else "b" if order == 0 else "d"
+        if isinstance(value, Expectation):
+            return "p" if conditions_of(value.args[0]) else "m"
+        if isinstance(value, LawFunction):
+            return "q" if isinstance(value, Cdf) else "p"
+        return "c" if isinstance(value, sympy.Integral) else "D" if is_divisor else STEP
+
+    def names(self, stems: Sequence[str], others: Collection[str]) -> list[Expr]:
+        """A symbol for each of the stems, numbered where there are several. None is taken by the model, or `others`."""
+        taken = {*reserved_names(self.system), *others, *(variable.name for variable in self.system.variables)}
+        taken |= {value for variable in self.system.variables for value in variable.marks}
+        numbered = {stem_in(name) for name in taken if name != stem_in(name)}
+        is_whole = [
+            stem != stem_in(stem) and stem_in(stem) != STEP and stem not in taken and stems.count(stem) == 1
+            for stem in stems
+        ]
+        taken |= {stem for stem, whole in zip(stems, is_whole, strict=True) if whole}
+        stems_left = Counter(stem_in(stem) for stem, whole in zip(stems, is_whole, strict=True) if not whole)
+        spare = (stem for stem in _SPARE_STEMS if stem not in numbered and stem not in stems_left)
+        chosen = {stem: next(spare, stem) if stem in numbered else stem for stem in stems_left}
+        names: list[Expr] = []
+        for stem, whole in zip(stems, is_whole, strict=True):
+            if not whole:
+                own = chosen[stem_in(stem)]
+                is_alone = stems_left[stem_in(stem)] == 1 and own not in taken
+                stem = own if is_alone else next(f"{own}{k}" for k in count(1) if f"{own}{k}" not in taken)
+            taken.add(stem)
+            names.append(Auxiliary(stem))
+        return names

@@ -1,0 +1,151 @@
+"""The first step: put the known laws in, and write all means and integrals in independent ones.
+
+An exponential or phase-type clock leaves only its rates: P(α > β) = E exp(−λβ), if α has the rate λ. What then remains
+of the other laws is written in the shortest basis of `calculus/basis.py`.
+"""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
+from typing import NamedTuple
+
+import sympy
+
+from semimarkov.symbolic.abbreviations import replaced
+from semimarkov.symbolic.calculus.affine import OutsideCalculus
+from semimarkov.symbolic.calculus.basis import as_transform, relations, safely_read
+from semimarkov.symbolic.calculus.normal_form import vanishes
+from semimarkov.symbolic.calculus.reading import law_of
+from semimarkov.symbolic.calculus.rules import insert_laws, restricted, simplify
+from semimarkov.symbolic.calculus.writing import Writer
+from semimarkov.symbolic.functions import (
+    Cdf,
+    Expectation,
+    Expr,
+    Greatest,
+    LawFunction,
+    Least,
+    Sf,
+    Time,
+    Variate,
+    Within,
+)
+from semimarkov.symbolic.modelling.exponential_polynomials import series_at_level
+from semimarkov.symbolic.modelling.laws import Law
+from semimarkov.symbolic.process.codes import reserved_names
+from semimarkov.symbolic.process.regime import Regime
+from semimarkov.symbolic.rational import atoms_of, operations_and_atoms
+from semimarkov.symbolic.shortening.lengths import by_length
+
+_MOST_PHASES = 12  # a law with more, such as Erlang(50), is shorter under its name
+_MOST_MEANS = 80  # that share laws and are searched for relations; the work grows as the cube of their number
+
+
+class Means(NamedTuple):
+    """`values` gives each mean that is not independent. Those in `spare` are short enough to be worth a place."""
+
+    values: dict[Expr, Expr]
+    spare: dict[Expr, Expr]
+
+
+def is_mean(atom: Expr) -> bool:
+    return isinstance(atom, Expectation | sympy.Integral | LawFunction)
+
+
+def is_plain_mean(atom: Expr) -> bool:
+    return isinstance(atom, Expectation) and isinstance(atom.args[0], Variate)
+
+
+def is_constant(node: Expr, rates: Collection[Expr]) -> bool:
+    """Whether it reads no free time but the `rates`."""
+    return not any(isinstance(symbol, Time | Variate) and symbol not in rates for symbol in node.free_symbols)
+
+
+def _laws_in(mean: Expr) -> set[str]:
+    return {law_of(variate) for variate in mean.atoms(Variate)}
+
+
+def _has_parameters(law: Law) -> bool:
+    return any(part.free_symbols for (rate, _), c in (law.series or {}).items() for part in (rate, c))
+
+
+def _laws_to_put_in(means: Iterable[Expr], laws: Mapping[str, Law]) -> dict[str, Law]:
+    """A law without parameters would leave a bare number, so it keeps its name unless it races with another law.
+
+    Beside exponential laws alone, it is known by its transform. If one exponential law is put in, all are.
+    """
+    known = {n: law for n, law in laws.items() if law.series and law.phases and len(law.phases.steps) <= _MOST_PHASES}
+    exponential = {name for name, law in known.items() if law.phases and len(law.phases.steps) == 1}
+    chosen = {name for name, law in known.items() if _has_parameters(law)}
+    for names in map(_laws_in, means):
+        if len(names) > 1:
+            chosen |= names if len(names - exponential) > 1 else names & exponential
+    if chosen & exponential:
+        chosen |= exponential
+    return {name: law for name, law in known.items() if name in chosen}
+
+
+def _transform_of_phases(law: Law, rate: Expr, order: int) -> Expr:
+    """E(βᵏ·exp(−sβ)) of an Erlang law or a mixture of exponential ones, whose density is Σ c·tʲ·exp(−λt)."""
+    assert law.series is not None
+    if rate == 0:
+        return law.moment(order)
+    density = series_at_level(law.series, -1)
+    return sympy.Add(*(c * sympy.factorial(j + order) / (a + rate) ** (j + order + 1) for (a, j), c in density.items()))
+
+
+def _with_laws(mean: Expr, laws: Mapping[str, Law], regime: Regime) -> Expr:
+    """The mean stays if the result would divide by a difference of rates that is zero at the model's values."""
+    if parts := as_transform(mean):
+        variate, rate, order = parts
+        return _transform_of_phases(laws[law_of(variate)], rate, order) if rate.is_nonnegative else mean
+    total = safely_read(mean, regime.system.laws)
+    if total is None:
+        return mean
+    with suppress(OutsideCalculus):
+        result = restricted(simplify(insert_laws(total, laws)), list(regime.assumptions))
+        value = Writer(reserved={*reserved_names(regime.system), *map(str, mean.free_symbols)})(result)
+        is_plain = not value.has(Within) and not divides_by_zero(value, regime)
+        if is_plain and vanishes(total - result, laws, tuple(regime.assumptions)):
+            return value
+    return mean
+
+
+def divides_by_zero(formula: Expr, regime: Regime) -> bool:
+    """At the model's values of the parameters."""
+    powers = (node for node in operations_and_atoms([formula]) if isinstance(node, sympy.Pow) and node.exp.is_negative)
+    return any(power.base.xreplace(regime.system.substitution) == 0 for power in powers)
+
+
+def independent_means(atoms: Iterable[Expr], regime: Regime, rates: Collection[Expr]) -> Means:
+    """Of a mean that reads a free time, only F = 1 − F̄ is used."""
+    means = [atom for atom in atoms if is_mean(atom)]
+    complements: dict[Expr, Expr] = {m: 1 - Sf(*m.args) for m in means if isinstance(m, Cdf)}
+    constant = [mean for mean in means if is_constant(mean, rates) and mean not in complements]
+    constant += [Sf(*mean.args) for mean in complements if is_constant(mean, rates)]
+    laws = _laws_to_put_in(constant, regime.system.laws)
+    written = {m: _with_laws(m, laws, regime) if laws.keys() & _laws_in(m) else m for m in constant}
+    left = [atom for atom in atoms_of(written.values()) if is_mean(atom)]
+    related: dict[Expr, Expr] = {}
+    if len([mean for mean in left if not as_transform(mean)]) <= _MOST_MEANS:
+        related = relations(list(dict.fromkeys([*left, *_maxima(left)])), regime.system.laws, _preference)
+    related = {mean: value for mean, value in related.items() if not divides_by_zero(value, regime)}
+    values = {mean: replaced(value, related) for mean, value in written.items()}
+    complements = {mean: replaced(value, values) for mean, value in complements.items()}
+    spare = {mean: value for mean, value in (related | complements).items() if any(map(is_mean, atoms_of([value])))}
+    return Means({mean: value for mean, value in (values | complements).items() if value != mean}, spare)
+
+
+def _maxima(means: Iterable[Expr]) -> Iterator[Expr]:
+    """E(α ∨ β) is often the shortest way to say Eα + E(β − α)⁺, but no solver writes it."""
+    for mean in means:
+        if (
+            isinstance(mean, Expectation)
+            and isinstance(mean.args[0], Least | Greatest)
+            and len(mean.atoms(Variate)) == 2
+        ):
+            yield Expectation(Greatest(*sympy.ordered(mean.atoms(Variate))))
+
+
+def _preference(mean: Expr) -> tuple[bool, int, str]:
+    """Moments and transforms come first, and then the shorter means."""
+    return as_transform(mean) is None, *by_length(mean)
