@@ -17,9 +17,10 @@ from semimarkov.symbolic.abbreviations import Abbreviations, distinct_parts, rep
 from semimarkov.symbolic.calculus.basis import as_transform
 from semimarkov.symbolic.functions import Expr, name_of
 from semimarkov.symbolic.rational import Field, TooLong, atoms_of, is_operation, operations_and_atoms
+from semimarkov.symbolic.shortening.check import agree
 from semimarkov.symbolic.shortening.glossary import CHANCES, STEP, Glossary, stem_in
 from semimarkov.symbolic.shortening.layers import Layers
-from semimarkov.symbolic.shortening.lengths import DEFINITION
+from semimarkov.symbolic.shortening.lengths import DEFINITION, PLUS
 from semimarkov.symbolic.shortening.letters import Alphabet, Change, Offer, Spelled, Speller
 from semimarkov.symbolic.shortening.means import is_constant, is_mean
 
@@ -73,7 +74,6 @@ class ShortestForms:
             if rate.is_positive and orders[variate, rate] > 2:
                 scale = rate**order / sympy.factorial(order)
                 name = f"a{order}" if sum(n > 2 for n in orders.values()) == 1 else "a"
-                self.glossary.stems[scale * atom] = name
                 values[atom] = self.glossary.letter(scale * atom, name, True).symbol / scale
         return values
 
@@ -106,8 +106,19 @@ class ShortestForms:
         # Once more, so that each takes over what a later one has found, such as a denominator N + R.
         best |= {formula: self._written(self._chosen[formula]) for formula in best if formula in self._chosen}
         if len(best) <= _MOST_FORMULAS_IN_RATIOS:
+            best |= self._as_complements(best)
             best |= self._as_ratios(best)
         return [best[formula] for formula in self._long]
+
+    def _as_complements(self, best: Mapping[Expr, Expr]) -> dict[Expr, Expr]:
+        """The formulas that were too long to be multiplied out, and are 1 less a much shorter one."""
+        complements = {}
+        for long, other in permutations([formula for formula in best if formula in self._costs], 2):
+            is_shorter = long not in self._chosen and self._costs[other] + _LONG_RATIO < self._costs[long]
+            if is_shorter and agree([long], [1 - other], self.glossary.definitions, {}):
+                complements[long] = 1 - self.glossary.step(best[other])
+                self._costs[long] = self._costs[other] + PLUS
+        return complements
 
     def _as_ratios(self, best: Mapping[Expr, Expr]) -> dict[Expr, Expr]:
         """The formulas that are shorter as the quotient of two shorter ones, as T₊ = K/ω may be."""
@@ -122,7 +133,7 @@ class ShortestForms:
 
     def _cost(self, candidate: Expr) -> float:
         """Its length with its abbreviations. A familiar letter counts for less, and a new one for more."""
-        letters = self.glossary.behind(atoms_of([candidate])).intersection(self.glossary.letters.values())
+        letters = self.glossary.behind(atoms_of([candidate])).intersection(self.glossary.letters)
         familiar = set(filter(self.glossary.is_familiar, letters))
         layers = Layers([candidate], self.glossary)
         return (layers.length + layers.length_without(familiar)) / 2 + DEFINITION * len(letters - familiar)
@@ -131,7 +142,7 @@ class ShortestForms:
     def _hints(self) -> dict[Expr, str]:
         """The solver's named steps, as far as they are short and read only what the formulas do."""
         atoms = set(atoms_of(self._all))
-        short = (value for value in self.glossary.stems if is_operation(value) and value not in self.glossary.letters)
+        short = (value for value in self.glossary.stems if is_operation(value))
         hints = {self._in_atoms(v): self.glossary.stems[v] for v in short if _has_few_parts(self._in_atoms(v))}
         return {value: stem for value, stem in hints.items() if atoms.issuperset(atoms_of([value]))}
 
@@ -185,25 +196,51 @@ class ShortestForms:
                 found.append((alphabet, field))
         return found
 
-    def _starts(self, formula: Expr) -> Iterator[Spelled]:
+    @cached_property
+    def _sums_of_the_parts(self) -> set[Expr]:
+        """The sums in those formulas that divide by the total time of an independent part."""
+        chances = operations_and_atoms(map(self._in_atoms, self.glossary.chances))
+        totals = {node.base for node in chances if isinstance(node, sympy.Pow) and node.exp < 0}
+        sums: set[Expr] = set()
+        for formula in self._all if totals else ():
+            own = {node for node in operations_and_atoms([formula]) if node.is_Add}
+            sums |= own if own & totals else set()
+        return sums
+
+    def _is_of_the_parts(self, parts: Sequence[Expr]) -> bool:
+        """Whether a formula is made of the chances of independent parts, as the time to failure is not."""
+        sums = {node for node in parts if node.is_Add}
+        return bool(sums) and 2 * len(sums & self._sums_of_the_parts) > len(sums)
+
+    def _holds_chances(self, alphabet: Alphabet) -> bool:
+        return any(self.glossary.definitions.get(a.symbol) in self.glossary.chances for a in alphabet.letters)
+
+    def _starts(self, formula: Expr, in_chances: bool) -> Iterator[Spelled]:
         """The formula in lowest terms, in each alphabet from which a search starts."""
-        for alphabet, field in self._in_chances:
+        alphabets = self._in_chances if in_chances else []
+        for alphabet, field in alphabets:
             with suppress(TooLong):
                 yield self._speller.measured(field.element(formula), alphabet)
-        if all(len(alphabet.changes) <= _MOST_SHARES_IN_ATOMS for alphabet, _ in self._in_chances):
+        if all(len(alphabet.changes) <= _MOST_SHARES_IN_ATOMS for alphabet, _ in alphabets):
             with suppress(TooLong):
                 value = self._field.element(formula)
-                if self._last is not None:
+                if self._last is not None and (in_chances or not self._holds_chances(self._last)):
                     yield self._speller.measured(self._last.spelled(value), self._last)
                 yield self._speller.measured(value, self._atoms)
 
     def _best(self, long: Expr) -> Expr:
         formula = self._in_atoms(long)
         parts = list(operations_and_atoms([formula]))
-        if len(parts) <= _FEW_PARTS or len(self._field.atoms) > _MOST_ATOMS or _is_infinite(parts):
-            return long
-        best, least = long, self._cost(long) / _WORTH_THE_STEPS / (_WORTH_THE_ATOMS if self._in_chances else 1)
-        starts = list(self._starts(formula))
+        if len(parts) <= _FEW_PARTS:
+            return formula
+        bias = _WORTH_THE_ATOMS if self._is_of_the_parts(parts) else 1
+        best, least = long, self._cost(long) / _WORTH_THE_STEPS
+        can_be_expanded = len(self._field.atoms) <= _MOST_ATOMS and not _is_infinite(parts)
+        starts = list(self._starts(formula, in_chances=bias < 1)) if can_be_expanded else []
+        if not self.glossary.chances.intersection(
+            map(self.glossary.definitions.get, self.glossary.behind(atoms_of([long])))
+        ):
+            least /= bias
         searched = [self._speller.improved(start) for start in sorted(starts, key=lambda start: start.length)[:2]]
         searched.sort(key=lambda spelled: spelled.length)
         tried: list[Alphabet] = []
@@ -213,10 +250,8 @@ class ShortestForms:
                 continue
             tried.append(alphabet)
             candidate = self._written(spelled)
-            in_chances = any(
-                self.glossary.definitions.get(letter.symbol) in self.glossary.chances for letter in alphabet.letters
-            )
-            cost = self._cost(candidate) / (_WORTH_THE_ATOMS if self._in_chances and not in_chances else 1)
+            in_chances = self._holds_chances(alphabet)
+            cost = self._cost(candidate) / (1 if in_chances else bias)
             if cost < least:
                 best, least, self._chosen[long] = candidate, cost, spelled
         self._costs[long] = least

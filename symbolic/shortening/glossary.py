@@ -37,8 +37,9 @@ class Glossary:
         self.rates = rates
         self.definitions: dict[Expr, Expr] = {}
         self.stems: dict[Expr, str] = {**regime.names, **regime.chances}
-        self.letters: dict[Expr, Expr] = {}  # by their values; unlike a step, a letter is kept even if it is used once
+        self.letters: dict[Expr, str] = {}  # with their stems; unlike a step, a letter stays even if it is used once
         self._steps: dict[Expr, Expr] = {}
+        self._letters: dict[Expr, Expr] = {}
         self.chances: set[Expr] = set(regime.chances)  # the values of the independent parts' p and q
         self.in_use: set[Expr] = set()  # the letters and means of the formulas that are done
 
@@ -74,10 +75,10 @@ class Glossary:
         """A mean stands for itself, and anything else gets a symbol."""
         if is_mean(value):
             return self.of_atom(value)
-        if value not in self.letters:
-            self.letters[value] = self.step(value)
-            self.stems.setdefault(value, stem)
-        return Letter(self.letters[value], NAME, is_positive)
+        if value not in self._letters:
+            self._letters[value] = symbol = sympy.Dummy()
+            self.definitions[symbol], self.letters[symbol] = value, stem
+        return Letter(self._letters[value], NAME, is_positive)
 
     def behind(self, symbols: Iterable[Expr]) -> set[Expr]:
         """These atoms, and those that their definitions read."""
@@ -130,7 +131,7 @@ class Glossary:
             _, rate, order = parts
             return "m" if rate == 0 else "b" if order == 0 else "d"
         if isinstance(value, Expectation):
-            return "p" if conditions_of(value.args[0]) else "m"
+            return "m" if not conditions_of(value.args[0]) else "v" if self.chances else "p"
         if isinstance(value, LawFunction):
             return "q" if isinstance(value, Cdf) else "p"
         return "c" if isinstance(value, sympy.Integral) else "D" if is_divisor else STEP

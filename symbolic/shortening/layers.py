@@ -29,6 +29,7 @@ class Layers:
 
     def __init__(self, formulas: Sequence[Expr], glossary: Glossary) -> None:
         self.glossary = glossary
+        self._letters: dict[Expr, str] = {}  # the values of those that are used, with their stems
         self.formulas = [self._value(formula) for formula in formulas]
         self._operands: dict[Expr, list[Expr]] = {}
         self._order = list(self._parts(self.formulas))
@@ -39,16 +40,18 @@ class Layers:
         self.named: set[Expr] = set()
         for node in self._order:
             self._measure(node)
-        defined = self.named.difference(self.formulas)
-        self.length = sum(self._lengths[node] for node in (*self.formulas, *defined)) + (NAME + 2) * len(defined)
+        definitions = sum(NAME + 2 + self._lengths[node] for node in self.named)
+        self.length = sum(map(self._printed_length, self.formulas)) + definitions
 
     def length_without(self, symbols: Iterable[Expr]) -> int:
         """If the definitions of these letters are not counted."""
-        values = self.named.intersection(map(self._value, symbols)).difference(self.formulas)
+        values = self.named.intersection(map(self._value, symbols))
         return self.length - sum(self._lengths[value] for value in values)
 
     def _value(self, node: Expr) -> Expr:
         while node in self.glossary.definitions:
+            if node in self.glossary.letters:
+                self._letters[self.glossary.definitions[node]] = self.glossary.letters[node]
             node = self.glossary.definitions[node]
         return node
 
@@ -76,9 +79,13 @@ class Layers:
         """How often each part is an operand. A power is never named, so its base counts for each of its uses."""
         uses: Counter[Expr] = Counter()
         for node in reversed(parts):
-            for operand in self._operands[node]:
+            for operand in self._operands[node] if node not in self.glossary.chances else self._in_a_chance(node):
                 uses[operand] += max(uses[node], 1) if node.is_Pow and is_operation(node) else 1
         return uses
+
+    def _in_a_chance(self, chance: Expr) -> list[Expr]:
+        """The divisor of p = Eα/(Eα + Eβ) is not worth a name for standing in q too."""
+        return [operand for operand in self._operands[chance] if not operand.is_Pow]
 
     def _most_in_one_formula(self) -> Counter[Expr]:
         most: Counter[Expr] = Counter()
@@ -109,7 +116,7 @@ class Layers:
     def _is_worth_a_name(self, node: Expr) -> bool:
         length, uses, in_one = self._lengths[node], self._uses[node], self._uses_in_one[node]
         saved = (in_one - 1) * length - in_one * NAME
-        if node in self.glossary.letters:
+        if node in self._letters or node in self.glossary.chances:
             return length >= _LETTER or saved >= _LETTER
         if node.is_Pow and is_operation(node):
             return False
@@ -135,6 +142,7 @@ class Layers:
             for operand in factor.args
         }
         stems = {node: self.glossary.stem_of(node, node in divisors and node in last) for node in self.named}
+        stems |= {node: stem for node, stem in self._letters.items() if node not in self.glossary.chances}
         layer: dict[Expr, int] = {}
         for node in self._order:
             layer[node] = max((layer[part] + (part in self.named) for part in self._operands[node]), default=0)
@@ -142,7 +150,16 @@ class Layers:
         def place(node: Expr) -> tuple[int, bool, str, list[tuple[int, str]]]:
             """Steps stay in the order in which they were found."""
             is_step = stem_in(stems[node]) in (STEP, "D")
-            return (layer[node], True, "", []) if is_step else (layer[node], False, stems[node], self._sort_key(node))
+            return (
+                (layer[node], True, "", [])
+                if is_step
+                else (
+                    layer[node],
+                    False,
+                    stem_in(stems[node]),
+                    [(len(stems[node]), stems[node]), *self._sort_key(node)],
+                )
+            )
 
         named = sorted((node for node in self._order if node in self.named), key=place)
         times = {s.name for node in self._order if not self._operands[node] for s in node.atoms(Time)}
@@ -157,7 +174,8 @@ class Layers:
                 built[node] = (
                     node.xreplace(dict(zip(self._operands[node], operands, strict=True))) if operands else node
                 )
-        return [built[node] for node in self.formulas], {symbols[node]: built[node] for node in named}
+        formulas = [symbols[n] if n in symbols and self._lengths[n] > _SHARED else built[n] for n in self.formulas]
+        return formulas, {symbols[node]: built[node] for node in named}
 
     def _sort_key(self, node: Expr) -> list[tuple[int, str]]:
         """So that b1 is the transform at λ and b2 that at 2λ, and p1 belongs to the first unit."""

@@ -146,6 +146,7 @@ def _maxima(means: Iterable[Expr]) -> Iterator[Expr]:
             yield Expectation(Greatest(*sympy.ordered(mean.atoms(Variate))))
 
 
-def _preference(mean: Expr) -> tuple[bool, int, str]:
-    """Moments and transforms come first, and then the shorter means."""
-    return as_transform(mean) is None, *by_length(mean)
+def _preference(mean: Expr) -> tuple[int, int, str]:
+    """Moments and transforms come first, and then the shorter means. A maximum is used only where it helps."""
+    is_maximum = bool(mean.args) and isinstance(mean.args[0], Greatest) and mean.args[0].args[-1].is_Symbol
+    return (2 if is_maximum else 0 if as_transform(mean) else 1), *by_length(mean)

@@ -14,6 +14,7 @@ References: M. Ceberio and V. Kreinovich, "Greedy algorithms for optimizing mult
 R. E. Barlow and F. Proschan, "Statistical theory of reliability and life testing", 1975, for the pivotal decomposition.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -193,7 +194,12 @@ class Nesting:
                 is_shorter_as_a_sum = (
                     expanded_length(polynomial, self.letters) < _WORTH_A_DETOUR * product.length - BRACKETS
                 )
-                self._forms[key] = self._expanded(polynomial) if is_shorter_as_a_sum else product
+                forms = [self._expanded(polynomial) if is_shorter_as_a_sum else product]
+                sign, others = self._factors(polynomial - 1)
+                if len(others) > 1 or others[0][1] > 1:
+                    rest = _product(sign, [(self._expanded(factor), k) for factor, k in others])
+                    forms.append(_sum([_number(1), rest]))
+                self._forms[key] = _shortest(forms)
         return self._forms[key]
 
     def _without_factors(self, polynomial: fmpz_mpoly) -> Form:
@@ -259,12 +265,19 @@ class Nesting:
         """As a sum of simple fractions, times the letters that all of them have. It may be one fraction."""
         common = value.numerator.term_content().primitive()[1]
         rest = Quotient(value.numerator / common, value.denominator)
-        terms: list[Form] = []
-        while len(terms) < _MOST_FRACTIONS and (part := next(self._fractions(rest), None)):
-            terms.append(self._plain(part))
+        alike: dict[str, list[Quotient]] = defaultdict(list)  # the fractions, by their numerators
+        while len(alike) < _MOST_FRACTIONS and (part := next(self._fractions(rest), None)):
+            alike[str(part.numerator)].append(part)
             rest -= part
-        if not terms or len(rest) > len(value):
+        if not alike or len(rest) > len(value):
             return self._plain(value)
+        terms = []
+        for first, *others in alike.values():
+            if others and not first.numerator.is_constant():
+                reciprocals = [_over(_number(1), self.polynomial(part.denominator)) for part in (first, *others)]
+                terms.append(_product(1, [(self.polynomial(first.numerator), 1), (_sum(reciprocals), 1)]))
+            else:
+                terms += map(self._plain, (first, *others))
         total = _sum([*terms, self._plain(rest)] if rest else terms)
         in_fractions = total if common.is_one() else _product(1, [(self.polynomial(common), 1), (total, 1)])
         return _shortest([self._plain(value), in_fractions])

@@ -4,18 +4,20 @@ Each formula has two kinds of candidates. One keeps the steps of the solver. The
 lowest terms, in the letters that suit it, in factors and nested brackets. The shortest wins, with its abbreviations.
 """
 
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
 import sympy
 
-from semimarkov.symbolic.abbreviations import Abbreviations, distinct_parts, needed_by, replaced
+from semimarkov.symbolic.abbreviations import Abbreviations, distinct_parts, needed_by, replaced, written_out
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.process.regime import Regime
+from semimarkov.symbolic.rational import operations_and_atoms
 from semimarkov.symbolic.shortening.check import agree
 from semimarkov.symbolic.shortening.forms import ShortestForms
 from semimarkov.symbolic.shortening.glossary import Glossary
 from semimarkov.symbolic.shortening.layers import Layers
+from semimarkov.symbolic.shortening.lengths import text_of
 from semimarkov.symbolic.shortening.means import independent_means, is_mean
 
 Key = TypeVar("Key", bound=Hashable)
@@ -42,6 +44,9 @@ def shortened(
     unchanged = Shortened(dict(zip(formulas, given, strict=True)), steps)
     if len(steps) > _MOST_STEPS:
         return unchanged
+    integrals = _with_short_integrands(_inner_atoms([*steps.values(), *given]), regime)
+    given = [replaced(formula, integrals) for formula in given]
+    steps = {symbol: replaced(value, integrals) for symbol, value in steps.items()}
     glossary = Glossary(regime, rates)
     means = independent_means(_inner_atoms([*steps.values(), *given]), regime, rates)
     done: dict[Expr, Expr] = {}
@@ -57,6 +62,18 @@ def shortened(
     if not agree(long, short, {**means.spare, **abbreviations}, steps):
         return unchanged
     return Shortened(dict(zip(formulas, short, strict=True)), abbreviations)
+
+
+def _with_short_integrands(atoms: Iterable[Expr], regime: Regime) -> dict[Expr, Expr]:
+    """The integrals whose integrands can be shortened, as that of ∫ (1 − F(t)³) dt has been."""
+    integrals: dict[Expr, Expr] = {}
+    for atom in atoms:
+        if isinstance(atom, sympy.Integral) and any(node.is_Add for node in operations_and_atoms([atom.function])):
+            short = shortened({atom: atom.function}, regime)
+            integral = sympy.Integral(written_out(short.formulas[atom], short.abbreviations), *atom.limits)
+            if len(text_of(integral)) < len(text_of(atom)):
+                integrals[atom] = integral
+    return integrals
 
 
 def _inner_atoms(formulas: Sequence[Expr]) -> list[Expr]:
