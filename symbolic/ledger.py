@@ -12,12 +12,14 @@ from functools import cached_property
 import sympy
 
 from semimarkov.symbolic import limits
+from semimarkov.symbolic.abbreviations import distinct_parts
 from semimarkov.symbolic.calculus.affine import OutsideCalculus
-from semimarkov.symbolic.calculus.algebra import as_fraction
+from semimarkov.symbolic.calculus.algebra import as_fraction, written_size
 from semimarkov.symbolic.calculus.convergence import Convergence, convergence, may_be_singular
 from semimarkov.symbolic.calculus.reading import read_node, with_given_means
 from semimarkov.symbolic.calculus.rules import is_elementary
 from semimarkov.symbolic.calculus.signs import Facts
+from semimarkov.symbolic.claims.steps import Step
 from semimarkov.symbolic.conditions import Condition, against_zero, in_a_row, inequalities, related
 from semimarkov.symbolic.functions import Expr, Sf, Time, Variate, sign_of
 from semimarkov.symbolic.law_conditions import MOST_NAMED, LawsInScope
@@ -30,6 +32,8 @@ from semimarkov.symbolic.process.parts import independent_parts
 from semimarkov.symbolic.process.regime import Regime
 
 _LONGEST_FORMULA = 70  # characters; a longer divisor or integral is spoken of in words
+_LONGEST_DIVISOR = 400  # parts of one that is brought over a common denominator, to see its factors
+_MOST_DIVISORS = 3  # with means or times, that are named one by one
 _IN_WORDS = {"!=": "no divisor is zero", ">": "every power and logarithm is real", ">=": "every root is real"}
 
 
@@ -62,10 +66,11 @@ def conditions_of_formulas(
     `names` are the measures and parameters that they read, apart from the process.
     """
     system = regime.system
-    for power in sorted(sympy.Tuple(*formulas).atoms(sympy.Pow), key=sympy.default_sort_key):
-        is_a_hazard = isinstance(power.base, Sf) and power.base.has(Time)  # f/F̄, integrated only where F̄ > 0
-        if power.exp.is_negative and not is_a_hazard:
-            regime.require(power.base, "!=")
+    powers = (part for part in distinct_parts(formulas) if isinstance(part, sympy.Pow))
+    for divisor in [power.base for power in powers if power.exp.is_negative]:
+        is_a_hazard = isinstance(divisor, Sf) and divisor.has(Time)  # f/F̄, integrated only where F̄ > 0
+        if not is_a_hazard:
+            regime.require(divisor, "!=")
     understood = set(LawsInScope(system, system.clocks).bounds())
 
     def is_understood(condition: Condition) -> bool:
@@ -137,10 +142,11 @@ class _Statement:
     def conditions(self) -> tuple[Condition, ...]:
         for condition in self._orders():
             self._list(condition)
-        divisors_last = sorted(self.regime.requirements, key=lambda need: need[1] == "!=")  # a sign may settle them
-        for expression, relation in divisors_last:
-            self._list_requirement(expression, relation)
+        for expression, relation in self.regime.requirements:
+            if relation != "!=":
+                self._list_requirement(expression, relation)
         facts = self._facts()
+        self.listed += self._divisors(facts)  # last, since a sign may settle them
         for node in self.regime.integrals:
             if may_diverge(node, facts):
                 parts = (node, " is finite") if _is_short(node) else ("every mean and integral is finite",)
@@ -218,19 +224,31 @@ class _Statement:
             self.listed.append(condition)
 
     def _list_requirement(self, expression: Expr, relation: str) -> None:
-        in_words = Condition("domain", (_IN_WORDS[relation],))
-        facts = self._facts()
-        if relation != "!=":
-            if _is_short(expression):
-                self._list(against_zero("domain" if expression.has(Variate, Time) else "order", expression, relation))
-            elif not _follows(facts, expression, strict=relation == ">"):
-                self.listed.append(in_words)
-            return
-        for factor in sympy.Mul.make_args(as_fraction(expression)[0]):
-            base = factor.base if isinstance(factor, sympy.Pow) else factor
-            if (_is_short(base) or in_words not in self.listed) and not facts.sign(base):
-                base = -base if base.could_extract_minus_sign() else base
-                self.listed.append(against_zero("domain", base, "!=") if _is_short(base) else in_words)
+        if _is_short(expression):
+            self._list(against_zero("domain" if expression.has(Variate, Time) else "order", expression, relation))
+        elif not _follows(self._facts(), expression, strict=relation == ">"):
+            self.listed.append(Condition("domain", (_IN_WORDS[relation],)))
+
+    def _divisors(self, facts: Facts) -> list[Condition]:
+        """Those that may be zero. Beside the condition in words, only the ones that `unmet` can check are named."""
+        named: dict[Expr, None] = {}
+        has_long_one = False
+        for divisor in (gap for gap, relation in self.regime.requirements if relation == "!="):
+            if facts.evident_sign(divisor) == "positive":
+                continue
+            if written_size(divisor) > _LONGEST_DIVISOR:
+                has_long_one = True
+                continue
+            for factor in sympy.Mul.make_args(as_fraction(divisor)[0]):
+                base = factor.base if isinstance(factor, sympy.Pow) else factor
+                if not _is_short(base):
+                    has_long_one = has_long_one or not facts.sign(base)
+                elif not facts.sign(base):
+                    named[-base if base.could_extract_minus_sign() else base] = None
+        plain = [base for base in named if not with_given_means(base, self.system.laws).has(Variate, Time)]
+        if not has_long_one and len(named) - len(plain) <= _MOST_DIVISORS:
+            return [against_zero("domain", base, "!=") for base in named]
+        return [*(against_zero("domain", base, "!=") for base in plain), Condition("domain", (_IN_WORDS["!="],))]
 
     def _ties(self) -> Iterator[Condition]:
         orders = [f"{first} before {second}" for first, second in sorted(self.regime.ties)]
@@ -241,4 +259,6 @@ class _Statement:
 
 
 def _is_short(formula: Expr) -> bool:
-    return sympy.count_ops(formula) < _LONGEST_FORMULA and len(to_text(formula)) <= _LONGEST_FORMULA
+    """A step has a name only within its proof."""
+    is_small = written_size(formula) < 2 * _LONGEST_FORMULA and not formula.has(Step)
+    return is_small and len(to_text(formula)) <= _LONGEST_FORMULA

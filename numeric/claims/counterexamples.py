@@ -29,11 +29,12 @@ from semimarkov.symbolic.calculus.signs import Facts
 from semimarkov.symbolic.claims.hypotheses import Relation
 from semimarkov.symbolic.claims.identity import Identity
 from semimarkov.symbolic.claims.problems import Problem
+from semimarkov.symbolic.claims.steps import Step, with_steps
 from semimarkov.symbolic.functions import Expr, Variate, name_of
 from semimarkov.symbolic.modelling.state_laws import rate_of
 from semimarkov.symbolic.modelling.syntax import parse
 from semimarkov.symbolic.modelling.system import System
-from semimarkov.symbolic.printing.blocks import Block, Display, Paragraph, Table
+from semimarkov.symbolic.printing.blocks import Block, Paragraph, Table
 from semimarkov.symbolic.printing.text import to_text
 from semimarkov.symbolic.results import Equation, OfSystem
 
@@ -69,7 +70,7 @@ class Counterexample(OfSystem):
         sides = [("left side", decimal_text(self.left.value)), ("right side", decimal_text(self.right.value))]
         return [
             Paragraph(f"This equation fails{name}:"),
-            Display(self.equation.left, self.equation.right),
+            *self.equation._blocks(),
             Table(("counterexample", "law or value"), [*self.laws.items(), *self.values.items(), *sides]),
         ]
 
@@ -147,11 +148,11 @@ class Search:
 
     def is_witness(self, comparison: Comparison, integrals: Iterable[Expr]) -> bool:
         """Whether every divisor, root and integral of the claim has a value here, even one that has cancelled."""
-        evaluation = TrialEvaluation(comparison.sample)
+        evaluation, facts = TrialEvaluation(comparison.sample), Facts()
         for stated, kind in list(self.problem.regime.requirements):  # deriving a measure may add to them
             gap = self.problem.reader.with_measures(stated)
-            if self._is_determined(gap, comparison.sample):
-                sign = 1 if Facts().is_positive(gap) else evaluation.sign(gap)
+            if not facts.is_positive(gap) and self._is_determined(gap, comparison.sample):
+                sign = evaluation.sign(gap)
                 if sign is None or not Relation(gap, kind).admits(sign):
                     return False
         return self._are_finite(integrals, comparison.sample)
@@ -172,8 +173,10 @@ class Search:
 
     def _is_determined(self, formula: Expr, sample: TrialPoint) -> bool:
         """Whether the sample gives every symbol and law of the formula."""
-        laws = {law_of(variate) for variate in formula.atoms(Variate)}
-        return formula.free_symbols <= sample.point.keys() and laws <= {*sample.shapes, *sample.system.laws}
+        whole = with_steps([formula])
+        laws = {law_of(variate) for variate in whole.atoms(Variate)}
+        symbols = {symbol for symbol in whole.free_symbols if not isinstance(symbol, Step)}
+        return symbols <= sample.point.keys() and laws <= {*sample.shapes, *sample.system.laws}
 
     def _admits(self, identity: Identity, sample: TrialPoint) -> bool:
         """An inequality must hold strictly, unless nothing in it can vary."""

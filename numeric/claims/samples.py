@@ -22,6 +22,7 @@ from semimarkov.symbolic.calculus.reading import OPAQUE, law_of, plain_means, wi
 from semimarkov.symbolic.claims.hypotheses import Hypotheses, solved_for
 from semimarkov.symbolic.claims.identity import Identity
 from semimarkov.symbolic.claims.start_calls import Measured
+from semimarkov.symbolic.claims.steps import with_steps
 from semimarkov.symbolic.errors import InputError, Unsupported
 from semimarkov.symbolic.functions import Above, Expr, Variate, Within, sign_of
 from semimarkov.symbolic.modelling.law_syntax import make_law
@@ -215,7 +216,7 @@ class Sampler:
         random = Random(f"{trial} {repeat}")
         regime = self.hypotheses.regime
         read = [identity.left, identity.right, *regime.integrals, *(gap for gap, _ in regime.requirements)]
-        formulas = sympy.Tuple(*read, *(gap for gap, _ in self.hypotheses.stated))
+        formulas = with_steps([*read, *(gap for gap, _ in self.hypotheses.stated)])
         families = self._of_the_process() if self.solves_process else {}
         arbitrary = sorted({*map(law_of, formulas.atoms(Variate)), *families} - self.system.laws.keys())
         for attempt in range(_ATTEMPTS):

@@ -15,6 +15,7 @@ from semimarkov.numeric.results.estimate import Estimate
 from semimarkov.symbolic.calculus.algebra import substitute
 from semimarkov.symbolic.calculus.lowering import Divergent
 from semimarkov.symbolic.claims.start_calls import Measured
+from semimarkov.symbolic.claims.steps import steps_in
 from semimarkov.symbolic.errors import Unsupported
 from semimarkov.symbolic.functions import Above, Expectation, Expr, Greatest, Least
 from semimarkov.symbolic.printing.text import to_text
@@ -58,6 +59,8 @@ class TrialEvaluation:
         self.sample = sample
         self.program = Program(sample.laws())
         self.diverges = False
+        self._steps: dict[Expr, Expr] = {}  # their lowered values
+        self._balls: dict[int, tuple[Precise, dict[Expr, Ball]]] = {}  # of the steps, for each number of digits
         self._measured: dict[Expr, Estimate] = {}  # by the symbols that stand for the measures without a formula
 
     def lowered(self, formula: Expr) -> Expr:
@@ -69,6 +72,15 @@ class TrialEvaluation:
             self.diverges = True
             value = self._extended(formula)
             return sympy.zoo if value.has(sympy.oo, sympy.zoo, sympy.nan) and not value.args else value
+
+    def _lowered_steps(self, formulas: Sequence[Expr]) -> dict[Expr, Expr]:
+        steps = steps_in(formulas)
+        for step, value in steps.items():
+            if step not in self._steps:
+                self._steps[step] = self.lowered(value)
+            if self._steps[step] is sympy.zoo:
+                raise Unsupported("a step of the formula has no finite value")
+        return {step: self._steps[step] for step in steps}
 
     def _with_symbols(self, formula: Expr) -> Expr:
         symbols: dict[Expr, Expr] = {}
@@ -108,11 +120,16 @@ class TrialEvaluation:
         """The values, with that of the first less the second if asked, and whether they needed quadrature."""
         try:
             finite = {k: value for k, value in enumerate(map(self.lowered, formulas)) if value is not sympy.zoo}
-            numerical = any(map(depth, finite.values()))
-            arithmetic = Precise(_DIGITS_OF_QUADRATURE if numerical else _DIGITS_OF_CLOSED_FORMS)
+            steps = self._lowered_steps(formulas)
+            numerical = any(map(depth, [*finite.values(), *steps.values()]))
+            digits = _DIGITS_OF_QUADRATURE if numerical else _DIGITS_OF_CLOSED_FORMS
+            arithmetic, of_steps = self._balls.setdefault(digits, (Precise(digits), {}))
             read = arithmetic.context.mpf
             given = {s: Ball(read(str(known.value)), read(str(known.error))) for s, known in self._measured.items()}
-            balls = self.program.run(finite, arithmetic, given, lowered=True)
+            self.program.definitions = {step: value for step, value in steps.items() if step not in of_steps}
+            of_steps |= self.program.run({step: step for step in steps}, arithmetic, of_steps, lowered=True)
+            self.program.definitions = {}
+            balls = self.program.run(finite, arithmetic, given | of_steps, lowered=True)
             numerical |= any(known.method != "exact" for known in self._measured.values())
         except (Unsupported, ValueError):
             return None

@@ -232,6 +232,12 @@ def vanishes(total: Sum, laws: Mapping[str, Law] | None = None, assumptions: tup
     return bool(supports) and _has_form_zero(total, _Normaliser(laws, supports), assumptions)
 
 
+def in_normal_form(total: Sum, laws: Mapping[str, Law]) -> Form:
+    """The same value, as a sum of products of the independent integrals, each with the factor outside them."""
+    normaliser = _Normaliser(laws)
+    return _add(normaliser.with_moments(key, outside) for key, outside in normaliser.of_sum(total).items())
+
+
 def _has_form_zero(total: Sum, normaliser: _Normaliser, assumptions: tuple[Affine, ...]) -> bool:
     form = normaliser.of_sum(_without_denominators(total))
     form = _add(normaliser.with_moments(key, outside) for key, outside in form.items())

@@ -4,19 +4,24 @@ Each mean, integral and condition becomes a symbol with the sign that it is sure
 negative is not negative, and so on. If sympy cannot then see the sign, the numerator is expanded, and each product of
 symbols is taken as a variable of its own. That makes the formula and the known inequalities linear, and `implies`
 decides. Both steps only forget relations between quantities, so a sign that is found holds for the formula itself.
+
+Before that, and alone for a long formula, the sign is read off its structure: sums, products and powers of what is
+positive are positive, and so is 1 less a chance or a transform such as E exp(−sβ).
 """
 
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
+from typing import Literal, TypeAlias
 
 import sympy
 
 from semimarkov.symbolic.calculus.affine import Affine, coordinate, running
-from semimarkov.symbolic.calculus.algebra import as_fraction, expanded_terms
+from semimarkov.symbolic.calculus.algebra import as_fraction, expanded_terms, is_natural, written_size
 from semimarkov.symbolic.calculus.reading import OPAQUE, law_of
 from semimarkov.symbolic.calculus.regions import implies
 from semimarkov.symbolic.functions import (
     Above,
+    Cdf,
     Expectation,
     Expr,
     Greatest,
@@ -30,8 +35,12 @@ from semimarkov.symbolic.functions import (
     Within,
 )
 from semimarkov.symbolic.modelling.laws import Law
+from semimarkov.symbolic.rational import is_operation, operations_and_atoms
+
+Evident: TypeAlias = Literal["positive", "nonnegative"] | None
 
 _MOST_OPERATIONS = 150  # in a formula that is expanded to be compared with the known inequalities
+_LONGEST = 1_500  # parts of a formula of whose sign sympy is asked; it reads a shared part each time that it is used
 _HIGHEST_POWER = 4  # of a sum that is expanded; a higher one makes too many terms
 _SLIVER = Fraction(1, 10**30)  # a form is positive if it is at least this multiple of a positive one
 
@@ -50,29 +59,93 @@ class Facts:
         self.laws = laws or {}
         self.overlapping = overlapping
         self._stand_ins: dict[Expr, Expr] = {}
+        self._evident: dict[Expr, Evident] = {}
         self._monomials: dict[Expr, Affine] = {}
         self._strict = [Affine((), 1)]  # the forms that are above zero
         self._weak: list[Affine] = []  # and those that are not below
         for expression, strict in self.known:
-            form = self._linear(expression)
+            form = self._linear(expression) if written_size(expression) <= _LONGEST else None
             if form is not None and form.items:
                 self._assume(form, strict)
 
+    def evident_sign(self, expression: Expr) -> Evident:
+        """What the structure shows. Each shared part is looked at once."""
+        if expression not in self._evident:
+            for node in operations_and_atoms([expression]):
+                if node not in self._evident:
+                    self._evident[node] = self._from_operands(node)
+        return self._evident[expression]
+
+    def _from_operands(self, node: Expr) -> Evident:
+        if not is_operation(node):
+            symbol = self._abstract(node)
+            return "positive" if symbol.is_positive else "nonnegative" if symbol.is_nonnegative else None
+        signs = [self._evident[part] for part in node.args]
+        if isinstance(node, sympy.Pow):
+            return signs[0] if signs[0] == "positive" or node.exp.is_positive else None
+        if None in signs:
+            return self._of_difference(node) if node.is_Add else None
+        is_positive = "positive" in signs if node.is_Add else "nonnegative" not in signs
+        return "positive" if is_positive else "nonnegative"
+
+    def _of_difference(self, total: Expr) -> Evident:
+        """c + (what is not negative) − Σ cᵢ·xᵢ, where each xᵢ is between 0 and 1, and c ≥ Σ cᵢ."""
+        room, terms = total.as_coeff_Add()
+        signs = []
+        for term in sympy.Add.make_args(terms):
+            factor, rest = term.as_coeff_Mul()
+            signs.append(self._complement(rest) if factor.is_negative else self.evident_sign(term))
+            room += factor if factor.is_negative else 0
+        if None in signs or room.is_negative:
+            return None
+        return "positive" if room.is_positive or "positive" in signs else "nonnegative"
+
+    def _complement(self, node: Expr) -> Evident:
+        """The sign of 1 − x, if x is evidently between 0 and 1."""
+        if isinstance(node, sympy.exp):
+            return self.evident_sign(sympy.factor_terms(-node.args[0]))
+        if isinstance(node, Above | Sf | Cdf):
+            return "nonnegative"
+        if isinstance(node, Expectation) or (isinstance(node, sympy.Pow) and is_natural(node.exp)):
+            return self._complement(node.args[0])
+        if isinstance(node, sympy.Integral) and len(node.limits) == 1 and node.limits[0][1:] == (0, sympy.oo):
+            densities = (f for f in sympy.Mul.make_args(node.function) if isinstance(f, Pdf))
+            density = next((f for f in densities if f.args[1] == node.variables[0]), None)
+            return None if density is None else self._complement(node.function / density)
+        if node.is_Mul:
+            signs = [self._complement(factor) for factor in node.args]
+            return None if None in signs else "positive" if "positive" in signs else "nonnegative"
+        if node.is_Symbol and node.is_nonnegative and self.known:
+            return "positive" if self._follows(1 - node, strict=True) else None
+        return None
+
+    def _follows(self, expression: Expr, strict: bool) -> bool:
+        """Whether the known inequalities give the sign."""
+        if not self.known or (form := self._linear(expression)) is None:
+            return False
+        if not strict:
+            return self._implied(form)
+        return any(self._implied(form - positive.scaled(_SLIVER)) for positive in self._strict)
+
     def is_positive(self, expression: Expr) -> bool:
+        if self.evident_sign(expression) == "positive":
+            return True
+        if written_size(expression) > _LONGEST:
+            return False
         if self._abstract(expression).is_positive:
             return True
         if expression.is_Mul and all(map(self.is_positive, expression.args)):
             return True
         if isinstance(expression, sympy.Pow) and self.is_positive(expression.base):
             return True
-        form = self._linear(expression) if self.known else None
-        return form is not None and any(self._implied(form - strict.scaled(_SLIVER)) for strict in self._strict)
+        return self._follows(expression, strict=True)
 
     def is_nonnegative(self, expression: Expr) -> bool:
-        if self._abstract(expression).is_nonnegative:
+        if self.evident_sign(expression) is not None:
             return True
-        form = self._linear(expression) if self.known else None
-        return form is not None and self._implied(form)
+        if written_size(expression) > _LONGEST:
+            return False
+        return bool(self._abstract(expression).is_nonnegative) or self._follows(expression, strict=False)
 
     def sign(self, expression: Expr) -> int | None:
         if expression == 0:

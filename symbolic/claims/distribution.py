@@ -12,6 +12,7 @@ from semimarkov.symbolic.claims.claim import Claim, statements
 from semimarkov.symbolic.claims.identity import Identity
 from semimarkov.symbolic.claims.kernel_calls import KernelCalls, state_named
 from semimarkov.symbolic.claims.problems import Problem
+from semimarkov.symbolic.claims.steps import steps_in
 from semimarkov.symbolic.conditions import in_a_row
 from semimarkov.symbolic.errors import InputError, Undefined, located, shorten
 from semimarkov.symbolic.functions import Code, Density, Expr
@@ -31,6 +32,7 @@ class DistributionProblem(Problem):
         if not recurrent:
             raise Undefined("the system comes to a stop, so there is no stationary distribution")
         stated: dict[StateName, Expr] = {}
+        self.reader.use_steps()
         for name, node in statements(claim).items():
             with located(f"{key}.{shorten(name)[1:-1]}"):
                 stated[state_named(self.process, name)] = self.reader.read(node, [])
@@ -38,7 +40,7 @@ class DistributionProblem(Problem):
             raise InputError(f"no value is given for {shorten(in_a_row(missing))[1:-1]}", key)
         self.stated = {state: self.reader.with_measures(value) for state, value in stated.items()}
         self.masses = [
-            Identity(Equation(self.system, str(state), value, value), value, value)
+            Identity(Equation(self.system, str(state), value, value, steps_in([value])), value, value)
             for state, value in self.stated.items()
         ]
 

@@ -6,7 +6,9 @@ from typing import TypeAlias
 
 import sympy
 
+from semimarkov.symbolic.abbreviations import Abbreviations, written_out
 from semimarkov.symbolic.claims.claim import Context
+from semimarkov.symbolic.claims.steps import Steps, without_steps
 from semimarkov.symbolic.claims.variant_names import VariantNames
 from semimarkov.symbolic.errors import InputError, unknown
 from semimarkov.symbolic.functions import Expr, Time, Variate, time_symbol
@@ -25,6 +27,7 @@ class Environment:
 
     `times` are the free times. `support` is the range of the states that have been read; whoever starts on a new
     statement resets it. Every divisor and integral is entered in the regime as it is read, before sympy can cancel it.
+    Long formulas are written out, unless someone has set `steps`.
     """
 
     def __init__(self, context: Context, regime: Regime) -> None:
@@ -42,16 +45,28 @@ class Environment:
         self.names_read: set[str] = set()
         self.reads_process = False
         self.reads_long_run = False
+        self.steps: Steps | None = None
 
     def value(self, node: Node, names: Names) -> Expr:
-        calls = {name: partial(_call, function, names) for name, function in self.functions.items()}
+        calls = {name: partial(self._call, function, names) for name, function in self.functions.items()}
         node = self.variants.as_names(node)
         self.names_read.update(self.variants.known[n][0].name for n in node.names() if n in self.variants.known)
         return exact(node, names, calls, self.require)
 
+    def _call(self, function: Function, names: Names, call: Node) -> Expr:
+        if self.steps is None:
+            return function(call, names)
+        read = {name: names.get(name) for name in call.names()}
+        whole = {name: without_steps(value) for name, value in read.items() if isinstance(value, sympy.Expr)}
+        return self.derived(function(call, {**names, **whole}))
+
+    def derived(self, formula: Expr, definitions: Abbreviations | None = None) -> Expr:
+        """A formula of a solver, as a claim reads it."""
+        return self.steps.folded(formula, definitions) if self.steps else written_out(formula, definitions or {})
+
     def require(self, expression: Expr, relation: str) -> None:
         """Note that an expression must be "!=", ">" or ">=" zero."""
-        self._regime.require(expression, relation)
+        self._regime.require(self.steps.outside_functions(expression) if self.steps else expression, relation)
 
     def require_finite(self, integral: Expr) -> None:
         self._regime.integrals[integral] = None
@@ -82,10 +97,6 @@ class Environment:
             number += 1
             name = f"{wanted}_{number}"
         return name
-
-
-def _call(function: Function, names: Names, call: Node) -> Expr:
-    return function(call, names)
 
 
 def check_arguments(call: Node, counts: Collection[int], usage: str) -> None:

@@ -12,6 +12,9 @@ these arguments that works:
 4. As 1, for each order of the free times in turn. The boundaries between the orders have measure zero.
 5. It is zero once the model's laws are put in. Only this proof is limited to those laws.
 
+A formula in steps is not written out if that can be avoided. Its means and integrals are rewritten one by one, as in 1,
+2 and 5, and `semimarkov.symbolic.calculus.circuit` compares the two sides step by step.
+
 Every argument is sufficient and none is necessary, so a failure says nothing about the claim. The steps divide and
 cancel freely; `semimarkov.numeric.claims.judge` makes sure that both sides have a value.
 """
@@ -24,12 +27,14 @@ from typing import NamedTuple
 
 import sympy
 
+from semimarkov.symbolic.abbreviations import Abbreviations, replaced, written_out
 from semimarkov.symbolic.ageing.standard_form import in_standard_form
 from semimarkov.symbolic.calculus.affine import Affine, OutsideCalculus
-from semimarkov.symbolic.calculus.algebra import as_fraction, is_zero, substitute
-from semimarkov.symbolic.calculus.convergence import Convergence, Sign, convergence
+from semimarkov.symbolic.calculus.algebra import as_fraction, is_zero, substitute, written_size
+from semimarkov.symbolic.calculus.circuit import Circuit
+from semimarkov.symbolic.calculus.convergence import Convergence, Sign, convergence, evident_sign
 from semimarkov.symbolic.calculus.lowering import Divergent, Lowering, explicit
-from semimarkov.symbolic.calculus.normal_form import as_mean, vanishes
+from semimarkov.symbolic.calculus.normal_form import as_mean, in_normal_form, vanishes
 from semimarkov.symbolic.calculus.reading import OPAQUE, read_node
 from semimarkov.symbolic.calculus.rules import Log, simplify
 from semimarkov.symbolic.calculus.signs import Facts
@@ -37,12 +42,17 @@ from semimarkov.symbolic.calculus.terms import Sum
 from semimarkov.symbolic.calculus.writing import Writer, spare_names
 from semimarkov.symbolic.checker import GIVEN_LAWS
 from semimarkov.symbolic.claims.hypotheses import Hypotheses, solved_for
-from semimarkov.symbolic.functions import Expr, Greatest, Least, Pdf, Sf, Tail, Time, Within
+from semimarkov.symbolic.claims.steps import length_without_steps, steps_in
+from semimarkov.symbolic.functions import Above, Expr, Greatest, Least, Pdf, Sf, Tail, Time, Variate, Within
 from semimarkov.symbolic.modelling.laws import Law
+from semimarkov.symbolic.rational import atoms_of
 from semimarkov.symbolic.results import Equation, ProofStep
 
 _MOST_PASSES = 3  # a settled condition may let a rule apply again; more passes trade time for a few more proofs
 _MOST_SPLITS = 4  # nested; each doubles the number of cases
+_LONGEST_WRITTEN_OUT = 20_000  # operations; a longer formula is tried only in its steps, as sympy would take minutes
+_LONGEST_SHOWN = 3_000  # parts of a formula, or of all its steps, that a proof prints: about two pages
+_STEP_BY_STEP = ProofStep("compare the two sides step by step, as rational functions", sympy.S.Zero)
 
 
 @dataclass(frozen=True)
@@ -64,11 +74,18 @@ class Argument(NamedTuple):
     uses_laws: bool
 
 
+def almost_everywhere(expression: Expr, times: Sequence[Expr]) -> Expr:
+    """Let conditions on free times be split ranges, for which the boundary does not count."""
+    steps = (step for step in expression.atoms(Above) if step.free_symbols.intersection(times))
+    return expression.xreplace({s: Within(s.args[0], 0) for s in steps if not s.atoms(Variate)})
+
+
 def _outermost(expression: Expr) -> list[Expr]:
     """The means, integrals and functions of laws that stand inside no other."""
-    if isinstance(expression, OPAQUE):
-        return [expression]
-    return list(dict.fromkeys(node for arg in expression.args for node in _outermost(arg)))
+    found = []
+    for atom in atoms_of([expression]):
+        found += [atom] if isinstance(atom, OPAQUE) else [node for arg in atom.args for node in _outermost(arg)]
+    return list(dict.fromkeys(found))
 
 
 def _integral_of_hazard(node: Expr) -> Expr | None:
@@ -101,7 +118,7 @@ def _rewritten(expression: Expr, write: Writer, steps: list[ProofStep]) -> Expr:
             replacements[node] = value
             if not isinstance(value, Tail) or value.as_mean() != node:
                 steps.append(ProofStep("; ".join(rule for rule, _ in log) or "by definition", value, node))
-    return expression.xreplace(replacements)
+    return replaced(expression, replacements)
 
 
 def prove_identity(identity: Identity, laws: Mapping[str, Law], hypotheses: Hypotheses) -> Argument | None:
@@ -109,11 +126,19 @@ def prove_identity(identity: Identity, laws: Mapping[str, Law], hypotheses: Hypo
 
     The model's laws are looked at only if there is no proof without them.
     """
-    stated = identity.shown.left, identity.shown.right
+    stated = identity.shown.left, identity.shown.short
     sides = zip(stated, (identity.left, identity.right), strict=True)
     steps = [ProofStep(identity.substitution, new, old) for old, new in sides if new != old]
     steps += [ProofStep("by hypothesis", value, unknown) for unknown, value in hypotheses.solved.items()]
-    difference = hypotheses.applied((identity.left - identity.right) * identity.support)
+    difference = identity.left - identity.right
+    if named := steps_in([identity.left]) | steps_in([identity.right]):
+        steps += _listed(named)
+        if (argument := _InSteps(difference, named, identity.times).proof(laws, hypotheses)) is not None:
+            return Argument([*steps, *argument.steps], argument.uses_laws)
+        if length_without_steps(difference, named) > _LONGEST_WRITTEN_OUT:
+            return None
+        difference = almost_everywhere(written_out(difference, named), identity.times)
+    difference = hypotheses.applied(difference * identity.support)
     write = Writer(reserved={symbol.name for symbol in difference.free_symbols}, plain=True)
 
     def plainly(gap: Expr) -> Expr:
@@ -138,17 +163,75 @@ def prove_identity(identity: Identity, laws: Mapping[str, Law], hypotheses: Hypo
     return None if last is None else Argument([*steps, *last], True)
 
 
+def _listed(named: Abbreviations) -> list[ProofStep]:
+    if sum(map(written_size, named.values())) > _LONGEST_SHOWN:
+        return []
+    return [ProofStep("where", value, step) for step, value in named.items()]
+
+
+class _InSteps:
+    """The proof that a `difference` is zero, whose steps have the values in `named`."""
+
+    def __init__(self, difference: Expr, named: Abbreviations, times: Sequence[Expr]) -> None:
+        self.difference, self.named = difference, named
+        atoms = (atom for atom in atoms_of([*named.values(), difference]) if atom not in named)
+        self.values = {atom: almost_everywhere(atom, times) for atom in atoms}  # each atom as it is now written
+        names = {symbol.name for atom in self.values for symbol in atom.free_symbols}
+        self.write = Writer(reserved=names, plain=True)
+
+    def proof(self, laws: Mapping[str, Law], hypotheses: Hypotheses) -> Argument | None:
+        if self._is_zero(self.values):
+            return Argument([_STEP_BY_STEP], False)
+        steps: list[ProofStep] = []
+        facts = hypotheses.facts(lambda gap: _rewritten(gap, self.write, []))
+        for atom, value in self.values.items():
+            rewritten = _rewritten(in_standard_form(hypotheses.applied(value)), self.write, steps)
+            self.values[atom] = facts.decided(hypotheses.applied(rewritten))
+        if self._is_zero(self.values):
+            return Argument([*steps, _STEP_BY_STEP], False)
+        if (last := self._with("write as a mean over the densities", partial(self._normal, {}))) is not None:
+            return Argument([*steps, *last], False)
+        if not laws:
+            return None
+        lower = Lowering(laws, sign=partial(hypotheses.sign, hypotheses.facts()))
+        with suppress(Divergent):
+            for put_in in (partial(self._normal, laws), lambda node: explicit(lower(node), laws)):
+                if (last := self._with("put in the model's laws", put_in)) is not None:
+                    return Argument([*steps, *last], True)
+        return None
+
+    def _normal(self, laws: Mapping[str, Law], node: Expr) -> Expr:
+        with suppress(OutsideCalculus):
+            if not laws or _converges(node, laws, evident_sign):
+                terms = []
+                for integrals, outside in in_normal_form(Sum.constant(node), laws).items():
+                    powers = (self.write(Sum([(integral, sympy.S.One)])) ** k for integral, k in integrals)
+                    terms.append(sympy.Mul(self.write(outside), *powers))
+                return sympy.Add(*terms)
+        return node
+
+    def _with(self, rule: str, rewrite: Callable[[Expr], Expr]) -> list[ProofStep] | None:
+        nodes = dict.fromkeys(node for value in self.values.values() for node in _outermost(value))
+        changes = {node: value for node in nodes if (value := rewrite(node)) != node}
+        if changes and self._is_zero({atom: replaced(value, changes) for atom, value in self.values.items()}):
+            return [*(ProofStep(rule, value, node) for node, value in changes.items()), _STEP_BY_STEP]
+        return None
+
+    def _is_zero(self, values: Mapping[Expr, Expr]) -> bool:
+        return Circuit(self.difference, self.named, values).is_zero()
+
+
 def _reduced(rest: Expr, write: Writer, steps: list[ProofStep], settle: Callable[[Expr], Expr]) -> Expr:
     """The numerator of a difference, with its means and integrals simplified and its conditions settled."""
     for _ in range(_MOST_PASSES):
         before = rest
         rewritten = _rewritten(rest, write, steps)
-        if (settled := settle(rewritten)) != rewritten:
+        if (settled := settle(rewritten)) != rewritten and written_size(settled) <= _LONGEST_SHOWN:
             steps.append(ProofStep("by the conditions, the difference of the two sides is", settled))
         rest, _ = as_fraction(settled)
         if rest == before:
             break
-    if rest != 0:
+    if rest != 0 and written_size(rest) <= _LONGEST_SHOWN:
         steps.append(ProofStep("over a common denominator, the difference of the two sides is", rest))
     return rest
 
@@ -207,16 +290,16 @@ def _slacks(hypotheses: Hypotheses, rest: Expr) -> Iterator[tuple[Expr, Expr]]:
 
 
 def _for_given_laws(rest: Expr, laws: Mapping[str, Law], hypotheses: Hypotheses) -> list[ProofStep] | None:
-    def written_out(gap: Expr) -> Expr:
+    def with_laws(gap: Expr) -> Expr:
         return explicit(Lowering(laws)(gap), laws)
 
     try:
-        facts = hypotheses.facts(written_out)
+        facts = hypotheses.facts(with_laws)
         lower = Lowering(laws, sign=partial(hypotheses.sign, facts))
         holds = False
         with suppress(OutsideCalculus):
             if _converges(rest, laws, lower.sign):
-                holds = vanishes(Sum.constant(rest), laws, hypotheses.forms(written_out))
+                holds = vanishes(Sum.constant(rest), laws, hypotheses.forms(with_laws))
         values = {node: explicit(lower(node), laws) for node in _outermost(rest)}
         holds = holds or _cancels(facts.decided(rest.xreplace(values)))
     except Divergent:

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import sympy
 
-from semimarkov.symbolic.abbreviations import written_out
 from semimarkov.symbolic.calculus.algebra import substitute
 from semimarkov.symbolic.claims.environment import Environment, Function, Names, check_arguments
 from semimarkov.symbolic.errors import unknown
@@ -62,12 +61,12 @@ class MergingCalls:
         check_arguments(call, [2], _USAGE)
         (source,) = self._classes(call.args[:1])
         (target,) = self._classes(call.args[1:], self._merged.absorbing)
-        return written_out(sympy.S(self._merged.transition(source, target)), self._merged.definitions)
+        return self.environment.derived(sympy.S(self._merged.transition(source, target)), self._merged.definitions)
 
     def _mean_sojourn(self, call: Node, names: Names) -> Expr:
         check_arguments(call, [1], _USAGE)
         (name,) = self._classes(call.args)
-        return written_out(sympy.S(self._merged.mean_sojourn(name)), self._merged.definitions)
+        return self.environment.derived(sympy.S(self._merged.mean_sojourn(name)), self._merged.definitions)
 
     def _sojourn_survival(self, call: Node, names: Names) -> Expr:
         check_arguments(call, [2], _USAGE)

@@ -14,11 +14,12 @@ import sympy
 from semimarkov.symbolic.calculus.signs import Facts
 from semimarkov.symbolic.claims.claim import Claim, context_of, hypotheses, statements
 from semimarkov.symbolic.claims.hypotheses import Hypotheses, Relation
-from semimarkov.symbolic.claims.identity import Identity, prove_identity
+from semimarkov.symbolic.claims.identity import Identity, almost_everywhere, prove_identity
 from semimarkov.symbolic.claims.reader import Reader
+from semimarkov.symbolic.claims.steps import steps_in, without_steps
 from semimarkov.symbolic.conditions import Condition, against_zero
 from semimarkov.symbolic.errors import located
-from semimarkov.symbolic.functions import Above, Expr, Variate, Within
+from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.ledger import conditions_of, require_chances
 from semimarkov.symbolic.modelling.laws import Deterministic, Law
 from semimarkov.symbolic.printing.legend import listed
@@ -48,7 +49,7 @@ class Problem(ABC):
     @cached_property
     def hypotheses(self) -> Hypotheses:
         """To be asked for only once the whole claim is read."""
-        relations = [Relation(self.reader.with_measures(gap), kind) for gap, kind in self._assumed]
+        relations = [Relation(without_steps(self.reader.with_measures(gap)), kind) for gap, kind in self._assumed]
         if self.reader.reads_process:
             require_chances(self.regime)
         return Hypotheses(self.regime, relations)
@@ -95,7 +96,7 @@ class Problem(ABC):
         return special and self.reader.reads_process
 
     def _opening(self, identity: Identity) -> list[ProofStep]:
-        return [ProofStep("the claim is", identity.shown.right, identity.shown.left)]
+        return [ProofStep("the claim is", identity.shown.short, identity.shown.left)]
 
 
 class FormulaProblem(Problem):
@@ -103,6 +104,7 @@ class FormulaProblem(Problem):
         super().__init__(claim, regime)
         self._stated: dict[str, list[Expr]] = {}  # the two sides of each equality, with the measures by name
         self._supports: dict[str, Expr] = {}
+        self.reader.use_steps()
         with located(f"{claim.key}.formula"):
             for name, node in statements(claim).items():
                 self.reader.support = sympy.S.One
@@ -113,10 +115,9 @@ class FormulaProblem(Problem):
     def identities(self) -> Iterator[Identity]:
         times = self.reader.times
         for (name, stated), sides in zip(self._stated.items(), self._sides, strict=True):
-            shown = Equation(
-                self.system, name, _almost_everywhere(stated[0], times), _almost_everywhere(stated[1], times)
-            )
-            left, right = (_almost_everywhere(side, times) for side in sides)
+            left, right = (almost_everywhere(side, times) for side in stated)
+            shown = Equation(self.system, name, left, right, steps_in(stated))
+            left, right = (almost_everywhere(side, times) for side in sides)
             yield Identity(shown, left, right, times, self._supports[name])
 
     def _ranges(self) -> Iterator[Condition]:
@@ -129,9 +130,3 @@ class FormulaProblem(Problem):
         names = self.reader.scope(laws=False).names
         if times := [time for time in self.reader.times if time.name in names]:
             yield Condition("times", ("almost all positive ", *listed(times)))
-
-
-def _almost_everywhere(expression: Expr, times: Sequence[Expr]) -> Expr:
-    """Let conditions on free times be split ranges, for which the boundary does not count."""
-    steps = (step for step in expression.atoms(Above) if step.free_symbols.intersection(times))
-    return expression.xreplace({s: Within(s.args[0], 0) for s in steps if not s.atoms(Variate)})

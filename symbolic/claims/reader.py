@@ -3,12 +3,12 @@
 Its functions are in `law_calls`, `process_calls`, `kernel_calls`, `start_calls` and `merging_calls`.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 
 import sympy
 
-from semimarkov.symbolic.abbreviations import written_out
+from semimarkov.symbolic.abbreviations import replaced
 from semimarkov.symbolic.claims.claim import Context, abbreviations
 from semimarkov.symbolic.claims.environment import Environment, Function, Names
 from semimarkov.symbolic.claims.hypotheses import Relation
@@ -17,6 +17,7 @@ from semimarkov.symbolic.claims.law_calls import LawCalls
 from semimarkov.symbolic.claims.merging_calls import MergingCalls
 from semimarkov.symbolic.claims.process_calls import ProcessCalls
 from semimarkov.symbolic.claims.start_calls import StartCalls
+from semimarkov.symbolic.claims.steps import LONGEST_WRITTEN, Steps
 from semimarkov.symbolic.errors import InputError, Undefined, Unsolved, Unsupported, located
 from semimarkov.symbolic.functions import Auxiliary, Expr, Time, Variate, name_of
 from semimarkov.symbolic.measures import derive_measures
@@ -71,15 +72,24 @@ class Reader(Environment):
                 needed.update(definition.names())
         return {name: definition for name, definition in self.abbreviations.items() if name in needed}
 
+    def use_steps(self) -> None:
+        """From now on, keep a long formula in steps."""
+        self.steps = Steps(self.times, {*self.names, *self.abbreviations, *self.context.for_all})
+
     def read(self, node: Node, times: Sequence[Expr]) -> Expr:
         """An expression in the given free times."""
         names = self.names | {name_of(time): time for time in times}
         self.names_read.update(node.names())
-        for name, definition in self.needed_by([node]).items():
+        needed = self.needed_by([node])
+        steps = self.steps if _length(node, needed) > LONGEST_WRITTEN else None
+        for name, definition in needed.items():
             self.names_read.update(definition.names())
             with located(f"{self.context.key}.let.{name}"):
-                names[name] = self.value(definition, names)
+                value = self.value(definition, names)
+                names[name] = steps.named(value, name) if steps else value
         value = self.value(node, names)
+        if self.steps:
+            value = self.steps.outside_functions(value)
         self.law_calls.require_one_law(value)
         for symbol in value.free_symbols:
             if isinstance(symbol, Variate):
@@ -107,8 +117,23 @@ class Reader(Environment):
             for name in sorted(names):
                 if name in formulas.missing:
                     raise _no_formula(name, formulas.missing[name])
-            self._formulas |= {Auxiliary(n): written_out(formulas.values[n], formulas.definitions) for n in names}
-        return self.start_calls.with_formulas(expression.xreplace(self._formulas))
+            self._formulas |= {Auxiliary(n): self.derived(formulas.values[n], formulas.definitions) for n in names}
+        value = self.start_calls.with_formulas(replaced(expression, self._formulas))
+        return self.steps.outside_functions(value) if self.steps else value
+
+
+def _length(node: Node, abbreviations: Mapping[str, Node]) -> int:
+    """The operands and operations of an expression with its abbreviations written out."""
+    lengths: dict[str, int] = {}
+
+    def of(part: Node) -> int:
+        if part.kind == "name":
+            return lengths.get(part.name, 1)
+        return 1 if part.kind == "call" else 1 + sum(map(of, part.args))
+
+    for name, definition in abbreviations.items():
+        lengths[name] = of(definition)
+    return of(node)
 
 
 def _holds_failure_time(node: Node) -> bool:

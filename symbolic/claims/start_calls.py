@@ -9,6 +9,7 @@ from functools import cached_property
 
 import sympy
 
+from semimarkov.symbolic.abbreviations import distinct_parts, replaced
 from semimarkov.symbolic.calculus.algebra import substitute
 from semimarkov.symbolic.calculus.reading import OPAQUE
 from semimarkov.symbolic.claims.environment import Environment, Function, Names, check_arguments
@@ -136,7 +137,7 @@ class StartCalls:
     def of_a_measure(self, call: Node) -> Expr:
         """The value of a call in one of the model's own measures. The built-in mean time needs a formula."""
         if call == MEAN_TIME_TO_FAILURE:
-            return self._history.formula(call)
+            return self.environment.derived(self._history.formula(call))
         if call.name in PASSAGES:
             return self.with_formulas(_measured(call.name, verbatim(call.args[0])))
         if call.name == MOMENT:
@@ -145,12 +146,13 @@ class StartCalls:
 
     def with_formulas(self, expression: Expr) -> Expr:
         """Put in the formula of each `Measured` quantity that has one."""
-        quantities = list(sympy.ordered(expression.atoms(Measured) | self._means))
+        inside = {part for part in distinct_parts([expression]) if isinstance(part, Measured)}
+        quantities = list(sympy.ordered(inside | self._means))
         for quantity in quantities:
             if quantity not in self._values:
                 assert isinstance(quantity, Measured)
-                self._values[quantity] = self._value(quantity)
-        return expression.xreplace({quantity: self._values[quantity] for quantity in quantities})
+                self._values[quantity] = self.environment.derived(self._value(quantity))
+        return replaced(expression, {quantity: self._values[quantity] for quantity in quantities})
 
     def _value(self, quantity: Measured) -> Expr:
         if quantity.kind not in AT_A_TIME:
