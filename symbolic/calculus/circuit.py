@@ -112,7 +112,7 @@ class Circuit:
         return base if exponent == 1 else self._gate(_Gate("power", (base,), exponent))
 
     def _chain(self, kind: Literal["sum", "product"], operands: Iterable[int]) -> int:
-        """Two at a time, in the order of the variables: so a product over all units meets one that is built in steps."""
+        """Two at a time, in the order of the variables: so a product over all units meets one built in steps."""
         total, *others = sorted(operands, key=lambda k: (self._latest[k], k))
         for other in others:
             total = self._gate(_Gate(kind, (total, other)))
@@ -217,7 +217,7 @@ class Circuit:
         return self._gate(_Gate("sum", (self._number(offset), gate))) if offset % _PRIME else gate
 
     def _are_equal(self, left: int, right: int, random: Random, most_gates: int, most_terms: int) -> bool:
-        """The first cut is at the gates that both sides read. It is lowered until they agree with those as variables."""
+        """The cut begins at the gates that both sides read, and is lowered until they agree with it as variables."""
         if left == right:
             return True
         opened, cut = self._up_to_shared_gates(left, right, most_gates)

@@ -108,14 +108,14 @@ class Facts:
             return "nonnegative"
         if isinstance(node, Expectation) or (isinstance(node, sympy.Pow) and is_natural(node.exp)):
             return self._complement(node.args[0])
-        if isinstance(node, sympy.Integral) and len(node.limits) == 1 and node.limits[0][1:] == (0, sympy.oo):
-            densities = (f for f in sympy.Mul.make_args(node.function) if isinstance(f, Pdf))
-            density = next((f for f in densities if f.args[1] == node.variables[0]), None)
-            return None if density is None else self._complement(node.function / density)
+        if isinstance(node, sympy.Integral) and len(node.limits) == 1:
+            t, *ends = node.limits[0]
+            densities = [f for f in sympy.Mul.make_args(node.function) if isinstance(f, Pdf) and f.args[1] == t]
+            return self._complement(node.function / densities[0]) if densities and ends == [0, sympy.oo] else None
         if node.is_Mul:
             signs = [self._complement(factor) for factor in node.args]
             return None if None in signs else "positive" if "positive" in signs else "nonnegative"
-        if node.is_Symbol and node.is_nonnegative and self.known:
+        if type(node) is sympy.Symbol and node.is_nonnegative:
             return "positive" if self._follows(1 - node, strict=True) else None
         return None
 

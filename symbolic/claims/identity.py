@@ -82,7 +82,7 @@ def almost_everywhere(expression: Expr, times: Sequence[Expr]) -> Expr:
 
 def _outermost(expression: Expr) -> list[Expr]:
     """The means, integrals and functions of laws that stand inside no other."""
-    found = []
+    found: list[Expr] = []
     for atom in atoms_of([expression]):
         found += [atom] if isinstance(atom, OPAQUE) else [node for arg in atom.args for node in _outermost(arg)]
     return list(dict.fromkeys(found))

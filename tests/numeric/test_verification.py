@@ -115,7 +115,7 @@ def test_what_has_no_value_or_only_agrees_numerically_is_undecided(formula):
 
 
 def test_a_time_limit_ends_in_undecided():
-    power = "(E(alpha) + E(beta) + E(alpha^2) + E(beta^2) + lambda + k{})^300"
+    power = "E((alpha + beta + lambda + k{})^300)"
     claim = Claim(formula=f"{power.format('')} == {power.format(' + (k + 1)^2 - k^2 - 2*k - 1')}", general=True)
     result = verify(UNIT, claim, time_limit=0.3)[0]
     assert result.verdict == "undecided"
