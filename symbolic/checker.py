@@ -11,15 +11,24 @@ only for integrals that converge, so that is checked first. The check does not s
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from semimarkov.symbolic.abbreviations import Abbreviations, written_out
 from semimarkov.symbolic.calculus.convergence import Convergence, convergence
-from semimarkov.symbolic.calculus.normal_form import vanishes
+from semimarkov.symbolic.calculus.normal_form import triangulate, vanishes
 from semimarkov.symbolic.calculus.rules import Log, converges, insert_laws, simplify
 from semimarkov.symbolic.calculus.terms import Sum
+from semimarkov.symbolic.calculus.transforms import all_vanish, for_reading, in_transforms
+from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.modelling.laws import Law
 from semimarkov.symbolic.process.kernel import Kernel, State
+from semimarkov.symbolic.rational import TooLong
 
 NORMAL_FORM = "write every term as a mean over the densities, and compare the integrands"
+IN_TRANSFORMS = "integrate over the times of the exponential clocks"
+CONSTANTS = "put in the constants, and cancel"
 GIVEN_LAWS = "put in the model's laws, integrate, and compare"
+
+_MOST_TERMS = 20_000  # of a constant when it is multiplied out; with longer ones the check takes many seconds
+_MOST_CONSTANTS_WRITTEN_OUT = 4  # for the normal form, whose time grows exponentially with their number
 
 
 @dataclass(frozen=True)
@@ -55,28 +64,71 @@ def _is_finite(total: Sum, laws: Mapping[str, Law]) -> bool:
     return all(converges(term) for term, _ in total) and convergence(total, laws) is Convergence.CERTAIN
 
 
+def _reduce_in_transforms(
+    differences: Mapping[State, Sum], kernel: Kernel, laws: Mapping[str, Law], constants: Abbreviations
+) -> dict[State, Reduction] | None:
+    """Prove all equations together, as identities between rational functions of the rates and the transforms."""
+    assumed = kernel.race.dynamics.assumed_laws()
+    routes = [(IN_TRANSFORMS, assumed), *([(GIVEN_LAWS, laws)] if laws.keys() - assumed.keys() else [])]
+    for rule, given in routes:
+        rests = {state: in_transforms(difference, given) for state, difference in differences.items()}
+        where = Sum.where(*kernel.race.regime.assumptions)
+        coefficients = [c for rest in rests.values() for _, c in triangulate(rest * where)]
+        if all_vanish(coefficients, constants, given, _MOST_TERMS):
+            return {
+                state: Reduction(insert_laws(differences[state], assumed), _steps(rule, rest))
+                for state, rest in rests.items()
+            }
+    return None
+
+
+def _steps(rule: str, rest: Sum) -> Log:
+    left = for_reading(rest)
+    return [(rule, left), (CONSTANTS, Sum())] if left else [(rule, left)]
+
+
 def check_equations(
-    kernel: Kernel, densities: Mapping[State, Sum], laws: Mapping[str, Law] | None = None
+    kernel: Kernel,
+    densities: Mapping[State, Sum],
+    laws: Mapping[str, Law] | None = None,
+    constants: Abbreviations | None = None,
 ) -> dict[State, Reduction] | None:
     """Substitute a candidate (ρ̃ in elapsed times) into every equation; None if one is not proved.
 
-    A state that is left out has the density zero. The candidate must be integrable, but may be zero.
+    A state that is left out has the density zero. The candidate must be integrable, but may be zero. Its coefficients
+    may read the `constants`. It raises `Unsolved` if these are too long to be multiplied out.
     """
     race = kernel.race
     assumed = race.dynamics.assumed_laws()
     known = {**(laws or {}), **assumed}
     targets = {*densities, *(arrow.target for state in densities for arrow in kernel.leaving[state])}
-    proofs = {}
-    for state in kernel.states:
-        if state not in targets:
-            continue
+    differences = {}
+    for state in (state for state in kernel.states if state in targets):
         density = densities.get(state, Sum())
         support = race.support(state.position)
         mass = (density * support * race.norm(state.position)).integral(state.position.variables)
-        difference = (kernel.inflow(state, densities) - density) * support
-        if not _is_finite(mass, known) or not _is_finite(difference, known):
+        differences[state] = (kernel.inflow(state, densities) - density) * support
+        if not _is_finite(mass, known) or not _is_finite(differences[state], known):
             return None
-        if (reduction := reduce_to_zero(difference, assumed, known, kernel)) is None:
+    constants = constants or {}
+    if constants or (assumed and _has_laws_put_in(densities)):
+        try:
+            if proofs := _reduce_in_transforms(differences, kernel, known, constants):
+                return proofs
+        except TooLong:
+            raise Unsolved("its constants are too long to be checked by substitution") from None
+        if len(constants) > _MOST_CONSTANTS_WRITTEN_OUT:
+            return None
+    proofs = {}
+    for state, difference in differences.items():
+        written = Sum((term, written_out(c, constants)) for term, c in difference)
+        if (reduction := reduce_to_zero(written, assumed, known, kernel)) is None:
             return None
         proofs[state] = reduction
     return proofs
+
+
+def _has_laws_put_in(densities: Mapping[State, Sum]) -> bool:
+    """Whether it shows an exponential function, or is the law of a finite chain."""
+    terms = [term for density in densities.values() for term, _ in density]
+    return any(term.exponent for term in terms) or not any(state.position.coordinates for state in densities)

@@ -1,32 +1,35 @@
 """A whole derivation: the embedded chain of a system, its stationary law with the proof, and the measures."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from functools import partial
 
 import sympy
 
 from semimarkov.symbolic import limits
+from semimarkov.symbolic.abbreviations import Abbreviations, distinct_parts, replaced
 from semimarkov.symbolic.conditions import in_a_row, positive_expressions
 from semimarkov.symbolic.derivation_result import Derivation
 from semimarkov.symbolic.embedded_chain import solve_embedded_chain
-from semimarkov.symbolic.errors import Undefined, Unsolved, Unsupported, unknown, with_advice
-from semimarkov.symbolic.functions import Auxiliary
+from semimarkov.symbolic.errors import TooLarge, Undefined, Unsolved, Unsupported, unknown, with_advice
+from semimarkov.symbolic.functions import name_of
 from semimarkov.symbolic.ledger import conditions_of_formulas, unmet
 from semimarkov.symbolic.listed_chain import ChainLister, ChainSections, sections_of_a_kernel
 from semimarkov.symbolic.measures import Formulas, derive_measures
 from semimarkov.symbolic.modelling.built_in_measures import TIME_TO_FAILURE
 from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.modelling.ties import tie_notes
+from semimarkov.symbolic.printed_together import conditions_of_printed, printed_together
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.race import COORDINATES
 from semimarkov.symbolic.process.regime import Regime, within_regime
-from semimarkov.symbolic.results import Equation, Listing, definitions_of
+from semimarkov.symbolic.results import Listing, Proof, ProofStep, definitions_of
 from semimarkov.symbolic.sections import OF_THE_CHAIN, OF_THE_DENSITY, Selection, selection_of
-from semimarkov.symbolic.shortening.shorten import shortened
 from semimarkov.symbolic.solvers.attempts import AttemptLog
 from semimarkov.symbolic.solvers.closed_forms import solve_in_closed_form
 
 _TRY_NUMBERS = "For numbers, try evaluate or simulate."
+_ON_REQUEST = f" Up to {limits.STATE_CODES} state codes are listed if a section is asked for, as by --only states."
 _AGEING = (
     "No embedded chain is listed, because of the minimal repair of {}. Until it is made new, such a clock fires as a "
     "Poisson process in its own running time, whose mean is the cumulative hazard of its law."
@@ -75,17 +78,15 @@ class _Builder:
         """`unpinned` is the system as it was given. In the regime's, some parameters may have become numbers."""
         system, selection = self.system, self.selection
         formulas, chain = self._derive()
-        self.notes += chain.notes
         self._explain(formulas, chain)
-        solution = chain.solution if selection.wants("solution") else []
-        printed = [*formulas.values.values(), *formulas.definitions.values(), *(e.right for e in solution)]
-        conditions = conditions_of_formulas(self.regime, printed, self.names)
-        self._free_time_to_failure(formulas, unpinned)
-        short = shortened(formulas.values, self.regime, formulas.definitions)
-        measures = [
-            Equation(system, name, Auxiliary(name), sympy.S(value), short.abbreviations)
-            for name, value in short.formulas.items()
-        ]
+        self.notes += chain.notes
+        is_freed = self._free_time_to_failure(formulas, unpinned)
+        printed = printed_together(self.regime, formulas, chain)
+        measures = [measure for measure in printed.measures if not (is_freed and measure.name == TIME_TO_FAILURE)]
+        shown = [equation.short for equation in (*measures, *printed.solution, *printed.kernel)]
+        conditions = conditions_of_printed(
+            self.regime, [*shown, *printed.constants.values()], printed.abbreviations, self.names
+        )
         self.notes += [*system.remarks, *tie_notes(self.regime.ties), *unmet(conditions, system)]
         return Derivation(
             _system=system,
@@ -95,20 +96,21 @@ class _Builder:
             transitions=Listing(system, tuple(chain.transitions)),
             sojourn_times=Listing(system, tuple(chain.sojourn_times)),
             equations=Listing(system, tuple(chain.equations), _braced=True),
-            solution=Listing(system, tuple(solution), _braced=True),
-            series=Listing(system, tuple(chain.series if selection.wants("series") else ()), _braced=True),
-            proof=Listing(system, tuple(chain.proofs if selection.wants("proof") else ())),
-            definitions=definitions_of(system, short.abbreviations),
-            measures=Listing(system, tuple(measures)),
+            solution=Listing(system, tuple(printed.solution), _braced=True),
+            series=Listing(system, tuple(chain.series), _braced=True),
+            proof=Listing(system, tuple(_with_constants(proof, printed.constants) for proof in chain.proofs)),
+            definitions=definitions_of(system, printed.abbreviations),
+            measures=Listing(system, tuple(printed.measures)),
             conditions=positive_expressions(conditions),
             notes=tuple(self.notes),
             solver=formulas.solver if formulas.parts else chain.method,
             _norms=Listing(system, tuple(chain.norms)),
             assumptions=conditions,
             attempts=self.log.attempts(),
-            kernel=Listing(system, tuple(chain.kernel)),
+            kernel=Listing(system, tuple(printed.kernel)),
             embedded_matrix=chain.matrix,
             _density_solver=chain.method,
+            _constants=tuple(printed.constants.values()),
             _selection=selection,
         )
 
@@ -122,8 +124,15 @@ class _Builder:
             return formulas, sections_of_a_kernel(self.regime, self.selection, has_a_law)
         if ageing := Dynamics(self.system).ageing:
             return self._measures(), ChainSections(notes=[_AGEING.format(in_a_row(ageing))])
-        lister = ChainLister(self.regime, self.coordinates, self.keep, self.log)
         formulas = self._measures()
+        is_brief = self.selection.is_whole and bool(formulas.values) and not formulas.unsolved
+        try:
+            lister = ChainLister(self.regime, self.coordinates, self.keep, self.log, is_brief)
+        except TooLarge as reason:
+            if not formulas.values:
+                raise
+            advice = _ON_REQUEST if is_brief else ""
+            return formulas, ChainSections(notes=[f"The chain is not listed: {reason}.{advice}"])
         return formulas, lister.sections(self.selection, formulas)
 
     def _measures(self) -> Formulas:
@@ -151,35 +160,43 @@ class _Builder:
         if direct.parts and isinstance(formulas.unsolved, Unsolved):
             formulas.parts, formulas.unsolved = direct.parts, None
 
-    def _free_time_to_failure(self, formulas: Formulas, unpinned: System) -> None:
-        """The way to the first failure may not meet the coincidence for which the whole process needs numbers."""
+    def _free_time_to_failure(self, formulas: Formulas, unpinned: System) -> bool:
+        """The way to the first failure may not meet the coincidence for which the whole process needs numbers.
+
+        If it does not, its formula gets the symbols back, and its conditions go in a note.
+        """
         if TIME_TO_FAILURE not in formulas.values or unpinned.symbols == self.system.symbols:
-            return
+            return False
         own = within_regime(unpinned, lambda regime: derive_measures(regime, [TIME_TO_FAILURE]))
         value = own.values.get(TIME_TO_FAILURE, sympy.S.Zero)
-        if freed := sorted({symbol.name for symbol in value.free_symbols} - self.system.symbols):
+        read = {name_of(part) for part in distinct_parts([value]) if type(part) is sympy.Symbol}
+        if freed := sorted((read & unpinned.symbols) - self.system.symbols):
             formulas.values[TIME_TO_FAILURE] = value
-            orders = [str(c) for c in conditions_of_formulas(own.regime, [value]) if c.kind == "order"]
+            orders = [str(c) for c in conditions_of_formulas(own.regime, []) if c.kind == "order"]
             where = f", where {in_a_row(orders)}" if orders else ""
             self.notes.append(
                 f"The formula of {TIME_TO_FAILURE} holds for other values of {in_a_row(freed)} too{where}."
             )
+        return bool(freed)
 
     def _explain(self, formulas: Formulas, chain: ChainSections) -> None:
         """Say why a section that was chosen is empty, and why a measure has no formula."""
-        wants = self.selection.wants
         if formulas.unsolved:
             advice = f" {_TRY_NUMBERS}" if isinstance(formulas.unsolved, Unsolved) else ""
             self.notes.append(
                 f"No closed form for the stationary density or the measures: {formulas.unsolved}.{advice}"
             )
-        elif wants("solution", "proof") and not chain.solution and not Dynamics(self.system).ageing:
+        elif chain.is_solved is False and self.selection.wants("solution", "proof"):
             self.notes.append("The stationary density is not known in these states and coordinates.")
-        if chain.series and wants("solution") and not wants("series"):
-            self.notes.append("The section 'series' gives the density as a series.")
-        elif not chain.series and wants("series") and not wants("solution"):
-            cause = "the section 'solution' has it in closed form" if chain.solution else "none is known"
-            self.notes.append(f"The density is not given as a series: {cause}.")
         for name in sorted(formulas.missing):
             if name in self.names and formulas.missing[name] is not formulas.unsolved:
                 self.notes.append(f"No formula for {name}: {formulas.missing[name]}.")
+
+
+def _with_constants(proof: Proof, names: Abbreviations) -> Proof:
+    """The proof with the constants under the names that they have in print."""
+
+    def steps() -> list[ProofStep]:
+        return [step._replace(result=replaced(step.result, names)) for step in proof.steps]
+
+    return replace(proof, _write=steps) if names else proof

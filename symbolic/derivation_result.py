@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from semimarkov.symbolic.abbreviations import needed_by
 from semimarkov.symbolic.conditions import Condition, condition_blocks
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.printing.blocks import Block, Heading, Paragraph, Typeset, Where
@@ -19,6 +20,7 @@ from semimarkov.symbolic.results import (
     SojournTime,
     StateCode,
     TransitionDensity,
+    where,
 )
 from semimarkov.symbolic.sections import SECTIONS, Selection
 from semimarkov.symbolic.solvers.attempts import NO_ATTEMPTS, Attempts
@@ -115,6 +117,7 @@ class Derivation(OfSystem):
     kernel: Listing[Equation] = field(kw_only=True)
     embedded_matrix: EmbeddedMatrix | None = field(default=None, kw_only=True)
     _density_solver: str = field(default="", repr=False, kw_only=True)
+    _constants: tuple[Expr, ...] = field(default=(), repr=False, kw_only=True)  # the proof reads them
     _selection: Selection = field(default_factory=Selection, repr=False, kw_only=True)
 
     def as_dict(self) -> dict[str, object]:
@@ -144,6 +147,8 @@ class Derivation(OfSystem):
             elif text == _SERIES:  # it defines the symbols of the series
                 body.append(Paragraph(text))
             body += [block for listing in lists for block in listing._blocks()]
+            if lists[0] is self.proof:
+                body += where(needed_by(self._constants, {item.left: item.short for item in self.definitions}))
         body = _each_abbreviation_once(body)
         if not self._selection.is_whole:
             return [*body, *(conditions if body else ()), *notes]

@@ -1,7 +1,6 @@
 """The sections of a derivation about the embedded chain: its states, steps and equations, and their solution."""
 
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from math import prod
@@ -10,13 +9,15 @@ from semimarkov.symbolic import limits
 from semimarkov.symbolic.calculus.writing import Writer
 from semimarkov.symbolic.checker import Reduction
 from semimarkov.symbolic.conditions import in_a_row
-from semimarkov.symbolic.errors import Unsupported, unknown
+from semimarkov.symbolic.errors import TooLarge, unknown
 from semimarkov.symbolic.functions import Code, Density, Expr
 from semimarkov.symbolic.measures import Formulas
 from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.process.chain import Chain
+from semimarkov.symbolic.process.codes import labeller
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.kernel import Kernel, State
+from semimarkov.symbolic.process.lumping import Lumping, lumping_of
 from semimarkov.symbolic.process.parts import independent_parts
 from semimarkov.symbolic.process.race import COORDINATES, Race
 from semimarkov.symbolic.process.regime import Regime
@@ -34,20 +35,36 @@ from semimarkov.symbolic.results import (
 from semimarkov.symbolic.sections import OF_THE_DENSITY, Selection
 from semimarkov.symbolic.semi_markov import SemiMarkovProcess
 from semimarkov.symbolic.solvers.attempts import AttemptLog
-from semimarkov.symbolic.solvers.closed_forms import solve_density
-from semimarkov.symbolic.solvers.exchangeable import Shuffled
-from semimarkov.symbolic.solvers.long_run import solve_parts
+from semimarkov.symbolic.solvers.occupancy import Occupancy
+from semimarkov.symbolic.solvers.part_densities import part_densities
 from semimarkov.symbolic.solvers.phases import elapsed_race
 from semimarkov.symbolic.solvers.solution import Solution
 from semimarkov.symbolic.solvers.whole_chain import density_as_a_series, whole_density
 
 _MOST_STATES_IN_ONE_CHAIN = 400  # discrete states times independent parts; nobody would read a longer list
+_MOST_CODES_OF_LIKE_UNITS = 100  # three like units under one repairer keep their names, and four are lumped
+
+# A larger chain would keep the measures waiting for many seconds, so it is listed only on request.
+_MOST_CODES_UNASKED = 1_000
+_MOST_TRANSITIONS_UNASKED = 3_000
 
 
 def race_in(coordinates: str, dynamics: Dynamics, regime: Regime) -> Race:
     if coordinates not in COORDINATES:
         raise unknown("kind of coordinates", coordinates, COORDINATES, "coordinates")
     return Residual(dynamics, regime) if coordinates == "residual" else elapsed_race(dynamics, regime)
+
+
+def listed_lumping(system: System, keep: Collection[str]) -> Lumping | None:
+    """The lumping in whose states a derivation lists the chain. A small chain keeps the names of its units."""
+    lumping = None if keep else lumping_of(system)
+    if lumping is not None:
+        try:
+            race = Residual(Dynamics(system), Regime(system))
+            Kernel(race, labeller(system), ties=False, most_states=_MOST_CODES_OF_LIKE_UNITS)
+        except TooLarge:
+            return lumping
+    return None
 
 
 def substitution_steps(reduction: Reduction, write: Writer) -> list[ProofStep]:
@@ -72,8 +89,24 @@ class ChainSections:
     proofs: list[Proof] = field(default_factory=list)
     kernel: list[Equation] = field(default_factory=list)
     matrix: EmbeddedMatrix | None = None
+    constants: dict[Expr, Expr] = field(default_factory=dict)  # the solution and the proofs read them
     method: str = ""
+    is_solved: bool | None = None  # None if the density was not looked for
     notes: list[str] = field(default_factory=list)
+
+    def choose_density(self, selection: Selection) -> None:
+        """Keep the chosen ones of the solution, the series and the proof, and say where else to look."""
+        wants = selection.wants
+        if self.series and wants("solution") and not wants("series"):
+            self.notes.append("The section 'series' gives the density as a series.")
+        elif not self.series and wants("series") and not wants("solution"):
+            cause = "the section 'solution' has it in closed form" if self.solution else "none is known"
+            self.notes.append(f"The density is not given as a series: {cause}.")
+        self.is_solved = bool(self.solution)
+        self.solution = self.solution if wants("solution") else []
+        self.series = self.series if wants("series") else []
+        self.proofs = self.proofs if wants("proof") else []
+        self.constants = self.constants if wants("solution", "proof") else {}
 
 
 def sections_of_a_kernel(regime: Regime, selection: Selection, has_a_law: bool) -> ChainSections:
@@ -93,8 +126,10 @@ def sections_of_a_kernel(regime: Regime, selection: Selection, has_a_law: bool) 
         found.kernel += process.kernel()
     if selection.wants("embedded_matrix"):
         found.matrix = process.matrix()
-    if selection.wants("solution", "proof") and recurrent and has_a_law:
-        found.solution, found.proofs = process.solved(recurrent)
+    if selection.wants(*OF_THE_DENSITY):
+        if recurrent and has_a_law:
+            found.solution, found.proofs = process.solved(recurrent)
+        found.choose_density(selection)
     if process.never_entered:
         found.notes.append(f"These states are never entered: {in_a_row(list(map(str, process.never_entered)))}.")
     return found
@@ -103,20 +138,24 @@ def sections_of_a_kernel(regime: Regime, selection: Selection, has_a_law: bool) 
 class ChainLister:
     """Builds the embedded chain of a model with clocks, and lists the sections that are chosen."""
 
-    def __init__(self, regime: Regime, coordinates: str, keep: frozenset[str], log: AttemptLog) -> None:
-        self.regime = regime
+    def __init__(self, regime: Regime, coordinates: str, keep: frozenset[str], log: AttemptLog, is_brief: bool) -> None:
+        """It raises `TooLarge` for a chain that cannot be listed, or with `is_brief` for one that would take long."""
+        lumping = listed_lumping(regime.system, keep)
+        self.is_lumped = lumping is not None
+        self.regime = regime if lumping is None else regime.of(lumping.system)
         self.system = regime.system
+        self.is_brief = is_brief
         self.coordinates = coordinates
         self.keep = keep
         self.log = log
-        self.found = ChainSections()
+        self.found = ChainSections(notes=[] if lumping is None else [lumping.note])
         self.chains = self._chains()
 
     def _chains(self) -> list[Chain]:
         """One chain for the whole, unless it is a product of independent parts that is too large to read."""
-        parts = independent_parts(self.system)
+        parts = independent_parts(self.regime.system)
         if len(parts) > 1:
-            scratch = Regime(self.system)
+            scratch = Regime(self.regime.system)
             kernels = (Kernel(Residual(Dynamics(part), scratch), ties=False) for part in parts)
             sizes = [len({state.position.discrete for state in kernel.states}) for kernel in kernels]
             if prod(sizes) * len(parts) > _MOST_STATES_IN_ONE_CHAIN or len(parts) > limits.COORDINATES:
@@ -125,17 +164,24 @@ class ChainLister:
                     "codes and a constant of its own; the measures are those of the whole."
                 )
                 return [self._chain(part, (part.variables or part.clocks)[0].name + "/") for part in parts]
-        return [self._chain(self.system, "")]
+        return [self._chain(self.regime.system, "")]
 
     def _chain(self, system: System, prefix: str) -> Chain:
-        return Chain(race_in(self.coordinates, Dynamics(system, self.keep), self.regime), prefix)
+        race = race_in(self.coordinates, Dynamics(system, self.keep), self.regime)
+        most_states = _MOST_CODES_UNASKED if self.is_brief else limits.STATE_CODES
+        chain = Chain(race, prefix, written_out=True, most_states=most_states)
+        if self.is_brief and sum(map(len, chain.kernel.leaving.values())) > _MOST_TRANSITIONS_UNASKED:
+            raise TooLarge(f"the embedded chain has more than {_MOST_TRANSITIONS_UNASKED} transitions")
+        return chain
 
     def sections(self, selection: Selection, formulas: Formulas) -> ChainSections:
         """The `formulas` of the measures may have found the density already, or that there is none."""
         if selection.wants(*OF_THE_DENSITY):
-            parts = self._parts(formulas)
+            solved = [] if self.is_lumped else [part for part in formulas.parts if self._has_own_states(part)]
+            parts = [] if formulas.unsolved else part_densities(self.regime, self.keep, solved)
             for chain in self.chains:
                 self._solve(chain, parts)
+            self.found.choose_density(selection)
         for chain in self.chains:
             recurrent = set(chain.kernel.recurrent)
             if selection.wants("equations"):
@@ -149,16 +195,9 @@ class ChainLister:
                     self.found.sojourn_times.append(self._sojourn(chain, state))
         return self.found
 
-    def _parts(self, formulas: Formulas) -> list[Solution]:
-        """The density of each independent part, or nothing if one of them has none."""
-        if formulas.unsolved:
-            return []
-        parts = [p for p in formulas.parts if isinstance(p, Solution) and not isinstance(p.dynamics, Shuffled)]
-        if parts and len(parts) == len(formulas.parts) and not self.keep:
-            return parts
-        with suppress(Unsupported):
-            return solve_parts(self.system, self.regime, solve_density, self.keep)
-        return []
+    def _has_own_states(self, part: Occupancy) -> bool:
+        """Whether the measures were found in the listed states. They may have counted like units where these do not."""
+        return all(clock in self.system.clocks for clock in part.dynamics.system.clocks)
 
     def _solve(self, chain: Chain, parts: Sequence[Solution]) -> None:
         """Add a chain's density, or else its series, with the proof."""
@@ -166,6 +205,7 @@ class ChainLister:
         found = self.found
         if density := whole_density(chain, own, self.log):
             found.method = Formulas(self.regime, parts=list(parts)).solver
+            found.constants.update(density.constants)
             for state, reduction in density.proof.items():
                 code, write = chain.codes[state], chain.writer(state)
                 value = write(density.densities[state]) * chain.norm(state) if state in density.densities else 0

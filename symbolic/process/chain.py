@@ -6,9 +6,11 @@ from itertools import islice
 
 import sympy
 
+from semimarkov.symbolic import limits
 from semimarkov.symbolic.calculus.affine import Affine, Var, change_of_variables, coordinate
-from semimarkov.symbolic.calculus.rules import integrate, values_at_zero
+from semimarkov.symbolic.calculus.rules import insert_laws, integrate, values_at_zero
 from semimarkov.symbolic.calculus.terms import Sum, components
+from semimarkov.symbolic.calculus.transforms import with_laws
 from semimarkov.symbolic.calculus.writing import Writer, spare_names
 from semimarkov.symbolic.functions import Code, Density, Dirac, Expr, Least, ReducedDensity, name_of, time_symbol
 from semimarkov.symbolic.process.codes import coordinate_symbols, free_letters, labeller, reserved_names, state_codes
@@ -17,16 +19,28 @@ from semimarkov.symbolic.process.race import WAIT, Race, earlier
 
 
 class Chain:
-    """A kernel with the codes and symbols that users see. `reserved` are names that no variable may take."""
+    """A kernel with the codes and symbols that users see. `reserved` are names that no variable may take.
 
-    def __init__(self, race: Race, prefix: str = "", reserved: Collection[str] = ()) -> None:
+    With `written_out`, the laws of the exponential clocks that have no coordinate are shown as λ·exp(−λt).
+    """
+
+    def __init__(
+        self,
+        race: Race,
+        prefix: str = "",
+        reserved: Collection[str] = (),
+        *,
+        written_out: bool = False,
+        most_states: int = limits.STATE_CODES,
+    ) -> None:
         self.race = race
         system = race.dynamics.system
         try:
-            self.kernel = Kernel(race, labeller(system))
+            self.kernel = Kernel(race, labeller(system), most_states=most_states)
         except EndlessTies:
-            self.kernel = Kernel(race, labeller(system), ties=False)
+            self.kernel = Kernel(race, labeller(system), ties=False, most_states=most_states)
         self.codes = {state: prefix + code for state, code in state_codes(self.kernel).items()}
+        self.laws = race.dynamics.assumed_laws() if written_out else {}
         self.reserved = {*reserved_names(race.regime.system), *reserved}
         self.letters = free_letters(reserved_names(race.regime.system))
 
@@ -59,7 +73,7 @@ class Chain:
         t = coordinate("~t")
         write = self.writer(state)
         write = replace(write, names={**write.names, t: write.symbols(1)[0]})
-        survival = self.race.survival(state.position, Affine.of(t))
+        survival = insert_laws(self.race.survival(state.position, Affine.of(t)), self.laws)
         return write.names[t], write(survival) / write(self.race.norm(state.position))
 
     def mean_sojourn(self, state: State) -> Expr:
@@ -68,7 +82,7 @@ class Chain:
         survival = self.race.survival(state.position, wait) * Sum.where(wait)
         if not any(term.atoms for term, _ in survival):
             return self.sojourn(state)
-        return self.writer(state)(survival.integral([WAIT])) / self.norm(state)
+        return self.writer(state)(with_laws(survival.integral([WAIT]), self.laws)) / self.norm(state)
 
     def transition(self, arrow: Arrow) -> tuple[Expr, dict[Expr, Expr]]:
         """The transition density in the target's coordinates, and the formula of each coordinate that has no density.
@@ -86,7 +100,7 @@ class Chain:
         known = [form.substitute(before) for form in self.writer(source).known]
         write = Writer(names, self.reserved, [*known, *before.values()])
         ratio = write(self.race.norm(target.position)) / self.norm(source)
-        return write(_without_lone_densities(total)) * ratio, {names[v]: f.expression(names) for v, f in fixed.items()}
+        return write(self._plain(total)) * ratio, {names[v]: f.expression(names) for v, f in fixed.items()}
 
     def inflow(self, state: State, sources: Collection[State]) -> Expr:
         """The right side of a state's stationary equation."""
@@ -101,21 +115,20 @@ class Chain:
         variables = [v for v in inflow.variables if v in read]
         weight = inflow.weight
         if idle := [v for v in inflow.variables if v not in read]:
-            weight = _without_lone_densities(weight.integral(idle))
+            weight = self._plain(weight.integral(idle))
         spare = islice(spare_names(taken, [self.letters[1], *"tsuvw"]), len(variables))
         names: Mapping[Var, Expr] = {**outer.names, **dict(zip(variables, map(time_symbol, spare), strict=True))}
         unknown = self.density(arrow.source, [form.expression(names) for form in inflow.arguments.values()])
         masses = sympy.Mul(*(Dirac(names[v] - form.expression(names)) for v, form in inflow.fixed.items()))
         terms = []
-        for term, c in weight:
+        for term, c in insert_laws(weight, self.laws):
             ranges = components(term)[0].region
             factor = Writer(names, self.reserved, ranges)(Sum([(term, sympy.S.One)]))
             write = Writer(names, self.reserved, outer.known)
             terms.append(c * masses * write.iterated(factor * unknown, ranges, variables, names))
         return sympy.Add(*terms)
 
-
-def _without_lone_densities(total: Sum) -> Sum:
-    """Integrate a density that stands alone, so that a certain step has the chance 1."""
-    lone = all(len(term.atoms) == 1 for term, _ in total)
-    return values_at_zero(integrate(total)) if lone else total
+    def _plain(self, total: Sum) -> Sum:
+        """Integrate a density that stands alone, so that a certain step has the chance 1, and put in the laws."""
+        lone = all(len(term.atoms) == 1 for term, _ in total)
+        return with_laws(values_at_zero(integrate(total)) if lone else total, self.laws)

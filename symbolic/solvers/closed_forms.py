@@ -50,7 +50,7 @@ class DensitySolver(Solver[LongRun, Solution]):
         kernel = self.problem.kernel
         laws = self.problem.dynamics.system.laws
         limited = {n: law for n, law in laws.items() if not law.has_full_support and not isinstance(law, Deterministic)}
-        densities, proof = checked_density(kernel, self.candidate(), limited)
+        densities, proof, _ = checked_density(kernel, self.candidate(), limited)
         return Solution(kernel, densities, self.method, proof)
 
 

@@ -36,6 +36,8 @@ FORMULAS = Question((*_DENSITY, "exchangeable clocks", "phase formulas"), _NO_CL
 FORMULAS_FOR_EACH_CLOCK = Question((*_DENSITY, "phase formulas"), _NO_CLOSED_FORM, _HAZARDS)
 WHOLE_DENSITY = Question(("product of the parts", "unfolding in elapsed times"))
 WHOLE_DENSITY_AS_A_SERIES = Question(("Neumann series",))
+PRINTED_DENSITY = Question(("product form", "unfolding in transforms", "unfolding", "watcher"), _NO_CLOSED_FORM)
+PRINTED_DENSITY_IN_TRANSFORMS = Question(("unfolding in transforms", "product form"), _NO_CLOSED_FORM)
 
 # In numbers, in the long run. The second is asked again for a measure whose formula could not be computed.
 VALUES = Question(

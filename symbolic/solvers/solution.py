@@ -19,6 +19,7 @@ from typing import NamedTuple
 
 import sympy
 
+from semimarkov.symbolic.abbreviations import Abbreviations
 from semimarkov.symbolic.calculus.rules import simplify
 from semimarkov.symbolic.calculus.terms import Sum
 from semimarkov.symbolic.checker import Reduction, check_equations
@@ -39,15 +40,18 @@ class CheckedDensity(NamedTuple):
 
     densities: Mapping[State, Sum]
     proof: Mapping[State, Reduction]
+    constants: Abbreviations
 
 
-def checked_density(kernel: Kernel, candidate: Mapping[State, Sum], laws: Mapping[str, Law]) -> CheckedDensity:
+def checked_density(
+    kernel: Kernel, candidate: Mapping[State, Sum], laws: Mapping[str, Law], constants: Abbreviations | None = None
+) -> CheckedDensity:
     """Substitute a solver's candidate into every equation. The check may use the `laws`. Zero is no density."""
     densities = {state: density for state, density in candidate.items() if density}
-    proof = check_equations(kernel, densities, laws) if densities else None
+    proof = check_equations(kernel, densities, laws, constants) if densities else None
     if proof is None:
         raise Unsolved("its density does not pass the check by substitution")
-    return CheckedDensity(densities, proof)
+    return CheckedDensity(densities, proof, constants or {})
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,7 @@ class Solution(Occupancy):
     densities: Mapping[State, Sum]
     method: str
     proof: Mapping[State, Reduction]
+    constants: Abbreviations = field(default_factory=dict)  # only a density that is printed reads any
     _times: dict[frozenset[Discrete], Expr] = field(default_factory=dict, repr=False)
     _counts: dict[frozenset[Event], Expr] = field(default_factory=dict, repr=False)
 

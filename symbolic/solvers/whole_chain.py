@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from semimarkov.symbolic.calculus.rules import simplify
 from semimarkov.symbolic.calculus.terms import Sum
+from semimarkov.symbolic.calculus.transforms import for_reading, in_transforms
 from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.process.chain import Chain
 from semimarkov.symbolic.process.kernel import TOO_MANY_OFFSETS, State
@@ -22,6 +23,12 @@ from semimarkov.symbolic.solvers.phases import PhaseRace
 from semimarkov.symbolic.solvers.protocol import Solver
 from semimarkov.symbolic.solvers.series import NeumannSeries, neumann_series, obstacle_to_series
 from semimarkov.symbolic.solvers.solution import CheckedDensity, Solution, checked_density, composed_density
+from semimarkov.symbolic.solvers.transform_density import (
+    IN_TRANSFORMS,
+    Candidate,
+    density_in_transforms,
+    obstacle_to_transforms,
+)
 from semimarkov.symbolic.solvers.unfolding import obstacle_to_unfolding, regenerative
 
 
@@ -39,7 +46,7 @@ class WholeChain(NamedTuple):
 
 class WholeChainSolver(Solver[WholeChain, CheckedDensity]):
     @abstractmethod
-    def candidate(self) -> Mapping[State, Sum]: ...
+    def candidate(self) -> Candidate: ...
 
     def obstacle(self) -> str | None:
         if not self.problem.parts:
@@ -49,7 +56,8 @@ class WholeChainSolver(Solver[WholeChain, CheckedDensity]):
         return None
 
     def solve(self) -> CheckedDensity:
-        return checked_density(self.problem.chain.kernel, self.candidate(), {})
+        densities, constants = self.candidate()
+        return checked_density(self.problem.chain.kernel, densities, {}, constants)
 
 
 class ProductOfParts(WholeChainSolver):
@@ -58,7 +66,11 @@ class ProductOfParts(WholeChainSolver):
     name = "product of the parts"
     applies_because = "each independent part has a density in closed form"
 
-    def candidate(self) -> Mapping[State, Sum]:
+    def candidate(self) -> Candidate:
+        constants = {symbol: value for part in self.problem.parts for symbol, value in part.constants.items()}
+        return Candidate(self._densities(), constants)
+
+    def _densities(self) -> Mapping[State, Sum]:
         kernel, race = self.problem.chain.kernel, self.problem.chain.race
         if isinstance(race, PhaseRace):
             return race.product_density(kernel) or {}
@@ -72,7 +84,10 @@ class ProductOfParts(WholeChainSolver):
         chain, parts = self.problem
         system = chain.race.dynamics.system
         clocks = dict.fromkeys(arrow.step.clock for arrow in chain.kernel.entering[state])
-        return simplify(Sum.total(composed_density(parts, system, clock, state.position) for clock in clocks))
+        total = Sum.total(composed_density(parts, system, clock, state.position) for clock in clocks)
+        if not _are_in_transforms(parts):
+            return simplify(total)
+        return total if len(parts) == 1 else for_reading(in_transforms(total, chain.race.dynamics.assumed_laws()))
 
 
 class UnfoldingInElapsedTimes(WholeChainSolver):
@@ -87,8 +102,11 @@ class UnfoldingInElapsedTimes(WholeChainSolver):
             return "the coordinates are not the ages of the clocks"
         return super().obstacle() or obstacle_to_unfolding(kernel)
 
-    def candidate(self) -> Mapping[State, Sum]:
-        return regenerative(self.problem.chain.kernel)
+    def candidate(self) -> Candidate:
+        kernel = self.problem.chain.kernel
+        if _are_in_transforms(self.problem.parts) and not obstacle_to_transforms(kernel):
+            return density_in_transforms(kernel)
+        return Candidate(regenerative(kernel), {})
 
 
 class InfiniteSeries(Solver[WholeChain, NeumannSeries]):
@@ -102,6 +120,10 @@ class InfiniteSeries(Solver[WholeChain, NeumannSeries]):
 
     def solve(self) -> NeumannSeries:
         return neumann_series(self.problem.chain)
+
+
+def _are_in_transforms(parts: Sequence[Solution]) -> bool:
+    return any(part.method == IN_TRANSFORMS for part in parts)
 
 
 def whole_density(chain: Chain, parts: Sequence[Solution], log: AttemptLog | None = None) -> CheckedDensity | None:

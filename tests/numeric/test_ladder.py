@@ -12,7 +12,7 @@ from semimarkov.symbolic.errors import Undefined, Unsolved
 from semimarkov.symbolic.modelling.model import system_of
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.regime import Regime
-from semimarkov.symbolic.solvers import closed_forms, order, whole_chain
+from semimarkov.symbolic.solvers import closed_forms, order, part_densities, whole_chain
 from semimarkov.symbolic.solvers.attempts import AttemptLog
 from semimarkov.symbolic.solvers.ladder import first_answer
 from semimarkov.symbolic.solvers.protocol import Solver
@@ -24,6 +24,8 @@ SOLVERS_OF = {
     "FORMULAS_FOR_EACH_CLOCK": closed_forms.CLOSED_FORMS,
     "WHOLE_DENSITY": [whole_chain.ProductOfParts, whole_chain.UnfoldingInElapsedTimes],
     "WHOLE_DENSITY_AS_A_SERIES": [whole_chain.InfiniteSeries],
+    "PRINTED_DENSITY": part_densities.SOLVERS,
+    "PRINTED_DENSITY_IN_TRANSFORMS": part_densities.SOLVERS,
     "VALUES": long_run.SOLVERS,
     "VALUES_WITHOUT_FORMULAS": long_run.SOLVERS,
     "VALUES_THAT_ARE_LEFT": [simulation.Simulation],

@@ -1,0 +1,149 @@
+"""Sums in which the exponential laws are put in, so that what is left of another law is its Laplace transform.
+
+Once the times of the exponential clocks are integrated out, a term with one other law β, of the density f, is
+
+    c·∫₀^∞ tᵏ·exp(−at)·f(t + x) dt,     or, without the coordinate x,     c·E(βᵏ·exp(−aβ)).
+
+Different (k, a) give linearly independent functions of the law. So such a sum is zero just when each coefficient is,
+and that is a question about rational functions of the rates and the transforms. Every step here keeps the value of a
+sum whose terms converge, whatever laws it holds.
+"""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+
+import sympy
+from flint import fmpz_mpoly
+
+from semimarkov.symbolic.abbreviations import Abbreviations, replaced
+from semimarkov.symbolic.calculus.affine import ZERO, Affine, OutsideCalculus, bound
+from semimarkov.symbolic.calculus.basis import safely_read, transform
+from semimarkov.symbolic.calculus.normal_form import unfold_tails
+from semimarkov.symbolic.calculus.regions import bounds
+from semimarkov.symbolic.calculus.rules import insert_laws, integrate, simplify
+from semimarkov.symbolic.calculus.terms import DENSITY, Atom, Sum, Term, components, transformed
+from semimarkov.symbolic.functions import Expectation, Expr, Variate
+from semimarkov.symbolic.modelling.laws import Law
+from semimarkov.symbolic.rational import Field, TooLong, atoms_of
+
+_T = bound(0)
+_MOST_TERMS_TO_FACTOR = 200  # of a coefficient; a longer one stays as it is
+_GROWTH_OF_A_SUM = 10  # before its terms cancel, a sum of constants is so many times longer than one of them
+
+
+def in_transforms(total: Sum, laws: Mapping[str, Law]) -> Sum:
+    """Put in the `laws`, and integrate over every time that is not the argument of a density."""
+    single = _integrated(unfold_tails(insert_laws(total, laws)))
+    return Sum(_with_transforms(*item) for term, c in single for item in _from_zero(term, c))
+
+
+def with_laws(total: Sum, laws: Mapping[str, Law]) -> Sum:
+    """For a reader: the `laws` written out, and the integrals done that this makes elementary."""
+    if not any(atom.law in laws for term, _ in total for atom in term.atoms):
+        return total
+    written = insert_laws(total, laws)
+    if all(term.is_closed and len(term.atoms) <= 1 for term, _ in written):
+        return for_reading(in_transforms(written, {}))
+    return for_reading(Sum(_with_transforms(*item) for term, c in simplify(written) for item in _from_zero(term, c)))
+
+
+def _integrated(total: Sum) -> Sum:
+    """f(t + x) is taken as a function of t alone. Else t + x would become the variable, and tᵏ be multiplied out."""
+    names: dict[tuple[str, Affine], str] = {}
+
+    def hidden(atom: Atom) -> Atom:
+        own = Affine(tuple(item for item in atom.argument.items if item[0].is_bound))
+        name = names.setdefault((atom.law, atom.argument - own), f"{atom.law} {len(names)}")
+        return Atom(name, own, atom.level)
+
+    done = integrate(Sum((t._replace(atoms=tuple(map(hidden, t.atoms))), c) for t, c in total), through_atoms=False)
+    meanings = {name: key for key, name in names.items()}
+
+    def restored(atom: Atom) -> Atom:
+        law, offset = meanings[atom.law]
+        return Atom(law, atom.argument + offset, atom.level)
+
+    return Sum((term._replace(atoms=tuple(sorted(map(restored, term.atoms)))), c) for term, c in done)
+
+
+def _from_zero(term: Term, coefficient: Expr) -> list[tuple[Term, Expr]]:
+    """Shift a single integral from x to ∞ so that it starts at 0."""
+    if term.rank == 1:
+        lower, upper, _ = bounds(term.region, _T)
+        if len(lower) == 1 and lower[0] != ZERO and not upper:
+            return transformed(term, coefficient, {_T: Affine.of(_T) + lower[0]})
+    return [(term, coefficient)]
+
+
+def _with_transforms(term: Term, coefficient: Expr) -> tuple[Term, Expr]:
+    """Move ∫₀^∞ tᵏ·exp(−at)·f(t) dt into the coefficient, as a mean."""
+    if term.rank != 1 or term.has_renewal:
+        return term, coefficient
+    outside, (integral,) = components(term)
+    t = Affine.of(_T)
+    if integral.region != {t} or [atom[1:] for atom in integral.atoms] != [(t, DENSITY)]:
+        return term, coefficient
+    order = sum(k for _, k in integral.powers)
+    return outside, coefficient * transform(Variate(integral.atoms[0].law), -integral.rate(_T), order)
+
+
+def for_reading(total: Sum) -> Sum:
+    """With each coefficient in factors, without those that cancel, and with F̄(x) for ∫₀^∞ f(t + x) dt."""
+    plain = Sum((term, c) for term, c in total if term.rank and not term.exponent)
+    total = Sum((term, c) for term, c in total if term not in plain.terms) + integrate(plain)
+    field = Field(total.terms.values(), _MOST_TERMS_TO_FACTOR)
+    return Sum((term, in_factors(c, field)) for term, c in total)
+
+
+def in_factors(value: Expr, field: Field) -> Expr:
+    """In lowest terms, unless it is too long for the field. A factor reads 1 − b, and not −(b − 1)."""
+
+    def factors(polynomial: fmpz_mpoly, exponent: int) -> list[Expr]:
+        content, powers = polynomial.factor()
+        found: list[Expr] = [sympy.Integer(int(content)) ** exponent]
+        for factor, power in powers:
+            simplest = min(zip(factor.monoms(), factor.coeffs(), strict=True), key=lambda term: sum(term[0]))
+            sign = 1 if simplest[1] > 0 else -1
+            found += [sympy.Integer(sign) ** int(power), field.expanded(sign * factor) ** (exponent * int(power))]
+        return found
+
+    if value.is_Atom:
+        return value
+    try:
+        quotient = field.element(value)
+    except TooLong:
+        return value
+    return sympy.Mul(*factors(quotient.numerator, 1), *factors(quotient.denominator, -1))
+
+
+def all_vanish(values: Iterable[Expr], constants: Abbreviations, laws: Mapping[str, Law], most_terms: int) -> bool:
+    """Whether each is zero once the `constants` and the `laws` are put in. False only means that it was not shown.
+
+    A constant with more than `most_terms` terms raises `TooLong`, and so does a sum that is far longer than that.
+    """
+    values = list(values)
+    means = {atom: _as_transforms(atom, laws) for atom in atoms_of([*values, *constants.values()])}
+    means = {atom: value for atom, value in means.items() if value != atom}
+    done: dict[Expr, Expr] = {}
+    values = [replaced(value, means, done) for value in values]
+    constants = {symbol: replaced(value, means, done) for symbol, value in constants.items()}
+    atoms = [atom for atom in atoms_of([*values, *constants.values()]) if atom not in constants]
+    field = Field(atoms, _GROWTH_OF_A_SUM * most_terms)
+    try:
+        for symbol, value in constants.items():
+            if len(quotient := field.element(value)) > most_terms:
+                raise TooLong
+            field.define(symbol, quotient)
+        return not any(map(field.element, values))
+    except (ZeroDivisionError, KeyError):  # a divisor is zero; sympy has seen that, and left an atom such as zoo
+        return False
+
+
+def _as_transforms(atom: Expr, laws: Mapping[str, Law]) -> Expr:
+    """A mean or an integral in the transforms that `in_transforms` writes, if it can be."""
+    if isinstance(atom, Expectation | sympy.Integral) and (read := safely_read(atom, laws)) is not None:
+        with suppress(OutsideCalculus):
+            total = in_transforms(read, laws)
+            if all(term == Term() for term, _ in total):
+                return sympy.Add(*total.terms.values())
+    return atom

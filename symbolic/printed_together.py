@@ -1,0 +1,128 @@
+"""The formulas of a derivation as they are printed: shortened together, so that they share their abbreviations."""
+
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from graphlib import TopologicalSorter
+from typing import NamedTuple
+
+import sympy
+
+from semimarkov.symbolic.abbreviations import Abbreviations, distinct_parts, needed_by, replaced
+from semimarkov.symbolic.calculus.signs import Facts
+from semimarkov.symbolic.conditions import Condition
+from semimarkov.symbolic.functions import Auxiliary, Expr, name_of
+from semimarkov.symbolic.ledger import conditions_of_formulas
+from semimarkov.symbolic.listed_chain import ChainSections
+from semimarkov.symbolic.measures import Formulas
+from semimarkov.symbolic.process.codes import reserved_names
+from semimarkov.symbolic.process.regime import Regime
+from semimarkov.symbolic.results import RHO_0, Equation
+from semimarkov.symbolic.shortening.shorten import shortened
+
+_LETTERS_OF_CONSTANTS = ("c", "a", "k", "C", "A")
+_MOST_PARTS_OF_A_CONDITION = 40  # a divisor is written out, without abbreviations, only if it has so few
+_NO_ZERO_DIVISOR = Condition("domain", ("no divisor is zero",))
+
+
+class Printed(NamedTuple):
+    """`constants` gives what each constant of the density is printed as. The proofs read those."""
+
+    measures: list[Equation]
+    solution: list[Equation]
+    kernel: list[Equation]
+    constants: dict[Expr, Expr]
+    abbreviations: dict[Expr, Expr]
+
+
+def printed_together(regime: Regime, formulas: Formulas, chain: ChainSections) -> Printed:
+    """The constants of a density stay symbols, since its proof is written in them. They join the abbreviations."""
+    system = regime.system
+    given: dict[Hashable, Expr] = {("measure", name): value for name, value in formulas.values.items()}
+    given |= {("solution", equation.name): equation.short / RHO_0 for equation in chain.solution}
+    given |= {("kernel", equation.name): equation.short for equation in chain.kernel}
+    given |= {("constant", symbol): value for symbol, value in chain.constants.items()}
+    short, abbreviations = shortened(given, regime, formulas.definitions)
+    taken = {*reserved_names(system), *(v.name for v in system.variables), *map(name_of, abbreviations)}
+    values = {symbol: short["constant", symbol] for symbol in chain.constants}
+    names = _names_of_constants(values, taken)
+    if names:
+        done: dict[Expr, Expr] = {}
+        short = {key: replaced(value, names, done) for key, value in short.items()}
+        own = {names[symbol]: value for symbol, value in values.items() if not value.is_Atom}
+        abbreviations = _in_order({s: replaced(value, names, done) for s, value in (abbreviations | own).items()})
+
+    def equation(name: str, left: Expr, right: Expr) -> Equation:
+        return Equation(system, name, left, sympy.S(right), abbreviations)
+
+    return Printed(
+        [equation(name, Auxiliary(name), short["measure", name]) for name in formulas.values],
+        [equation(old.name, old.left, RHO_0 * short["solution", old.name]) for old in chain.solution],
+        [equation(old.name, old.left, short["kernel", old.name]) for old in chain.kernel],
+        names,
+        abbreviations,
+    )
+
+
+def _names_of_constants(values: Abbreviations, taken: Collection[str]) -> dict[Expr, Expr]:
+    """c1, c2, ..., or another letter if that one is in use. A constant that equals a symbol needs no name."""
+    stems = {name.rstrip("0123456789").rstrip("_") for name in taken}
+    letters = (letter * length for length in range(1, len(stems) + 2) for letter in _LETTERS_OF_CONSTANTS)
+    letter = next(letter for letter in letters if letter not in stems)
+    named = [symbol for symbol, value in values.items() if not value.is_Atom]
+    names: dict[Expr, Expr] = {symbol: Auxiliary(f"{letter}{k}") for k, symbol in enumerate(named, 1)}
+    for symbol, value in values.items():
+        names.setdefault(symbol, names.get(value, value))
+    return names
+
+
+def _in_order(definitions: Abbreviations) -> dict[Expr, Expr]:
+    """Each after those that it reads."""
+    reads = {s: [part for part in distinct_parts([value]) if part in definitions] for s, value in definitions.items()}
+    sorter: TopologicalSorter[Expr] = TopologicalSorter(dict.fromkeys(definitions, ()))
+    for symbol, earlier in reads.items():
+        sorter.add(symbol, *earlier)
+    return {symbol: definitions[symbol] for symbol in sorter.static_order()}
+
+
+def conditions_of_printed(
+    regime: Regime, formulas: Sequence[Expr], abbreviations: Abbreviations, measures: Collection[str]
+) -> tuple[Condition, ...]:
+    """A condition holds no abbreviation. A divisor that is too long without them is spoken of in words."""
+    abbreviations = needed_by(formulas, abbreviations)
+    parts = distinct_parts([*abbreviations.values(), *formulas])
+    quotients = [part for part in parts if isinstance(part, sympy.Pow) and part.exp.is_negative]
+    facts = Facts(laws=regime.system.laws)
+    plain = _short_or_signed(needed_by(quotients, abbreviations), facts)
+    short, is_in_doubt = [], False
+    for quotient in quotients:
+        written = replaced(quotient, plain)
+        if _is_short(written) and not written.has(sympy.Dummy):
+            short.append(written)
+        else:
+            is_in_doubt = is_in_doubt or not _is_positive(replaced(quotient.base, plain), facts)
+    conditions = conditions_of_formulas(regime, short, measures)
+    return (*conditions, _NO_ZERO_DIVISOR) if is_in_doubt and _NO_ZERO_DIVISOR not in conditions else conditions
+
+
+def _short_or_signed(abbreviations: Abbreviations, facts: Facts) -> Mapping[Expr, Expr]:
+    """Each abbreviation written out if that is short, and else as a dummy that is positive if it evidently is."""
+    plain: dict[Expr, Expr] = {}
+    for symbol, value in abbreviations.items():
+        written = replaced(value, plain)
+        is_kept = _is_short(written)
+        plain[symbol] = written if is_kept else sympy.Dummy(real=True, positive=_is_positive(written, facts) or None)
+    return plain
+
+
+def _is_positive(value: Expr, facts: Facts) -> bool:
+    """A formula that was not shortened may be exponentially long, and is not read."""
+    return _is_short(value, 10 * _MOST_PARTS_OF_A_CONDITION) and facts.is_positive(value)
+
+
+def _is_short(value: Expr, most: int = _MOST_PARTS_OF_A_CONDITION) -> bool:
+    """A mean or an integral counts as one part."""
+    pending, count = [value], 0
+    while pending and count <= most:
+        node = pending.pop()
+        count += 1
+        pending += node.args if node.is_Add or node.is_Mul or node.is_Pow else ()
+    return count <= most
