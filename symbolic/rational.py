@@ -15,15 +15,20 @@ from functools import reduce
 from itertools import islice
 from math import gcd, lcm
 from operator import add, mul
+from typing import TypeAlias
 
 import sympy
-from flint import fmpz_mpoly, fmpz_mpoly_ctx
+from flint import fmpq, fmpq_mat, fmpz_mpoly, fmpz_mpoly_ctx
 
 from semimarkov.symbolic.abbreviations import distinct_parts
 from semimarkov.symbolic.functions import Expr
 
 _HIGHEST_POWER = 1000  # a higher power, or multiple of an exponent, is an atom: FLINT's gcd is slow at huge degrees
 _PARTS_OF_AN_EXPONENT = 60  # with more it is a formula of its own, such as t/T₊, and not a sum of rates times a time
+
+_Exponents: TypeAlias = Mapping[
+    Expr, Mapping[Expr, sympy.Rational]
+]  # of each exponential: its terms, with their multiples
 
 
 class TooLong(Exception):
@@ -131,6 +136,31 @@ def in_independent_atoms(atoms: Iterable[Expr]) -> dict[Expr, Mapping[Expr, int]
     exponents = {
         atom: _terms(atom.as_base_exp()[1]) for atom in atoms if isinstance(atom, sympy.exp) or atom is sympy.E
     }
+    powers = _in_one_another(exponents) or _term_by_term(exponents)
+    short = {atom: own for atom, own in powers.items() if all(abs(k) <= _HIGHEST_POWER for k in own.values())}
+    return {atom: short.get(atom, {atom: 1}) for atom in atoms}
+
+
+def _in_one_another(exponents: _Exponents) -> dict[Expr, dict[Expr, int]]:
+    """The exponentials as whole powers of the simplest among themselves; nothing if they are not."""
+    if all(len(terms) < 2 for terms in exponents.values()):
+        return {}
+    atoms = sorted(exponents, key=lambda atom: (len(exponents[atom]), sum(map(abs, exponents[atom].values()))))
+    terms = dict.fromkeys(term for own in exponents.values() for term in own)
+    multiples = ((exponents[atom].get(term, sympy.S.Zero) for atom in atoms) for term in terms)
+    reduced, rank = fmpq_mat([[fmpq(int(c.p), int(c.q)) for c in row] for row in multiples]).rref()
+    rows = reduced.tolist()[:rank]
+    if any(entry.q != 1 for row in rows for entry in row):
+        return {}
+    bases = [next(atom for atom, entry in zip(atoms, row, strict=True) if entry) for row in rows]
+    return {
+        atom: {base: int(row[k].p) for base, row in zip(bases, rows, strict=True) if row[k]}
+        for k, atom in enumerate(atoms)
+    }
+
+
+def _term_by_term(exponents: _Exponents) -> dict[Expr, dict[Expr, int]]:
+    """With one exponential for each term of the exponents."""
     multiples: dict[Expr, list[sympy.Rational]] = {}
     for terms in exponents.values():
         for term, multiple in terms.items():
@@ -139,12 +169,10 @@ def in_independent_atoms(atoms: Iterable[Expr]) -> dict[Expr, Mapping[Expr, int]
     for term, own in multiples.items():
         unit = sympy.Rational(gcd(*(c.p for c in own)), lcm(*(c.q for c in own)))
         units[term] = unit if all(c > 0 for c in own) else -unit
-    products: dict[Expr, Mapping[Expr, int]] = {}
-    for atom in atoms:
-        powers = {sympy.exp(units[term] * term): int(c / units[term]) for term, c in exponents.get(atom, {}).items()}
-        is_short = atom in exponents and all(abs(power) <= _HIGHEST_POWER for power in powers.values())
-        products[atom] = powers if is_short else {atom: 1}
-    return products
+    return {
+        atom: {sympy.exp(units[term] * term): int(c / units[term]) for term, c in terms.items()}
+        for atom, terms in exponents.items()
+    }
 
 
 def _terms(exponent: Expr) -> dict[Expr, sympy.Rational]:

@@ -13,7 +13,7 @@ from semimarkov.symbolic.process.codes import reserved_names
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.rational import atoms_of
 from semimarkov.symbolic.shortening.lengths import DEFINITION, NAME, text_of
-from semimarkov.symbolic.shortening.means import is_constant, is_mean, is_plain_mean
+from semimarkov.symbolic.shortening.means import is_constant, is_familiar_mean, is_mean, is_plain_mean
 from semimarkov.symbolic.shortening.nesting import Letter
 
 STEP = "w"  # the stem of the name of a part that has no better one
@@ -55,21 +55,14 @@ class Glossary:
         return self._steps[value]
 
     def of_atom(self, atom: Expr) -> Letter:
-        parts = as_transform(atom)
-        is_positive = (
-            bool(atom.is_positive)
-            or parts is not None
-            or (
-                atom in self.definitions
-                and self.definitions[atom].is_Mul
-                and all(self.of_atom(f).is_positive for f in self.definitions[atom].args)
-            )
-        )
-        if atom in self.definitions or (is_mean(atom) and not is_plain_mean(atom) and is_constant(atom, self.rates)):
-            return Letter(atom, NAME, is_positive)
-        return Letter(
-            atom, min(len(text_of(atom)), _LONGEST_LETTER) if is_plain_mean(atom) else len(text_of(atom)), is_positive
-        )
+        """With the length that it is likely to be printed in."""
+        if atom in self.definitions:
+            factors = sympy.Mul.make_args(self.definitions[atom])
+            return Letter(atom, NAME, all(factor.is_positive or as_transform(factor) for factor in factors))
+        length = len(text_of(atom))
+        if is_mean(atom) and is_constant(atom, self.rates):
+            length = min(length, _LONGEST_LETTER) if is_familiar_mean(atom) else NAME
+        return Letter(atom, length, bool(atom.is_positive or as_transform(atom)))
 
     def letter(self, value: Expr, stem: str, is_positive: bool) -> Letter:
         """A mean stands for itself, and anything else gets a symbol."""
@@ -133,7 +126,9 @@ class Glossary:
         if isinstance(value, Expectation):
             return "m" if not conditions_of(value.args[0]) else "v" if self.chances else "p"
         if isinstance(value, LawFunction):
-            return "q" if isinstance(value, Cdf) else "p"
+            return "v" if self.chances else "q" if isinstance(value, Cdf) else "p"
+        if isinstance(value, sympy.exp):
+            return "e"
         return "c" if isinstance(value, sympy.Integral) else "D" if is_divisor else STEP
 
     def names(self, stems: Sequence[str], others: Collection[str]) -> list[Expr]:

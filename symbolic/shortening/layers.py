@@ -14,7 +14,7 @@ from semimarkov.symbolic.functions import Expr, Time
 from semimarkov.symbolic.rational import is_operation
 from semimarkov.symbolic.shortening.glossary import STEP, Glossary, stem_in
 from semimarkov.symbolic.shortening.lengths import DEFINITION, NAME, by_length, length_of_operation, text_of
-from semimarkov.symbolic.shortening.means import is_constant, is_mean, is_plain_mean
+from semimarkov.symbolic.shortening.means import is_constant, is_familiar_mean, is_mean, is_plain_mean
 
 # In characters, the least length at which a part is named, if
 _USED_TWICE = 16  # one formula uses it twice, and more often for a shorter one;
@@ -122,6 +122,8 @@ class Layers:
             return False
         if is_plain_mean(node):
             return saved >= _SAVED_BY_A_PLAIN_MEAN
+        if is_familiar_mean(node) or isinstance(node, sympy.exp):
+            return saved >= _USED_TWICE or (uses > 1 and length >= _SHARED)
         if (is_mean(node) or node in self.glossary.stems) and uses > 1 and length >= _LETTER:
             return True
         if uses > 1 or node in self.glossary.stems:
@@ -174,7 +176,9 @@ class Layers:
                 built[node] = (
                     node.xreplace(dict(zip(self._operands[node], operands, strict=True))) if operands else node
                 )
-        formulas = [symbols[n] if n in symbols and 2 * self._lengths[n] > _TOO_LONG else built[n] for n in self.formulas]
+        formulas = [
+            symbols[n] if n in symbols and 2 * self._lengths[n] > _TOO_LONG else built[n] for n in self.formulas
+        ]
         return formulas, {symbols[node]: built[node] for node in named}
 
     def _sort_key(self, node: Expr) -> list[tuple[int, str]]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import sympy
 
-from semimarkov.symbolic.abbreviations import replaced
+from semimarkov.symbolic.abbreviations import distinct_parts, replaced
 from semimarkov.symbolic.calculus.affine import OutsideCalculus
 from semimarkov.symbolic.calculus.basis import as_transform, relations, safely_read
 from semimarkov.symbolic.calculus.normal_form import vanishes
@@ -41,10 +41,15 @@ _MOST_MEANS = 80  # that share laws and are searched for relations; the work gro
 
 
 class Means(NamedTuple):
-    """`values` gives each mean that is not independent. Those in `spare` are short enough to be worth a place."""
+    """`values` gives each mean that is not independent. Those in `spare` may still be the shortest to print."""
 
     values: dict[Expr, Expr]
     spare: dict[Expr, Expr]
+
+    def is_needed_in(self, formula: Expr) -> bool:
+        """Not if it would only put bare numbers for plain means: Eα/(Eα + Eβ) says more than 10/(10 + Eβ)."""
+        own = self.values.keys() & distinct_parts([formula], lambda node: () if is_mean(node) else node.args)
+        return not all(is_plain_mean(mean) and self.values[mean].is_number for mean in own)
 
 
 def is_mean(atom: Expr) -> bool:
@@ -53,6 +58,11 @@ def is_mean(atom: Expr) -> bool:
 
 def is_plain_mean(atom: Expr) -> bool:
     return isinstance(atom, Expectation) and isinstance(atom.args[0], Variate)
+
+
+def is_familiar_mean(atom: Expr) -> bool:
+    """Eβ and F̄(T) are as easy to read as any name for them."""
+    return is_plain_mean(atom) or isinstance(atom, Sf | Cdf)
 
 
 def is_constant(node: Expr, rates: Collection[Expr]) -> bool:
@@ -131,7 +141,15 @@ def independent_means(atoms: Iterable[Expr], regime: Regime, rates: Collection[E
     related = {mean: value for mean, value in related.items() if not divides_by_zero(value, regime)}
     values = {mean: replaced(value, related) for mean, value in written.items()}
     complements = {mean: replaced(value, values) for mean, value in complements.items()}
-    spare = {mean: value for mean, value in (related | complements).items() if any(map(is_mean, atoms_of([value])))}
+    # An integral that is a plain function of transforms is not worth printing in their place.
+    spare = {
+        mean: value
+        for mean, value in (related | complements).items()
+        if any(
+            is_mean(atom) and not (as_transform(atom) and isinstance(mean, sympy.Integral))
+            for atom in atoms_of([value])
+        )
+    }
     return Means({mean: value for mean, value in (values | complements).items() if value != mean}, spare)
 
 

@@ -54,11 +54,20 @@ class Form(NamedTuple):
     is_sum: bool = False
 
     def build(self) -> Expr:
-        return sympy.Mul(*self.factors())
+        return sympy.Mul(*_with_one_exponential(self.factors()))
 
     @property
     def as_factor(self) -> int:
         return self.length + (BRACKETS if self.is_sum else 0)
+
+
+def _with_one_exponential(factors: list[Expr]) -> list[Expr]:
+    """exp(−λt)·exp(−μt) is exp(−(λ + μ)·t)."""
+    exponentials = [factor for factor in factors if isinstance(factor, sympy.exp)]
+    if len(exponentials) < 2:
+        return factors
+    exponent = sympy.factor_terms(sympy.Add(*(factor.args[0] for factor in exponentials)))
+    return [sympy.exp(exponent), *(factor for factor in factors if factor not in exponentials)]
 
 
 def _number(value: int) -> Form:
@@ -194,7 +203,7 @@ class Nesting:
                 is_shorter_as_a_sum = (
                     expanded_length(polynomial, self.letters) < _WORTH_A_DETOUR * product.length - BRACKETS
                 )
-                forms = [self._expanded(polynomial) if is_shorter_as_a_sum else product]
+                forms = [self._expanded(polynomial) if is_shorter_as_a_sum and len(factors) > 1 else product]
                 sign, others = self._factors(polynomial - 1)
                 if len(others) > 1 or others[0][1] > 1:
                     rest = _product(sign, [(self._expanded(factor), k) for factor, k in others])
@@ -259,7 +268,17 @@ class Nesting:
             return self.polynomial(above)
         if self._factors(below)[0] < 0:
             above, below = -above, -below
-        return _over(self.polynomial(above), self.polynomial(below))
+        return _over(self._without_a_minus(above), self.polynomial(below))
+
+    def _without_a_minus(self, polynomial: fmpz_mpoly) -> Form:
+        """A minus sign before a product goes into its longest factor that has terms of both signs."""
+        constant, factors = self._factors(polynomial)
+        mixed = [k for k, (factor, power) in enumerate(factors) if power % 2 and min(factor.coeffs()) < 0]
+        if constant >= 0 or not mixed:
+            return self.polynomial(polynomial)
+        turned = max(mixed, key=lambda k: len(factors[k][0]))
+        signed = ((-factor if k == turned else factor, power) for k, (factor, power) in enumerate(factors))
+        return _product(-constant, [(self._without_factors(factor), power) for factor, power in signed])
 
     def _in_fractions(self, value: Quotient) -> Form:
         """As a sum of simple fractions, times the letters that all of them have. It may be one fraction."""

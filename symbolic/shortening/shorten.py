@@ -50,7 +50,7 @@ def shortened(
     glossary = Glossary(regime, rates)
     means = independent_means(_inner_atoms([*steps.values(), *given]), regime, rates)
     done: dict[Expr, Expr] = {}
-    long = [replaced(formula, means.values, done) for formula in given]
+    long = [replaced(f, means.values, done) if steps or means.is_needed_in(f) else f for f in given]
     steps = {symbol: replaced(value, means.values, done) for symbol, value in steps.items()}
     glossary.substitute(lambda value: replaced(value, means.values, done))
     try:
