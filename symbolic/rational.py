@@ -147,7 +147,7 @@ def _in_one_another(exponents: _Exponents) -> dict[Expr, dict[Expr, int]]:
         return {}
     atoms = sorted(exponents, key=lambda atom: (len(exponents[atom]), sum(map(abs, exponents[atom].values()))))
     terms = dict.fromkeys(term for own in exponents.values() for term in own)
-    multiples = ((exponents[atom].get(term, sympy.S.Zero) for atom in atoms) for term in terms)
+    multiples = ((exponents[atom].get(term, sympy.Rational(0)) for atom in atoms) for term in terms)
     reduced, rank = fmpq_mat([[fmpq(int(c.p), int(c.q)) for c in row] for row in multiples]).rref()
     rows = reduced.tolist()[:rank]
     if any(entry.q != 1 for row in rows for entry in row):
