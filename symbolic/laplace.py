@@ -18,6 +18,7 @@ from math import factorial
 import sympy
 
 from semimarkov.symbolic import limits
+from semimarkov.symbolic.abbreviations import distinct_parts, replaced
 from semimarkov.symbolic.calculus.writing import spare_names
 from semimarkov.symbolic.conditions import Condition, condition_blocks
 from semimarkov.symbolic.embedded_chain import solve_embedded_chain
@@ -30,6 +31,7 @@ from semimarkov.symbolic.printing.blocks import Block
 from semimarkov.symbolic.process.codes import reserved_names
 from semimarkov.symbolic.process.regime import Regime, within_regime
 from semimarkov.symbolic.results import Equation, Listing, named
+from semimarkov.symbolic.sharing import is_longer
 from semimarkov.symbolic.solvers.attempts import NO_ATTEMPTS, AttemptLog, Attempts
 from semimarkov.symbolic.solvers.closed_forms import solve_in_closed_form
 from semimarkov.symbolic.solvers.renewed import Stopped, in_terms_of_rates, never, renewed_at_rate
@@ -64,8 +66,9 @@ def laplace_transform(regime: Regime, s: Expr, reliability: bool, log: AttemptLo
     part = part or solve_in_closed_form(dynamics, regime, log, subject)
     laws = {name: law for name, law in dynamics.system.laws.items() if law.phases is not None}
     transform = in_terms_of_rates(part.up_time() / part.time_in(part.discrete_states) / s, laws)
-    transform = transform.xreplace({node: _as_transform(node) for node in transform.atoms(sympy.Integral)})
-    return factored_if_short(transform)
+    integrals = [node for node in distinct_parts([transform]) if isinstance(node, sympy.Integral)]
+    transform = replaced(transform, {node: _as_transform(node) for node in integrals})
+    return transform if is_longer(transform, 1000) else factored_if_short(transform)
 
 
 def _as_transform(integral: sympy.Integral) -> Expr:

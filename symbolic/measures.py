@@ -16,6 +16,7 @@ from typing import assert_never
 
 import sympy
 
+from semimarkov.symbolic.abbreviations import distinct_parts
 from semimarkov.symbolic.errors import InputError, Undefined, Unsolved, Unsupported, located
 from semimarkov.symbolic.from_the_start import FromTheStart
 from semimarkov.symbolic.functions import Expr, Share
@@ -160,9 +161,13 @@ def _add_measure(result: Formulas, name: str, node: Node, special: Special) -> N
     except InputError as error:
         result.missing[name] = Undefined(f"{error.cause} in measures.{name}")
         return
-    if value.has(Share):
+    if _has_a_share(value):
         value = sympy.cancel(value)
-    if value.has(Share):
+    if _has_a_share(value):
         result.missing[name] = Unsolved("only the total rate of the exchangeable clocks is known")
     else:
         result.values[name] = value
+
+
+def _has_a_share(value: Expr) -> bool:
+    return any(isinstance(part, Share) for part in distinct_parts([value]))

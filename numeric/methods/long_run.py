@@ -33,14 +33,12 @@ _FEW_UNITS = 4  # with more like units that share repairers, a formula needs all
 
 
 class LongRunInNumbers(LongRun):
-    """`room` is the most unknowns that a mesh may have. With `for_measures`, states that the system's own measures
-    cannot tell apart may be taken as one."""
+    """`room` is the most unknowns that a mesh may have."""
 
     def __init__(self, dynamics: Dynamics, regime: Regime, digits: int, room: int, for_measures: bool) -> None:
-        super().__init__(dynamics, regime)
+        super().__init__(dynamics, regime, for_measures=for_measures, for_print=False)
         self.digits = digits
         self.room = room
-        self.for_measures = for_measures
 
     @cached_property
     def symmetry(self) -> Symmetry:

@@ -34,7 +34,7 @@ from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.modelling.ties import tie_notes
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.regime import Regime, within_regime
-from semimarkov.symbolic.solvers.closed_forms import solve_in_closed_form
+from semimarkov.symbolic.solvers.closed_forms import solve_for_numbers
 from semimarkov.symbolic.solvers.occupancy import Occupancy
 
 Columns: TypeAlias = Mapping[str, Floats]
@@ -134,7 +134,7 @@ def _derive(model: Model, point: Point, names: Collection[str]) -> Family:
     def solver(dynamics: Dynamics, regime: Regime) -> Occupancy:
         """That a measure does not exist is also found only for a range of the parameters."""
         attempts.append(regime)
-        return solve_in_closed_form(dynamics, regime)
+        return solve_for_numbers(dynamics, regime)
 
     try:
         valid = within_regime(system, partial(valid_range, names))

@@ -22,7 +22,7 @@ nets", 2000.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import cache
 from itertools import product
 from math import prod
@@ -59,11 +59,20 @@ class _Stages(NamedTuple):
     steps: list[list[tuple[int | None, Number]]]
 
 
-def clock_without_phases(dynamics: Dynamics, state: Discrete) -> str | None:
-    """The live clock that is not phase-type, if there is one. With two, the system is not Markov-regenerative."""
-    others = [clock for clock in dynamics.live(state) if (law := dynamics.law(clock, state)) is None or not law.phases]
+class LiveTogether(Unsolved):
+    """Two `clocks` without phases are live in one state, so the system is not Markov-regenerative."""
+
+    clocks: Sequence[str] = ()
+
+
+def clock_without_phases(dynamics: Dynamics, state: Discrete, also: Collection[str] = ()) -> str | None:
+    """The live clock that is not phase-type, if there is one. The phases of the clocks in `also` are not used."""
+    laws = {clock: dynamics.law(clock, state) for clock in dynamics.live(state)}
+    others = [clock for clock, law in laws.items() if law is None or not law.phases or clock in also]
     if len(others) > 1:
-        raise Unsolved(f"the clocks {others[0]} and {others[1]} are live together, and neither is phase-type")
+        meeting = LiveTogether(f"the clocks {others[0]} and {others[1]} are live together, and neither is phase-type")
+        meeting.clocks = others
+        raise meeting
     return others[0] if others else None
 
 
@@ -72,15 +81,22 @@ class MarkovChain:
 
     `other` is its live clock that is not phase-type, if any. `jumps` happen at their rates, and `endings`,
     whose rates are chances, when that clock fires. Under a `symmetry`, a state stands for all its permutations.
+    The clocks `without_phases` are taken as if they were not phase-type.
     """
 
     def __init__(
-        self, dynamics: Dynamics, number: Callable[[Expr], Number], most_states: int, symmetry: Symmetry | None = None
+        self,
+        dynamics: Dynamics,
+        number: Callable[[Expr], Number],
+        most_states: int,
+        symmetry: Symmetry | None = None,
+        without_phases: Collection[str] = (),
     ) -> None:
         dynamics.require_new_after_firing()
         self.dynamics = dynamics
         self.number = cache(number)
         self._symmetry = symmetry or Symmetry()
+        self._without_phases = without_phases
         self._stages: dict[Variant, _Stages] = {}
         self._split = cache(self._live)
         self._explorer: Explorer[PhaseState] = Explorer((), most_states, "the chain of phases")
@@ -97,7 +113,7 @@ class MarkovChain:
 
     def _live(self, state: Discrete) -> tuple[dict[str, _Stages], str | None]:
         """The live phase-type clocks with the laws that they have in the state, and the other clock."""
-        other = clock_without_phases(self.dynamics, state)
+        other = clock_without_phases(self.dynamics, state, self._without_phases)
         return {clock: self._stages_of(clock, state) for clock in self.dynamics.live(state) if clock != other}, other
 
     def _stages_of(self, clock: str, state: Discrete) -> _Stages:
@@ -162,6 +178,12 @@ class MarkovChain:
         self.other.append(other)
         self.jumps.append(jumps)
         self.endings.append(endings)
+
+    def general_clock(self, index: int) -> str:
+        """The other clock of a state that has one. Unlike `other`, it is never a like clock that stands for it."""
+        _, clock = self._split(self.states[index][0])
+        assert clock is not None
+        return clock
 
     def runs(self) -> list[tuple[str, list[int]]]:
         """Each other clock with the states in which it is live; once for each law that it can have there."""

@@ -37,6 +37,8 @@ from semimarkov.symbolic.solvers.protocol import Solver
 from semimarkov.symbolic.solvers.solution import Solution, checked_density, composed_density, restrict
 from semimarkov.symbolic.solvers.unfolding import obstacle_to_unfolding, regenerative, unfold, unfolding_order
 
+_FEW_STATES = 16  # the kernel of a larger system takes long to build
+
 
 class DensitySolver(Solver[LongRun, Solution]):
     """A solver that proposes a density. `method` is how a result names it."""
@@ -197,9 +199,26 @@ def solve_in_closed_form(
     dynamics: Dynamics, regime: Regime, log: AttemptLog | None = None, subject: str = ""
 ) -> Occupancy:
     """Formulas that give the system's own measures."""
-    return first_answer(order.FORMULAS.of(dynamics.ageing), CLOSED_FORMS, LongRun(dynamics, regime, subject), log)
+    return first_answer(_for_print(order.FORMULAS, dynamics), CLOSED_FORMS, LongRun(dynamics, regime, subject), log)
 
 
 def solve_for_each_clock(dynamics: Dynamics, regime: Regime) -> Occupancy:
     """Formulas that keep every clock and state apart, as merging needs them."""
-    return first_answer(order.FORMULAS_FOR_EACH_CLOCK.of(dynamics.ageing), CLOSED_FORMS, LongRun(dynamics, regime))
+    problem = LongRun(dynamics, regime, for_measures=False)
+    return first_answer(_for_print(order.FORMULAS_FOR_EACH_CLOCK, dynamics), CLOSED_FORMS, problem)
+
+
+def solve_for_numbers(dynamics: Dynamics, regime: Regime) -> Occupancy:
+    """Formulas that give the system's own measures, and are only to be computed."""
+    problem = LongRun(dynamics, regime, for_print=False)
+    return first_answer(order.FORMULAS_FOR_NUMBERS.of(dynamics.ageing), CLOSED_FORMS, problem)
+
+
+def _for_print(question: order.Question, dynamics: Dynamics) -> order.Question:
+    """If no law has a parameter, the product form comes first: it keeps the means, where rates would leave a number."""
+    system = dynamics.system
+    read = {name for clock in system.clocks if clock.law_node for name in clock.law_node.names()}
+    has_parameters = dynamics.subject or system.parameters_behind(read) & system.symbols
+    if not has_parameters and not any(c.follows_state for c in system.clocks) and dynamics.reachable(_FEW_STATES):
+        question = question.beginning_with(ProductForm.name)
+    return question.of(dynamics.ageing)

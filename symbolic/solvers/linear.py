@@ -9,87 +9,55 @@ This is a simple form of the rule in H. M. Markowitz, "The elimination form of t
 programming", 1957.
 """
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import reduce
 from heapq import heapify, heappop, heappush
-from math import prod
-from typing import Any, TypeAlias, TypeVar
+from typing import TypeVar
 
 import sympy
 
 from semimarkov.symbolic.calculus.algebra import is_zero
 from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.functions import Expr
+from semimarkov.symbolic.rational import Field, Quotient
 
 Key = TypeVar("Key", bound=Hashable)
-_Element: TypeAlias = Any  # a rational function, or a rational number whose class depends on what sympy finds installed
 
 # Work is counted, roughly in microseconds, and not timed, so that every machine gives up on the same equations.
 # A higher limit finds longer formulas, and makes a model without a short one wait longer for the next solver.
 _MOST_WORK = 2_000_000
-_FUNCTION_WORK = 150  # of any operation on rational functions
+_OPERATION_WORK = 20  # of any operation on rational functions
 _TERM_PAIR_WORK = 3  # and for each pair of their terms
-_NUMBER_WORK = 5  # of any operation on rational numbers
 _BITS_PER_WORK = 30  # and one unit for so many bits of the denominator
 
 
-class _Field:
-    """Rational functions of whatever the coefficients are made of."""
+def _cost(element: Quotient) -> int:
+    """Roughly the microseconds that an operation with this result takes."""
+    bits = int(element.denominator.leading_coefficient()).bit_length()
+    return _OPERATION_WORK + _TERM_PAIR_WORK * len(element) ** 2 + bits // _BITS_PER_WORK
 
-    def __init__(self, coefficients: Iterable[Expr]) -> None:
-        self.atoms = list(dict.fromkeys(atom for c in coefficients for atom in self._atoms(c)))
-        dummies = [sympy.Dummy() for _ in self.atoms]
-        functions = sympy.QQ.frac_field(*dummies).field if dummies else None
-        self.domain = sympy.QQ if functions is None else functions
-        self.generators = dict(zip(self.atoms, () if functions is None else functions.gens, strict=True))
 
-    def _atoms(self, value: Expr) -> list[Expr]:
-        if value.is_Add or value.is_Mul or (isinstance(value, sympy.Pow) and value.exp.is_Integer):
-            return [atom for arg in value.args for atom in self._atoms(arg)]
-        return [] if value.is_Rational else [value]
-
-    def element(self, value: Expr) -> _Element:
-        if isinstance(value, sympy.Rational):
-            return self.domain.one * sympy.QQ(value.p, value.q)
-        if value in self.generators:
-            return self.generators[value]
-        if isinstance(value, sympy.Pow):
-            return self.element(value.base) ** int(value.exp)
-        parts = [self.element(arg) for arg in value.args]
-        return sum(parts) if value.is_Add else prod(parts)
-
-    def row(self, equation: Mapping[Key, Expr]) -> dict[Key, _Element]:
-        """The coefficients that are not zero."""
-        elements = {key: self.element(c) for key, c in equation.items()}
-        return {key: element for key, element in elements.items() if element}
-
-    def cost(self, element: _Element) -> int:
-        """Roughly the microseconds that an operation with this result takes."""
-        if self.atoms:
-            return _FUNCTION_WORK + _TERM_PAIR_WORK * (len(element.numer) + len(element.denom)) ** 2
-        return _NUMBER_WORK + int(element.denominator).bit_length() // _BITS_PER_WORK
-
-    def without_denominators(self, vector: Sequence[_Element]) -> list[Expr]:
-        """A multiple of the vector with polynomial entries. The last term of the first entry is made positive."""
-        if not self.atoms:
-            return [sympy.QQ.to_sympy(entry) for entry in vector]
-        common = reduce(lambda a, b: a.lcm(b), {entry.denom for entry in reversed(vector)})
-        polynomials = [entry.numer * common.quo(entry.denom) for entry in vector]
-        sign = 1 if polynomials[0].terms()[-1][1] > 0 else -1
-        return [sympy.factor_terms((sign * p).as_expr(*self.atoms)) for p in polynomials]
+def _without_denominators(vector: Sequence[Quotient], field: Field) -> list[Expr]:
+    """A multiple of the vector with polynomial entries. The last term of the first entry is made positive."""
+    if not field.atoms:
+        return [field.formula(entry) for entry in vector]
+    common = reduce(lambda a, b: a * (b / a.gcd(b)), (entry.denominator for entry in vector))
+    polynomials = [entry.numerator * (common / entry.denominator) for entry in vector]
+    sign = 1 if polynomials[0].coeffs()[-1] > 0 else -1
+    return [sympy.factor_terms(field.expanded(sign * polynomial)) for polynomial in polynomials]
 
 
 def null_vector(equations: Sequence[Mapping[Key, Expr]], unknowns: Sequence[Key]) -> dict[Key, Expr] | None:
     """The solution, up to a factor, if there is exactly one and it is not too long."""
-    field = _Field(c for equation in equations for c in equation.values())
-    rows = [field.row(equation) for equation in equations]
+    field = Field(c for equation in equations for c in equation.values())
+    rows = [{key: c for key, value in equation.items() if (c := field.element(value))} for equation in equations]
     users: dict[Key, set[int]] = {key: set() for key in unknowns}  # the rows that have held each unsolved unknown
     for index, row in enumerate(rows):
         for key in row:
             users[key].add(index)
     queue = [(len(row), index) for index, row in enumerate(rows)]
     heapify(queue)
-    solved: dict[Key, dict[Key, _Element]] = {}  # each pivot, as a combination of the unknowns that were left
+    solved: dict[Key, dict[Key, Quotient]] = {}  # each pivot, as a combination of the unknowns that were left
     work = 0
     while queue:
         length, index = heappop(queue)
@@ -106,19 +74,19 @@ def null_vector(equations: Sequence[Mapping[Key, Expr]], unknowns: Sequence[Key]
                 continue
             for key, c in solved[pivot].items():
                 users[key].add(other)
-                entry = rows[other].pop(key, 0) + factor * c
+                entry = rows[other].pop(key, field.zero) + factor * c
                 if entry:
                     rows[other][key] = entry
-                    work += field.cost(entry)
+                    work += _cost(entry)
                     if work > _MOST_WORK:
                         return None
             heappush(queue, (len(rows[other]), other))
     if len(users) != 1:
         return None
-    values = dict.fromkeys(users, field.domain.one)
+    values = dict.fromkeys(users, field.one)
     for pivot, row in reversed(solved.items()):
-        values[pivot] = sum((c * values[key] for key, c in row.items()), field.domain.zero)
-    return dict(zip(values, field.without_denominators(list(values.values())), strict=True))
+        values[pivot] = sum((c * values[key] for key, c in row.items()), field.zero)
+    return dict(zip(values, _without_denominators(list(values.values()), field), strict=True))
 
 
 def balanced_weights(rows: Mapping[int, Mapping[int, Expr]], chain: str = "the embedded chain") -> dict[int, Expr]:

@@ -1,6 +1,7 @@
 """The problem that most solvers get: the long run of one independent part of a system."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import TypeAlias, TypeVar
 
 from semimarkov.symbolic import limits
@@ -12,6 +13,7 @@ from semimarkov.symbolic.process.kernel import Kernel
 from semimarkov.symbolic.process.parts import independent_parts, joined
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.process.residual import Residual
+from semimarkov.symbolic.process.symmetry import Symmetry
 from semimarkov.symbolic.solvers.occupancy import Occupancy
 from semimarkov.symbolic.solvers.rest import AtRest, at_rest
 
@@ -31,13 +33,25 @@ def checked_kernel(dynamics: Dynamics, regime: Regime, most_states: int = limits
 
 
 class LongRun:
-    """Find the share of time in each discrete state, and how often each event happens."""
+    """Find the share of time in each discrete state, and how often each event happens.
 
-    def __init__(self, dynamics: Dynamics, regime: Regime, subject: str = "") -> None:
+    With `for_measures`, states that the system's own measures cannot tell apart may be taken as one. `for_print` says
+    that a formula is to be read, and not only computed.
+    """
+
+    def __init__(
+        self, dynamics: Dynamics, regime: Regime, subject: str = "", for_measures: bool = True, for_print: bool = True
+    ) -> None:
+        self.for_measures = for_measures
+        self.for_print = for_print
         self.dynamics = dynamics
         self.regime = regime
         self.subject = subject or dynamics.subject or f"the long run{of_part(dynamics.system, regime.system)}"
         self._kernel: Kernel | Unsolved | None = None
+
+    @cached_property
+    def symmetry(self) -> Symmetry:
+        return Symmetry(self.dynamics.system if self.for_measures else None)
 
     @property
     def kernel(self) -> Kernel:

@@ -24,16 +24,21 @@ class Question(NamedTuple):
             return self
         return Question(tuple(sorted((*self.solvers, *self.minimal_repair), key=lambda name: name == "simulation")))
 
+    def beginning_with(self, first: str) -> "Question":
+        return self._replace(solvers=tuple(sorted(self.solvers, key=lambda name: name != first)))
+
 
 _NO_CLOSED_FORM = "the system has no product form and does not regenerate within a bounded number of events"
 _DENSITY = ("product form", "unfolding", "watcher")
 _HAZARDS = ("cumulative hazards",)
 _AGES = ("equations in the age",)
 
-# In formulas. The first three are asked of each independent part.
+# In formulas. All but the last two are asked of each independent part.
 DENSITY = Question(_DENSITY, _NO_CLOSED_FORM)
-FORMULAS = Question((*_DENSITY, "exchangeable clocks", "phase formulas"), _NO_CLOSED_FORM, _HAZARDS)
-FORMULAS_FOR_EACH_CLOCK = Question((*_DENSITY, "phase formulas"), _NO_CLOSED_FORM, _HAZARDS)
+FORMULAS = Question(("phase formulas", *_DENSITY, "exchangeable clocks"), _NO_CLOSED_FORM, _HAZARDS)
+FORMULAS_FOR_EACH_CLOCK = Question(("phase formulas", *_DENSITY), _NO_CLOSED_FORM, _HAZARDS)
+# Formulas that are only computed. Those in transforms come last, since they subtract, and have poles that cancel.
+FORMULAS_FOR_NUMBERS = Question((*_DENSITY, "exchangeable clocks", "phase formulas"), _NO_CLOSED_FORM, _HAZARDS)
 WHOLE_DENSITY = Question(("product of the parts", "unfolding in elapsed times"))
 WHOLE_DENSITY_AS_A_SERIES = Question(("Neumann series",))
 PRINTED_DENSITY = Question(("product form", "unfolding in transforms", "unfolding", "watcher"), _NO_CLOSED_FORM)

@@ -16,6 +16,7 @@ from dataclasses import replace
 
 import sympy
 
+from semimarkov.symbolic.abbreviations import replaced
 from semimarkov.symbolic.calculus.lowering import Lowering, explicit
 from semimarkov.symbolic.calculus.reading import law_of
 from semimarkov.symbolic.errors import Unsolved
@@ -25,6 +26,7 @@ from semimarkov.symbolic.modelling.laws import Exponential, Law
 from semimarkov.symbolic.modelling.syntax import Node, constant
 from semimarkov.symbolic.modelling.system import Outcome, Rule, System, Variable, literal
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics
+from semimarkov.symbolic.rational import atoms_of
 from semimarkov.symbolic.solvers.occupancy import Occupancy
 
 RENEWAL, INTERRUPTION = "<renewal>", "<interruption>"
@@ -42,6 +44,14 @@ def _exponential(rate: str) -> Node:
 
 def in_terms_of_rates(formula: Expr, laws: Mapping[str, Law]) -> Expr:
     """The formula with these laws written out. The clocks that were added here must be among them, and vanish."""
+    written = {}
+    for atom in atoms_of([formula]):
+        if any(law_of(variate) in laws for variate in atom.atoms(Variate)):
+            written[atom] = _in_rates(atom, laws)
+    return replaced(formula, written)
+
+
+def _in_rates(formula: Expr, laws: Mapping[str, Law]) -> Expr:
     formula = explicit(Lowering(laws, always=True)(formula), laws)
     tails = {}
     for tail in formula.atoms(Tail):

@@ -15,6 +15,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
+from functools import cache
 from math import comb, prod
 
 import networkx as nx
@@ -172,8 +173,11 @@ def of_each_part(system: System, regime: Regime, law: SolvePart[Occupancy]) -> l
 
 def in_one_formula(value: Expr, definitions: Mapping[Expr, Expr]) -> Expr:
     """Put in the auxiliary symbols. A step that is used twice is written twice, so the length is checked first."""
+    if not definitions:
+        return value
     sizes: dict[Expr, int] = {}
 
+    @cache
     def size(node: Expr) -> int:
         return sum(map(size, node.args)) if node.is_Add or node.is_Mul or node.is_Pow else sizes.get(node, 1)
 

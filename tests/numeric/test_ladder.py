@@ -21,6 +21,7 @@ QUESTIONS = {name: value.of(["alpha"]) for name, value in vars(order).items() if
 SOLVERS_OF = {
     "DENSITY": closed_forms.DENSITY_SOLVERS,
     "FORMULAS": closed_forms.CLOSED_FORMS,
+    "FORMULAS_FOR_NUMBERS": closed_forms.CLOSED_FORMS,
     "FORMULAS_FOR_EACH_CLOCK": closed_forms.CLOSED_FORMS,
     "WHOLE_DENSITY": [whole_chain.ProductOfParts, whole_chain.UnfoldingInElapsedTimes],
     "WHOLE_DENSITY_AS_A_SERIES": [whole_chain.InfiniteSeries],

@@ -119,7 +119,7 @@ def no_formula(*_):
 @pytest.mark.parametrize("has_formula", [True, False])
 def test_derivatives_of_a_long_queue(has_formula, monkeypatch):
     if not has_formula:
-        monkeypatch.setattr(family, "solve_in_closed_form", no_formula)
+        monkeypatch.setattr(family, "solve_for_numbers", no_formula)
     result = sensitivity(QUEUE.with_parameters(room=80), digits=10)
     truth = mp.diff(lambda load: lost(load, 80), 0.5)
     assert_digits(result.derivatives["lost"]["a"], truth, 10)

@@ -35,6 +35,8 @@ class Basic:
     is_Rational: ClassVar[bool]
     is_Relational: ClassVar[bool]
     is_Symbol: ClassVar[bool]
+    _assumptions: dict[str, bool | None]
+    _prop_handler: dict[str, object]
 
     # None means that sympy cannot tell. A subclass may set one of these for all its instances.
     is_extended_nonnegative: ClassVar[bool | None]
