@@ -37,6 +37,7 @@ from semimarkov.symbolic.process.tails import InfiniteMean, require_finite_waits
 from semimarkov.symbolic.solvers import snapshots
 from semimarkov.symbolic.solvers.averages import Averages
 from semimarkov.symbolic.solvers.closed_forms import solve_in_closed_form
+from semimarkov.symbolic.solvers.counted import lumping_for_up, with_units_counted
 from semimarkov.symbolic.solvers.long_run import Part, SolvePart, checked_kernel, of_part
 from semimarkov.symbolic.solvers.moments import mean_up_time_of_a_history, whole_moment
 from semimarkov.symbolic.solvers.occupancy import Occupancy
@@ -99,11 +100,11 @@ class FromTheStart:
             body = self._curve(regime, kind in _UNTIL_FAILURE, f"{kind}(t)", up=kind != "unreliability")
             return _integral(body, t, regime) / t if kind == "mean_availability" else body.xreplace({_TIME: t})
 
-        return self._attempt(self.regime, curve)
+        return self._attempt(self.regime, _counting(curve, kind in _UNTIL_FAILURE))
 
     def _ways(self, call: Node) -> list[Callable[[Regime], Expr]]:
         if call.name in AT_A_TIME:
-            return self._ways_at_a_time(call)
+            return [_counting(way, call.name in _UNTIL_FAILURE) for way in self._ways_at_a_time(call)]
         if call.name == "eventually":
             return [lambda regime: self._eventually(regime, call)]
         if call.name == "mean_time_to":
@@ -224,6 +225,9 @@ class FromTheStart:
     # Until a failure, or until a set of states
 
     def _moment(self, regime: Regime, order: Expr, subject: str) -> Expr:
+        return _counting(lambda own: self._moment_as_it_stands(own, order, subject), until_failure=True)(regime)
+
+    def _moment_as_it_stands(self, regime: Regime, order: Expr, subject: str) -> Expr:
         system = regime.system
         dynamics = Dynamics(system)
         if not any(dynamics.is_up(state) for _, state in dynamics.starts):
@@ -293,9 +297,12 @@ class FromTheStart:
             raise Undefined(f"{text_of(call)} is infinite, because {cause}") from None
 
     def _eventually(self, regime: Regime, call: Node) -> Expr:
-        """A history ends where the condition holds, or can no longer come to hold."""
-        system = replace(_together(regime.system), alike=())  # the ends need not treat like units alike
-        system = down_where(system, call.args[0])
+        reached = regime.of(down_where(regime.system, call.args[0]))
+        return with_units_counted(reached, lambda own: self._ever_down(own, call), independent=True)
+
+    def _ever_down(self, regime: Regime, call: Node) -> Expr:
+        """A history ends where the system is down, or can no longer go down."""
+        system = _together(regime.system)
         dynamics = Stopped(system, text_of(call))
         undecided = _states_on_the_way(dynamics)
         if not any(state in undecided for _, state in dynamics.starts):
@@ -312,6 +319,19 @@ class FromTheStart:
             raise doubt
         reached = {event.before for event in solution.events if not dynamics.is_up(event.before)}
         return renewals(solution, reached) / renewals(solution)
+
+
+def _counting(way: Callable[[Regime], Expr], until_failure: bool) -> Callable[[Regime], Expr]:
+    """The same way with like units counted. Independent ones are counted only if they must be solved together."""
+
+    def counted(regime: Regime) -> Expr:
+        system = regime.system
+        together = (
+            until_failure and lumping_for_up(system, True) is not None and not snapshots.stays_down(system, _up(system))
+        )
+        return with_units_counted(regime, way, together)
+
+    return counted
 
 
 def _up(system: System) -> Node:

@@ -34,6 +34,7 @@ from semimarkov.symbolic.results import Equation, Listing, named
 from semimarkov.symbolic.sharing import is_longer
 from semimarkov.symbolic.solvers.attempts import NO_ATTEMPTS, AttemptLog, Attempts
 from semimarkov.symbolic.solvers.closed_forms import solve_in_closed_form
+from semimarkov.symbolic.solvers.counted import with_units_counted
 from semimarkov.symbolic.solvers.renewed import Stopped, in_terms_of_rates, never, renewed_at_rate
 
 
@@ -55,6 +56,10 @@ def laplace_transform(regime: Regime, s: Expr, reliability: bool, log: AttemptLo
     """∫ exp(−st) R(t) dt, or the same of A(t), from the initial state, for s > 0."""
     if regime.system.up is None:
         raise InputError('the model has no working states; add up = "..." to [system]', "system", regime.system.source)
+    return with_units_counted(regime, lambda own: _transform(own, s, reliability, log), independent=True)
+
+
+def _transform(regime: Regime, s: Expr, reliability: bool, log: AttemptLog | None) -> Expr:
     subject = "the transform of R(t)" if reliability else "the transform of A(t)"
     dynamics = Stopped(renewed_at_rate(regime.system, s), subject, None if reliability else never)
     part = None

@@ -30,9 +30,11 @@ from semimarkov.symbolic.modelling.measure_calls import (
 )
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.modelling.system import System
+from semimarkov.symbolic.process.lumping import Lumping, lumping_of
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.solvers.averages import Averages
 from semimarkov.symbolic.solvers.closed_forms import solve_in_closed_form
+from semimarkov.symbolic.solvers.counted import in_own_names, of_named_units
 from semimarkov.symbolic.solvers.long_run import SolvePart, solve_parts
 from semimarkov.symbolic.solvers.occupancy import Occupancy
 from semimarkov.symbolic.solvers.twins import once_for_like_parts
@@ -48,6 +50,7 @@ class Formulas:
     missing: dict[str, Unsupported] = field(default_factory=dict)
     parts: list[Occupancy] = field(default_factory=list)
     unsolved: Unsupported | None = None  # why there are no `parts`
+    lumping: Lumping | None = None  # if there is one, the `parts` are those of its system
 
     @property
     def solver(self) -> str:
@@ -74,16 +77,21 @@ def derive_measures(
     special: Special = dict.fromkeys(FROM_THE_START, start)
     if names is None or any(needs_the_long_run(system, name) for name in names):
         try:
-            result.parts = solve_parts(system, regime, once_for_like_parts(solve))
+            result.lumping = lumping_of(system)
+            solved = system if result.lumping is None else result.lumping.system
+            result.parts = solve_parts(solved, regime.of(solved), once_for_like_parts(solve))
         except Unsupported as reason:
             result.unsolved = reason
             result.missing.update(dict.fromkeys(needed.intersection(STATIONARY_MEASURES), reason))
         else:
-            averages = Averages(system, result.parts)
-            result.definitions, special = averages.definitions, {**special, **averaging(averages)}
-            if system.up is not None and needed.intersection(STATIONARY_MEASURES):
+            averages = Averages(solved, result.parts)
+            result.definitions, special = (
+                averages.definitions,
+                {**special, **of_named_units(averaging(averages), result.lumping)},
+            )
+            if solved.up is not None and needed.intersection(STATIONARY_MEASURES):
                 with located("system.up", system.source):
-                    _add_built_in_measures(result, averages, system.up, needed)
+                    _add_built_in_measures(result, averages, solved.up, needed)
     for name, node in system.measures.items():
         if name in needed:
             with located(f"measures.{name}", system.source):
@@ -91,6 +99,7 @@ def derive_measures(
     if result.parts:
         regime.chances.update(averages.chances())
     result.values = {name: result.values[name] for name in system.measure_names if name in result.values}
+    result.definitions = {symbol: in_own_names(step, result.lumping) for symbol, step in result.definitions.items()}
     return result
 
 
@@ -122,7 +131,7 @@ def averaging(averages: Averages) -> Special:
 def _add_built_in_measures(result: Formulas, averages: Averages, up: Node, needed: set[str]) -> None:
     measures = {name: measure for name, measure in STATIONARY_MEASURES.items() if name in needed}
     used = {total for measure in measures.values() for total in (measure.numerator, measure.denominator)}
-    per_unit_of_time = {total: _per_unit_of_time(total, averages, up) for total in Total if total in used}
+    per_unit_of_time = {t: in_own_names(_per_unit_of_time(t, averages, up), result.lumping) for t in Total if t in used}
     for name, measure in measures.items():
         numerator, denominator = per_unit_of_time[measure.numerator], per_unit_of_time[measure.denominator]
         if measure.denominator is Total.TIME:

@@ -31,6 +31,7 @@ from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.markov import MarkovChain
+from semimarkov.symbolic.process.symmetry import Symmetry
 
 # Limits on the time spent. Decimals are slow, and beyond these the mesh or a simulation takes over.
 _MOST_STATES = 6000
@@ -50,13 +51,13 @@ _ENOUGH_TERMS = 200
 _STOPPED, _FREE = 0, 1  # the columns of v_k: the chain that loses what fails, and the chain that does not
 
 
-def at_times(dynamics: Dynamics, times: Sequence[Expr], digits: int) -> tuple[Array, Array]:
+def at_times(dynamics: Dynamics, times: Sequence[Expr], digits: int, symmetry: Symmetry) -> tuple[Array, Array]:
     """For each time: R, A, each clock's mean number of firings, 1 − R and the mean of A; and their errors.
 
-    Every law is phase-type.
+    Every law is phase-type. The clocks that the `symmetry` pools have equal shares in their firings.
     """
     with decimal.localcontext(rounding_to(digits + _WORKING_DIGITS)):
-        chain = MarkovChain(dynamics, to_decimal, _MOST_STATES)
+        chain = MarkovChain(dynamics, to_decimal, _MOST_STATES, symmetry)
         for clock, _ in chain.runs():
             raise Unsolved(f"the law of {clock} is not phase-type")
         size = len(chain.states)
@@ -68,13 +69,13 @@ def at_times(dynamics: Dynamics, times: Sequence[Expr], digits: int) -> tuple[Ar
         work_per_term = len(jumps) + size * len(dynamics.clocks) + len(times) + _WORK_OF_A_TERM
         if expected_terms * work_per_term > _MOST_WORK:
             raise Unsolved("the Markov chain needs too many steps to reach the last time")
-        values, errors = _poisson_sums(_after_each_step(chain, flows, rate), means, size, digits)
+        values, errors = _poisson_sums(_after_each_step(chain, flows, rate, symmetry), means, size, digits)
         for table in (values, errors):  # the last column has counted the steps from up states
             table[:, -1] = [row[-1] / steps if steps else row[_FREE] for row, steps in zip(table, means, strict=True)]
         return values, errors
 
 
-def _after_each_step(chain: MarkovChain, flows: Flows, rate: Decimal) -> Iterator[Array]:
+def _after_each_step(chain: MarkovChain, flows: Flows, rate: Decimal, symmetry: Symmetry) -> Iterator[Array]:
     """R, A and the numbers of firings after 0, 1, 2, ... steps by P, without end.
 
     Then come the mass that has failed, and the number of steps from up states.
@@ -85,7 +86,9 @@ def _after_each_step(chain: MarkovChain, flows: Flows, rate: Decimal) -> Iterato
     for state, jumps in enumerate(chain.jumps):
         for jump in jumps:
             if jump.event:
-                firing_chances[clocks.index(jump.event.clock), state] += jump.rate / rate
+                pool = symmetry.pooled.get(jump.event.clock, [jump.event.clock])
+                for clock in pool:
+                    firing_chances[clocks.index(clock), state] += jump.rate / rate / len(pool)
     staying = (1 - flows.outflow() / rate)[:, None]
     moving = flows._replace(rates=flows.rates / rate)
 

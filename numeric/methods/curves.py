@@ -15,6 +15,7 @@ from semimarkov.numeric.mesh.network import obstacle_to_mesh
 from semimarkov.numeric.mesh.passage import survival_on_mesh
 from semimarkov.numeric.mesh.stationary import obstacle_to_long_run, timetabled_kernel
 from semimarkov.numeric.mesh.transient import MOST_DIGITS, curves_on_mesh, with_unreliability
+from semimarkov.numeric.methods.counted import Counted
 from semimarkov.numeric.methods.cross_checks import CHANCE, CHECK_EVENTS, NOT_NEGATIVE, contradicts, within
 from semimarkov.numeric.methods.long_run import EquationsInTheAge, StationaryMesh, in_numbers
 from semimarkov.numeric.methods.simulation import DEFAULT_EVENTS, Simulation
@@ -52,6 +53,9 @@ class CurvesWanted(NamedTuple):
     @property
     def subject(self) -> str:
         return "R(t)" if self.only_reliability else "R(t) and A(t)"
+
+    def counted(self) -> Counted:
+        return Counted(self.dynamics, self.digits, self.only_reliability)
 
 
 class StayWanted(NamedTuple):
@@ -131,7 +135,9 @@ class Uniformisation(Solver[CurvesWanted, Columns]):
         return _within_the_time_limit(self._columns)
 
     def _columns(self) -> Columns:
-        values, errors = at_times(self.problem.dynamics, self.problem.times, self.problem.digits)
+        counted = self.problem.counted()
+        tables = at_times(counted.dynamics, self.problem.times, self.problem.digits, counted.symmetry)
+        values, errors = map(counted.for_each_clock, tables)
         return Columns(values, errors, "exact", self.problem.digits)
 
 
@@ -160,15 +166,20 @@ class TransientMesh(Solver[CurvesWanted, Columns]):
     name = StationaryMesh.name
     applies_because = StationaryMesh.applies_because
 
+    @cached_property
+    def _counted(self) -> Counted:
+        return self.problem.counted()
+
     def obstacle(self) -> str | None:
-        return obstacle_to_mesh(self.problem.dynamics)
+        return obstacle_to_mesh(self._counted.dynamics)
 
     def solve(self) -> Columns:
         return _within_the_time_limit(self._columns)
 
     def _columns(self) -> Columns:
-        dynamics, times, digits, only_reliability, *_ = self.problem
-        values, errors, ties = curves_on_mesh(dynamics, times, digits, only_reliability)
+        _, times, digits, only_reliability, *_ = self.problem
+        values, errors, ties = curves_on_mesh(self._counted.dynamics, times, digits, only_reliability)
+        values, errors = map(self._counted.for_each_clock, (values, errors))
         columns = Columns(values, errors, "numerical", digits, tie_notes(ties))
         if not only_reliability:
             self._compare_with_simulation(columns.curves)

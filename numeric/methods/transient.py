@@ -27,6 +27,7 @@ from semimarkov.symbolic.modelling.model import Model, with_up
 from semimarkov.symbolic.modelling.syntax import parse
 from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.process.dynamics import Dynamics, Event
+from semimarkov.symbolic.process.lumping import lumped
 from semimarkov.symbolic.solvers import order
 from semimarkov.symbolic.solvers.attempts import AttemptLog
 from semimarkov.symbolic.solvers.ladder import first_answer
@@ -132,7 +133,7 @@ def stay_in(model: Model, states: str, at: Iterable[Number] | Number, cycle: boo
     system = with_up(model, states)
     system.require_laws()
     times, shown = read_times(system, at)
-    dynamics = Dynamics(system)
+    dynamics = Dynamics(lumped(system, independent=True))
 
     def enters(event: Event) -> bool:
         return dynamics.is_up(event.after) and not dynamics.is_up(event.before)

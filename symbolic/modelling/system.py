@@ -135,7 +135,8 @@ class System:
 
     `parameters` and `measures` are in an order in which each reads only earlier ones. `structural` holds
     the parameters that shape the state space. `symbols` holds those that are symbols now. `general` replaces
-    every law but the deterministic ones by an unspecified law. `alike` holds the units of the short form, by kind.
+    every law but the deterministic ones by an unspecified law. `alike` holds the units of the short form, by kind,
+    or the like repairers of a lumped system.
 
     Of the structural parameters, `counts` give numbers of units and repairers, and `starts` give initial values.
     `coupled` says that more units would share repairers or a reserve. The symbols in `unsigned` have no sign.

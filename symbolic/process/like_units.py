@@ -24,9 +24,15 @@ _MOST_UNITS_IN_PAIRS = 64  # a larger kind is symmetric as a whole or not at all
 _UNORDERED = ("+", "*", "and", "or", "==", "!=", "list")
 
 
+def kinds_of(system: System) -> list[Units]:
+    """The units of the short form, by kind. A lumped system has none."""
+    kinds = (tuple(unit for unit in kind if isinstance(unit, UnitMember)) for kind in system.alike)
+    return [kind for kind in kinds if kind]
+
+
 def like_units(system: System, also: Iterable[Node] = ()) -> list[Units]:
     """All units, in groups of like ones. The expressions in `also` are read beside the system's own."""
-    kinds = [tuple(unit for unit in kind if isinstance(unit, UnitMember)) for kind in system.alike]
+    kinds = kinds_of(system)
     if all(len(kind) == 1 for kind in kinds):
         return kinds
     names = {variable for kind in kinds for unit in kind for variable in unit.variables}

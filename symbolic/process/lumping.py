@@ -17,12 +17,13 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from semimarkov.symbolic.conditions import in_a_row
+from semimarkov.symbolic.modelling.laws import Law
 from semimarkov.symbolic.modelling.state_laws import is_plain_exponential, variables_read
 from semimarkov.symbolic.modelling.syntax import Node, constant
-from semimarkov.symbolic.modelling.system import Outcome, Rule, System, literal
+from semimarkov.symbolic.modelling.system import Member, Outcome, Rule, System, literal
 from semimarkov.symbolic.modelling.units import FAILED, WORKING
 from semimarkov.symbolic.process.counts import Broken, Changes, Counts, Group, filled, is_taken, total
-from semimarkov.symbolic.process.like_units import Units, further_clocks, like_units
+from semimarkov.symbolic.process.like_units import Units, further_clocks, kinds_of, like_units
 from semimarkov.symbolic.process.variants import with_variants
 
 _MOST_POSTS = 24  # repair clocks of one group; the rules of each name all the others, twice over
@@ -44,7 +45,7 @@ def lumping_of(system: System, also: Collection[Node] = (), independent: bool = 
     Units that are independent processes are better solved one by one. They are counted only with `independent`, which
     is for the questions that join them, such as the time to failure.
     """
-    if not any(len(kind) > 1 for kind in system.alike):
+    if not any(len(kind) > 1 for kind in kinds_of(system)):
         return None
     key = ("lumping", tuple(also), independent)
     if key not in system.derived:
@@ -61,15 +62,19 @@ def _is_exponential(rule: Rule, system: System) -> bool:
 
 
 def _groups(system: System, also: Collection[Node], independent: bool) -> list[Group]:
-    """A unit whose life or reserve has memory is a group of its own."""
+    """A unit whose life or reserve has memory is a group of its own.
+
+    In the long run, so is one with its own repairer and a repair with memory: counting would hide a product form.
+    """
     rules = {rule.name: rule for rule in system.clocks}
     like: list[Units] = []
     for units in like_units(system, also):
         first = units[0]
         if any(rules[clock].idle for clock in first.clocks):
             raise _NotCounted
-        counted = all(_is_exponential(rules[first.clock(role)], system) for role in first.roles if role != "repair")
-        like += [units] if counted else [(unit,) for unit in units]
+        with_memory = {role for role in first.roles if not _is_exponential(rules[first.clock(role)], system)}
+        allowed = {"repair"} if first.crew or independent else set()
+        like += [units] if with_memory <= allowed else [(unit,) for unit in units]
     watched = {name for rule in further_clocks(system) for node in rule.conditions() for name in node.names()}
     watched.update(name for rule in system.clocks for name in rule.reads)
     if not any(len(units) > 1 and (independent or units[0].crew or units[0].name in watched) for units in like):
@@ -93,8 +98,15 @@ def _groups(system: System, also: Collection[Node], independent: bool) -> list[G
     return groups
 
 
+def _like_posts(group: Group) -> tuple[Member, ...]:
+    """Nothing reads which of a group's repairers works on which unit, so a chain of phases may put them in order."""
+    return tuple(
+        Member((post,), (unit.clock("repair"),)) for post, unit in zip(group.post_names, group.units, strict=False)
+    )
+
+
 class Lumping:
-    """The counted `system`. For each clock of a unit, `pools` has the clocks that fire for its group, and its size."""
+    """The counted `system`, and the way to it from the names of the original one."""
 
     def __init__(self, original: System, groups: Sequence[Group], also: Collection[Node]) -> None:
         self._original = original
@@ -102,12 +114,21 @@ class Lumping:
         self._rules = {rule.name: rule for rule in original.clocks}
         self._units = {unit.name: (group, k) for group in groups for k, unit in enumerate(group.units, 1)}
         self._gone = {variable for group in groups for unit in group.units for variable in unit.variables}
-        self.pools: dict[str, tuple[tuple[str, ...], int]] = {}
+        self._pools: dict[str, tuple[tuple[str, ...], int]] = {}
         clocks = [rule for group in groups for rule in self._clocks(group)]
         clocks += [self._further(rule) for rule in further_clocks(original)]
         self.system = self._assembled(clocks)
         for node in also:
             self.rewritten(node)
+
+    def pool_of(self, clock: str) -> tuple[tuple[str, ...], int]:
+        """The clocks that fire in place of one of the original system, and the number of clocks that they stand for."""
+        return self._pools.get(clock, ((clock,), 1))
+
+    @property
+    def new_laws(self) -> dict[str, Law]:
+        """The exponential laws that the original system does not have, by their names."""
+        return {name: law for name, law in self.system.laws.items() if name not in self._original.laws}
 
     @property
     def note(self) -> str:
@@ -135,7 +156,7 @@ class Lumping:
         if node.kind == "name" and node.name in self._gone:
             raise _NotCounted
         if node.kind == "call" and node.name == "rate":
-            clocks, size = self.pools.get(node.args[0].name, ((node.args[0].name,), 1))
+            clocks, size = self.pool_of(node.args[0].name)
             where = [self.rewritten(condition) for condition in node.args[1:]]
             rates = total([replace(node, args=(literal(clock), *where)) for clock in clocks])
             return rates if size == 1 else filled("rates/size", rates=rates, size=size)
@@ -175,7 +196,7 @@ class Lumping:
         return replace(rule, law_node=law, reads=reads, held=reads, follows_state=bool(reads))
 
     def _further(self, rule: Rule) -> Rule:
-        if self._gone.intersection(dict(rule.assignments())) or self.pools.keys() & set(rule.restart):
+        if self._gone.intersection(dict(rule.assignments())) or self._pools.keys() & set(rule.restart):
             raise _NotCounted
         outcomes = tuple(
             Outcome(
@@ -200,7 +221,7 @@ class Lumping:
                 ways = [(counts.in_repair(b), b.condition, counts.repair(b, None)) for b in group.classes]
                 rules = [self._pooled(group, role, ways)]
             pool = tuple(rule.name for rule in rules), len(group.units)
-            self.pools.update({unit.clock(role): pool for unit in group.units})
+            self._pools.update({unit.clock(role): pool for unit in group.units})
             yield from rules
 
     def _pooled(self, group: Group, role: str, ways: Sequence[tuple[Node, str, Changes]]) -> Rule:
@@ -274,7 +295,7 @@ class Lumping:
             up=None if original.up is None else self.rewritten(original.up),
             measures={name: self.rewritten(formula) for name, formula in original.measures.items()},
             code="{clock}:" + "".join(fields).removeprefix(","),
-            alike=(),
+            alike=tuple(_like_posts(group) for group in self._counts.groups if group.posts),
             random_start=random_start,
             variants=(),
         )

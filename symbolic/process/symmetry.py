@@ -15,7 +15,7 @@ Reference: P. Buchholz, "Exact and ordinary lumpability in finite Markov chains"
 """
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeAlias
 
 from semimarkov.symbolic.modelling.syntax import Node
@@ -35,8 +35,10 @@ class Symmetry:
 
     def __init__(self, system: System | None = None, also: Iterable[Node] = ()) -> None:
         """The expressions in `also` are read too, beside the measures."""
-        groups = [] if system is None else like_units(system, also)
-        self._groups: list[tuple[Member, ...]] = [group for group in groups if len(group) > 1]
+        groups: Sequence[tuple[Member, ...]] = ()
+        if system is not None:
+            groups = like_units(system, also) or system.alike  # those of a lumped system are its like repairers
+        self._groups = [group for group in groups if len(group) > 1]
         self._slots = {variable.name: k for k, variable in enumerate(system.variables if system else ())}
         self.pooled: dict[str, tuple[str, ...]] = {}
         for group in self._groups:
