@@ -10,7 +10,6 @@ from semimarkov.symbolic import limits
 from semimarkov.symbolic.abbreviations import Abbreviations, distinct_parts, replaced
 from semimarkov.symbolic.conditions import in_a_row, positive_expressions
 from semimarkov.symbolic.derivation_result import Derivation
-from semimarkov.symbolic.embedded_chain import solve_embedded_chain
 from semimarkov.symbolic.errors import TooLarge, Undefined, Unsolved, Unsupported, unknown, with_advice
 from semimarkov.symbolic.functions import name_of
 from semimarkov.symbolic.ledger import conditions_of_formulas, unmet
@@ -143,22 +142,8 @@ class _Builder:
                 return Formulas(self.regime, unsolved=derive_measures(self.regime, solve=solve).unsolved)
             return Formulas(self.regime)
         formulas = derive_measures(self.regime, self.selection.measures, solve)
-        if self.system.is_kernel:
-            self._by_the_embedded_chain(formulas)
         formulas.values = {name: formulas.values[name] for name in self.names if name in formulas.values}
         return formulas
-
-    def _by_the_embedded_chain(self, formulas: Formulas) -> None:
-        """Write a kernel's measures in its chances and mean sojourn times. The solvers have said which exist."""
-        existing = [name for name in self.names if not isinstance(formulas.missing.get(name), Undefined)]
-        direct = derive_measures(self.regime, existing, solve_embedded_chain)
-        for name, value in direct.values.items():
-            if name not in formulas.values or sympy.count_ops(value) <= sympy.count_ops(formulas.values[name]):
-                formulas.values[name] = value
-                formulas.missing.pop(name, None)
-        formulas.values = {name: formulas.values[name] for name in existing if name in formulas.values}
-        if direct.parts and isinstance(formulas.unsolved, Unsolved):
-            formulas.parts, formulas.unsolved = direct.parts, None
 
     def _free_time_to_failure(self, formulas: Formulas, unpinned: System) -> bool:
         """The way to the first failure may not meet the coincidence for which the whole process needs numbers.

@@ -11,34 +11,35 @@ Reference: N. Limnios and G. Oprişan, Semi-Markov Processes and Reliability, 20
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass
-from math import lcm
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple, TypeVar
 
 import networkx as nx
 import sympy
 
-from semimarkov.symbolic import limits
 from semimarkov.symbolic.calculus.affine import Affine, coordinate
 from semimarkov.symbolic.calculus.algebra import is_zero
 from semimarkov.symbolic.calculus.rules import integrate, values_at_zero
 from semimarkov.symbolic.calculus.terms import Sum
 from semimarkov.symbolic.calculus.writing import Writer, spare_names
 from semimarkov.symbolic.errors import Unsolved
-from semimarkov.symbolic.factoring import factored
 from semimarkov.symbolic.functions import Above, Cdf, Expectation, Expr, Least, Sf, Variate, time_symbol, zero
 from semimarkov.symbolic.modelling.laws import Exponential
 from semimarkov.symbolic.process.codes import reserved_names
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Event
+from semimarkov.symbolic.process.exploration import Explorer
 from semimarkov.symbolic.process.race import WAIT, Position
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.process.residual import Residual
-from semimarkov.symbolic.solvers.linear import balanced_weights
-from semimarkov.symbolic.solvers.occupancy import Occupancy, Tabulated
+from semimarkov.symbolic.solvers.elimination import counter_of, regeneration_weights
+from semimarkov.symbolic.solvers.layers import Layered, SolutionLayers, indexed
+from semimarkov.symbolic.solvers.long_run import LongRun
+from semimarkov.symbolic.solvers.occupancy import Occupancy
+from semimarkov.symbolic.solvers.protocol import Solver
 
 Key = TypeVar("Key")
 _T = coordinate("~t")
+_MOST_STATES = 400  # with the choice of an arrow; the formulas of a larger chain are too long to read
 
 
 class Departure(NamedTuple):
@@ -125,58 +126,63 @@ def summing_to_one(chances: Mapping[Key, Expr]) -> dict[Key, Expr]:
     return {**chances, longest: 1 - sympy.Add(*(chance for key, chance in chances.items() if key != longest))}
 
 
-@dataclass(frozen=True, eq=False)
-class _Visits(Tabulated):
-    """`times` are the visits to each state, which are yet to be multiplied by the `means`."""
-
-    means: Mapping[Discrete, Expr]
-
-    def time_in(self, states: Collection[Discrete]) -> Expr:
-        visits: dict[Expr, Expr] = defaultdict(zero)
-        for state in self.times.keys() & set(states):
-            visits[self.means[state]] += self.times[state]
-        return sympy.Add(*(factored(count) * mean for mean, count in visits.items()))
-
-    def firings(self, events: Iterable[Event]) -> Expr:
-        return factored(super().firings(events))
-
-
-def solve_embedded_chain(dynamics: Dynamics, regime: Regime) -> Occupancy:
-    """Raises `Unsolved` unless every event makes all clocks new, and the process moves for ever in one closed class.
+class EmbeddedChain(Solver[LongRun, Occupancy]):
+    """ρ = ρP for a semi-Markov process with finitely many states, solved in layers; see `solvers/elimination.py`.
 
     A state with only exponential clocks enters by its rates, and its weight is then its time.
     """
-    dynamics.require_new_after_firing()
-    states = dynamics.reachable(limits.STATE_CODES)
-    if states is None:
-        raise Unsolved("there are too many states")
-    sojourns = Sojourns(dynamics, regime)
-    means: dict[Discrete, Expr] = {}
-    per_visit: dict[Event, Expr] = defaultdict(zero)
-    for state in states:
-        if (by_clock := sojourns.rates(state)) is not None:
-            means[state] = sympy.S.One
-        else:
-            sojourn = sojourns.of(state)
-            chances: dict[str, Expr] = defaultdict(zero)
-            for way in sojourn.exits:
-                chances[way.clock] += way.chance
-            means[state], by_clock = sojourn.mean, summing_to_one(chances)
-        for clock, weight in by_clock.items():
-            for move in dynamics.moves(state, clock):
-                if move.survivors - dynamics.memoryless:
-                    raise Unsolved("a clock runs on after an event")
-                per_visit[move.event(state, clock)] += weight * move.probability
-    place = {state: k for k, state in enumerate(_closed_class(dynamics, per_visit))}
-    events = {event: weight for event, weight in per_visit.items() if event.before in place}
-    rows: dict[int, dict[int, Expr]] = {k: defaultdict(zero) for k in place.values()}
-    for event, weight in events.items():
-        rows[place[event.before]][place[event.after]] += weight
-    weights = balanced_weights(rows)
-    scale = lcm(*(weight.primitive()[0].q for weight in weights.values()))  # so that no coefficient is a fraction
-    visits = {state: scale * weights[k] for state, k in place.items()}
-    counts = {event: visits[event.before] * weight for event, weight in events.items()}
-    return _Visits(dynamics, visits, counts, "the balance equations of the embedded chain", means)
+
+    name = "embedded chain"
+    applies_because = "every event makes all clocks new"
+
+    def __init__(self, problem: LongRun) -> None:
+        super().__init__(problem)
+        self._states = Explorer([state for _, state in problem.dynamics.starts], _MOST_STATES)
+
+    def obstacle(self) -> str | None:
+        dynamics = self.problem.dynamics
+        dynamics.require_new_after_firing()
+        for state in self._states:
+            for clock in dynamics.running(state):
+                law = dynamics.law(clock, state)
+                if dynamics.duration(clock, state) == 0 or (law is not None and law.has_finite_moment(1) is False):
+                    return f"the mean of {clock} is 0 or infinite"
+                for move in dynamics.moves(state, clock):
+                    if lasting := move.survivors - dynamics.memoryless:
+                        return f"{min(lasting)} runs on after an event"
+                    self._states.add(move.target)
+        return None
+
+    def solve(self) -> Occupancy:
+        dynamics, layers = self.problem.dynamics, SolutionLayers(self.problem.regime)
+        sojourns = Sojourns(dynamics, self.problem.regime)
+        means: dict[Discrete, Expr] = {}
+        per_visit: dict[Event, Expr] = defaultdict(zero)
+        for state in self._states:
+            if (by_clock := sojourns.rates(state)) is None:
+                sojourn = sojourns.of(state)
+                chances: dict[str, Expr] = defaultdict(zero)
+                for way in sojourn.exits:
+                    chances[way.clock] += way.chance
+                means[state], by_clock = sojourn.mean, summing_to_one(chances)
+            for clock, weight in by_clock.items():
+                for move in dynamics.moves(state, clock) if weight != 0 else ():
+                    per_visit[move.event(state, clock)] += layers.letter(weight) * move.probability
+        states = dict(enumerate(_closed_class(dynamics, per_visit)))
+        place = {state: k for k, state in states.items()}
+        events = {event: weight for event, weight in per_visit.items() if event.before in place}
+        flows: dict[int, dict[int, Expr]] = {k: defaultdict(zero) for k in states}
+        for event, weight in events.items():
+            flows[place[event.before]][place[event.after]] += weight
+        in_chances = {k for k, state in states.items() if state in means}
+        visits = regeneration_weights(flows, in_chances, states, dynamics.system.is_kernel, layers)
+        numbers = counter_of(list(place)) or range(len(states))
+        times = {
+            state: visits[k] * layers.letter(means.get(state, sympy.S.One), indexed("m", numbers[k]))
+            for k, state in states.items()
+        }
+        counts = {event: visits[place[event.before]] * weight for event, weight in events.items()}
+        return Layered(dynamics, times, counts, "the balance equations of the embedded chain", layers, {})
 
 
 def _closed_class(dynamics: Dynamics, events: Iterable[Event]) -> list[Discrete]:

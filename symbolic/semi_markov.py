@@ -21,7 +21,6 @@ from semimarkov.symbolic import limits
 from semimarkov.symbolic.calculus.algebra import is_zero
 from semimarkov.symbolic.embedded_chain import Departure, Sojourns, summing_to_one
 from semimarkov.symbolic.errors import TooLarge, Unsolved
-from semimarkov.symbolic.factoring import factored
 from semimarkov.symbolic.functions import Code, Density, Expr
 from semimarkov.symbolic.modelling.transitions import CHOICE, STATE, states_of
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics
@@ -138,7 +137,7 @@ class SemiMarkovProcess:
             weights = balanced_weights({place[i]: {place[j]: p for j, p in row.items()} for i, row in rows.items()})
         except Unsolved:
             return [], []
-        rho = {state: factored(weights[k]) for state, k in place.items()}
+        rho = {state: weights[k] for state, k in place.items()}
         proofs = []
         for j in recurrent:
             difference, plainer = (

@@ -16,6 +16,7 @@ from typing import ClassVar
 
 from semimarkov.symbolic.ageing.formulas import CumulativeHazards
 from semimarkov.symbolic.calculus.terms import Sum
+from semimarkov.symbolic.embedded_chain import EmbeddedChain
 from semimarkov.symbolic.errors import Unsolved, Unsupported
 from semimarkov.symbolic.modelling.laws import Deterministic
 from semimarkov.symbolic.modelling.system import System
@@ -34,6 +35,7 @@ from semimarkov.symbolic.solvers.long_run import LongRun, solve_parts
 from semimarkov.symbolic.solvers.occupancy import Occupancy
 from semimarkov.symbolic.solvers.phase_type import PhaseFormulas
 from semimarkov.symbolic.solvers.protocol import Solver
+from semimarkov.symbolic.solvers.renewed import RENEWAL
 from semimarkov.symbolic.solvers.solution import Solution, checked_density, composed_density, restrict
 from semimarkov.symbolic.solvers.unfolding import obstacle_to_unfolding, regenerative, unfold, unfolding_order
 
@@ -186,6 +188,7 @@ CLOSED_FORMS: list[type[Solver[LongRun, Occupancy]]] = [
     *DENSITY_SOLVERS,
     ExchangeableClocks,
     PhaseFormulas,
+    EmbeddedChain,
     CumulativeHazards,
 ]
 
@@ -218,7 +221,7 @@ def _for_print(question: order.Question, dynamics: Dynamics) -> order.Question:
     """If no law has a parameter, the product form comes first: it keeps the means, where rates would leave a number."""
     system = dynamics.system
     read = {name for clock in system.clocks if clock.law_node for name in clock.law_node.names()}
-    has_parameters = dynamics.subject or system.parameters_behind(read) & system.symbols
+    has_parameters = RENEWAL in dynamics.clocks or system.parameters_behind(read) & system.symbols
     if not has_parameters and not any(c.follows_state for c in system.clocks) and dynamics.reachable(_FEW_STATES):
         question = question.beginning_with(ProductForm.name)
     return question.of(dynamics.ageing)

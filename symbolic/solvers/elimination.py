@@ -13,7 +13,7 @@ Reference: W. K. Grassmann, M. I. Taksar and D. P. Heyman, "Regenerative analysi
 Markov chains", 1985.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import TypeAlias
 
@@ -21,6 +21,7 @@ import sympy
 
 from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.functions import Expr
+from semimarkov.symbolic.process.dynamics import Discrete
 from semimarkov.symbolic.rational import Field, TooLong, atoms_of
 from semimarkov.symbolic.solvers.layers import SolutionLayers, indexed
 from semimarkov.symbolic.solvers.residues import Residues
@@ -31,6 +32,30 @@ Flows: TypeAlias = Mapping[int, Mapping[int, Expr]]
 _MOST_UPDATES = 6_000  # of a flow in the elimination; each is a term of the formula
 _MOST_STEPS_CHECKED_EXACTLY = 30  # with more, multiplying out takes longer than solving did
 _MOST_TERMS_CHECKED_EXACTLY = 200
+
+
+def counter_of(states: Sequence[Discrete]) -> Sequence[int] | None:
+    """The values of the first variable that numbers the states, if there is one."""
+    distinct = (values for values in zip(*states, strict=True) if len(set(values)) == len(states))
+    return next((values for values in distinct if all(isinstance(v, int) and v >= 0 for v in values)), None)
+
+
+def regeneration_weights(
+    flows: Flows, in_chances: set[int], states: Mapping[int, Discrete], is_kernel: bool, layers: SolutionLayers
+) -> dict[int, Expr]:
+    """As `layered_weights`, for any keys. The chances are named pᵢⱼ, by a counter that tells the `states` apart.
+
+    Without one the states are 0, 1, 2, ... Then a kernel gets no such names, since its own pᵢⱼ are others.
+    """
+    counter = counter_of(list(states.values()))
+    numbers = dict(zip(states, counter or range(len(states)), strict=True))
+    numbered: dict[int, dict[int, Expr]] = {}
+    for state, i in numbers.items():
+        numbered[i] = {numbers[target]: flow for target, flow in flows[state].items()}
+        for j, chance in numbered[i].items() if state in in_chances else ():
+            numbered[i][j] = layers.letter(chance, indexed("p", i, j) if counter or not is_kernel else "")
+    weights = layered_weights(numbered, {numbers[state] for state in in_chances}, layers)
+    return {state: weights[number] for state, number in numbers.items()}
 
 
 def layered_weights(flows: Flows, in_chances: set[int], layers: SolutionLayers) -> dict[int, Expr]:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import sympy
 
+from semimarkov.symbolic.calculus.basis import as_transform
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.process.dynamics import Discrete, Event
 from semimarkov.symbolic.process.regime import Regime
@@ -36,7 +37,7 @@ class SolutionLayers:
                 self.steps[self._letters[value]] = value
                 self._widths[self._letters[value]] = self._terms(value)
             value = self._letters[value]
-        if name and value in self.steps:
+        if name and value in self.steps and not as_transform(self.steps[value]):  # a transform has a name of its own
             self._names.setdefault(value, name)
         return value
 
@@ -93,14 +94,6 @@ def indexed(letter: str, *indices: int | str) -> str:
     """
     subscripts = list(map(str, indices))
     return letter + ("" if all(len(subscript) == 1 for subscript in subscripts) else "_").join(subscripts)
-
-
-def state_numbers(states: Sequence[Discrete]) -> list[int]:
-    """What a paper would call the states: the values of a counter that tells them apart, or else 0, 1, 2, ..."""
-    for values in zip(*states, strict=True):
-        if all(isinstance(value, int) and value >= 0 for value in values) and len(set(values)) == len(states):
-            return list(values)
-    return list(range(len(states)))
 
 
 @dataclass(frozen=True, eq=False)

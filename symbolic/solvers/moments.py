@@ -19,6 +19,7 @@ import sympy
 
 from semimarkov.symbolic.abbreviations import replaced
 from semimarkov.symbolic.calculus.algebra import is_zero
+from semimarkov.symbolic.calculus.basis import as_transform, transform
 from semimarkov.symbolic.calculus.lowering import Lowering
 from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.functions import Expectation, Expr
@@ -56,11 +57,11 @@ def whole_moment(regime: Regime, order: int, solve: SolvePart[Occupancy], subjec
     dynamics = interrupted(regime.system, s, subject)
     solution = solve(dynamics, regime)
     laws = {name: dynamics.system.laws[name] for name in (RENEWAL, INTERRUPTION)} | dynamics.assumed_laws()
-    transform = in_terms_of_rates(mean_up_time_of_a_history(solution), laws)
+    in_s = in_terms_of_rates(mean_up_time_of_a_history(solution), laws)
     for spare in _SPARE_TERMS:
         expansion = _SeriesInS(s, order + spare, regime)
         try:
-            series = expansion.of(transform)
+            series = expansion.of(in_s)
         except _TooFewTerms:
             continue
         if series.end >= order:
@@ -176,13 +177,22 @@ def _derivative_at_zero(node: Expr, s: Expr, order: int) -> Expr:
         )
     if isinstance(node, Expectation):
         inside = _derivative_at_zero(node.args[0], s, order)
-        return _outside(inside, Expectation, list(node.args[0].free_symbols - node.free_symbols))
+        return _outside(inside, _mean, list(node.args[0].free_symbols - node.free_symbols))
     if any(mean.has(s) for mean in node.atoms(Expectation)):
         raise Unsolved(_NO_EXPANSION)
     value = (node.diff(*[s] * order) if order else node).xreplace({s: sympy.S.Zero})
     if value.has(sympy.nan, sympy.zoo):
         raise Unsolved(_NO_EXPANSION)
     return value
+
+
+def _mean(body: Expr) -> Expr:
+    """A transform is written as the solvers write it, so that equal ones are seen to be equal."""
+    mean = Expectation(body)
+    if (arguments := as_transform(mean)) is None:
+        return mean
+    variate, rate, order = arguments
+    return transform(variate, sympy.expand(sympy.cancel(rate)), order)
 
 
 def _outside(body: Expr, average: Callable[[Expr], Expr], variables: Sequence[Expr]) -> Expr:

@@ -26,8 +26,8 @@ from semimarkov.symbolic.process.exploration import Explorer
 from semimarkov.symbolic.process.markov import Jump, LiveTogether, MarkovChain
 from semimarkov.symbolic.process.same_future import join_like_states
 from semimarkov.symbolic.rational import TooLong
-from semimarkov.symbolic.solvers.elimination import layered_weights
-from semimarkov.symbolic.solvers.layers import Layered, SolutionLayers, indexed, state_numbers
+from semimarkov.symbolic.solvers.elimination import regeneration_weights
+from semimarkov.symbolic.solvers.layers import Layered, SolutionLayers
 from semimarkov.symbolic.solvers.long_run import LongRun
 from semimarkov.symbolic.solvers.occupancy import Occupancy
 from semimarkov.symbolic.solvers.protocol import Solver
@@ -74,18 +74,14 @@ class _Regenerative:
             for entry in run.entries:
                 ends = run.ends({entry: sympy.S.One})
                 passages[entry] = run.times({entry: sympy.S.One}, ends) if is_discarded else {}, ends
-        states = sorted(passages)
-        numbers = dict(zip(states, state_numbers([self.chain.states[state][0] for state in states]), strict=True))
-        flows: dict[int, dict[int, Expr]] = {}
-        for state, i in numbers.items():
-            row: dict[int, Expr] = defaultdict(zero)
-            for jump, count in self.events(*passages[state]):
+        flows: dict[int, dict[int, Expr]] = {state: defaultdict(zero) for state in passages}
+        for state, passage in passages.items():
+            for jump, count in self.events(*passage):
                 if not jump.keeps:
-                    row[numbers[jump.target]] += count
-            is_plain = self.chain.other[state] is None
-            flows[i] = {j: r if is_plain else self.layers.letter(r, indexed("p", i, j)) for j, r in row.items()}
-        weights = layered_weights(flows, {numbers[entry] for run in self.runs for entry in run.entries}, self.layers)
-        return {state: weights[number] for state, number in numbers.items()}
+                    flows[state][jump.target] += count
+        discrete = {state: self.chain.states[state][0] for state in sorted(passages)}
+        is_kernel = self.chain.dynamics.system.is_kernel
+        return regeneration_weights(flows, passages.keys() - self.plain, discrete, is_kernel, self.layers)
 
     def ends_by_balance(self, weights: Amounts) -> dict[int, Expr]:
         """eⱼ from the balance of a regeneration state that no other firing leads to, and no discarded clock.

@@ -19,8 +19,9 @@ from typing import TypeAlias
 
 import sympy
 
+from semimarkov.symbolic.calculus.basis import transform
 from semimarkov.symbolic.errors import Unsolved
-from semimarkov.symbolic.functions import Expectation, Expr, Variate, sign_of
+from semimarkov.symbolic.functions import Expr, Variate, sign_of
 from semimarkov.symbolic.process.regime import Coincidence, Regime
 from semimarkov.symbolic.rational import Field, Quotient, TooLong
 from semimarkov.symbolic.solvers.layers import SolutionLayers
@@ -59,8 +60,7 @@ class Rates(Field):
 
 def weighted_transform(time: Expr, rate: Expr, power: int = 0) -> Expr:
     """E(βᵏ·exp(−aβ)), of a variate or a fixed time."""
-    body = time**power * sympy.exp(-rate * time)
-    return Expectation(body) if isinstance(time, Variate) else body
+    return transform(time, rate, power) if isinstance(time, Variate) else time**power * sympy.exp(-rate * time)
 
 
 class TriangularTransform:
