@@ -10,6 +10,7 @@ from semimarkov.symbolic.claims.wording import Wording
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.model import system_of
 from semimarkov.symbolic.printing.blocks import Block, Display, Heading, Paragraph, Picture, Table
+from semimarkov.symbolic.printing.labels import numbered
 
 TITLE = "Five papers on semi-Markov reliability, recomputed"
 _MOST_EQUALITIES, _MOST_OPERATIONS = 6, 220
@@ -80,14 +81,14 @@ def _stated(wording: Wording, unless: Wording | None = None) -> list[Block]:
     ]
 
 
-def _formula(cell: Cell, defined: set[tuple[Expr, Expr]]) -> Iterator[Block]:
+def _formula(result: str, cell: Cell, defined: set[tuple[Expr, Expr]]) -> Iterator[Block]:
     printed, *corrected = (Wording(claim, system_of(model)) for model, claim in cell._claims)
     case = f"{cell.row[0].upper() if cell.row[0].isascii() else cell.row[0]}{cell.row[1:]}, {cell.column}"
     yield Paragraph(f"{case}, as printed:" if corrected else f"{case}:")
-    yield from _stated(printed, *corrected)
+    yield from numbered(_stated(printed, *corrected), result, cell.row, *["printed"] * len(corrected))
     for wording in corrected:
         yield Paragraph(f"{cell.evidence['counterexample']}. This form is {cell.evidence['corrected']}:")
-        yield from _stated(wording, printed)
+        yield from numbered(_stated(wording, printed), result, cell.row, "corrected")
     needed = (pair for wording in (printed, *corrected) for pair in wording.definitions())
     if new := [pair for pair in dict.fromkeys(needed) if pair not in defined]:
         defined.update(new)
@@ -101,7 +102,7 @@ def _section(result: Reproduction) -> list[Block]:
         firsts.setdefault((cell.row, cell.status), cell)
     for status, title in (("erratum", "Errata"), ("failed", "Not settled"), ("reproduced", "Proved")):
         if cells := [cell for cell in firsts.values() if cell.status == status]:
-            blocks += [Heading(title, 3), *(block for cell in cells for block in _formula(cell, defined))]
+            blocks += [Heading(title, 3), *(block for cell in cells for block in _formula(result.id, cell, defined))]
     pictures = [Picture(name, caption) for name, caption, _ in result._figures]
     return [blocks[0], *pictures, *blocks[2:]] if ".figure-" in result.id else [*blocks, *pictures]
 

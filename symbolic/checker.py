@@ -9,7 +9,7 @@ only for integrals that converge, so that is checked first. The check does not s
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from semimarkov.symbolic.abbreviations import Abbreviations, written_out
 from semimarkov.symbolic.calculus.convergence import Convergence, convergence
@@ -33,10 +33,11 @@ _MOST_CONSTANTS_WRITTEN_OUT = 4  # for the normal form, whose time grows exponen
 
 @dataclass(frozen=True)
 class Reduction:
-    """How the difference of an equation's two sides came to zero."""
+    """How the difference of an equation's two sides came to zero. `left` is the left side, where that is known."""
 
     difference: Sum
     steps: Log
+    left: Sum | None = None
 
 
 def reduce_to_zero(
@@ -102,11 +103,12 @@ def check_equations(
     assumed = race.dynamics.assumed_laws()
     known = {**(laws or {}), **assumed}
     targets = {*densities, *(arrow.target for state in densities for arrow in kernel.leaving[state])}
-    differences = {}
+    differences, lefts = {}, {}
     for state in (state for state in kernel.states if state in targets):
         density = densities.get(state, Sum())
         support = race.support(state.position)
         mass = (density * support * race.norm(state.position)).integral(state.position.variables)
+        lefts[state] = density * support
         differences[state] = (kernel.inflow(state, densities) - density) * support
         if not _is_finite(mass, known) or not _is_finite(differences[state], known):
             return None
@@ -114,17 +116,17 @@ def check_equations(
     if constants or (assumed and _has_laws_put_in(densities)):
         try:
             if proofs := _reduce_in_transforms(differences, kernel, known, constants):
-                return proofs
+                return {state: replace(r, left=insert_laws(lefts[state], assumed)) for state, r in proofs.items()}
         except TooLong:
             raise Unsolved("its constants are too long to be checked by substitution") from None
         if len(constants) > _MOST_CONSTANTS_WRITTEN_OUT:
             return None
     proofs = {}
     for state, difference in differences.items():
-        written = Sum((term, written_out(c, constants)) for term, c in difference)
+        written, left = (Sum((term, written_out(c, constants)) for term, c in s) for s in (difference, lefts[state]))
         if (reduction := reduce_to_zero(written, assumed, known, kernel)) is None:
             return None
-        proofs[state] = reduction
+        proofs[state] = replace(reduction, left=left)
     return proofs
 
 

@@ -1,6 +1,6 @@
 """A whole derivation: the embedded chain of a system, its stationary law with the proof, and the measures."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -94,9 +94,9 @@ class _Builder:
             states=Listing(system, tuple(chain.states)),
             transitions=Listing(system, tuple(chain.transitions)),
             sojourn_times=Listing(system, tuple(chain.sojourn_times)),
-            equations=Listing(system, tuple(chain.equations), _braced=True),
-            solution=Listing(system, tuple(printed.solution), _braced=True),
-            series=Listing(system, tuple(chain.series), _braced=True),
+            equations=Listing(system, tuple(chain.equations)),
+            solution=Listing(system, tuple(printed.solution)),
+            series=Listing(system, tuple(chain.series)),
             proof=Listing(system, tuple(_with_constants(proof, printed.constants) for proof in chain.proofs)),
             definitions=definitions_of(system, printed.abbreviations),
             measures=Listing(system, tuple(printed.measures)),
@@ -180,8 +180,9 @@ class _Builder:
 
 def _with_constants(proof: Proof, names: Abbreviations) -> Proof:
     """The proof with the constants under the names that they have in print."""
+    sides = proof._sides and partial(_renamed, proof._sides, names)
+    return replace(proof, _write=partial(_renamed, proof._write, names), _sides=sides) if names else proof
 
-    def steps() -> list[ProofStep]:
-        return [step._replace(result=replaced(step.result, names)) for step in proof.steps]
 
-    return replace(proof, _write=steps) if names else proof
+def _renamed(write: Callable[[], Sequence[ProofStep]], names: Abbreviations) -> list[ProofStep]:
+    return [step._replace(result=replaced(step.result, names)) for step in write()]

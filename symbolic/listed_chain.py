@@ -6,6 +6,7 @@ from functools import partial
 from math import prod
 
 from semimarkov.symbolic import limits
+from semimarkov.symbolic.calculus.terms import Sum
 from semimarkov.symbolic.calculus.writing import Writer
 from semimarkov.symbolic.checker import Reduction
 from semimarkov.symbolic.conditions import in_a_row
@@ -67,7 +68,21 @@ def listed_lumping(system: System, keep: Collection[str]) -> Lumping | None:
     return None
 
 
-def substitution_steps(reduction: Reduction, write: Writer) -> list[ProofStep]:
+def proof_by_substitution(system: System, name: str, reduction: Reduction, write: Writer) -> Proof:
+    sides = None if reduction.left is None else partial(_right_sides, reduction, reduction.left, write)
+    return Proof(system, name, partial(_substitution_steps, reduction, write), sides)
+
+
+def _right_sides(reduction: Reduction, left: Sum, write: Writer) -> list[ProofStep]:
+    """The right side after each step is what remains of the difference, and the left side."""
+    sides: list[ProofStep] = []
+    for rule, rest in [("", reduction.difference), *reduction.steps]:
+        if (side := write(rest + left)) not in [earlier.result for earlier in sides[-1:]]:
+            sides.append(ProofStep(rule, side))
+    return sides
+
+
+def _substitution_steps(reduction: Reduction, write: Writer) -> list[ProofStep]:
     steps = [ProofStep("substitute the density; the right side less the left is", write(reduction.difference))]
     for rule, total in reduction.steps:
         if (result := write(total)) != steps[-1].result:
@@ -210,11 +225,11 @@ class ChainLister:
                 code, write = chain.codes[state], chain.writer(state)
                 value = write(density.densities[state]) * chain.norm(state) if state in density.densities else 0
                 found.solution.append(Equation(self.system, code, _rho(chain, state), RHO_0 * value))
-                found.proofs.append(Proof(self.system, f"State {code}", partial(substitution_steps, reduction, write)))
+                found.proofs.append(proof_by_substitution(self.system, f"State {code}", reduction, write))
         elif series := density_as_a_series(chain, self.log):
             found.series += series.equations
             for name, (reduction, write) in series.checks.items():
-                found.proofs.append(Proof(self.system, name, partial(substitution_steps, reduction, write)))
+                found.proofs.append(proof_by_substitution(self.system, name, reduction, write))
 
     def _list_equations(self, chain: Chain) -> None:
         recurrent = set(chain.kernel.recurrent)

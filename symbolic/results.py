@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple, TypeVar, overload
+from typing import TypeVar, overload
 
 import sympy
 
@@ -11,9 +11,12 @@ from semimarkov.symbolic.abbreviations import Abbreviations, needed_by, written_
 from semimarkov.symbolic.explicit import in_plain_sympy
 from semimarkov.symbolic.functions import Code, Expr, Named, name_of, words
 from semimarkov.symbolic.modelling.system import System
-from semimarkov.symbolic.printing.blocks import Block, Cases, Display, Inline, Paragraph, Table, TableCell, Where
+from semimarkov.symbolic.printing.blocks import Block, Display, Name, Table, TableCell, Typeset, Where
 from semimarkov.symbolic.printing.document import Printable
+from semimarkov.symbolic.printing.labels import subject_of_equation
 from semimarkov.symbolic.printing.lines import flat
+from semimarkov.symbolic.printing.proofs import ProofStep as ProofStep
+from semimarkov.symbolic.printing.proofs import chain_of_sides, chain_of_steps, listed_steps
 from semimarkov.symbolic.printing.text import to_text
 
 RHO_0 = words("rho0", r"\rho_{0}")  # the constant that normalises a stationary density
@@ -37,6 +40,11 @@ class OfSystem(Printable):
 def named(kind: str, codes: Sequence[str], arguments: Sequence[Expr]) -> Expr:
     """A quantity of the states with these `codes`, such as a "transition", as the left side of a formula."""
     return Named(sympy.Symbol(kind), sympy.Tuple(*map(Code, codes)), sympy.Tuple(*arguments))
+
+
+def _shown(left: Expr, right: Expr, name: str = "", where: Sequence[tuple[Expr, Expr]] = ()) -> Display:
+    """A numbered equation."""
+    return Display(left, right, where, subject_of_equation(left, right, name))
 
 
 def _texts(formulas: Mapping[Key, Expr]) -> dict[str, str]:
@@ -69,12 +77,11 @@ class StateCode(OfSystem):
         }
 
     def _blocks(self) -> list[Block]:
-        times: list[Inline] = []
-        for name, time in {**self.coordinates, **self.tied}.items():
-            separator = ", " if times else ""
-            times += [f"{separator}{name}: ", time]
+        inherited = {**self.coordinates, **self.tied}
+        times = [part for name, time in inherited.items() for part in (", ", Name(name), ": ", time)][1:]
+        fresh = [part for name in self.fresh for part in (", ", Name(name))][1:]
         values = ", ".join(f"{name} = {value}" for name, value in self.variables.items())
-        row = (Code(self.code), values, ", ".join(self.fresh), tuple(times), "yes" if self.recurrent else "no")
+        row = (Code(self.code), values, tuple(fresh), tuple(times), "yes" if self.recurrent else "no")
         return [Table(("code", "variables", "fresh", "inherited", "recurrent"), [row])]
 
 
@@ -105,7 +112,7 @@ class TransitionDensity(OfSystem):
 
     def _blocks(self) -> list[Block]:
         left = named("transition", (self.source, self.target), self.arguments)
-        return [Display(left, self.density, tuple(self.fixed.items()))]
+        return [_shown(left, self.density, where=tuple(self.fixed.items()))]
 
 
 @dataclass(frozen=True)
@@ -126,9 +133,9 @@ class SojournTime(OfSystem):
     def _blocks(self) -> list[Block]:
         sojourn = named("sojourn", [self.state], self.arguments)
         return [
-            *([] if self.variable == sojourn else [Display(sojourn, self.variable)]),
-            Display(named("sojourn_sf", [self.state], (*self.arguments, self.time)), self.survival),
-            Display(named("mean_sojourn", [self.state], self.arguments), self.mean),
+            *([] if self.variable == sojourn else [_shown(sojourn, self.variable)]),
+            _shown(named("sojourn_sf", [self.state], (*self.arguments, self.time)), self.survival),
+            _shown(named("mean_sojourn", [self.state], self.arguments), self.mean),
         ]
 
 
@@ -164,7 +171,7 @@ class Equation(OfSystem):
         return {"name": self.name, "left": to_text(self.left), "right": to_text(self.short), "latex": latex}
 
     def _blocks(self) -> list[Block]:
-        return [Display(self.left, self.short), *where(needed_by([self.short], self._abbreviations))]
+        return [_shown(self.left, self.short, self.name), *where(needed_by([self.short], self._abbreviations))]
 
 
 def definitions_of(system: System, abbreviations: Abbreviations) -> "Listing[Equation]":
@@ -200,26 +207,22 @@ class EmbeddedMatrix(OfSystem):
             table.append([Code(source)])
             for target, chance in zip(self.states, row, strict=True):
                 if chance != 0 and len(to_text(chance)) > room:
-                    below.append(Display(named("embedded", (source, target), ()), chance))
+                    below.append(_shown(named("embedded", (source, target), ()), chance))
                     chance = named("embedded", (source, target), ())
                 table[-1].append(chance)
         return [Table(("from \\ to", *map(Code, self.states)), table), *below] if is_narrow else below
 
 
-class ProofStep(NamedTuple):
-    """A rule, and what it gives: `result` alone is what remains to be shown zero; else `subject` = `result`."""
-
-    rule: str
-    result: Expr
-    subject: Expr | None = None
-
-
 @dataclass(frozen=True)
 class Proof(OfSystem):
-    """The steps by which one equation, called `name`, is proved."""
+    """The steps by which one equation, called `name`, is proved.
+
+    `_sides` gives the same proof as the forms of the equation's right side, of which the last is the left side.
+    """
 
     name: str
     _write: Callable[[], Sequence[ProofStep]] = field(repr=False, compare=False)
+    _sides: Callable[[], Sequence[ProofStep]] | None = field(default=None, repr=False, compare=False)
 
     @cached_property
     def steps(self) -> tuple[ProofStep, ...]:
@@ -234,20 +237,8 @@ class Proof(OfSystem):
         return {"name": self.name, "steps": steps}
 
     def _blocks(self) -> list[Block]:
-        blocks: list[Block] = []
-        previous_rule = None
-        title = f"{self.name}. " if self.name else ""
-        for rule, result, subject in self.steps:
-            sentence = title + rule[0].upper() + rule[1:]
-            if result == 0 and subject is None:
-                blocks.append(Paragraph(sentence + ": nothing remains."))
-            else:
-                if rule != previous_rule:
-                    blocks.append(Paragraph(sentence + ":"))
-                blocks.append(Display(subject, result))
-            previous_rule = rule
-            title = ""
-        return blocks
+        chain = chain_of_sides(self.name, self._sides()) if self._sides else chain_of_steps(self.name, self.steps)
+        return [Typeset(chain, plain=listed_steps(self.name, self.steps))]
 
 
 Item = TypeVar("Item", bound=Printable, covariant=True)
@@ -258,7 +249,6 @@ class Listing(OfSystem, Sequence[Item]):
     """A sequence of results that also prints as a whole. It can be indexed by a state code or a name too."""
 
     _items: tuple[Item, ...]
-    _braced: bool = field(default=False, repr=False)  # whether the items print as one system of equations
 
     @overload
     def __getitem__(self, key: int | str) -> Item: ...
@@ -268,7 +258,7 @@ class Listing(OfSystem, Sequence[Item]):
 
     def __getitem__(self, key: int | str | slice) -> "Item | Listing[Item]":
         if isinstance(key, slice):
-            return Listing(self._system, self._items[key], self._braced)
+            return Listing(self._system, self._items[key])
         if not isinstance(key, str):
             return self._items[key]
         for item in self._items:
@@ -296,10 +286,10 @@ class Listing(OfSystem, Sequence[Item]):
 
     def _equations(self, equations: Sequence[Equation]) -> list[Block]:
         """The equations, and then one list of the abbreviations that any of them needs."""
-        displays = [Display(equation.left, equation.short) for equation in equations]
+        displays = [_shown(equation.left, equation.short, equation.name) for equation in equations]
         tables = {id(equation._abbreviations): equation._abbreviations for equation in equations}
         known = {symbol: value for table in tables.values() for symbol, value in table.items()}
         needed = needed_by([equation.short for equation in equations], known)
         for equation in equations:
             needed.pop(equation.left, None)
-        return [*([Cases(displays)] if self._braced and len(displays) > 1 else displays), *where(needed)]
+        return [*displays, *where(needed)]

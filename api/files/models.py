@@ -25,6 +25,7 @@ _MODEL_KEYS = (
     "transitions",
     "system",
     "measures",
+    "notation",
 )
 _SYSTEM_KEYS = ("up", "structure", "repairers", "group_reserve", "initial")
 
@@ -103,6 +104,7 @@ def read_model(path: str | PathLike[str]) -> Model:
             variables=table.get("variables", {}),
             clocks={name: _clock(clock, f"clocks.{_in_a_place(name)}") for name, clock in clocks.items()},
             measures=table.get("measures", {}),
+            notation=table.get("notation", {}),
             code=table.get("code"),
             units=[
                 _unit(unit, f"units[{k}]") for k, unit in enumerate(checked_list(table.get("units", []), "units"), 1)

@@ -44,8 +44,9 @@ def files_of(report: Report, expectation: str) -> dict[str, bytes]:
     summary = [("id", "status", "title"), *((result.id, result.status, result.title) for result in report.results)]
     parts = sections(report)
     anchors = [result.id for result in report.results]
-    page = (Html(printer(None, expectation), images, anchors).render(blocks) for blocks in parts)
-    source = (LatexSource(printer(None, expectation)).render(blocks) for blocks in parts)
+    web, latex = Html(printer(None, expectation), images, anchors), LatexSource(printer(None, expectation))
+    page = (web.with_printer(printer(None, expectation)).render(blocks) for blocks in parts)
+    source = (latex.with_printer(printer(None, expectation)).render(blocks) for blocks in parts)
     return files | {
         "summary.csv": to_csv(summary).encode(_CSV_ENCODING),
         "results.json": json_text(report.as_dict()).encode(),

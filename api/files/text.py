@@ -120,6 +120,8 @@ def _explained(error: tomllib.TOMLDecodeError, text: str) -> str:
         for pattern, hint in _HINTS.items():
             if re.search(pattern, line):
                 return f"{message}; {hint}"
+    if re.search(r'"[^"]*\\[A-Za-z]', line):
+        return f"{message}; write LaTeX in single quotes, as in '\\eta'"
     return message
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable
 from concurrent.futures import Executor
+from dataclasses import replace
 
 from semimarkov.boundary import public
 from semimarkov.numeric.mesh.density import density_at
@@ -62,7 +63,8 @@ def evaluate(
     >>> print(availability.value, availability.method)
     0.95681403887017513551 exact
     """
-    return evaluate_system(system_of(as_model(model)), digits, measures, method)
+    system = system_of(as_model(model))
+    return replace(evaluate_system(system, digits, measures, method), _system=system)
 
 
 @public
@@ -164,7 +166,8 @@ def transient(
     >>> [float(chance) for chance in result.reliability]
     [0.982477, 0.406006]
     """
-    return transient_system(system_of(as_model(model)), at, digits, method, events=events, seed=seed)
+    system = system_of(as_model(model))
+    return replace(transient_system(system, at, digits, method, events=events, seed=seed), _system=system)
 
 
 @public
@@ -257,4 +260,5 @@ def simulate(
     >>> round(float(result["availability"]), 2)
     0.9
     """
-    return simulated(system_of(as_model(model)), events, seed, digits, measures, executor)
+    system = system_of(as_model(model))
+    return replace(simulated(system, events, seed, digits, measures, executor), _system=system)

@@ -8,6 +8,7 @@ from semimarkov.numeric.claims.counterexamples import Counterexample
 from semimarkov.symbolic.conditions import Condition, condition_blocks
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.printing.blocks import Block, Heading, Paragraph, Table, Typeset
+from semimarkov.symbolic.printing.labels import numbered
 from semimarkov.symbolic.printing.legend import explain_symbols
 from semimarkov.symbolic.results import OfSystem, Proof
 
@@ -76,7 +77,7 @@ class Verdict(OfSystem):
             blocks += proof._blocks()
         if self.counterexample:
             blocks += self.counterexample._blocks()
-        return blocks
+        return numbered(blocks, "claim", self.name)
 
 
 @dataclass(frozen=True)

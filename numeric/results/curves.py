@@ -7,8 +7,8 @@ from itertools import chain
 
 from semimarkov.numeric.results.estimate import Estimate, decimal_text
 from semimarkov.symbolic.modelling.built_in_measures import TIME_TO_FAILURE
-from semimarkov.symbolic.printing.blocks import Block, Paragraph, Table
-from semimarkov.symbolic.printing.document import Printable
+from semimarkov.symbolic.printing.blocks import Block, Name, Paragraph, Table
+from semimarkov.symbolic.printing.document import Numbers, Printable
 from semimarkov.symbolic.solvers.attempts import NO_ATTEMPTS, Attempts
 
 # The curves of a transient, in two tables, since four columns of 15 digits do not fit on a line.
@@ -38,7 +38,7 @@ def _table(times: Sequence[Decimal], curves: dict[str, Sequence[Estimate]], note
 
 
 @dataclass(frozen=True)
-class Transient(Printable):
+class Transient(Numbers):
     """What `transient` finds: R(t), A(t) and each clock's mean number of firings, from the initial state.
 
     Attributes
@@ -99,7 +99,7 @@ class Transient(Printable):
         notes = [f"Mean time to failure: {mean} ({mean.method})."] if mean else []
         tables = (_table(self.times, self._named_curves(*names), []) for names in (_AT_A_TIME, _UP_TO_A_TIME))
         rows = [
-            [clock, decimal_text(t), str(e)]
+            [Name(clock), decimal_text(t), str(e)]
             for clock, row in self.firings.items()
             for t, e in zip(self.times, row, strict=True)
         ]

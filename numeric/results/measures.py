@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 
 from semimarkov.numeric.results.estimate import Estimate, decimal_text
 from semimarkov.symbolic.conditions import in_a_row
-from semimarkov.symbolic.printing.blocks import Block, Paragraph, Table
-from semimarkov.symbolic.printing.document import Printable
+from semimarkov.symbolic.printing.blocks import Block, Name, Paragraph, Table
+from semimarkov.symbolic.printing.document import Numbers
 from semimarkov.symbolic.solvers.attempts import NO_ATTEMPTS, Attempts
 
 
 @dataclass(frozen=True, eq=False)
-class Measures(Printable, Mapping[str, Estimate]):
+class Measures(Numbers, Mapping[str, Estimate]):
     """What `evaluate` and `simulate` find: a mapping from the name of a measure to its `Estimate`.
 
     Attributes
@@ -68,7 +68,7 @@ class Measures(Printable, Mapping[str, Estimate]):
         }
 
     def _blocks(self) -> list[Block]:
-        rows = [(n, decimal_text(e.value), decimal_text(e.error), e.method) for n, e in self.measures.items()]
+        rows = [(Name(n), decimal_text(e.value), decimal_text(e.error), e.method) for n, e in self.measures.items()]
         by_reason: dict[str, list[str]] = defaultdict(list)
         for name, reason in self.unavailable.items():
             by_reason[reason].append(name)

@@ -8,7 +8,7 @@ density only if it is integrable and not zero, and if the chain has no other sta
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import cached_property
 
 import sympy
 
@@ -26,13 +26,13 @@ from semimarkov.symbolic.claims.problems import Problem, Proved
 from semimarkov.symbolic.errors import InputError, Undefined, Unsolved, Unsupported, located, shorten
 from semimarkov.symbolic.functions import Density, Expr, Sf, Variate, name_of
 from semimarkov.symbolic.ledger import may_diverge
-from semimarkov.symbolic.listed_chain import substitution_steps
+from semimarkov.symbolic.listed_chain import proof_by_substitution
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.kernel import Kernel, State
 from semimarkov.symbolic.process.offsets import may_stay_in_step
 from semimarkov.symbolic.process.parts import independent_parts
 from semimarkov.symbolic.process.regime import Regime
-from semimarkov.symbolic.results import Equation, Proof
+from semimarkov.symbolic.results import Equation
 from semimarkov.symbolic.solvers.long_run import checked_kernel
 from semimarkov.symbolic.solvers.unfolding import regeneration_order
 
@@ -165,7 +165,7 @@ class DensityProblem(Problem):
         if (reductions := check_equations(self.chain.kernel, self._unknowns, self.laws)) is None:
             return None
         proofs = [
-            Proof(self.system, f"State {self.chain.codes[s]}", partial(substitution_steps, r, self.chain.writer(s)))
+            proof_by_substitution(self.system, f"State {self.chain.codes[s]}", r, self.chain.writer(s))
             for s, r in reductions.items()
         ]
         self._is_proved = True

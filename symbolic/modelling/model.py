@@ -37,6 +37,7 @@ from semimarkov.symbolic.modelling.declarations import (
 )
 from semimarkov.symbolic.modelling.expansion import Expansion
 from semimarkov.symbolic.modelling.interpreter import exact
+from semimarkov.symbolic.modelling.notation import DeclaredNotation, symbols_of
 from semimarkov.symbolic.modelling.state_laws import with_hidden_variables
 from semimarkov.symbolic.modelling.syntax import Node, parse
 from semimarkov.symbolic.modelling.system import Outcome, System, Variable
@@ -97,6 +98,9 @@ class Model:
         The arrows of a process that is given by its kernel or its generator. They give the variable `state`.
     initial : str or list of Branch, optional
         What is done at time 0, written as a clock's `then`: assignments, or random branches.
+    notation : mapping, optional
+        Your symbols for the export, in LaTeX, such as ``{"availability": "A", "beta": {"variable": "X", "law": "B"}}``.
+        A clock's table may also have "density" and "transform". Only letters, accents, fonts and indices are accepted.
     source : str, optional
         The name by which error messages call the model, such as the name of its file.
 
@@ -144,6 +148,7 @@ class Model:
     group_reserve: DeclaredLaw | None = None
     transitions: Sequence[Transition | Mapping[str, object]] = ()
     initial: str | Sequence[Branch] | None = None
+    notation: DeclaredNotation = field(default_factory=dict)
     source: str = field(default="", compare=False, repr=False)
     _system: System = field(init=False, compare=False, repr=False)
 
@@ -241,6 +246,7 @@ def _resolve(model: Model) -> System:
         coupled=short.coupled,
         arrows=short.arrows,
     )
+    system = replace(system, notation=symbols_of(model.notation, system))
     _ = system.numbers, system.laws  # building them checks them
     if model.initial is not None or any(variable.hidden for variable in variables):
         system = with_start(system, initial)

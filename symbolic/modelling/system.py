@@ -1,7 +1,7 @@
 """A model after parsing and checking: what the derivation and the simulation both start from."""
 
 from collections.abc import Collection, Hashable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
@@ -14,6 +14,7 @@ from semimarkov.symbolic.modelling.law_syntax import make_law
 from semimarkov.symbolic.modelling.laws import Deterministic, Law
 from semimarkov.symbolic.modelling.measure_calls import AVERAGES, formula_names
 from semimarkov.symbolic.modelling.syntax import Node, constant
+from semimarkov.symbolic.printing.glyphs import Glyph
 
 _LONGEST_STATE = 120  # characters of a state in a message
 
@@ -143,7 +144,8 @@ class System:
 
     If the initial state is random, `random_start` has its branches, whose assignments are constants and replace the
     variables' `initial` values. `variants` are the laws that read the state, as far as they are listed.
-    `arrows` are those of a process that is given by its kernel.
+    `arrows` are those of a process that is given by its kernel. `notation` has the user's symbols, by the kind of name
+    and the name.
     """
 
     name: str
@@ -166,6 +168,7 @@ class System:
     random_start: tuple[Outcome, ...] = ()
     variants: tuple[Variant, ...] = ()
     arrows: tuple[KernelArrow, ...] = ()
+    notation: Mapping[tuple[str, str], Glyph] = field(default_factory=dict)
 
     @cached_property
     def numbers(self) -> dict[str, Expr]:

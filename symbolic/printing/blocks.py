@@ -13,6 +13,10 @@ TableCell: TypeAlias = Inline | tuple[Inline, ...]
 """An entry of a table: one inline part, or several."""
 
 
+class Name(str):
+    """The name of a parameter, a clock or a measure. It is typeset as the symbol that [notation] gives it, if any."""
+
+
 class Heading(NamedTuple):
     text: str
     level: int = 2
@@ -25,17 +29,28 @@ class Paragraph:
 
 @dataclass(frozen=True)
 class Display:
-    """A displayed formula, left = right or right alone, and the equalities under which it holds."""
+    """A displayed formula, left = right or right alone, and the equalities under which it holds.
+
+    `label` holds the words of its label. Without them it has no number.
+    """
 
     left: Expr | None
     right: Expr
     where: Sequence[tuple[Expr, Expr]] = ()
+    label: tuple[str, ...] = ()
 
 
-class Cases(NamedTuple):
-    """A system of equations."""
+class Link(NamedTuple):
+    """A member of a chain of equalities, and the rule by which it follows from the one before."""
 
-    equations: Sequence[Display]
+    value: Expr
+    rule: str
+
+
+class Equalities(NamedTuple):
+    """A chain a = b = c, with the rule beside each step."""
+
+    links: Sequence[Link]
 
 
 class Where(NamedTuple):
@@ -57,12 +72,13 @@ class Picture(NamedTuple):
 
 
 class Typeset(NamedTuple):
-    """Blocks that explain the symbols of LaTeX and Markdown, and that plain text has no need of."""
+    """Blocks for the typeset formats only. Plain text has the `plain` ones instead."""
 
     blocks: Sequence["Block"]
+    plain: Sequence["Block"] = ()
 
 
-Block: TypeAlias = Heading | Paragraph | Display | Cases | Where | Table | Picture | Typeset
+Block: TypeAlias = Heading | Paragraph | Display | Equalities | Where | Table | Picture | Typeset
 
 
 def parts_of(cell: TableCell) -> tuple[Inline, ...]:

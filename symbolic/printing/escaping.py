@@ -124,13 +124,13 @@ def _join_letters(tex: str, command: str) -> str:
     return runs.sub(lambda run: run[0].replace(seam, ""), tex)
 
 
-def in_text(text: str, longest_word: int = LONGEST_WORD) -> str:
-    """Text in a LaTeX paragraph or table. A name may break after _, and a long word anywhere."""
+def in_text(text: str, longest_word: int | None = LONGEST_WORD) -> str:
+    """Text in a LaTeX paragraph or table. A name may break after _, and a long word anywhere; with None, neither."""
     pieces: list[str] = []
     length = 0  # of the word so far
     for cluster in _clusters(text.replace("\n", " ")):
         length = 0 if cluster == " " else length + 1
-        if length > longest_word or (length > 2 and pieces[-1] == r"\_"):
+        if longest_word and (length > longest_word or (length > 2 and pieces[-1] == r"\_")):
             pieces.append(r"\allowbreak{}")
         if cluster in _IN_TEXT:
             pieces.append(_IN_TEXT[cluster])

@@ -1,4 +1,4 @@
-"""What every format shares; and documents as plain text and Markdown, and tables as CSV."""
+"""What every format shares; and documents as plain text, and tables as CSV."""
 
 import csv
 import io
@@ -6,13 +6,14 @@ import re
 import textwrap
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import zip_longest
 
 from semimarkov.symbolic.functions import Above, Code, Formula
 from semimarkov.symbolic.printing.blocks import (
     Block,
-    Cases,
     Display,
+    Equalities,
     Heading,
     Inline,
     Paragraph,
@@ -22,13 +23,9 @@ from semimarkov.symbolic.printing.blocks import (
     Where,
     parts_of,
 )
-from semimarkov.symbolic.printing.escaping import in_markdown, in_terminal
-from semimarkov.symbolic.printing.latex import Latex
-from semimarkov.symbolic.printing.lines import Break, Pieces, break_lines, flat
+from semimarkov.symbolic.printing.escaping import in_terminal
 from semimarkov.symbolic.printing.text import to_text
 
-_LINES_IN_A_BRACE = 10  # a brace cannot break across pages
-_MOST_LINES_IN_A_BRACE = 2 * _LINES_IN_A_BRACE  # to keep one long equation whole
 _TEXT_COLUMNS = 110  # at which a paragraph of plain text wraps
 _UNDERLINES = {1: "=", 2: "-"}  # of headings in plain text, by level
 # A cell that is not a number, and starts with -, +, = or @, or with a tab or a carriage return.
@@ -51,22 +48,34 @@ def _csv_cell(cell: str) -> str:
 class Format(ABC):
     """Renders blocks. A subclass says how each kind of block looks, and escapes users' text in `words`."""
 
-    between_displays = "\n\n"
+    is_typeset = False
 
     def render(self, blocks: Iterable[Block]) -> str:
-        text = ""
-        previous: Block | None = None
+        return "\n\n".join(filter(None, self.parts(list(self.chosen(blocks)))))
+
+    def chosen(self, blocks: Iterable[Block]) -> Iterator[Block]:
+        """Those that this format shows."""
         for block in blocks:
-            written = self.block(block)
-            if not written:
-                continue
-            if isinstance(previous, Display) and isinstance(block, Display):
-                text += self.between_displays
-            elif previous is not None:
-                text += "\n\n"
-            text += written
-            previous = block
-        return text
+            if isinstance(block, Typeset):
+                yield from self.chosen(block.blocks if self.is_typeset else block.plain)
+            elif not isinstance(block, Paragraph) or any(part != "" for part in block.parts):
+                yield block
+
+    def parts(self, blocks: Sequence[Block]) -> Iterator[str]:
+        """Displays in a row are written together, as one sentence with the list of abbreviations after them."""
+        run: list[Display] = []
+        for block, following in zip_longest(blocks, blocks[1:]):
+            goes_on = isinstance(following, Where)
+            if not isinstance(block, Display):
+                yield self.block(block)
+            else:
+                run.append(block)
+                if isinstance(following, Display):
+                    continue
+                yield self.displays(run, "," if goes_on else "." if len(blocks) > 1 else "")
+                run = []
+            if not goes_on:
+                yield self.explanations()
 
     def block(self, block: Block) -> str:
         match block:
@@ -74,18 +83,20 @@ class Format(ABC):
                 return self.heading(block)
             case Paragraph():
                 return self.paragraph(self.inline(block.parts))
-            case Display():
-                return self.display(block)
-            case Cases():
-                return self.cases(block)
+            case Equalities():
+                return self.equalities(block)
             case Where():
-                return self.render([Paragraph("where"), *block.definitions])
+                return self.where(block)
             case Table():
                 return self.table(block) if block.rows else ""
             case Picture():
                 return self.picture(block)
-            case Typeset():
-                return self.render(block.blocks)
+            case Display() | Typeset():
+                return self.render([block])
+
+    def explanations(self) -> str:
+        """Of the signs that have just been used for the first time."""
+        return ""
 
     def inline(self, parts: Iterable[Inline]) -> str:
         return "".join(self.words(part) if isinstance(part, str) else self.math(part) for part in parts)
@@ -109,20 +120,21 @@ class Format(ABC):
     def heading(self, heading: Heading) -> str: ...
 
     @abstractmethod
-    def display(self, display: Display) -> str: ...
+    def displays(self, displays: Sequence[Display], end: str) -> str:
+        """`end` is the punctuation after the last."""
 
     @abstractmethod
-    def cases(self, cases: Cases) -> str: ...
+    def where(self, where: Where) -> str: ...
+
+    def equalities(self, chain: Equalities) -> str:
+        raise NotImplementedError("a chain of equalities is for the typeset formats: put it in a Typeset")
 
     @abstractmethod
     def table(self, table: Table) -> str: ...
 
 
 class PlainText(Format):
-    between_displays = "\n"
-
-    def block(self, block: Block) -> str:
-        return "" if isinstance(block, Typeset) else super().block(block)
+    """Its formulas can be pasted into claims, so none ends in a full stop."""
 
     def words(self, text: str) -> str:
         return in_terminal(text)
@@ -147,8 +159,17 @@ class PlainText(Format):
         left = "" if display.left is None else to_text(display.left) + " = "
         return in_terminal(left + to_text(display.right) + (f", at {where}" if where else ""))
 
-    def cases(self, cases: Cases) -> str:
-        return "\n".join(map(self.display, cases.equations))
+    def displays(self, displays: Sequence[Display], end: str) -> str:
+        return "\n".join(map(self.display, displays))
+
+    def where(self, where: Where) -> str:
+        lines: list[str] = []
+        for definition in map(self.display, where.definitions):
+            if lines and len(lines[-1]) + len(definition) + len(",  ,") <= _TEXT_COLUMNS:
+                lines[-1] += ",  " + definition
+            else:
+                lines.append("  " + definition)
+        return "where\n" + ",\n".join(lines)
 
     def table(self, table: Table) -> str:
         def length(cell: str) -> int:
@@ -161,57 +182,3 @@ class PlainText(Format):
             padded = [cell + " " * (size - length(cell)) for cell, size in zip(row, widths, strict=True)]
             lines.append("  ".join(padded).rstrip())
         return "\n".join(lines)
-
-
-class Typesetting(Format):
-    """A format whose formulas are written in LaTeX, and broken into lines that fit the page."""
-
-    def __init__(self, latex: Latex) -> None:
-        self.latex = latex
-
-    def pieces(self, formula: Formula) -> Pieces:
-        return self.latex.condition(formula) if isinstance(formula, Above) else self.latex(formula)
-
-    def lines(self, display: Display) -> list[str]:
-        pieces = [] if display.left is None else [*self.latex(display.left), Break(1), "= "]
-        pieces += self.latex(display.right)
-        for k, (a, b) in enumerate(display.where):
-            pieces += [",", Break(0, space=r"\quad " if k == 0 else r"\ "), *self.latex(a), " = ", *self.latex(b)]
-        first, *rest = break_lines(pieces)
-        return [first, *(r"\quad " + line for line in rest)]
-
-    def aligned(self, display: Display) -> str:
-        return " \\\\\n".join("& " + line for line in self.lines(display))
-
-    def braces(self, cases: Cases) -> list[str]:
-        """A system of equations as several braces. An equation is split between two only if it is very long."""
-        groups: list[list[str]] = [[]]
-        for lines in map(self.lines, cases.equations):
-            if groups[-1] and len(groups[-1]) + len(lines) > _LINES_IN_A_BRACE:
-                groups.append([])
-            for line in lines:
-                if len(groups[-1]) >= _MOST_LINES_IN_A_BRACE:
-                    groups.append([])
-                groups[-1].append(r"\displaystyle " + line)
-        return ["\\begin{cases}\n" + " \\\\[2.2ex]\n".join(group) + "\n\\end{cases}" for group in groups if group]
-
-
-class Markdown(Typesetting):
-    def words(self, text: str) -> str:
-        return in_markdown(text)
-
-    def math(self, formula: Formula) -> str:
-        return "$" + flat(self.pieces(formula)).replace("|", r"\vert ").strip() + "$"
-
-    def heading(self, heading: Heading) -> str:
-        return "#" * heading.level + " " + self.words(heading.text)
-
-    def display(self, display: Display) -> str:
-        return f"$$\n\\begin{{aligned}}\n{self.aligned(display)}\n\\end{{aligned}}\n$$"
-
-    def cases(self, cases: Cases) -> str:
-        return "\n\n".join(f"$$\n{brace}\n$$" for brace in self.braces(cases))
-
-    def table(self, table: Table) -> str:
-        header, *rows = self.cells(table)
-        return "\n".join("| " + " | ".join(row) + " |" for row in (header, ["---"] * len(header), *rows))

@@ -5,11 +5,13 @@ or a minimum, 2 between factors, and more inside brackets, integrals and numbers
 """
 
 from collections.abc import Iterable, Sequence
+from copy import copy
 
 import sympy
 
 from semimarkov.symbolic.functions import (
     Above,
+    Cdf,
     Code,
     Density,
     Dirac,
@@ -20,6 +22,7 @@ from semimarkov.symbolic.functions import (
     Greatest,
     LawFunction,
     Least,
+    MatrixExponential,
     Named,
     Pdf,
     ReducedDensity,
@@ -27,7 +30,9 @@ from semimarkov.symbolic.functions import (
     Series,
     SeriesTerm,
     Sf,
+    SquareMatrix,
     Tail,
+    Variate,
     Within,
     Words,
     name_of,
@@ -36,8 +41,10 @@ from semimarkov.symbolic.modelling.measure_calls import AT_A_TIME, MOMENT, PASSA
 from semimarkov.symbolic.printing.escaping import in_math
 from semimarkov.symbolic.printing.lines import LINE, Break, Pieces, flat, width
 from semimarkov.symbolic.printing.notation import Notation
+from semimarkov.symbolic.printing.numerals import number_pieces, with_exponent
 from semimarkov.symbolic.printing.ordering import (
     CumulativeHazard,
+    Transform,
     conditions_of,
     fraction,
     inequality,
@@ -46,29 +53,30 @@ from semimarkov.symbolic.printing.ordering import (
     short_decimal,
     signed_terms,
     with_hazards,
+    with_transforms,
 )
+from semimarkov.symbolic.printing.ranges import Bound, as_inequalities, bound_of
 
-_CONSTANTS = {sympy.oo: r"\infty", -sympy.oo: r"-\infty", sympy.E: r"\mathrm{e}", sympy.pi: r"\pi"}
+_CONSTANTS = {sympy.oo: r"\infty", -sympy.oo: r"-\infty", sympy.E: r"\mathrm{e}"}
 _FUNCTIONS: dict[type, str] = {
     sympy.log: r"\log",
     sympy.gamma: r"\Gamma",
     sympy.exp: r"\exp",
     Greatest: r"\max",
-    Dirac: r"\delta",
 }
 _RELATIONS = {"==": "=", "!=": r"\ne", ">=": r"\ge", "<=": r"\le", ">": ">", "<": "<"}
-_TALL = (r"\frac", r"\int", r"\Big", r"\prod", r"\sum")  # what needs large brackets
-_DIGITS_IN_A_PIECE = 30  # a long number may break after so many
+_TALL = (r"\frac", r"\int", r"\Big", r"\prod", r"\sum", r"\begin")
+_DIGITS_IN_A_PIECE = 20  # a long number may break after so many
 
-# A line cannot break inside a fraction, a root, an exponent or \left( \right). So these are used only up to a
-# width, and a wider formula is written in another way. A higher limit looks better, but leaves fewer places to break.
-_WIDEST_FRACTION = 0.85 * LINE
-_WIDEST_DENOMINATOR = 0.6 * LINE  # of 1/d, in front of a long numerator
-_WIDEST_ROOT = LINE / 2
-_WIDEST_EXPONENT = LINE / 2
-_WIDEST_EXPONENT_OF_E = LINE / 5  # exp(...) is as good, so it is used early
-_WIDEST_LEFT_RIGHT = LINE / 3
-_WIDEST_SHORT_BRACKET = LINE / 4  # a break inside a shorter one is the last choice
+# A line cannot break inside a fraction, a root, an exponent or \left( \right). So these are used only up to a share
+# of the line, and a wider formula is written in another way. A higher limit looks better, but leaves fewer breaks.
+_WIDEST_FRACTION = 0.92
+_WIDEST_DENOMINATOR = 0.6  # of 1/d, in front of a long numerator
+_WIDEST_ROOT = _WIDEST_EXPONENT = 0.5
+_WIDEST_EXPONENT_OF_E = 80  # points; exp(...) is as good, so it is used early
+_WIDEST_LEFT_RIGHT = 110  # points
+_WIDEST_SHORT_BRACKET = 100  # points; a break inside a shorter one is the last choice
+_MOST_PRIMES = 2  # a higher derivative has its order in brackets
 
 
 def _deeper(pieces: Pieces, by: int = 2) -> Pieces:
@@ -84,10 +92,15 @@ def _joined(parts: Iterable[Pieces], *separator: str | Break) -> Pieces:
     return pieces
 
 
+def is_tall(tex: str) -> bool:
+    """Whether it needs large brackets, and more room than a line of text has."""
+    return any(tall in tex for tall in _TALL)
+
+
 def _bracketed(inside: Pieces, pair: str = "()") -> Pieces:
     opening, closing = pair[0], pair[1]
     tex = flat(inside)
-    if not any(tall in tex for tall in _TALL):
+    if not is_tall(tex):
         return [opening, *_deeper(inside, 2 if width(tex) > _WIDEST_SHORT_BRACKET else 8), closing]
     if width(tex) < _WIDEST_LEFT_RIGHT:
         return [rf"\left{opening}{tex}\right{closing}"]
@@ -99,16 +112,54 @@ def _is_positive_part(node: Expr) -> bool:
 
 
 class Latex:
-    """Called with a formula, it gives its pieces. `expectation` is the letter of the mean, "E" or "M"."""
+    """Called with a formula, it gives its pieces. `expectation` is the letter of the mean, "E" or "M".
 
-    def __init__(self, notation: Notation, expectation: str = "E") -> None:
+    No piece is wider than the `line`. A sign that a reader may not know is entered in `to_explain`: the variate of a
+    transform, or the class `Above` or `Expectation` for an indicator or a mean on an event. If that is None, there is
+    no room for an explanation, and a transform is written as a mean.
+    """
+
+    def __init__(self, notation: Notation, expectation: str = "E", line: float = LINE) -> None:
         self.notation = notation
         self.mean = rf"\mathrm{{{expectation}}}"
+        self.line = line
+        self.to_explain: dict[Expr | type, None] | None = None
+
+    def within(self, line: float) -> "Latex":
+        """The same writer for a line of another width."""
+        narrower = copy(self)
+        narrower.line = line
+        return narrower
+
+    def explaining(self) -> "Latex":
+        """The same writer for a document, in which signs can be explained."""
+        writer = copy(self)
+        writer.to_explain = {}
+        return writer
 
     def __call__(self, node: Formula) -> Pieces:
         if isinstance(node, sympy.Rel):
             return [*self(node.lhs), Break(1), _RELATIONS[node.rel_op] + " ", *self(node.rhs)]
-        return self._pieces(with_hazards(node))
+        return self._pieces(self._as_printed(node))
+
+    def operand(self, node: Expr) -> Pieces:
+        """In brackets if it is a sum."""
+        return self._operand(self._as_printed(node))
+
+    def _as_printed(self, node: Expr) -> Expr:
+        return with_hazards(node if self.to_explain is None else with_transforms(node))
+
+    def _explain(self, sign: Expr | type) -> None:
+        if self.to_explain is not None:
+            self.to_explain[sign] = None
+
+    def range(self, bounds: Sequence[Bound], times: Sequence[Expr] = ()) -> Pieces:
+        """Such as 0 < y < x, x > h."""
+        rows = (
+            [piece for part in row for piece in ([f" {_RELATIONS[part]} "] if isinstance(part, str) else self(part))]
+            for row in as_inequalities(bounds, times)
+        )
+        return _joined((_deeper(row, 6) for row in rows), ",", Break(1, space=r"\ "))
 
     def _pieces(self, node: Expr) -> Pieces:
         if node.is_Atom:
@@ -116,7 +167,11 @@ class Latex:
         if is_signed_sum(node):
             return self._sum(node)
         if node.is_Mul or is_reciprocal(node):
-            return self._quotient(*fraction(node))
+            number, rest = node.as_coeff_Mul()
+            if with_exponent(number) is None:
+                return self._quotient(*fraction(node))
+            above, below = fraction(rest)
+            return self._quotient([number, *above], below)
         if node.is_Pow or isinstance(node, sympy.exp):
             return self._power(*node.as_base_exp())
         if isinstance(node, sympy.Integral):
@@ -131,11 +186,20 @@ class Latex:
             difference = _joined(map(self._operand, node.args), Break(1), "- ")
             return [*_bracketed(difference, "[]"), "^{+}"]
         if isinstance(node, Above | Within):
+            self._explain(Above)
             return [r"\mathbf{1}", *_bracketed(self.condition(node))]
         if isinstance(node, Tail):
             return self._pieces(node.as_mean())
         if isinstance(node, Series):
             return [r"\sum_{n=0}^{\infty} ", *self._operand(node.args[0])]
+        if isinstance(node, SquareMatrix):
+            rows = (" & ".join(map(self._flat, row)) for row in node.rows)
+            opening = rf"\left(\begin{{array}}{{{'c' * len(node.args)}}} "
+            return [opening + r" \\ ".join(rows) + r" \end{array}\right)"]
+        if isinstance(node, MatrixExponential):
+            matrix, time, row, column = node.args
+            power = rf"{self._flat(matrix)}\,{flat(self._operand(time))}"
+            return [rf"[\mathrm{{e}}^{{{power}}}]_{{{self._flat(row)},{self._flat(column)}}}"]
         return self._function(node)
 
     def condition(self, step: Expr) -> Pieces:
@@ -148,18 +212,22 @@ class Latex:
 
     def _atom(self, node: Expr) -> Pieces:
         if isinstance(node, Words):
-            return [node.latex]
+            if node.name == "rho0":
+                return [self.notation.normaliser]
+            return [node.latex.replace(r"\rho", self.notation.own(r"\rho"))]
         if isinstance(node, Code):
-            return [in_math(node.name)]
+            return [self.notation.code(node.name)]
         if isinstance(node, sympy.Symbol):
             return [self.notation.symbol(node)]
-        decimal = short_decimal(node)
+        if node == sympy.pi:
+            return [self.notation.own(r"\pi")]
+        decimal = with_exponent(node) or short_decimal(node)
         if isinstance(node, sympy.Rational) and decimal is None:
             quotient = self._quotient(*fraction(abs(node)))
             return ["-", *quotient] if node.p < 0 else quotient
-        text = _CONSTANTS.get(node) or decimal or str(node)
-        chunks: list[Pieces] = [[text[k : k + _DIGITS_IN_A_PIECE]] for k in range(0, len(text), _DIGITS_IN_A_PIECE)]
-        return _joined(chunks, Break(9, space=""))
+        if decimal or (node.is_Number and node.is_finite):
+            return number_pieces(decimal or str(node), _DIGITS_IN_A_PIECE)
+        return [_CONSTANTS.get(node) or str(node)]
 
     def _sum(self, node: Expr) -> Pieces:
         pieces: Pieces = []
@@ -190,9 +258,9 @@ class Latex:
         top, bottom = self._product(above), self._product(below)
         if not below:
             return top
-        if max(width(flat(top)), width(flat(bottom))) < _WIDEST_FRACTION:
+        if max(width(flat(top)), width(flat(bottom))) < _WIDEST_FRACTION * self.line:
             return [rf"\frac{{{flat(top)}}}{{{flat(bottom)}}}"]
-        if width(flat(bottom)) < _WIDEST_DENOMINATOR:
+        if width(flat(bottom)) < _WIDEST_DENOMINATOR * self.line:
             rest = self._operand(above[0]) if len(above) == 1 else top
             return [rf"\frac{{1}}{{{flat(bottom)}}}", Break(1, r"\times ", r"\,"), *rest]
         return [r"\Bigl[", *_deeper(top), r"\Bigr]", Break(0), r"\Big/ \Bigl[", *_deeper(bottom), r"\Bigr]"]
@@ -202,25 +270,58 @@ class Latex:
         inner = self._pieces(base)
         if base == sympy.E and (width(raised) > _WIDEST_EXPONENT_OF_E or r"\frac" in raised or r"\int" in raised):
             return [r"\exp", *_bracketed(self._pieces(exponent))]
-        if width(raised) > _WIDEST_EXPONENT:
+        if width(raised) > _WIDEST_EXPONENT * self.line:
             logarithm: Pieces = [*self._operand(exponent), Break(2, space=r"\,"), r"\log", *_bracketed(inner)]
             return [r"\exp", *_bracketed(logarithm)]
-        if exponent == sympy.S.Half and width(flat(inner)) < _WIDEST_ROOT:
+        if exponent == sympy.S.Half and width(flat(inner)) < _WIDEST_ROOT * self.line:
             return [rf"\sqrt{{{flat(inner)}}}"]
-        simple = (base.is_Symbol and not flat(inner).endswith("'")) or base == sympy.E or (base.is_Integer and base > 0)
+        is_letter = base.is_Symbol and "^" not in flat(inner) and not flat(inner).endswith("'")
+        is_call = isinstance(base, Pdf | Sf | Cdf | Transform) or (
+            isinstance(base, Expectation) and conditions_of(base.args[0])
+        )
+        simple = is_letter or is_call or base == sympy.E or flat(inner).isdigit()
         return [*(inner if simple else _bracketed(inner)), f"^{{{raised}}}"]
 
     def _integral(self, node: sympy.Integral) -> Pieces:
         signs: Pieces = []
         differentials: Pieces = []
+        factors = list(sympy.Mul.make_args(node.function))
         for variable, low, high in node.limits:  # the innermost comes first
-            signs = [rf"\int_{{{self._flat(low)}}}^{{{self._flat(high)}}}", Break(5), *signs]
+            steps = [f for f in factors if isinstance(f, Above | Within) and f.has(variable) and not f.atoms(Variate)]
+            factors = [factor for factor in factors if factor not in steps]
+            signs = [self._integral_sign(variable, low, high, steps), Break(5), *signs]
             differentials += [Break(7, space=r"\,"), r"\mathrm{d}" + self._flat(variable)]
-        return [*signs, *_deeper(self._operand(node.function), 1), *differentials]
+        return [*signs, *_deeper(self._operand(sympy.Mul(*factors)), 1), *differentials]
+
+    def _integral_sign(self, variable: Expr, low: Expr, high: Expr, steps: Sequence[Expr]) -> str:
+        """Indicators of the variable are the range of integration."""
+        if (
+            len(steps) == 1
+            and low == -sympy.oo
+            and high == sympy.oo
+            and not (variable - steps[0].args[0]).has(variable)
+        ):
+            low, steps = variable - steps[0].args[0], ()
+        if not steps:
+            return rf"\int_{{{self._flat(low)}}}^{{{self._flat(high)}}}"
+        if not (high - low).is_nonnegative:  # the limits may be the wrong way round, which changes the sign
+            return f"{self._integral_sign(variable, low, high, ())} {flat(self._product(list(steps)))}"
+        ends = [Bound(gap, ">") for gap in (variable - low, high - variable) if not gap.has(sympy.oo)]
+        return rf"\int_{{{flat(self.range([*ends, *map(bound_of, steps)], [variable]))}}}"
 
     def _mean(self, body: Expr) -> Pieces:
-        if conditions := conditions_of(body):
-            return [r"\mathrm{P}", *_bracketed(_joined(map(self.condition, conditions), ",", Break(0)))]
+        steps = [factor for factor in sympy.Mul.make_args(body) if isinstance(factor, Above)]
+        event = _joined(map(self.condition, steps), ",", Break(0))
+        if conditions_of(body):
+            return [r"\mathrm{P}", *_bracketed(event)]
+        if steps and self.to_explain is not None:
+            self._explain(Expectation)
+            value = sympy.Mul(*(factor for factor in sympy.Mul.make_args(body) if factor not in steps))
+            return [self.mean, *_bracketed([*self._pieces(value), ";", Break(0), *event])]
+        if isinstance(body, MatrixExponential) and isinstance(body.args[1], Variate):
+            t, law = self.notation.spare_time("tuv"), self.notation.law(body.args[1])
+            entry = self._flat(body.xreplace({body.args[1]: t}))
+            return [rf"\int_{{0}}^{{\infty}} {entry}\,\mathrm{{d}}{law.distribution}({self._flat(t)})"]
         if body.is_Symbol and not self._flat(body).startswith((r"\math", r"\text")):  # a word would run into the E
             return [self.mean + " " + self._flat(body)]
         if _is_positive_part(body):
@@ -237,49 +338,56 @@ class Latex:
         """The symbol of a function, and the arguments that are not part of that symbol."""
         if isinstance(node, Renewal):
             variate, chance, *arguments = node.args
-            letter, index = self.notation.law(variate)
             superscript = "" if chance == 1 else f"^{{({self._flat(chance)})}}"
-            return f"h_{{{letter.lower()}{index}}}{superscript}", arguments
+            return f"h_{{{self.notation.law(variate).density}}}{superscript}", arguments
         if isinstance(node, CumulativeHazard):
-            return rf"\Lambda_{{{self._flat(node.args[0])}}}", node.args[1:]
+            return self.notation.own(r"\Lambda") + f"_{{{self._flat(node.args[0])}}}", node.args[1:]
+        if isinstance(node, Transform):
+            return self._transform(*node.args[:2]), node.args[2:]
         if isinstance(node, LawFunction):
             variate, *arguments = node.args
-            letter, index = self.notation.law(variate)
-            if isinstance(node, Pdf):
-                letter = letter.lower()
-            elif isinstance(node, Sf):
-                letter = rf"\bar{{{letter}}}"
-            return letter + index, arguments
+            law = self.notation.law(variate)
+            return str({Pdf: law.density, Sf: law.survival}.get(type(node), law.distribution)), arguments
+        rho = self.notation.own(r"\rho")
         if isinstance(node, SeriesTerm):
             code, order, *arguments = node.args
-            return rf"\rho_{{{self._flat(code)}}}^{{({self._flat(order)})}}", arguments
+            return f"{rho}_{{{self._flat(code)}}}^{{({self._flat(order)})}}", arguments
         if isinstance(node, Density):
             code, *arguments = node.args
-            letter = r"\tilde{\rho}" if isinstance(node, ReducedDensity) else r"\rho"
+            letter = rf"\tilde{{{rho}}}" if isinstance(node, ReducedDensity) else rho
             return f"{letter}_{{{self._flat(code)}}}", arguments
         if isinstance(node, Named):
             kind, codes, given = node.args
             return self._named(name_of(kind), codes.args), given.args
+        if isinstance(node, Dirac):
+            return self.notation.own(r"\delta"), node.args
         return _FUNCTIONS.get(node.func) or in_math(node.func.__name__), node.args
+
+    def _transform(self, variate: Expr, order: Expr) -> str:
+        self._explain(variate)
+        glyph, k = self.notation.law(variate).transform, int(order)
+        letter = f"{{{glyph}}}" if k and (glyph.upper or glyph.tail) else str(glyph)
+        return letter + ("'" * k if k <= _MOST_PRIMES else f"^{{({k})}}")
 
     def _named(self, kind: str, codes: Sequence[Expr]) -> str:
         """The symbol of a `Named` quantity. A kind that is not listed is a transition."""
         if kind in AT_A_TIME:
-            return self.notation.curve(kind)
+            return str(self.notation.curve(kind))
         if kind in (*PASSAGES, MOMENT):
             return self.mean if kind == MOMENT else in_math(kind)
         written = [self._flat(code) for code in codes] or [""]
         source, target = written[0], written[-1]
+        theta, capital_theta = self.notation.own(r"\theta"), self.notation.own(r"\Theta")
         symbols = {
             "kernel": f"Q_{{{source},{target}}}",
             "embedded": f"p_{{{source},{target}}}",
             "merged": rf"\hat{{p}}_{{{source}}}^{{{target}}}",
             "merged_sojourn": rf"\hat{{m}}_{{{source}}}",
             "merged_sf": rf"\bar{{\hat{{F}}}}_{{{source}}}",
-            "laplace_reliability": r"\tilde{R}",
-            "laplace_availability": r"\tilde{A}",
-            "sojourn": rf"\theta_{{{source}}}",
-            "mean_sojourn": rf"{self.mean} \theta_{{{source}}}",
-            "sojourn_sf": rf"\bar{{\Theta}}_{{{source}}}",
+            "laplace_reliability": str(self.notation.transform_of_curve("reliability")),
+            "laplace_availability": str(self.notation.transform_of_curve("point_availability")),
+            "sojourn": f"{theta}_{{{source}}}",
+            "mean_sojourn": f"{self.mean} {theta}_{{{source}}}",
+            "sojourn_sf": rf"\bar{{{capital_theta}}}_{{{source}}}",
         }
         return symbols.get(kind, f"p_{{{source}}}^{{{target}}}")

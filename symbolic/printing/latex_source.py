@@ -1,162 +1,121 @@
 """Documents as LaTeX source."""
 
-import math
+import re
 from collections.abc import Iterable, Sequence
+from copy import copy
 
-from semimarkov.symbolic.functions import Formula
-from semimarkov.symbolic.printing.blocks import (
-    Block,
-    Cases,
-    Display,
-    Heading,
-    Picture,
-    Table,
-    TableCell,
-    parts_of,
-)
-from semimarkov.symbolic.printing.escaping import LONGEST_WORD, in_text, is_set_as_code_point
-from semimarkov.symbolic.printing.formats import Typesetting
+from semimarkov.symbolic.printing.blocks import Block, Display, Equalities, Heading, Picture, Table
+from semimarkov.symbolic.printing.escaping import LONGEST_WORD, in_text
 from semimarkov.symbolic.printing.latex import Latex
+from semimarkov.symbolic.printing.latex_tables import fitted_table
+from semimarkov.symbolic.printing.layout import aligned, chained
 from semimarkov.symbolic.printing.letters import for_pdflatex, has_cyrillic
-from semimarkov.symbolic.printing.lines import flat, width
+from semimarkov.symbolic.printing.lines import Pieces, flat
+from semimarkov.symbolic.printing.typesetting import Typesetting, with_points
 
-# Widths are in points, for 10-point type, and are estimates.
-_TABLE_WIDTH = 470.0  # a little less than the 484 between the margins
-_COLUMN_SPACE = 12  # LaTeX's usual 6 on each side of a column
-_SMALL_COLUMN_SPACE = 6  # 3 on each side, in a table of small type
-_SMALL_TYPE = 0.87  # the width of \footnotesize against the normal size
-_WIDE_CHARACTER = 7.8
-_NARROW_CHARACTER = 5.3
-_BROKEN_WORD_CHARACTER = 7  # to count how many characters of small type fit a column; on the wide side
-_NARROWING = 0.97  # of the widest columns, in each try; nearer to 1 wastes less room and takes more tries
-_LONGEST_UNWRAPPED_CELL = 10  # characters
-_LINES_ON_ONE_PAGE = 22  # a longer table may break across pages; a shorter one stays whole
+# Widths are in points, for 10-point type.
+PAGE = 484.0  # of the text of our own documents: 17 cm
+ARTICLE = 345.0  # of the text in LaTeX's class article
+_FOR_THE_NUMBER = 35  # of an equation, with the space before it
+_RULE_CHARACTER = 4.0  # in small type, on the wide side
+_WIDEST_RULE = 0.36  # as a share of the page; a longer one wraps
+_LINES_KEPT_TOGETHER = 6  # a longer display may break across pages
+_LONGEST_WORD_OF_A_PARAGRAPH = 30  # characters; a longer one may break anywhere
 
 _PREAMBLE = r"""\documentclass[a4paper]{article}
-\usepackage[margin=2cm]{geometry}
+\usepackage[textwidth=%gpt,vmargin=2cm]{geometry}
 \usepackage{amsmath,array,booktabs,longtable}
-\allowdisplaybreaks
 \setcounter{LTchunksize}{500}
 \raggedright
 \setlength{\parskip}{0.6em}
 """
+# A blank line would start a paragraph, with empty space before a display and an indent before "where".
+_NO_NEW_PARAGRAPH = re.compile(r"\n(?=\n(?:\\begin\{(?:equation|align)|\\begingroup|where\b))")
 
 
-def _character_width(character: str) -> float:
-    if character.isascii():
-        return _WIDE_CHARACTER if character.isupper() or character in "mw<>=+%&#@" else _NARROW_CHARACTER
-    if is_set_as_code_point(character):
-        return _NARROW_CHARACTER * len(f"U{ord(character):04X}")
-    return _WIDE_CHARACTER
-
-
-def _text_width(text: str) -> float:
-    return sum(map(_character_width, text))
-
-
-def _widest_word(cell: TableCell) -> float:
-    """The width below which a cell cannot wrap unless its words break."""
-    if isinstance(cell, str) and len(cell) <= _LONGEST_UNWRAPPED_CELL:
-        return _text_width(cell)
-    words = []
-    for part in parts_of(cell):
-        if isinstance(part, str):
-            words += part.replace("_", "_ ").split()
-    return max((_text_width(word[:LONGEST_WORD]) for word in words), default=0)
-
-
-def _narrowed(needed: Sequence[float], least: Sequence[float], room: float) -> tuple[list[float], float]:
-    """Widths of columns that fit the `room`, and the cap that was put on them. No column gets less than its `least`."""
-    cap = max(needed)
-    while True:
-        widths = [max(min(need, cap), floor) for need, floor in zip(needed, least, strict=True)]
-        if sum(widths) <= room:
-            return widths, cap
-        cap *= _NARROWING
-
-
-def _tabular(cells: Sequence[Sequence[str]], needed: Sequence[float], widths: Sequence[float]) -> str:
-    """The source of a table whose first row is its header. A column wraps if it has less width than it needs."""
-    columns = ""
-    for need, given in zip(needed, widths, strict=True):
-        columns += "l" if given >= need else rf">{{\raggedright\arraybackslash}}p{{{math.ceil(given)}pt}}"
-    header, *rows = map(_row, cells)
-    lines_in_a_row = max(need / given for need, given in zip(needed, widths, strict=True) if need)
-    if len(rows) * lines_in_a_row > _LINES_ON_ONE_PAGE:
-        opening, rule, closing = r"\begin{longtable}[l]", r"\midrule\endhead", r"\end{longtable}"
-    else:
-        opening, rule, closing = r"\begin{tabular}", r"\midrule", r"\end{tabular}"
-    return "\n".join([f"{opening}{{{columns}}}", r"\toprule", header, rule, *rows, r"\bottomrule", closing])
-
-
-def _row(cells: Sequence[str]) -> str:
-    guard = "{}" if cells[0].startswith("(") else ""  # in a longtable, a rule of booktabs fails if "(" follows it
-    return guard + " & ".join(cells) + r" \\"
+def _environment(name: str, lines: Sequence[str]) -> str:
+    source = f"\\begin{{{name}}}\n" + " \\\\\n".join(lines) + f"\n\\end{{{name}}}"
+    is_long = source.count("\\\\") >= _LINES_KEPT_TOGETHER
+    return f"\\begingroup\\allowdisplaybreaks\n{source}\n\\endgroup" if is_long else source
 
 
 class LatexSource(Typesetting):
-    """A word of more than `longest_word` characters may break anywhere."""
+    """For a text that is `page` points wide. A word of more than `longest_word` characters may break anywhere.
 
-    def __init__(self, latex: Latex, longest_word: int = LONGEST_WORD) -> None:
-        super().__init__(latex)
-        self.longest_word = longest_word
+    If that is None, nothing breaks, as in a table that fits.
+    """
+
+    longest_word: int | None = _LONGEST_WORD_OF_A_PARAGRAPH
+
+    def __init__(self, latex: Latex, page: float = PAGE, prefix: str = "eq") -> None:
+        self.page = page
+        super().__init__(latex, prefix)
+
+    def _use(self, latex: Latex) -> None:
+        super()._use(latex.within(self.page - _FOR_THE_NUMBER))
 
     def render(self, blocks: Iterable[Block]) -> str:
-        """Displays in a row share one environment, and none starts a paragraph, which would add empty space."""
-        joined = super().render(blocks).replace("\n\\end{flalign*}\n\n\\begin{flalign*}\n", " \\\\[1ex]\n")
-        return for_pdflatex(joined.replace("\n\n\\begin{flalign*}", "\n\\begin{flalign*}"))
+        return for_pdflatex(_NO_NEW_PARAGRAPH.sub("", super().render(blocks)))
 
     def words(self, text: str) -> str:
         return in_text(text, self.longest_word)
 
-    def math(self, formula: Formula) -> str:
-        return rf"\({flat(self.pieces(formula), breakable=True)}\)"
+    def formula(self, pieces: Pieces) -> str:
+        return rf"\({flat(pieces, breakable=self.longest_word is not None)}\)"
 
     def heading(self, heading: Heading) -> str:
-        return f"\\{'sub' * (heading.level - 1)}section*{{\\raggedright {self.words(heading.text)}}}"
+        return f"\\{'sub' * (heading.level - 1)}section*{{\\raggedright {in_text(heading.text, LONGEST_WORD)}}}"
 
-    def display(self, display: Display) -> str:
-        return f"\\begin{{flalign*}}\n{self.aligned(display)} &\n\\end{{flalign*}}"
+    def displays(self, displays: Sequence[Display], end: str) -> str:
+        """An equation has one number, on its last line."""
+        equations = aligned(self.latex, displays, end)
+        labels = [self.label(display) for display in displays]
+        star = "" if any(labels) else "*"
+        marks = [rf" \label{{{label}}}" if label else "" if star else r" \notag" for label in labels]
+        if len(equations) == 1 and len(equations[0].lines) == 1:
+            return _environment("equation" + star, [f"{equations[0].left} {equations[0].lines[0]}{marks[0]}".lstrip()])
+        lines = []
+        for rows, mark in zip(equations, marks, strict=True):
+            *first, last = with_points(rows)
+            lines += [*(line if star else line + r" \notag" for line in first), last + mark]
+        return _environment("align" + star, lines)
 
-    def cases(self, cases: Cases) -> str:
-        return "\n\n".join(f"\\begin{{flalign*}}\n& {brace} &\n\\end{{flalign*}}" for brace in self.braces(cases))
+    def definitions(self, lines: Sequence[str]) -> str:
+        return "where\n" + _environment("align*", [f"& {line}" for line in lines])
+
+    def equalities(self, chain: Equalities) -> str:
+        """A rule stands where a number would. If there is no room beside its line, TeX puts it just below."""
+        lines = chained(self.latex, chain.links)
+        return _environment("align*", [f"& {line}{self._beside(rule) if rule else ''}" for line, rule in lines])
+
+    def _beside(self, rule: str) -> str:
+        text, room = self.words(rule), int(_WIDEST_RULE * self.page)
+        if len(rule) * _RULE_CHARACTER <= room:
+            return rf" \tag*{{\footnotesize {text}}}"
+        return rf" \tag*{{\parbox{{{room}pt}}{{\raggedleft\footnotesize {text}}}}}"
 
     def picture(self, picture: Picture) -> str:
         size = r"width=\linewidth,height=0.8\textheight,keepaspectratio"
         lines = (
             rf"\includegraphics[{size}]{{{{figures/{picture.name}}}.pdf}}\par",
-            rf"\small {self.words(picture.caption)}",
+            rf"\small {self.inline([picture.caption])}",
         )
         return "\n".join([r"\begin{minipage}{\linewidth}", *lines, r"\end{minipage}\medskip"])
 
     def table(self, table: Table) -> str:
-        """A table that is too wide gets smaller type; then its widest columns wrap, and at last its words break."""
-        columns = list(zip(table.header, *table.rows, strict=True))
-        natural = [max(map(self._cell_width, column)) for column in columns]
-        if sum(natural) <= _TABLE_WIDTH - _COLUMN_SPACE * len(columns):
-            return _tabular(self.cells(table), natural, natural)
+        def write(longest_word: int | None) -> list[list[str]]:
+            writer = copy(self)
+            writer.longest_word = longest_word
+            if longest_word is not None and longest_word != LONGEST_WORD:
+                writer.digits = longest_word
+            return writer.cells(table)
 
-        room = _TABLE_WIDTH - _SMALL_COLUMN_SPACE * len(columns)
-        needed = [_SMALL_TYPE * size for size in natural]
-        least = [_SMALL_TYPE * max(map(_widest_word, column)) for column in columns]
-        if sum(least) <= room:
-            widths, _ = _narrowed(needed, least, room)
-            cells = self.cells(table)
-        else:
-            widths, cap = _narrowed(needed, [0.0] * len(columns), room)
-            longest_word = max(1, int(cap / _BROKEN_WORD_CHARACTER))
-            cells = LatexSource(self.latex, longest_word).cells(table)
-        return "{\\footnotesize\\setlength{\\tabcolsep}{3pt}\n" + _tabular(cells, needed, widths) + "}"
-
-    def _cell_width(self, cell: TableCell) -> float:
-        words = "".join(part for part in parts_of(cell) if isinstance(part, str))
-        formulas = [part for part in parts_of(cell) if not isinstance(part, str)]
-        return _text_width(words) + sum(width(flat(self.pieces(formula))) for formula in formulas)
+        return "\\noindent\n" + fitted_table(self.spans_of_cells(table), self.page, write)
 
 
-def latex_document(body: str) -> str:
+def latex_document(body: str, page: float = PAGE) -> str:
     """A whole document, with the packages that its body needs."""
-    preamble = _PREAMBLE
+    preamble = _PREAMBLE % page
     if has_cyrillic(body):
         preamble += "\\usepackage[T2A]{fontenc}\n"
     if "\\includegraphics" in body:

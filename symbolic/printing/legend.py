@@ -5,8 +5,9 @@ from collections.abc import Iterable, Mapping
 
 import sympy
 
-from semimarkov.symbolic.conditions import in_a_row
+from semimarkov.symbolic.conditions import in_a_row, related
 from semimarkov.symbolic.functions import (
+    Above,
     Auxiliary,
     Cdf,
     Excess,
@@ -24,8 +25,10 @@ from semimarkov.symbolic.functions import (
 from semimarkov.symbolic.modelling.interpreter import exact, interpret
 from semimarkov.symbolic.modelling.laws import Deterministic
 from semimarkov.symbolic.modelling.system import KernelArrow, Rule, System
-from semimarkov.symbolic.printing.blocks import Block, Inline, Paragraph, Table, TableCell
-from semimarkov.symbolic.printing.ordering import CumulativeHazard
+from semimarkov.symbolic.printing.blocks import Block, Inline, Name, Paragraph, Table, TableCell
+from semimarkov.symbolic.printing.glyphs import is_greek
+from semimarkov.symbolic.printing.notation import Notation
+from semimarkov.symbolic.printing.ordering import CumulativeHazard, Transform
 
 
 def listed(items: Iterable[Inline], separator: str = ", ") -> list[Inline]:
@@ -43,7 +46,7 @@ def describe_model(system: System) -> list[Block]:
     laws = {clock.name: _law_in_words(system, clock) for clock in system.clocks}
     arrows = _arrows(system, laws)
     of_arrows = {arrow.clock for arrow in system.arrows}
-    clocks = Table(("clock", "law"), [(name, law) for name, law in laws.items() if name not in of_arrows])
+    clocks = Table(("clock", "law"), [(Name(name), law) for name, law in laws.items() if name not in of_arrows])
     return [*(table for table in (arrows, clocks) if table.rows), *_about_variants(system), *_random_start(system)]
 
 
@@ -57,7 +60,7 @@ def _arrows(system: System, laws: Mapping[str, str]) -> Table:
         reads_state = not system.constants.keys() >= set(arrow.probability.names())
         return str(arrow.probability) if reads_state else exact(arrow.probability, system.constants)
 
-    rows = [(str(a.source), str(a.target), chance(a), a.clock, laws[a.clock]) for a in system.arrows]
+    rows = [(str(a.source), str(a.target), chance(a), Name(a.clock), laws[a.clock]) for a in system.arrows]
     return Table(("from", "to", "probability", "clock", "law"), rows)
 
 
@@ -113,8 +116,17 @@ def explain_symbols(system: System) -> list[Block]:
             name, law = variant._replace(law_name=name).name, variant.name
         if (clock.has_one_law or variant) and not isinstance(system.laws.get(law), Deterministic):
             functions = (function(Variate(law), t) for function in (Cdf, Sf, Pdf))
-            rows.append((name, tuple(listed([Variate(name), *functions]))))
-    rows += [(name, Auxiliary(name)) for name in system.measure_names]
+            is_its_own_symbol = is_greek(name) and not variant  # the name is typeset as the variable
+            rows.append((name, tuple(listed([*([] if is_its_own_symbol else [Variate(name)]), *functions]))))
+        elif ("variate", name) in system.notation and not is_greek(name):
+            rows.append((name, Variate(name)))
+    renamed = (name for kind, name in system.notation if kind == "parameter" and not is_greek(name))
+    rows += [(name, sympy.Symbol(name)) for name in renamed]
+    rows += [
+        (name.replace("_", " "), Auxiliary(name))
+        for name in system.measure_names
+        if len(name.rstrip("0123456789")) > 1 or ("measure", name) in system.notation
+    ]
     a, b = words("X", "X"), words("Y", "Y")
     ageing = any(clock.minimal_repair for clock in system.clocks)
     hazard = [Paragraph(CumulativeHazard(a, t), " is the cumulative hazard of ", a, ".")] if ageing else []
@@ -127,8 +139,21 @@ def explain_symbols(system: System) -> list[Block]:
         Greatest(a - b, 0),
         " a positive part; ",
         Excess(a, b),
-        " is the difference given that it is positive; ",
-        words("1", r"\mathbf{1}(\cdot)"),
-        " is 1 where its condition holds, and 0 elsewhere.",
+        " is the difference given that it is positive. Times are positive, and a function with a range beside it is 0 "
+        "elsewhere.",
     )
     return [Table(("name", "symbols"), rows), signs, *hazard]
+
+
+def explanation_of(sign: Expr | type, notation: Notation) -> list[Inline]:
+    """A clause on one of the signs in `Latex.to_explain`."""
+    if sign is Above:
+        return [words("1(A)", r"\mathbf{1}(A)"), " is 1 where ", words("A", "A"), " holds, and 0 elsewhere"]
+    if isinstance(sign, type):
+        mean = Expectation(words("X; A", "X; A"), evaluate=False)
+        return [mean, " is the mean of ", words("X", "X"), " times the indicator of the event ", words("A", "A")]
+    assert isinstance(sign, Variate)
+    s = notation.spare_time("szuv")
+    exponential = words("exp(-s*X)", rf"\mathrm{{e}}^{{-{notation.symbol(s)} {notation.symbol(sign)}}}")
+    mean = Expectation(exponential, evaluate=False)
+    return [related(Transform(sign, 0, s), "==", mean), " is the Laplace–Stieltjes transform of ", sign]

@@ -13,11 +13,13 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
-LINE = 410.0  # the text of our A4 page is 484 wide; the rest is for an indent, a brace and errors of the estimate
+LINE = 410.0  # of a formula on a screen
 _COST_OF_A_LINE = 2  # in units of depth: one more line is as bad as a break that is two levels deeper
+_INDENT = 12  # of each line after the first
 _SCRIPT_SCALE = 0.82  # the width of a subscript or a superscript, against the same in full size
 _SCRIPT_SPACE = 0.6  # after it
 _FRACTION_SPACE = 3  # on both sides of a fraction together
+_COLUMN_SPACE = 10  # of each column of a matrix
 _WIDE_LETTER = 8.2  # a capital, or a character beyond ASCII
 _NARROW_LETTER = 5.9  # anything else that `_WIDTHS` does not list
 
@@ -36,21 +38,28 @@ class Break(NamedTuple):
 Pieces: TypeAlias = list[str | Break]
 
 _TOKEN = re.compile(r"\\[a-zA-Z]+|\\.|.", re.DOTALL)
+_MATRIX = re.compile(r"\\begin\{array\}\{c+\}(.*?)\\end\{array\}")
 _WIDTHS = {
     **dict.fromkeys(("+", "-", r"\wedge", r"\times", r"\cdot"), 12.3),
     **dict.fromkeys(("=", "<", ">", r"\ge", r"\le", r"\ne", r"\to"), 14.0),
     **dict.fromkeys((*"()[],;.:'|ijlt", "\\ ", r"\_"), 4.4),
     **dict.fromkeys((r"\left", r"\right", r"\Bigl", r"\Bigr", r"\Big"), 4.5),
     **dict.fromkeys((r"\mathrm", r"\mathtt", r"\mathbf", r"\text", r"\bar", r"\tilde", r"\hat", " "), 0.0),
+    **dict.fromkeys((r"\overline", r"\mathcal", r"\mathit", r"\mathsf", r"\boldsymbol"), 0.0),
     **dict.fromkeys((r"\int", r"\prod", r"\sum", r"\min", r"\max", r"\exp", r"\log", r"\sqrt"), 17.0),
     **dict.fromkeys((*"mwMW%&#@", r"\infty", r"\quad", r"\%", r"\&", r"\#"), 10.0),
     **dict.fromkeys("0123456789", 5.0),
     r"\,": 1.7,
+    r"\qquad": 20.0,
 }
 
 
 def width(tex: str) -> float:
     """An estimate that errs on the wide side."""
+    if matrix := _MATRIX.search(tex):
+        columns = zip(*(row.split(" & ") for row in matrix[1].split(r" \\ ")), strict=True)
+        inside = sum(max(map(width, column)) + _COLUMN_SPACE for column in columns)
+        return inside + width(tex[: matrix.start()] + tex[matrix.end() :])
     return _group(iter(_TOKEN.findall(tex)))
 
 
@@ -89,7 +98,13 @@ def flat(pieces: Sequence[str | Break], breakable: bool = False) -> str:
     return "".join(piece if isinstance(piece, str) else piece.space + allow for piece in pieces)
 
 
-def break_lines(pieces: Sequence[str | Break]) -> list[str]:
+def widest_piece(pieces: Sequence[str | Break]) -> float:
+    """The width of the longest stretch in which TeX finds no break. It may break after a dot of multiplication."""
+    stretches = "".join(piece if isinstance(piece, str) else "\n" for piece in pieces)
+    return max(map(width, re.split(r"\n|(?<= \\cdot)(?= 10)", stretches)))
+
+
+def break_lines(pieces: Sequence[str | Break], line: float = LINE) -> list[str]:
     """The lines of least cost. There is at least one, and a line is too wide only if it has no `Break` inside."""
     breaks = {k: piece for k, piece in enumerate(pieces) if isinstance(piece, Break)}
     places = [0, *breaks, len(pieces)]
@@ -104,9 +119,9 @@ def break_lines(pieces: Sequence[str | Break]) -> list[str]:
         options: list[tuple[float, int]] = []
         for start in reversed(range(end)):
             length = width_before[places[end]] - width_before[places[start]]
-            if length > LINE and options:
+            if length + _INDENT * (start > 0) > line and options:
                 break
-            slack = 0.0 if ending is None else max(0.0, 1 - length / LINE) ** 2
+            slack = 0.0 if ending is None else max(0.0, 1 - length / line) ** 2
             options.append((best[start][0] + _COST_OF_A_LINE + slack + depth, start))
         best.append(min(options))
 

@@ -6,6 +6,7 @@ import sympy
 
 from semimarkov.symbolic.functions import (
     Above,
+    Auxiliary,
     Density,
     Expectation,
     Expr,
@@ -17,6 +18,7 @@ from semimarkov.symbolic.functions import (
     Variate,
     Within,
     Words,
+    name_of,
 )
 
 # The order of the factors of a product, after its numbers and symbols.
@@ -26,6 +28,37 @@ _DECIMAL_PLACES = 6  # a fraction that needs more is printed as a fraction
 
 class CumulativeHazard(LawFunction):
     """Λ(t), which is only printed. In a formula it is −log F̄(t)."""
+
+
+class Transform(LawFunction):
+    """Transform(X, k, s) is the k-th derivative of E exp(−sX). It is only printed; in a formula it is a mean."""
+
+
+def _as_transform(mean: Expr) -> Expr | None:
+    """E[Xᵏ exp(−sX)] is (−1)ᵏ times the k-th derivative of the transform."""
+    variates = [symbol for symbol in mean.args[0].free_symbols if isinstance(symbol, Variate)]
+    if len(variates) != 1:
+        return None
+    variate, order, exponent = variates[0], 0, sympy.S.Zero
+    for factor in sympy.Mul.make_args(mean.args[0]):
+        base, power = factor.as_base_exp()
+        if base == sympy.E:
+            exponent += power
+        elif base == variate and isinstance(power, sympy.Integer) and power > 0:
+            order += int(power)
+        else:
+            return None
+    rate = -exponent.diff(variate)
+    if rate == 0 or rate.has(variate) or exponent.xreplace({variate: sympy.S.Zero}) != 0 or has_minus_sign(rate):
+        return None
+    return sympy.Integer(-1) ** order * Transform(variate, order, rate)
+
+
+def with_transforms(formula: Expr) -> Expr:
+    """The formula as it is typeset, with a `Transform` for each mean that is one."""
+    means = (node for node in formula.atoms(Expectation) if node.has(sympy.exp))
+    transforms = {node: transform for node in means if (transform := _as_transform(node)) is not None}
+    return formula.xreplace(transforms) if transforms else formula
 
 
 def with_hazards(formula: Expr) -> Expr:
@@ -51,13 +84,35 @@ def is_reciprocal(node: Expr) -> bool:
 
 
 def signed_terms(total: Expr) -> list[tuple[bool, Expr]]:
-    """Whether each term is subtracted, and the term without its sign. Added terms come first."""
+    """Whether each term is subtracted, and the term without its sign. An added term comes first.
 
-    def key(term: Expr) -> tuple[object, ...]:
+    A sum of times has all its added terms first. Any other reads by rising degree, as 10 − 15p + 6p² does.
+    """
+
+    def of_times(term: Expr) -> tuple[object, ...]:
         return has_minus_sign(term), _term_rank(term), sympy.default_sort_key(term.as_coeff_Mul()[1])
 
-    terms = sorted(sympy.Add.make_args(total), key=key)
+    def of_numbers(term: Expr) -> tuple[object, ...]:
+        factors = [factor.as_base_exp() for factor in sympy.Mul.make_args(term) if not factor.is_number]
+        degree = sum(abs(int(power)) if power.is_Integer else 1 for _, power in factors)
+        names = sorted(_in_natural_order(base) for base, _ in factors if isinstance(base, Auxiliary))
+        return term.is_Number and has_minus_sign(term), degree, names, *of_times(term)
+
+    has_times = any(isinstance(symbol, Time | Variate | Words) for symbol in total.free_symbols)
+    is_polynomial = not has_times and not any(
+        isinstance(part, sympy.Integral | Density) for term in total.args for part in sympy.Mul.make_args(term)
+    )
+    terms = sorted(sympy.Add.make_args(total), key=of_numbers if is_polynomial else of_times)
+    first = next((k for k, term in enumerate(terms) if not has_minus_sign(term)), 0)
+    terms.insert(0, terms.pop(first))
     return [(True, -term) if has_minus_sign(term) else (False, term) for term in terms]
+
+
+def _in_natural_order(symbol: Expr) -> tuple[str, int, str]:
+    """So that w2 comes before w10."""
+    name = name_of(symbol)
+    stem = name.rstrip("0123456789")
+    return stem, len(name), name
 
 
 def _term_rank(term: Expr) -> int:
@@ -99,7 +154,10 @@ def fraction(product: Expr) -> tuple[list[Expr], list[Expr]]:
             above.append(factor)
 
     def key(factor: Expr) -> tuple[object, ...]:
-        return not factor.is_Integer, _factor_rank(factor), sympy.default_sort_key(factor)
+        base = factor.as_base_exp()[0]
+        name = _in_natural_order(base) if isinstance(base, Auxiliary) else ()  # so it comes after the parameters
+        is_late = not base.is_Symbol and any(isinstance(part.as_base_exp()[0], Auxiliary) for part in product.args)
+        return not factor.is_Integer, _factor_rank(factor), is_late, name, sympy.default_sort_key(factor)
 
     return sorted(above, key=key), sorted(below, key=key)
 

@@ -3,16 +3,16 @@
 import base64
 import html
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from latex2mathml.converter import convert
 
-from semimarkov.symbolic.functions import Formula
-from semimarkov.symbolic.printing.blocks import Cases, Display, Heading, Picture, Table
+from semimarkov.symbolic.printing.blocks import Display, Equalities, Heading, Picture, Table
 from semimarkov.symbolic.printing.escaping import in_terminal
-from semimarkov.symbolic.printing.formats import Typesetting
 from semimarkov.symbolic.printing.latex import Latex
-from semimarkov.symbolic.printing.lines import flat
+from semimarkov.symbolic.printing.layout import chained, flush_left
+from semimarkov.symbolic.printing.lines import Pieces, flat
+from semimarkov.symbolic.printing.typesetting import Typesetting
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 62rem; margin: 2rem auto;
@@ -27,12 +27,15 @@ tbody tr:nth-child(even) { background: #f4f4f4 }
 .erratum { color: #8a4b00; font-weight: 600 } .failed { color: #b00020; font-weight: 700 }
 math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", math; font-size: 1.1em }
 .line { padding: 0.3rem 0 0.3rem 1.5rem } .line + .line { padding-left: 3rem } .line math { math-style: normal }
+.formula { display: flex; align-items: center; gap: 1rem } .formula .wide { flex: 1; margin: 0.2rem 0 }
+.beside { max-width: 30%; text-align: right; font-size: 14px }
 .bar { border-top: 0.075em solid; padding-top: 0.1em; margin-inline: 0.03em }
 figure { margin: 1rem 0 } img { max-width: 100%; width: 44rem } figcaption { font-size: 14px }
 """
 _BARRED = re.compile(r"<mover><mrow>(<(m\w+)>[^<]*</\2>)</mrow><mo[^>]*>&#x000AF;</mo></mover>")
+_INDENT = r"\quad "  # of a further line, which the style sheet indents instead
 _MARKED = ("erratum", "failed")  # cells with these words are coloured
-_LONGEST_UNWRAPPED_CELL = 26  # characters of HTML; numbers and short names stay on one line
+_LONGEST_UNWRAPPED_CELL = 26  # characters; numbers and short names stay on one line
 
 
 def _anchor(text: str) -> str:
@@ -62,8 +65,8 @@ class Html(Typesetting):
         markup = convert(upright).replace(' xmlns="http://www.w3.org/1998/Math/MathML"', "")
         return _BARRED.sub(r'<mrow class="bar">\1</mrow>', markup)
 
-    def math(self, formula: Formula) -> str:
-        return self._mathml(flat(self.pieces(formula)))
+    def formula(self, pieces: Pieces) -> str:
+        return self._mathml(flat(pieces))
 
     def paragraph(self, text: str) -> str:
         return f"<p>{text}</p>" if text else ""
@@ -73,13 +76,27 @@ class Html(Typesetting):
         anchor = f' id="{_anchor(heading.text)}"' if is_linked else ""
         return f"<h{heading.level}{anchor}>{self.words(heading.text)}</h{heading.level}>"
 
-    def display(self, display: Display) -> str:
-        unindented = (line.removeprefix(r"\quad ") for line in self.lines(display))
-        lines = (f'<div class="line">{self._mathml(line)}</div>' for line in unindented)
-        return f'<div class="wide">{"".join(lines)}</div>'
+    def _lines(self, lines: Iterable[str], beside: str = "", anchor: str = "") -> str:
+        """The lines of one formula, with a number or a rule beside the last."""
+        written = "".join(f'<div class="line">{self._mathml(line.removeprefix(_INDENT))}</div>' for line in lines)
+        note = f'<div class="beside">{beside}</div>' if beside else ""
+        return f'<div class="formula"{anchor}><div class="wide">{written}</div>{note}</div>'
 
-    def cases(self, cases: Cases) -> str:
-        return "\n".join(map(self.display, cases.equations))
+    def displays(self, displays: Sequence[Display], end: str) -> str:
+        written = []
+        for k, display in enumerate(displays, 1):
+            lines = flush_left(self.latex, display, end if k == len(displays) else ",")
+            label = self.label(display)
+            written.append(
+                self._lines(lines, label and f"({len(self.labels)})", label and f' id="{html.escape(label)}"')
+            )
+        return "\n".join(written)
+
+    def definitions(self, lines: Sequence[str]) -> str:
+        return "\n".join([self.paragraph("where"), *(self._lines([line]) for line in lines)])
+
+    def equalities(self, chain: Equalities) -> str:
+        return "\n".join(self._lines([line], self.words(rule)) for line, rule in chained(self.latex, chain.links))
 
     def picture(self, picture: Picture) -> str:
         data = base64.b64encode(self.images[picture.name]).decode()
@@ -92,7 +109,7 @@ class Html(Typesetting):
             return f'<td><a href="#{_anchor(text)}">{text}</a></td>'
         if text in _MARKED:
             return f'<td class="{text}">{text}</td>'
-        if len(text) > _LONGEST_UNWRAPPED_CELL:
+        if len(re.sub("<[^>]*>|&#\\w+", "", text)) > _LONGEST_UNWRAPPED_CELL:
             return f'<td class="long">{text}</td>'
         return f"<td>{text}</td>"
 

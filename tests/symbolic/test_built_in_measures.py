@@ -22,4 +22,4 @@ def test_a_built_in_measure_has_a_formula_a_symbol_and_a_simulated_value(name):
     exact = sm.evaluate(UNIT, measures=[name], method="exact")
     assert float(exact[name]) == pytest.approx(BY_RENEWAL_THEORY[name], rel=1e-14)
     assert_agree(exact, sm.simulate(UNIT, measures=[name], events=20_000))
-    assert f"& {BUILT_IN_MEASURES[name].symbol} = " in sm.derive(UNIT, proof=False).measures[name].latex()
+    assert f"\n{BUILT_IN_MEASURES[name].symbol} = " in sm.derive(UNIT, proof=False).measures[name].latex()

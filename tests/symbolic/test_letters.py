@@ -10,6 +10,7 @@ from support import assert_compiles, needs_tex
 from semimarkov import Clock, Model, derive, evaluate
 from semimarkov.symbolic.modelling.model import system_of
 from semimarkov.symbolic.modelling.syntax import is_name
+from semimarkov.symbolic.printing.document import printer
 from semimarkov.symbolic.printing.escaping import in_math, in_text, is_set_as_code_point
 from semimarkov.symbolic.printing.latex_source import latex_document
 from semimarkov.symbolic.printing.letters import for_pdflatex, has_cyrillic
@@ -63,7 +64,9 @@ def test_a_derivation_with_such_names_compiles(tmp_path):
 
 
 def test_they_are_text_in_mathml_too():
-    shown = ["".join(ElementTree.fromstring(Html(None)._mathml(in_math(name))).itertext()) for name in NAMES]
+    shown = [
+        "".join(ElementTree.fromstring(Html(printer(None, "E"))._mathml(in_math(name))).itertext()) for name in NAMES
+    ]
     assert (shown[:4], [text for text in shown if "\\" in text]) == (["ẽ", "ỹ", "\u00c5", "ệ"], [])
 
 

@@ -44,7 +44,7 @@ def test_the_papers_notation():
     derivation = derive(arbitrary_units(2), coordinates="elapsed", proof=False)
     assert r"\rho_{11\bar{1}}(x) = \rho_{0}\,\bar{G}_{2}(x)\,\bar{R}_{2}(x)" in derivation.solution["111̄"].latex()
     assert r"[\beta_{1} - \tau_{1}]^{+} \wedge [\alpha_{2} - x]^{+}" in derivation.sojourn_times["101"].latex()
-    assert derivation.equations.latex().count(r"\begin{cases}") > 1
+    assert derivation.equations.latex().count(r"\label{eq:stationary:") == len(derivation.equations)
 
 
 def test_single_objects_render_in_jupyter():
