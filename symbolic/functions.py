@@ -4,10 +4,11 @@ They are inert: sympy never tries to integrate or rewrite them, and the calculus
 `eval` whenever it builds a function: the result takes the function's place, and None leaves it as it is.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
+import mpmath
 import sympy
 
 from semimarkov.symbolic.errors import Unsupported
@@ -15,7 +16,7 @@ from semimarkov.symbolic.errors import Unsupported
 Expr: TypeAlias = sympy.Expr
 Formula: TypeAlias = Expr | sympy.Rel  # what can be printed; to sympy, a relation such as x < y is not an expression
 
-_SPARE_BITS = 20  # in the search for a crossing, for what cancels in its formula
+_SPARE_BITS = 20  # for what cancels in the formula of a crossing, or in a matrix exponential
 
 
 class Variate(sympy.Symbol):
@@ -313,9 +314,23 @@ class Series(sympy.Function):
 class MatrixRow(sympy.Function):
     """One row of a `SquareMatrix`."""
 
+    _imp_ = staticmethod(lambda *entries: entries)
+
+    def _eval_evalf(self, bits: int) -> None:
+        """It is no number."""
+
 
 class SquareMatrix(sympy.Function):
     """A matrix of `MatrixRow`s. Unlike sympy's own it is a plain expression, so an abbreviation can stand for it."""
+
+    _imp_ = staticmethod(lambda *rows: rows)
+
+    def _eval_evalf(self, bits: int) -> None:
+        """It is no number."""
+
+    def _latex(self, printer: Any) -> str:
+        rows = (" & ".join(map(printer.doprint, row)) for row in self.rows)
+        return r"\begin{pmatrix}" + r" \\ ".join(rows) + r"\end{pmatrix}"
 
     @staticmethod
     def of(rows: Iterable[Iterable[Expr]]) -> Expr:
@@ -327,9 +342,43 @@ class SquareMatrix(sympy.Function):
 
 
 class MatrixExponential(sympy.Function):
-    """MatrixExponential(Q, t, i, j) is the entry (i, j) of exp(Qt). Rows and columns count from 1."""
+    """MatrixExponential(Q, t, i, j) is the entry (i, j) of exp(Qt). Rows and columns count from 1.
+
+    It stays in an explicit formula, so it has what sympy's `lambdify`, `evalf`, `latex` and `diff` ask for.
+    """
 
     is_real = True
+
+    @staticmethod
+    def _imp_(rows: Sequence[Sequence[Any]], time: Any, row: int, column: int) -> Any:
+        """At mpmath's precision if any number is mpmath's, and else in doubles, which may be arrays."""
+        numbers = [rate * time for line in rows for rate in line]
+        size = len(rows)
+        if any(isinstance(number, mpmath.mpf) for number in numbers):
+            matrix = mpmath.matrix([numbers[i * size : (i + 1) * size] for i in range(size)])
+            return mpmath.expm(matrix)[row - 1, column - 1]
+        import numpy as np  # here, since the symbolic work needs neither
+        from scipy.linalg import expm
+
+        entries = np.stack(np.broadcast_arrays(*numbers), axis=-1).astype(float)
+        return expm(entries.reshape(*entries.shape[:-1], size, size))[..., row - 1, column - 1][()]
+
+    def _eval_evalf(self, bits: int) -> Expr | None:
+        matrix, time, row, column = self.args
+        if self.free_symbols or not isinstance(matrix, SquareMatrix):
+            return None
+        with mpmath.workprec(bits + _SPARE_BITS):
+            rows = [[(rate * time).evalf(mpmath.mp.dps) for rate in line] for line in matrix.rows]
+            if not all(number.is_Number for line in rows for number in line):
+                return None
+            numbers = [list(map(mpmath.mpf, line)) for line in rows]
+            value: Expr = sympy.sympify(self._imp_(numbers, 1, int(row), int(column)), strict=True)
+        return value
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        matrix, time, row, column = map(printer.doprint, self.args)
+        time = rf"\left({time}\right)" if self.args[1].is_Add else time
+        return rf"\left[\exp\left({matrix} {time}\right)\right]_{{{row},{column}}}" + (f"^{{{exp}}}" if exp else "")
 
     @classmethod
     def eval(cls, matrix: Expr, time: Expr, row: Expr, column: Expr) -> Expr | None:

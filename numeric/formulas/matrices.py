@@ -24,6 +24,7 @@ from semimarkov.numeric.formulas.reals import as_floats
 
 _SPARE_BITS = 30  # so that Arb's own roundings count little beside the errors of the entries
 _BITS_OF_A_DOUBLE = 53
+_LARGEST_ENTRY = arb((1, 2**53))  # a mantissa and a binary exponent; a decimal could not hold much more
 _CACHED_ENTRIES = 500_000  # some 50 MB. The integrals of all entries of one matrix meet nearly the same times.
 _CACHED_TIMES = 5_000  # more than the nodes of a quadrature
 
@@ -61,7 +62,7 @@ class Exponentials:
         if not (entry.is_finite() and (entry.rad() < bound or not bound.is_finite())):
             # The centre is not put at 0, so that a quadrature still sees how its integrand decays.
             entry = arb(bound, 2 * bound)
-        if not entry.is_finite():
+        if not abs(entry) < _LARGEST_ENTRY:
             return Ball(a.ratio(0), a.infinity)
         convert = a.context.mpf if isinstance(a, Precise) else float
         value, radius = convert(entry.mid()), convert(entry.rad())

@@ -27,7 +27,7 @@ from semimarkov.symbolic.abbreviations import replaced
 from semimarkov.symbolic.calculus.lowering import InfiniteMoment, Lowering
 from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.functions import Expr, SquareMatrix, Tail, name_of
-from semimarkov.symbolic.modelling.law_functions import has_tails_by_quadrature
+from semimarkov.symbolic.modelling.law_functions import Power, has_tails_by_quadrature
 from semimarkov.symbolic.modelling.laws import Law
 
 Key = TypeVar("Key")
@@ -58,7 +58,7 @@ class Program:
     def __init__(
         self, laws: Mapping[str, Law], definitions: Mapping[Expr, Expr] | None = None, parts: Sequence[NumericPart] = ()
     ) -> None:
-        self.laws, self.lower = laws, Lowering(laws)
+        self.laws, self.lower = laws, Lowering(laws, power=Power)
         definitions = definitions or {}
         self._matrices = {symbol: value for symbol, value in definitions.items() if isinstance(value, SquareMatrix)}
         self._with_matrices: dict[Expr, Expr] = {}

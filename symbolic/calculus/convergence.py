@@ -93,10 +93,19 @@ def _of_term(term: Term, laws: Mapping[str, Law], sign: Sign) -> Convergence:
     return Convergence.UNKNOWN if worst is Convergence.NEVER and may_vanish else worst
 
 
+def _root_is_outweighed(growth: Expr) -> bool:
+    """Whether it is v·√D − u with u ≥ 0 and u² ≥ v²·D, as the larger eigenvalue of a chain of two states is."""
+    terms = sympy.Add.make_args(growth)
+    roots = [term for term in terms if any(power.exp == sympy.S.Half for power in term.atoms(sympy.Pow))]
+    if len(roots) != 1 or not (rest := roots[0] - growth).is_nonnegative:
+        return False
+    return bool(sympy.expand(rest**2 - roots[0] ** 2).is_nonnegative)
+
+
 def _along(ray: sympy.Matrix, term: Term, laws: Mapping[str, Law], sign: Sign) -> Convergence:
     """Compare the growth of the exponential along a ray with the decay of the laws whose arguments grow on it."""
     growth = sympy.Add(*(rate * ray.dot(_row(form, term)) for rate, form in term.exponent))
-    if growth.is_nonpositive:
+    if growth.is_nonpositive or _root_is_outweighed(growth):
         return Convergence.CERTAIN
     tails: list[Law | None] = []  # None is an arbitrary law
     decays: list[list[Expr]] = []  # of each tail's terms, along the ray

@@ -23,12 +23,13 @@ from semimarkov.symbolic.abbreviations import distinct_parts, replaced
 from semimarkov.symbolic.calculus.affine import Affine, OutsideCalculus, bound, coordinate
 from semimarkov.symbolic.calculus.algebra import is_natural
 from semimarkov.symbolic.calculus.convergence import Convergence, Sign, convergence, evident_sign
+from semimarkov.symbolic.calculus.law_transforms import Raise, damped_moment, plain_power
 from semimarkov.symbolic.calculus.reading import OPAQUE, law_of, read, read_node
 from semimarkov.symbolic.calculus.regions import bounds
 from semimarkov.symbolic.calculus.renewal import renewal_density
 from semimarkov.symbolic.calculus.rules import insert_laws, is_elementary, is_too_high, simplify, simplify_within
 from semimarkov.symbolic.calculus.signs import Facts
-from semimarkov.symbolic.calculus.terms import Powers, Sum, Term, components
+from semimarkov.symbolic.calculus.terms import DENSITY, Powers, Sum, Term, components
 from semimarkov.symbolic.calculus.writing import Writer
 from semimarkov.symbolic.errors import Undefined
 from semimarkov.symbolic.functions import (
@@ -53,6 +54,8 @@ from semimarkov.symbolic.modelling.shifted_law import Shifted, unshifted_law
 
 _MOST_TERMS = 3_000  # in an exponential polynomial that is integrated exactly; a longer one is left for quadrature
 _MOST_TERMS_READ = 1_000  # of an integrand; a longer one, such as a large k-of-n system's, is slow and cancels badly
+_LARGEST_EVALUATED_TREE = 2_000  # in nodes; to build an operation on constants, sympy walks all of them as a tree
+_SIZE_OF_AN_INERT_CONSTANT = 100  # such as an integral: where sympy cannot compute one, it multiplies the tree out
 
 
 class Divergent(Undefined):
@@ -84,11 +87,15 @@ class Lowering:
     """With `always`, every elementary law is written out, even in an integral that remains.
 
     An integral is carried out only if it is known to converge, for which `sign` is asked about the parameters.
+    `power` writes the power in the Laplace transform of a gamma law.
     """
 
-    def __init__(self, laws: Mapping[str, Law], always: bool = False, sign: Sign = evident_sign) -> None:
-        self.laws, self.always, self.sign = laws, always, sign
+    def __init__(
+        self, laws: Mapping[str, Law], always: bool = False, sign: Sign = evident_sign, power: Raise = plain_power
+    ) -> None:
+        self.laws, self.always, self.sign, self.power = laws, always, sign, power
         self._done: dict[Expr, Expr] = {}
+        self._sizes: dict[Expr, int] = {}
 
     def __call__(self, expression: Expr) -> Expr:
         if not expression.args:
@@ -113,7 +120,19 @@ class Lowering:
         if isinstance(node, Expectation | sympy.Integral):
             return self._integrated(node)
         args = [self(arg) for arg in node.args]
-        return node if all(new is old for new, old in zip(args, node.args, strict=True)) else node.func(*args)
+        if all(new is old for new, old in zip(args, node.args, strict=True)):
+            return node
+        if is_operation and sum(map(self._size, args)) > _LARGEST_EVALUATED_TREE:
+            return node.func(*args, evaluate=False)
+        return node.func(*args)
+
+    def _size(self, node: Expr) -> int:
+        """The number of nodes, if each shared part is counted wherever it stands."""
+        if node not in self._sizes:
+            is_inert = node.args and not (node.is_Add or node.is_Mul or node.is_Pow or isinstance(node, sympy.exp))
+            own = _SIZE_OF_AN_INERT_CONSTANT if is_inert and not node.free_symbols else 1
+            self._sizes[node] = own if is_inert else own + sum(map(self._size, node.args))
+        return self._sizes[node]
 
     def _is_finite(self, name: str, level: int) -> bool:
         """A moment that depends on a symbol counts as finite. Its formula has no value wherever it is not."""
@@ -218,10 +237,23 @@ class Lowering:
                 if insert and (laws := self._exact_laws(integral)):
                     written = self._simplified(insert_laws(single, laws), origin)
                     factors.append(self._of_sum(written, origin, insert=False))
+                elif (transform := self._transform(integral)) is not None:
+                    factors.append(transform)
                 else:
                     factors.append(write(single))
             terms.append(sympy.Mul(*factors))
         return sympy.Add(*terms)
+
+    def _transform(self, integral: Term) -> Expr | None:
+        """The closed form of ∫ tᵏ·exp(−st)·f(t) dt over all t > 0, if the law has one."""
+        t = bound(0)
+        if integral.rank != 1 or len(integral.atoms) != 1 or not integral.exponent:
+            return None
+        ((name, argument, level),) = integral.atoms
+        if level != DENSITY or name not in self.laws or argument != Affine.of(t) or integral.region != {argument}:
+            return None
+        order = dict(integral.powers).get(t, 0)
+        return damped_moment(self.laws[name], order, self(-integral.rate(t)), self.power)
 
     def _exact_laws(self, integral: Term) -> dict[str, Law]:
         """The laws to write out. In a single integral that is left for quadrature, they are better left whole."""

@@ -300,17 +300,24 @@ def converges(term: Term) -> bool:
         return Affine(tuple(item for item in form.items if item[0].is_bound))
 
     growth = []
+    with_roots = []  # a square root is not negative, but may be zero: it can bring growth, and no decay
     for rate, form in term.exponent:
-        if direction(form).items:
-            if not (rate.is_positive or rate.is_negative):
-                return False
+        if not direction(form).items:
+            continue
+        if rate.is_positive or rate.is_negative:
             growth.append(direction(form) if rate.is_positive else -direction(form))
+        elif isinstance(rate, sympy.Pow) and rate.exp == sympy.S.Half:
+            with_roots.append(direction(form))
+        else:
+            return False
     # The directions that stay in the region, and along which no atom decays.
     cone = [direction(form) for form in term.region]
     cone += [-direction(atom.argument) for atom in term.atoms if not isinstance(atom.law, RenewalOf)]
     cone += [direction(atom.argument) for atom in term.atoms]
     axes = [Affine.of(v).scaled(sign) for v in term.bound_variables for sign in (1, -1)]
-    return not any(_has_ray(cone, form) for form in growth) and not any(_has_ray(cone + growth, a) for a in axes)
+    if any(_has_ray(cone, form) for form in growth + with_roots):
+        return False
+    return not any(_has_ray(cone + growth, axis) for axis in axes)
 
 
 def _has_ray(cone: list[Affine], rising: Affine) -> bool:

@@ -4,7 +4,7 @@ While the clock β runs, the phases form a Markov chain with the sub-generator Q
 
     Eᵢⱼ = ∫₀^∞ exp(−st)·exp(Qt)ᵢⱼ dB(t),        Tᵢⱼ = ∫₀^∞ exp(−st)·exp(Qt)ᵢⱼ·B̄(t) dt.
 
-Where Q's eigenvalues are short, `resolvent` writes exp(Qt)ᵢⱼ out, and both are in the Laplace transform of β. Elsewhere
+Where Q's eigenvalues are short, exp(Qt)ᵢⱼ is written out, and both are in the Laplace transform of β. Elsewhere
 the integral itself is the formula. Only one of the two kinds is needed, because integration by parts gives
 
     T·(sI − Q) = I − E.
@@ -24,6 +24,7 @@ from functools import partial
 import sympy
 
 from semimarkov.symbolic.abbreviations import distinct_parts
+from semimarkov.symbolic.calculus.matrices import Generator, Vector, factored, inverse, reached
 from semimarkov.symbolic.functions import (
     Expectation,
     Expr,
@@ -40,7 +41,7 @@ from semimarkov.symbolic.process.codes import reserved_names
 from semimarkov.symbolic.process.markov import Passage
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.rational import TooLong
-from semimarkov.symbolic.solvers.resolvent import Generator, Resolvent, Vector, factored, inverse, reached
+from semimarkov.symbolic.solvers.short_eigenvalues import ShortResolvent
 
 _MOST_TERMS_OF_AN_INVERSE = 120  # in all of (sI − Q)⁻¹; with more, the formulas are much shorter in T than in E
 _MOST_STATES_OF_AN_INVERSE = 10  # even a triangular inverse of more states has more terms than that
@@ -73,7 +74,7 @@ class _Run:
 
     def __init__(self, generator: Generator, clock: Expr, regime: Regime, discount: Expr) -> None:
         self.generator, self.clock, self.regime, self.discount = generator, clock, regime, discount
-        self.resolvent = Resolvent(generator, discount)
+        self.resolvent = ShortResolvent(generator, discount)
         self.field, self.rates = self.resolvent.field, self.resolvent.rates
         self.transform = self._averaged({(discount, 0): sympy.S.One})  # Σⱼ Eᵢⱼ, if nothing discards the clock
         self.length = (1 - self.transform) / discount if discount != 0 else Expectation(clock)  # and Σⱼ Tᵢⱼ
@@ -89,7 +90,7 @@ class _Run:
                 self._complete(written[entry], entry, left[entry], endings, partial(exponential, entry))
         used = set(distinct_parts(value for rows in written.values() for row in rows for value in row.values()))
         if any(isinstance(part, sympy.Pow) and not part.exp.is_Integer for part in used):
-            for root in self.resolvent.roots:
+            for root in self.resolvent.decay_rates():
                 self._name(root, "r")
         return [({j: t for j, t in times.items() if t != 0}, ends) for times, ends in written.values()]
 
