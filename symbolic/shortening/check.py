@@ -16,7 +16,7 @@ from random import Random
 import sympy
 
 from semimarkov.symbolic.abbreviations import Abbreviations, distinct_parts, replaced, written_out
-from semimarkov.symbolic.functions import Expr
+from semimarkov.symbolic.functions import Cdf, Expr, Sf
 
 _ORDER = 2**127 - 1
 _PRIME = 114 * _ORDER + 1
@@ -47,12 +47,14 @@ class _Point:
             return ()
         if node in self.abbreviations:
             return [self.abbreviations[node]]
+        if isinstance(node, Cdf):
+            return [1 - Sf(*node.args)]
         if isinstance(node, sympy.exp):
             return () if self.exponents else node.args
         return node.args if node.is_Add or node.is_Mul or node.is_Pow or isinstance(node, sympy.log) else ()
 
     def _computed(self, node: Expr, operands: Sequence[int]) -> int:
-        if node in self.abbreviations:
+        if node in self.abbreviations or isinstance(node, Cdf):
             return operands[0]
         if isinstance(node, sympy.Rational):
             return int(node.p) * pow(int(node.q), -1, self.prime) % self.prime

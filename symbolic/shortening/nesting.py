@@ -24,7 +24,7 @@ from typing import NamedTuple, TypeAlias
 import sympy
 from flint import fmpz_mpoly
 
-from semimarkov.symbolic.functions import Expr
+from semimarkov.symbolic.functions import Cdf, Expr, Sf
 from semimarkov.symbolic.rational import Quotient
 from semimarkov.symbolic.shortening.lengths import BRACKETS, DEFINITION, NAME, PLUS
 
@@ -188,6 +188,10 @@ class Nesting:
         for powers, coefficient in zip(polynomial.monoms(), polynomial.coeffs(), strict=True):
             own = zip(self.letters, powers, strict=False)
             terms.append(_product(int(coefficient), [(_of_letter(letter), int(k)) for letter, k in own if k]))
+        if len(terms) == 2 and (1 - polynomial).coeffs() == [1] and polynomial.total_degree() == 1:
+            letter = self.letters[polynomial.degrees().index(1)]
+            if isinstance(letter.symbol, Sf):
+                return _of_letter(letter._replace(symbol=Cdf(*letter.symbol.args)))
         return _sum(terms) if terms else _number(0)
 
     def polynomial(self, polynomial: fmpz_mpoly) -> Form:
@@ -341,7 +345,7 @@ class Nesting:
                 detours.append(_over(named, total))
                 plain = self._plain(value)
         best = _shortest(detours)
-        return best if best.length < _WORTH_A_DETOUR * plain.length else plain
+        return best if best.length < min(_WORTH_A_DETOUR * plain.length, plain.length - DEFINITION) else plain
 
 
 def _of_letter(letter: Letter) -> Form:
