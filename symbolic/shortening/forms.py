@@ -20,17 +20,21 @@ from semimarkov.symbolic.rational import Field, TooLong, atoms_of, is_operation,
 from semimarkov.symbolic.shortening.check import agree
 from semimarkov.symbolic.shortening.glossary import CHANCES, STEP, Glossary, stem_in
 from semimarkov.symbolic.shortening.layers import Layers
-from semimarkov.symbolic.shortening.lengths import DEFINITION, PLUS
-from semimarkov.symbolic.shortening.letters import Alphabet, Change, Offer, Spelled, Speller
+from semimarkov.symbolic.shortening.lengths import DEFINITION, PLUS, by_length
+from semimarkov.symbolic.shortening.letters import Alphabet, Change, Offer, Spelled, Speller, places_in
 from semimarkov.symbolic.shortening.means import is_constant, is_mean
+from semimarkov.symbolic.shortening.recurrences import by_recurrence
 
-_MOST_TERMS = 6000  # of a formula that is multiplied out; twelve machines with one repairer have about so many
+_MOST_TERMS = (
+    16_000  # of a step that is multiplied out; ten machines with one repairer need 11,000 for their time to failure
+)
 _HIGHEST_DEGREE = 200
 _MOST_ATOMS = 120
 _MOST_OFFERS = 40
 _TERMS_OF_AN_OFFER = 6
 _LEAST_LENGTH_OF_A_TERM = 3  # in characters, once the terms are nested
 _MOST_TERMS_TO_NEST = 400
+_FEW_TERMS = 14  # need no recurrence
 _MOST_SHARES_IN_ATOMS = 8  # with more independent parts, a formula is multiplied out only in their chances
 _LONG_ARGUMENT = 30  # distinct parts of the argument of a function
 _MOST_FORMULAS_IN_RATIOS = 16  # each may be the quotient of two others, as T₊ = K/ω is
@@ -74,6 +78,7 @@ class ShortestForms:
             if rate.is_positive and orders[variate, rate] > 2:
                 scale = rate**order / sympy.factorial(order)
                 name = f"a{order}" if sum(n > 2 for n in orders.values()) == 1 else "a"
+                self.glossary.stems[scale * atom] = name
                 values[atom] = self.glossary.letter(scale * atom, name, True).symbol / scale
         return values
 
@@ -197,6 +202,15 @@ class ShortestForms:
         return found
 
     @cached_property
+    def _in_odds(self) -> Alphabet:
+        """With the odds of every transform at once. The search, which takes one at a time, may stop half-way."""
+        alphabet = self._atoms
+        for place, atom in enumerate(self._field.atoms):
+            if (parts := as_transform(atom)) and parts[2] == 0:
+                alphabet = alphabet.after(self._speller.odds(alphabet, place, self._field.ring))
+        return alphabet
+
+    @cached_property
     def _sums_of_the_parts(self) -> set[Expr]:
         """The sums in those formulas that divide by the total time of an independent part."""
         chances = operations_and_atoms(map(self._in_atoms, self.glossary.chances))
@@ -227,6 +241,8 @@ class ShortestForms:
                 if self._last is not None and (in_chances or not self._holds_chances(self._last)):
                     yield self._speller.measured(self._last.spelled(value), self._last)
                 yield self._speller.measured(value, self._atoms)
+                if len(value) > _FEW_TERMS and len(self._in_odds.changes) > 2:
+                    yield self._speller.measured(self._in_odds.spelled(value), self._in_odds)
 
     def _best(self, long: Expr) -> Expr:
         formula = self._in_atoms(long)
@@ -243,22 +259,41 @@ class ShortestForms:
             least /= bias
         searched = [self._speller.improved(start) for start in sorted(starts, key=lambda start: start.length)[:2]]
         searched.sort(key=lambda spelled: spelled.length)
-        tried: list[Alphabet] = []
-        for spelled in (*searched, *starts):
-            value, alphabet, _ = spelled
-            if len(value) > min(_MOST_TERMS_TO_NEST, least / _LEAST_LENGTH_OF_A_TERM) or alphabet in tried:
-                continue
-            tried.append(alphabet)
-            candidate = self._written(spelled)
-            in_chances = self._holds_chances(alphabet)
-            cost = self._cost(candidate) / (1 if in_chances else bias)
-            if cost < least:
-                best, least, self._chosen[long] = candidate, cost, spelled
+        distinct = list({spelled.alphabet.letters: spelled for spelled in (*searched, *starts)}.values())
+        for spelled in distinct:
+            weight = 1 if self._holds_chances(spelled.alphabet) else 1 / bias
+            for candidate in self._recurrences(spelled):
+                if (cost := weight * self._cost(candidate)) < least:
+                    best, least, self._last = candidate, cost, spelled.alphabet
+        for spelled in distinct:
+            weight = 1 if self._holds_chances(spelled.alphabet) else 1 / bias
+            if len(spelled.value) <= min(_MOST_TERMS_TO_NEST, least / _LEAST_LENGTH_OF_A_TERM):
+                candidate = self._written(spelled)
+                if (cost := weight * self._cost(candidate)) < least:
+                    best, least, self._chosen[long] = candidate, cost, spelled
         self._costs[long] = least
         if long in self._chosen and self._chosen[long].alphabet.changes:
             self._last = self._chosen[long].alphabet
         self.glossary.in_use |= self.glossary.behind(atoms_of([best]))
         return best
+
+    def _recurrences(self, spelled: Spelled) -> Iterator[Expr]:
+        """In the order in which the letters would be numbered, and in the opposite one. Parameters go first."""
+        value, alphabet, _ = spelled
+        symbols = {place: alphabet.letters[place].symbol for place in places_in(value)}
+        plain = [
+            place
+            for place, symbol in symbols.items()
+            if not any(map(self.glossary.may_be_chance, self.glossary.behind([symbol])))
+        ]
+        others = [place for place in symbols if place not in plain]
+        others.sort(key=lambda place: sorted(map(by_length, filter(is_mean, self.glossary.behind([symbols[place]])))))
+        if len(others) < 3:
+            plain, others = [], [*plain, *others]
+        nesting = self._speller.nesting(alphabet)
+        for order in (others, others[::-1]) if len(value) > _FEW_TERMS else ():
+            if written := by_recurrence([value.numerator, value.denominator], [*plain, *order], nesting):
+                yield written[0] / written[1]
 
     def _written(self, spelled: Spelled) -> Expr:
         return self._speller.nesting(spelled.alphabet).quotient(spelled.value).build()

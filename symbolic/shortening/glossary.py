@@ -36,7 +36,8 @@ class Glossary:
         self.system = regime.system
         self.rates = rates
         self.definitions: dict[Expr, Expr] = {}
-        self.stems: dict[Expr, str] = {**regime.names, **regime.chances}
+        self.stems: dict[Expr, str] = {value: name for value, name in regime.names.items() if not as_transform(value)}
+        self.stems |= regime.chances
         self.letters: dict[Expr, str] = {}  # with their stems; unlike a step, a letter stays even if it is used once
         self._steps: dict[Expr, Expr] = {}
         self._letters: dict[Expr, Expr] = {}

@@ -7,7 +7,7 @@ are tried, and each is kept if the function gets shorter by more than the letter
     a step of the solver, or a short sum    p = Eα/(Eα + Eβ)
     the complement, q = 1 − p
     the odds, r = 1/b − 1                   these turn the 2ⁿ terms of Takács's formula for n machines into n
-    a ratio, ρ = λ/μ                        or a load, ρ = λ·Eβ
+    a ratio, u = λ/μ                        or a load, u = λ·Eβ
 
 A step, a sum or a ratio is a letter only if it takes the place of two variables; else it would only hide one.
 The function stays the same wherever it had a value, since a·d − b·c and c·x + d must be positive, or negative.
@@ -17,7 +17,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from flint import fmpz_mpoly
+from flint import fmpz_mpoly, fmpz_mpoly_ctx
 
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.rational import Quotient
@@ -74,7 +74,7 @@ class Alphabet:
         above, below = value.numerator, value.denominator
         if len(above) == 1 and below.is_one() and above.total_degree() == 1:
             return
-        for place in _places(value):
+        for place in places_in(value):
             if above.degrees()[place] > 1 or below.degrees()[place] > 1:
                 continue
             a, b, c, d = (
@@ -91,7 +91,7 @@ class Alphabet:
         return is_evidently_positive(polynomial, self.letters) or is_evidently_positive(-polynomial, self.letters)
 
 
-def _places(value: Quotient) -> list[int]:
+def places_in(value: Quotient) -> list[int]:
     """Of the variables that a function reads."""
     degrees = zip(value.numerator.degrees(), value.denominator.degrees(), strict=True)
     return [place for place, pair in enumerate(degrees) if max(pair) > 0]
@@ -100,7 +100,7 @@ def _places(value: Quotient) -> list[int]:
 def _varying(value: Quotient) -> int:
     """The number of variables that are more than a factor of the whole function."""
     above, below = (polynomial / polynomial.term_content() for polynomial in (value.numerator, value.denominator))
-    return len(_places(Quotient(above, below)))
+    return len(places_in(Quotient(above, below)))
 
 
 class Spelled(NamedTuple):
@@ -126,7 +126,7 @@ class Speller:
         if len(value) > _FEW_TERMS:
             return Spelled(value, alphabet, _LENGTH_OF_A_TERM * len(value))
         nesting = self.nesting(alphabet)
-        used = [alphabet.letters[place].symbol for place in _places(value)]
+        used = [alphabet.letters[place].symbol for place in places_in(value)]
         length = nesting.estimate(value.numerator) + nesting.estimate(value.denominator)
         return Spelled(value, alphabet, length + self.glossary.cost_of_letters(used))
 
@@ -140,9 +140,9 @@ class Speller:
                     best = self._best_of(
                         best, changes, must_absorb=not offer.is_chance and not is_mean(offer.definition)
                     )
-            for place in _places(best.value):
+            for place in places_in(best.value):
                 best = self._best_of(best, self._of_a_chance(best, place))
-            if len(best.value) <= _FEW_TERMS and len(places := _places(best.value)) <= _MOST_RATIOS:
+            if len(best.value) <= _FEW_TERMS and len(places := places_in(best.value)) <= _MOST_RATIOS:
                 for place in places:
                     best = self._best_of(best, self._ratios(best, place, places), must_absorb=True)
             if best is before:
@@ -151,7 +151,7 @@ class Speller:
 
     def _best_of(self, best: Spelled, changes: Iterator[Change], must_absorb: bool = False) -> Spelled:
         options = [best]
-        places = _places(best.value)
+        places = places_in(best.value)
         for change in changes:
             if change.place not in places:
                 continue
@@ -165,14 +165,20 @@ class Speller:
         letter = spelled.alphabet.letters[place]
         if not self.glossary.may_be_chance(letter.symbol):
             return
-        one = spelled.value.numerator.context().constant(1)
-        zero = one - one
+        ring = spelled.value.numerator.context()
+        one, zero = ring.constant(1), ring.constant(0)
         yield Change(place, (-one, one, zero, one), self.glossary.letter(1 - letter.symbol, "q", False))
         if letter.is_positive:
-            yield Change(place, (zero, one, one, one), self.glossary.letter(1 / letter.symbol - 1, "r", False))
+            yield self.odds(spelled.alphabet, place, ring)
+
+    def odds(self, alphabet: Alphabet, place: int, ring: fmpz_mpoly_ctx) -> Change:
+        """b = 1/(1 + r)."""
+        one, zero = ring.constant(1), ring.constant(0)
+        letter = self.glossary.letter(1 / alphabet.letters[place].symbol - 1, "r", False)
+        return Change(place, (zero, one, one, one), letter)
 
     def _ratios(self, spelled: Spelled, place: int, places: Sequence[int]) -> Iterator[Change]:
-        """Of two parameters or of two means, and the product of a parameter and a mean, as in ρ = λ·Eβ."""
+        """Of two parameters or of two means, and the product of a parameter and a mean, as in u = λ·Eβ."""
         letters, ring = spelled.alphabet.letters, spelled.value.numerator.context()
         one, zero = ring.constant(1), ring.constant(0)
         own = letters[place]
@@ -181,8 +187,8 @@ class Speller:
             if other == place or None in kinds or not letters[other].is_positive:
                 continue
             if kinds[0] == kinds[1] and self.glossary.is_smaller(own.symbol, letters[other].symbol):
-                ratio = self.glossary.letter(own.symbol / letters[other].symbol, "r", own.is_positive)
+                ratio = self.glossary.letter(own.symbol / letters[other].symbol, "u", own.is_positive)
                 yield Change(place, (ring.gen(other), zero, zero, one), ratio)
             elif kinds == ("mean", "parameter"):
-                load = self.glossary.letter(own.symbol * letters[other].symbol, "r", own.is_positive)
+                load = self.glossary.letter(own.symbol * letters[other].symbol, "u", own.is_positive)
                 yield Change(place, (one, zero, zero, ring.gen(other)), load)

@@ -140,7 +140,7 @@ class Nesting:
 
     def __init__(self, letters: Sequence[Letter], memory: Memory) -> None:
         self.letters = letters
-        self._named, self._factorisations = memory.named, memory.factors
+        self.named, self._factorisations = memory.named, memory.factors
         self._forms, self._sums = memory.forms, memory.sums
 
     def _key(self, polynomial: fmpz_mpoly) -> Hashable:
@@ -226,13 +226,20 @@ class Nesting:
         if len(polynomial) < 3 or polynomial.total_degree() < 2:
             return expanded
 
-        def estimate(split: _Split) -> int:
-            return sum(PLUS + (0 if a.is_one() else self.estimate(a) + 1) + self.estimate(b) for a, b in split)
+        def estimate(split: _Split) -> tuple[bool, int]:
+            """If all terms but one have a common factor, it is always taken out."""
+            (first, alone), (_, others) = split[0], split[-1]
+            is_plain = first.is_one() and len(alone) == 1 and len(others) == len(polynomial) - 1
+            lengths = (PLUS + (0 if a.is_one() else self.estimate(a) + 1) + self.estimate(b) for a, b in split)
+            return not is_plain, sum(lengths)
 
-        terms = []
-        for a, b in min(self._splits(polynomial), key=estimate):
-            terms.append(self.polynomial(b) if a.is_one() else self._times(a, b))
-        return _shortest([expanded, _sum(terms)])
+        forms = [expanded]
+        split = min(self._splits(polynomial), key=estimate)
+        forms.append(_sum([self.polynomial(b) if a.is_one() else self._times(a, b) for a, b in split]))
+        for constant in self._constants(polynomial):
+            form = _sum([self.polynomial(constant), self.polynomial(polynomial - constant)])
+            forms.append(form._replace(length=int(_WORTH_A_DETOUR * form.length)))  # the easiest of these to read
+        return _shortest(forms)
 
     def _times(self, pivot: fmpz_mpoly, rest: fmpz_mpoly) -> Form:
         if rest.is_constant():
@@ -254,15 +261,14 @@ class Nesting:
                 if polynomial.degrees()[k] == 1:
                     splits.append([(x, at_one), (1 - x, at_zero)])
             yield from ([(a, b) for a, b in split if b] for split in splits)
-        constant = polynomial.subs(dict.fromkeys(range(ring.nvars()), 0))
-        for c in (constant, one, -one):
-            factors = self._factors(polynomial - c)[1]
-            if (
-                c
-                and (len(factors) > 1 or factors[0][1] > 1)
-                and all(f.total_degree() < polynomial.total_degree() for f, _ in factors)
-            ):
-                yield [(one, c), (one, polynomial - c)]
+
+    def _constants(self, polynomial: fmpz_mpoly) -> Iterator[fmpz_mpoly]:
+        """Those that leave a product of sums when they are subtracted."""
+        ring = polynomial.context()
+        own = polynomial.subs(dict.fromkeys(range(ring.nvars()), 0))
+        for constant in (ring.constant(1), ring.constant(-1), *([own] if own and own * own != 1 else [])):
+            if sum(power for factor, power in self._factors(polynomial - constant)[1] if len(factor) > 1) > 1:
+                yield constant
 
     # Quotients
 
@@ -336,14 +342,15 @@ class Nesting:
                 detours.append(_over(_number(1), _sum([_number(1), self._in_fractions(Quotient(rest, above))])))
         elif len(above) > 1 and len(rest) <= len(below):
             share, others = self.polynomial(above), self.polynomial(rest)
-            if others.length + NAME + DEFINITION < self.polynomial(below).length:
-                named = Form(share.length, cache(lambda: [self._named(share.build())]))
-                total = _sum([named._replace(length=NAME), others])
+            named = Form(share.length, cache(lambda: [self.named(share.build())]))
+            total = _sum([named._replace(length=NAME), others])
+            whole = self.polynomial(below).length
+            if total.length + DEFINITION < whole and share.length + total.length < whole + 2 * DEFINITION:
                 self._forms[self._key(below)] = total._replace(
-                    length=total.length + DEFINITION
-                )  # for later formulas too
-                detours.append(_over(named, total))
+                    length=min(whole, total.length + share.length)
+                )  # for later ones too
                 plain = self._plain(value)
+            detours.append(_over(named, total))
         best = _shortest(detours)
         return best if best.length < min(_WORTH_A_DETOUR * plain.length, plain.length - DEFINITION) else plain
 
