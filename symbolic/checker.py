@@ -93,11 +93,13 @@ def check_equations(
     densities: Mapping[State, Sum],
     laws: Mapping[str, Law] | None = None,
     constants: Abbreviations | None = None,
+    is_patient: bool = False,
 ) -> dict[State, Reduction] | None:
     """Substitute a candidate (ρ̃ in elapsed times) into every equation; None if one is not proved.
 
     A state that is left out has the density zero. The candidate must be integrable, but may be zero. Its coefficients
-    may read the `constants`. It raises `Unsolved` if these are too long to be multiplied out.
+    may read the `constants`. It raises `Unsolved` if these are too long to be multiplied out. A caller
+    with a time limit of its own `is_patient`: the normal form is then tried however many constants there are.
     """
     race = kernel.race
     assumed = race.dynamics.assumed_laws()
@@ -113,13 +115,13 @@ def check_equations(
         if not _is_finite(mass, known) or not _is_finite(differences[state], known):
             return None
     constants = constants or {}
-    if constants or (assumed and _has_laws_put_in(densities)):
+    if assumed and (constants or _has_laws_put_in(densities)):
         try:
             if proofs := _reduce_in_transforms(differences, kernel, known, constants):
                 return {state: replace(r, left=insert_laws(lefts[state], assumed)) for state, r in proofs.items()}
         except TooLong:
             raise Unsolved("its constants are too long to be checked by substitution") from None
-        if len(constants) > _MOST_CONSTANTS_WRITTEN_OUT:
+        if len(constants) > _MOST_CONSTANTS_WRITTEN_OUT and not is_patient:
             return None
     proofs = {}
     for state, difference in differences.items():

@@ -36,7 +36,6 @@ from semimarkov.symbolic.results import (
 from semimarkov.symbolic.sections import OF_THE_DENSITY, Selection
 from semimarkov.symbolic.semi_markov import SemiMarkovProcess
 from semimarkov.symbolic.solvers.attempts import AttemptLog
-from semimarkov.symbolic.solvers.occupancy import Occupancy
 from semimarkov.symbolic.solvers.part_densities import part_densities
 from semimarkov.symbolic.solvers.phases import elapsed_race
 from semimarkov.symbolic.solvers.solution import Solution
@@ -192,7 +191,7 @@ class ChainLister:
     def sections(self, selection: Selection, formulas: Formulas) -> ChainSections:
         """The `formulas` of the measures may have found the density already, or that there is none."""
         if selection.wants(*OF_THE_DENSITY):
-            solved = [] if self.is_lumped else [part for part in formulas.parts if self._has_own_states(part)]
+            solved = formulas.parts if (formulas.lumping is not None) == self.is_lumped else []
             parts = [] if formulas.unsolved else part_densities(self.regime, self.keep, solved)
             for chain in self.chains:
                 self._solve(chain, parts)
@@ -209,10 +208,6 @@ class ChainLister:
                 if selection.wants("sojourn_times"):
                     self.found.sojourn_times.append(self._sojourn(chain, state))
         return self.found
-
-    def _has_own_states(self, part: Occupancy) -> bool:
-        """Whether the measures were found in the listed states. They may have counted like units where these do not."""
-        return all(clock in self.system.clocks for clock in part.dynamics.system.clocks)
 
     def _solve(self, chain: Chain, parts: Sequence[Solution]) -> None:
         """Add a chain's density, or else its series, with the proof."""

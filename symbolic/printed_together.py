@@ -36,7 +36,7 @@ class Printed(NamedTuple):
 def printed_together(regime: Regime, formulas: Formulas, chain: ChainSections) -> Printed:
     """The constants of a density stay symbols, since its proof is written in them. They join the abbreviations."""
     system = regime.system
-    given: dict[Hashable, Expr] = {("measure", name): value for name, value in formulas.values.items()}
+    given: dict[tuple[str, Hashable], Expr] = {("measure", name): value for name, value in formulas.values.items()}
     given |= {("solution", equation.name): equation.short / RHO_0 for equation in chain.solution}
     given |= {("kernel", equation.name): equation.short for equation in chain.kernel}
     given |= {("constant", symbol): value for symbol, value in chain.constants.items()}
@@ -49,6 +49,9 @@ def printed_together(regime: Regime, formulas: Formulas, chain: ChainSections) -
         short = {key: replaced(value, names, done) for key, value in short.items()}
         own = {names[symbol]: value for symbol, value in values.items() if not value.is_Atom}
         abbreviations = _in_order({s: replaced(value, names, done) for s, value in (abbreviations | own).items()})
+
+    named = {value: symbol for symbol, value in abbreviations.items()}
+    short |= {key: named.get(value, value) for key, value in short.items() if key[0] == "solution"}
 
     def equation(name: str, left: Expr, right: Expr) -> Equation:
         return Equation(system, name, left, sympy.S(right), abbreviations)

@@ -9,7 +9,7 @@ and that is a question about rational functions of the rates and the transforms.
 sum whose terms converge, whatever laws it holds.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 
 import sympy
@@ -34,7 +34,7 @@ _GROWTH_OF_A_SUM = 10  # before its terms cancel, a sum of constants is so many 
 def in_transforms(total: Sum, laws: Mapping[str, Law]) -> Sum:
     """Put in the `laws`, and integrate over every time that is not the argument of a density."""
     single = _integrated(unfold_tails(insert_laws(total, laws)))
-    return Sum(_with_transforms(*item) for term, c in single for item in _from_zero(term, c))
+    return _by_factors(single, _from_zero_or_as_a_mean)
 
 
 def with_laws(total: Sum, laws: Mapping[str, Law]) -> Sum:
@@ -44,7 +44,7 @@ def with_laws(total: Sum, laws: Mapping[str, Law]) -> Sum:
     written = insert_laws(total, laws)
     if all(term.is_closed and len(term.atoms) <= 1 for term, _ in written):
         return for_reading(in_transforms(written, {}))
-    return for_reading(Sum(_with_transforms(*item) for term, c in simplify(written) for item in _from_zero(term, c)))
+    return for_reading(_by_factors(simplify(written), _from_zero_or_as_a_mean))
 
 
 def _integrated(total: Sum) -> Sum:
@@ -66,31 +66,36 @@ def _integrated(total: Sum) -> Sum:
     return Sum((term._replace(atoms=tuple(sorted(map(restored, term.atoms)))), c) for term, c in done)
 
 
-def _from_zero(term: Term, coefficient: Expr) -> list[tuple[Term, Expr]]:
-    """Shift a single integral from x to ∞ so that it starts at 0."""
-    if term.rank == 1:
-        lower, upper, _ = bounds(term.region, _T)
-        if len(lower) == 1 and lower[0] != ZERO and not upper:
-            return transformed(term, coefficient, {_T: Affine.of(_T) + lower[0]})
-    return [(term, coefficient)]
+def _alone(term: Term) -> Sum:
+    return Sum([(term, sympy.S.One)])
 
 
-def _with_transforms(term: Term, coefficient: Expr) -> tuple[Term, Expr]:
-    """Move ∫₀^∞ tᵏ·exp(−at)·f(t) dt into the coefficient, as a mean."""
-    if term.rank != 1 or term.has_renewal:
-        return term, coefficient
-    outside, (integral,) = components(term)
+def _by_factors(total: Sum, rewrite: Callable[[Term], Sum]) -> Sum:
+    """Rewrite each integral that shares no variable with the rest of its term."""
+    products = []
+    for term, c in total:
+        outside, integrals = components(term)
+        products.append(Sum.product([Sum([(outside, c)]), *map(rewrite, integrals)]))
+    return Sum.total(products)
+
+
+def _from_zero_or_as_a_mean(integral: Term) -> Sum:
+    """Shift a single integral from x to ∞ so that it starts at 0. One over tᵏ·exp(−at)·f(t) is then a mean."""
+    if integral.rank != 1 or integral.has_renewal:
+        return _alone(integral)
     t = Affine.of(_T)
+    lower, upper, _ = bounds(integral.region, _T)
+    if len(lower) == 1 and lower[0] != ZERO and not upper:
+        return _by_factors(Sum(transformed(integral, sympy.S.One, {_T: t + lower[0]})), _from_zero_or_as_a_mean)
     if integral.region != {t} or [atom[1:] for atom in integral.atoms] != [(t, DENSITY)]:
-        return term, coefficient
+        return _alone(integral)
     order = sum(k for _, k in integral.powers)
-    return outside, coefficient * transform(Variate(integral.atoms[0].law), -integral.rate(_T), order)
+    return Sum.constant(transform(Variate(integral.atoms[0].law), -integral.rate(_T), order))
 
 
 def for_reading(total: Sum) -> Sum:
     """With each coefficient in factors, without those that cancel, and with F̄(x) for ∫₀^∞ f(t + x) dt."""
-    plain = Sum((term, c) for term, c in total if term.rank and not term.exponent)
-    total = Sum((term, c) for term, c in total if term not in plain.terms) + integrate(plain)
+    total = _by_factors(total, lambda term: _alone(term) if term.exponent else integrate(_alone(term)))
     field = Field(total.terms.values(), _MOST_TERMS_TO_FACTOR)
     return Sum((term, in_factors(c, field)) for term, c in total)
 

@@ -23,6 +23,7 @@ from semimarkov.symbolic.checker import GIVEN_LAWS, check_equations
 from semimarkov.symbolic.claims.claim import Claim, statements
 from semimarkov.symbolic.claims.identity import Identity
 from semimarkov.symbolic.claims.problems import Problem, Proved
+from semimarkov.symbolic.claims.steps import steps_in
 from semimarkov.symbolic.errors import InputError, Undefined, Unsolved, Unsupported, located, shorten
 from semimarkov.symbolic.functions import Density, Expr, Sf, Variate, name_of
 from semimarkov.symbolic.ledger import may_diverge
@@ -32,7 +33,7 @@ from semimarkov.symbolic.process.kernel import Kernel, State
 from semimarkov.symbolic.process.offsets import may_stay_in_step
 from semimarkov.symbolic.process.parts import independent_parts
 from semimarkov.symbolic.process.regime import Regime
-from semimarkov.symbolic.results import Equation
+from semimarkov.symbolic.results import RHO_0, Equation
 from semimarkov.symbolic.solvers.long_run import checked_kernel
 from semimarkov.symbolic.solvers.unfolding import regeneration_order
 
@@ -60,6 +61,7 @@ class DensityProblem(Problem):
     def __init__(self, claim: Claim, regime: Regime) -> None:
         super().__init__(claim, regime)
         self.reader.dynamics.require_new_after_firing()
+        self.reader.process_calls.codes.update(statements(claim))
         self.chain = self.reader.process_calls.chain
         key = f"{claim.key}.density"
         if not self.chain.kernel.ties:
@@ -67,6 +69,8 @@ class DensityProblem(Problem):
         if not self.chain.kernel.recurrent:
             raise Undefined("the system comes to a stop, so there is no stationary density")
         self.stated: dict[State, Expr] = {}
+        self.reader.use_steps()
+        self.reader.names.setdefault(name_of(RHO_0), sympy.S.One)
         for code, node in statements(claim).items():
             with located(f"{key}.{shorten(code)[1:-1]}"):
                 state = self.reader.process_calls.state(code)
@@ -78,21 +82,25 @@ class DensityProblem(Problem):
         self._used_laws = self.reads_laws()
         self._is_proved = False
         self.masses = [
-            self._identity(state, value, value, Equation(self.system, self.chain.codes[state], value, value))
+            self._identity(
+                state, value, value, Equation(self.system, self.chain.codes[state], value, value, steps_in([value]))
+            )
             for state, value in self.stated.items()
         ]
 
     def require_one_solution(self) -> None:
         """Independent parts have one long run together if each has, and at most one of them may be periodic."""
         regime = self.reader.process()
-        parts = independent_parts(self.system)
+        system = self.chain.race.dynamics.system
+        regime = regime.of(system)
+        parts = independent_parts(system)
         if len(parts) > 1:
             with suppress(Unsupported):
                 kernels = [_kernel_with_one_regime(Dynamics(part), regime) for part in parts]
                 periodic = [kernel for kernel in kernels if _may_be_periodic(kernel)]
                 if len(periodic) <= 1:
                     return
-        _kernel_with_one_regime(Dynamics(self.system), regime)
+        _kernel_with_one_regime(Dynamics(system), regime)
 
     def doubtful_masses(self) -> Iterator[tuple[Identity, Expr]]:
         if self._is_proved:  # the checker has seen to it
@@ -162,7 +170,8 @@ class DensityProblem(Problem):
     def prove(self) -> Proved | None:
         if len(self._unknowns) < len(self.stated):
             return None
-        if (reductions := check_equations(self.chain.kernel, self._unknowns, self.laws)) is None:
+        kernel, constants = self.chain.kernel, steps_in(self.stated.values())
+        if (reductions := check_equations(kernel, self._unknowns, self.laws, constants, is_patient=True)) is None:
             return None
         proofs = [
             proof_by_substitution(self.system, f"State {self.chain.codes[s]}", r, self.chain.writer(s))

@@ -15,10 +15,10 @@ from semimarkov.symbolic.claims.problems import Problem
 from semimarkov.symbolic.claims.steps import steps_in
 from semimarkov.symbolic.conditions import in_a_row
 from semimarkov.symbolic.errors import InputError, Undefined, located, shorten
-from semimarkov.symbolic.functions import Code, Density, Expr
+from semimarkov.symbolic.functions import Code, Density, Expr, name_of
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.regime import Regime
-from semimarkov.symbolic.results import Equation
+from semimarkov.symbolic.results import RHO_0, Equation
 from semimarkov.symbolic.semi_markov import StateName
 from semimarkov.symbolic.solvers.long_run import checked_kernel
 
@@ -33,6 +33,7 @@ class DistributionProblem(Problem):
             raise Undefined("the system comes to a stop, so there is no stationary distribution")
         stated: dict[StateName, Expr] = {}
         self.reader.use_steps()
+        self.reader.names.setdefault(name_of(RHO_0), sympy.S.One)
         for name, node in statements(claim).items():
             with located(f"{key}.{shorten(name)[1:-1]}"):
                 stated[state_named(self.process, name)] = self.reader.read(node, [])

@@ -12,9 +12,10 @@ from semimarkov.symbolic.claims.environment import Environment, Function, Names,
 from semimarkov.symbolic.errors import InputError, unknown
 from semimarkov.symbolic.functions import Density, Expr, Pdf, Variate, Within, name_of, time_symbol
 from semimarkov.symbolic.laplace import laplace_transform
-from semimarkov.symbolic.listed_chain import race_in
+from semimarkov.symbolic.listed_chain import listed_lumping, race_in
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.process.chain import Chain
+from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.kernel import State
 
 _OVERLINE, _MACRON = "\u0305", "\u0304"  # two ways to type the bar of a code; codes have the second
@@ -24,6 +25,7 @@ class ProcessCalls:
     def __init__(self, environment: Environment) -> None:
         self.environment = environment
         self.context = environment.context
+        self.codes: set[str] = set()  # those that a claim names outside its formulas, as a density does
 
     def functions(self) -> dict[str, Function]:
         return {
@@ -37,10 +39,19 @@ class ProcessCalls:
 
     @cached_property
     def chain(self) -> Chain:
-        """The embedded chain. Its variables of integration avoid the names that the user has written."""
+        """The embedded chain. Its variables of integration avoid the names that the user has written.
+
+        Where `derive` lumps like units, a claim may use the lumped codes, or those that name each unit.
+        """
         nodes = [*self.context.statements, *abbreviations(self.context).values()]
         written = {name for node in nodes for name in node.names()}.union(self.context.for_all)
         regime = self.environment.process(long_run=False)
+        if lumping := listed_lumping(regime.system, self.context.keep):
+            race = race_in(self.context.coordinates, Dynamics(lumping.system), regime.of(lumping.system))
+            lumped = Chain(race, reserved=written, written_out=True)
+            codes = self.codes.union(part.name for node in nodes for part in node.walk() if part.kind == "text")
+            if codes.issubset(lumped.codes.values()):
+                return lumped
         return Chain(race_in(self.context.coordinates, self.environment.dynamics, regime), reserved=written)
 
     def state(self, code: str) -> State:
