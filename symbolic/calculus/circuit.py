@@ -14,7 +14,8 @@ Reference: A. Kuehlmann and F. Krohm, "Equivalence checking using cuts and heaps
 import heapq
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from math import isqrt
+from fractions import Fraction
+from math import isqrt, prod
 from random import Random
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -34,8 +35,11 @@ _PAIRS_PER_TERM = 60  # times that limit: the pairs of terms in one product, of 
 _HIGHEST_DEGREE = 20_000
 _MOST_BITS = 1_000_000  # of a leading coefficient
 _HIGHEST_ROOT = 12  # and the highest power of a root; any other power that is not whole is a variable of its own
+_SMALL_GATE = 20  # operands and operations; a gate with fewer is no variable of a cut but the first
 _FEW_GATES = 400  # in the proof of a relation
-_MOST_CUTS = 24  # tried for one relation; after half of them each cut lies twice as far below the last
+_SUBSTITUTIONS_PER_GATE = 10  # from the top; a proof that succeeds needs only a few
+_MOST_FACTORS = 50  # of a term in that proof
+_MOST_CUTS = 24  # tried for one relation; after half of them each opens twice as many gates, and the last all
 
 
 class _Gate(NamedTuple):
@@ -67,6 +71,7 @@ class Circuit:
         self.has_powers = False  # that are not whole; sympy may know relations between them
         self._places: dict[_Gate, int] = {}
         self._latest: list[int] = []  # the last variable on which each gate depends
+        self._sizes: list[int] = []  # of each gate when it is written out, up to `_SMALL_GATE`
         self._variables: dict[object, int] = {}
         self._roots: dict[int, tuple[int, int]] = {}  # the radicand and the order of each variable that is a root
         steps, values = steps or {}, values or {}
@@ -102,6 +107,7 @@ class Circuit:
             self._places[gate] = len(self.gates)
             own = len(self.gates) if gate.kind == "variable" else -1
             self._latest.append(max((self._latest[k] for k in gate.operands), default=own))
+            self._sizes.append(min(1 + sum(self._sizes[k] for k in gate.operands), _SMALL_GATE))
             self.gates.append(gate)
         return self._places[gate]
 
@@ -203,6 +209,37 @@ class Circuit:
             return new._are_equal(others[0], new._linear(0, -1, last), random, len(new.gates), _MOST_TERMS)
         return new._are_equal(places[top], new._number(0), random, len(new.gates), _MOST_TERMS)
 
+    def _cancel_from_the_top(self, left: int, right: int, most: int) -> bool:
+        """In left − right, put in the last gate's operands, again and again.
+
+        This needs no cut, and also shows that the chances of each layer add up to 1. It stops at a quotient.
+        """
+        terms: dict[tuple[int, ...], Fraction] = {}  # each key holds the negated gates of a product, the last one first
+        waiting: list[tuple[int, ...]] = []
+
+        def add(coefficient: Fraction, gates: Sequence[int]) -> None:
+            numbers = (Fraction(self.gates[k].p, self.gates[k].q) for k in gates if self.gates[k].kind == "number")
+            key = tuple(sorted(-k for k in gates if self.gates[k].kind != "number"))
+            if key and key not in terms:
+                heapq.heappush(waiting, key)
+            terms[key] = terms.get(key, 0) + prod(numbers, start=coefficient)
+
+        add(Fraction(1), [left])
+        add(Fraction(-1), [right])
+        for _ in range(most):
+            if not waiting:
+                return not any(terms.values())
+            key = heapq.heappop(waiting)
+            if not (coefficient := terms.pop(key)):
+                continue
+            last, *others = (-k for k in key)
+            kind, operands, p, _ = self.gates[last]
+            if kind == "variable" or p < 0 or len(others) > _MOST_FACTORS:
+                return False
+            for factors in [(k,) for k in operands] if kind == "sum" else [operands * max(p, 1)]:
+                add(coefficient, [*factors, *others])
+        return False
+
     def _number(self, residue: int) -> int:
         """The shortest fraction with this residue, by Euclid's algorithm."""
         r, next_r, q, next_q = _PRIME, residue % _PRIME, 0, 1
@@ -218,7 +255,7 @@ class Circuit:
 
     def _are_equal(self, left: int, right: int, random: Random, most_gates: int, most_terms: int) -> bool:
         """The cut begins at the gates that both sides read, and is lowered until they agree with it as variables."""
-        if left == right:
+        if self._cancel_from_the_top(left, right, _SUBSTITUTIONS_PER_GATE * most_gates):
             return True
         opened, cut = self._up_to_shared_gates(left, right, most_gates)
         for attempt in range(_MOST_CUTS):
@@ -227,15 +264,24 @@ class Circuit:
                 if residues[left] == residues[right]:
                     found = self._exact(sorted(opened), sorted(cut), most_terms)
                     return found[left] == found[right]
-            for _ in range(2 ** max(attempt - _MOST_CUTS // 2, 0) if attempt < _MOST_CUTS - 2 else len(self.gates)):
-                if not cut:
-                    break
-                opened.add(highest := max(cut))
-                cut.remove(highest)
-                for operand in set(self.gates[highest].operands) - opened:
-                    (cut if self.gates[operand].operands else opened).add(operand)
-                _require_short(len(opened) <= most_gates)
+            if not cut:
+                break
+            number = 2 ** max(attempt - _MOST_CUTS // 2, 0) if attempt < _MOST_CUTS - 2 else len(cut)
+            self._lower(opened, cut, sorted(cut)[-number:] if attempt else [], wholly=attempt == _MOST_CUTS - 2)
+            _require_short(len(opened) <= most_gates)
         return False
+
+    def _lower(self, opened: set[int], cut: set[int], gates: list[int], wholly: bool) -> None:
+        """Open some gates of a cut, and all small ones: a unit's chance is not independent of its mean times."""
+        waiting = [*gates, *(k for k in cut if self._sizes[k] < _SMALL_GATE)]
+        while waiting:
+            opened.add(k := waiting.pop())
+            cut.discard(k)
+            for operand in set(self.gates[k].operands) - opened:
+                if wholly or self._sizes[operand] < _SMALL_GATE:
+                    waiting.append(operand)
+                else:
+                    cut.add(operand)
 
     def _up_to_shared_gates(self, left: int, right: int, most: int) -> tuple[set[int], set[int]]:
         """The gates that only one side reads, and the highest ones that both do."""
