@@ -291,8 +291,9 @@ class ShortestForms:
         if len(others) < 3:
             plain, others = [], [*plain, *others]
         nesting = self._speller.nesting(alphabet)
+        sign = nesting.sign(value.denominator)
         for order in (others, others[::-1]) if len(value) > _FEW_TERMS else ():
-            if written := by_recurrence([value.numerator, value.denominator], [*plain, *order], nesting):
+            if written := by_recurrence([sign * value.numerator, sign * value.denominator], [*plain, *order], nesting):
                 yield written[0] / written[1]
 
     def _written(self, spelled: Spelled) -> Expr:

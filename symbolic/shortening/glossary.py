@@ -6,6 +6,7 @@ from itertools import count
 
 import sympy
 
+from semimarkov.symbolic.abbreviations import distinct_parts
 from semimarkov.symbolic.calculus.basis import as_transform
 from semimarkov.symbolic.functions import Auxiliary, Cdf, Expectation, Expr, LawFunction
 from semimarkov.symbolic.printing.ordering import conditions_of
@@ -39,6 +40,7 @@ class Glossary:
         self.stems: dict[Expr, str] = {value: name for value, name in regime.names.items() if not as_transform(value)}
         self.stems |= regime.chances
         self.letters: dict[Expr, str] = {}  # with their stems; unlike a step, a letter stays even if it is used once
+        self._typical: dict[Expr, float | None] = {}
         self._steps: dict[Expr, Expr] = {}
         self._letters: dict[Expr, Expr] = {}
         self.chances: set[Expr] = set(regime.chances)  # the values of the independent parts' p and q
@@ -59,11 +61,32 @@ class Glossary:
         """With the length that it is likely to be printed in."""
         if atom in self.definitions:
             factors = sympy.Mul.make_args(self.definitions[atom])
-            return Letter(atom, NAME, all(factor.is_positive or as_transform(factor) for factor in factors))
+            return Letter(
+                atom, NAME, all(factor.is_positive or as_transform(factor) for factor in factors), self.typical(atom)
+            )
         length = len(text_of(atom))
         if is_mean(atom) and is_constant(atom, self.rates):
             length = min(length, _LONGEST_LETTER) if is_familiar_mean(atom) else NAME
-        return Letter(atom, length, bool(atom.is_positive or as_transform(atom)))
+        return Letter(atom, length, bool(atom.is_positive or as_transform(atom)), self.typical(atom))
+
+    def typical(self, formula: Expr) -> float | None:
+        """At the model's parameters, if each law were exponential with the mean 1. Only transforms are known so."""
+        if formula not in self._typical:
+            values: dict[Expr, Expr] = {}
+            for atom in atoms_of([formula]):
+                if atom in self.definitions and (value := self.typical(self.definitions[atom])) is not None:
+                    values[atom] = sympy.Rational(value)
+                elif parts := as_transform(atom):
+                    _, rate, order = parts
+                    values[atom] = sympy.factorial(order) / (1 + rate) ** (order + 1)
+            number = sympy.S(
+                formula.xreplace(values).xreplace(
+                    {**self.system.substitution, **dict.fromkeys(self.rates, sympy.S.One)}
+                )
+            )
+            is_known = not any(map(is_mean, distinct_parts([number]))) and number.is_number and number.is_real
+            self._typical[formula] = float(number) if is_known else None
+        return self._typical[formula]
 
     def letter(self, value: Expr, stem: str, is_positive: bool) -> Letter:
         """A mean stands for itself, and anything else gets a symbol."""
@@ -72,7 +95,7 @@ class Glossary:
         if value not in self._letters:
             self._letters[value] = symbol = sympy.Dummy()
             self.definitions[symbol], self.letters[symbol] = value, stem
-        return Letter(self._letters[value], NAME, is_positive)
+        return Letter(self._letters[value], NAME, is_positive, self.typical(value))
 
     def behind(self, symbols: Iterable[Expr]) -> set[Expr]:
         """These atoms, and those that their definitions read."""

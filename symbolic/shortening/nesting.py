@@ -16,9 +16,11 @@ R. E. Barlow and F. Proschan, "Statistical theory of reliability and life testin
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import combinations
+from math import nan, prod
 from typing import NamedTuple, TypeAlias
 
 import sympy
@@ -31,6 +33,7 @@ from semimarkov.symbolic.shortening.lengths import BRACKETS, DEFINITION, NAME, P
 _MOST_PIVOTS = 8  # variables at which a split is tried: those in the most terms
 _MOST_TERMS_AT_EVERY_PIVOT = 60  # a longer polynomial is split at two variables only
 _MOST_TERMS_OF_A_PRODUCT = 12  # two longer factors are never shorter when multiplied out
+_ROUNDING = 1e-12  # of a sum of doubles, relative to its terms
 _MOST_FRACTIONS = 40
 _WORTH_A_DETOUR = 0.85  # N/D is the easiest to read, so another form of a quotient must be this much shorter
 
@@ -39,11 +42,15 @@ _Split: TypeAlias = list[tuple[fmpz_mpoly, fmpz_mpoly]]  # a sum of products of 
 
 
 class Letter(NamedTuple):
-    """What a variable of the polynomials is printed as, with the length of that, and whether it is positive."""
+    """What a variable of the polynomials is printed as, with the length of that, and whether it is positive.
+
+    A `typical` value, if one is known, decides only whether a factor is printed as a − b or as b − a.
+    """
 
     symbol: Expr
     length: int
     is_positive: bool
+    typical: float | None
 
 
 class Form(NamedTuple):
@@ -130,7 +137,7 @@ class Memory:
     """What has been found for each polynomial, in any letters. `named` gives a symbol for a part that is used twice."""
 
     named: Callable[[Expr], Expr]
-    factors: dict[str, tuple[int, _Factors]] = field(default_factory=dict)
+    factors: dict[Hashable, tuple[int, _Factors]] = field(default_factory=dict)
     forms: dict[Hashable, Form] = field(default_factory=dict)
     sums: dict[Hashable, Form] = field(default_factory=dict)
 
@@ -151,15 +158,28 @@ class Nesting:
 
     # Polynomials
 
+    def sign(self, polynomial: fmpz_mpoly) -> int:
+        """At the letters' typical values. Without those, that of the simplest term, as in 1 − p."""
+        terms = list(zip(polynomial.monoms(), polynomial.coeffs(), strict=True))
+        if len({coefficient > 0 for _, coefficient in terms}) > 1:
+            with suppress(OverflowError):
+                values = [nan if letter.typical is None else letter.typical for letter in self.letters]
+                own = [
+                    float(c) * prod(x ** int(k) for x, k in zip(values, powers, strict=False) if k)
+                    for powers, c in terms
+                ]
+                if abs(sum(own)) > _ROUNDING * sum(map(abs, own)):
+                    return 1 if sum(own) > 0 else -1
+        return 1 if min(terms, key=lambda term: sum(term[0]))[1] > 0 else -1
+
     def _factors(self, polynomial: fmpz_mpoly) -> tuple[int, _Factors]:
-        """The constant and the factors. Each factor's simplest term is positive: 1 − p, and never −(p − 1)."""
-        key = str(polynomial)
+        """The constant and the factors. Each has the sign with which it is likely to be positive."""
+        key = self._key(polynomial)
         if key not in self._factorisations:
             content, factors = polynomial.factor()
             constant, signed = int(content), []
             for factor, power in factors:
-                lowest = min(zip(factor.monoms(), factor.coeffs(), strict=True), key=lambda term: sum(term[0]))
-                sign = 1 if lowest[1] > 0 else -1
+                sign = self.sign(factor)
                 constant *= sign ** int(power)
                 signed.append((sign * factor, int(power)))
             self._factorisations[key] = constant, self._joined(signed)
@@ -226,15 +246,18 @@ class Nesting:
         if len(polynomial) < 3 or polynomial.total_degree() < 2:
             return expanded
 
+        splits = list(self._splits(polynomial))
+        has_complement = any(len(pivot) > 1 for split in splits for pivot, _ in split)
+
         def estimate(split: _Split) -> tuple[bool, int]:
-            """If all terms but one have a common factor, it is always taken out."""
+            """If all terms but one have a common factor, it is taken out, unless some 1 − x may be."""
             (first, alone), (_, others) = split[0], split[-1]
-            is_plain = first.is_one() and len(alone) == 1 and len(others) == len(polynomial) - 1
+            is_plain = not has_complement and first.is_one() and len(alone) == 1 and len(others) == len(polynomial) - 1
             lengths = (PLUS + (0 if a.is_one() else self.estimate(a) + 1) + self.estimate(b) for a, b in split)
             return not is_plain, sum(lengths)
 
         forms = [expanded]
-        split = min(self._splits(polynomial), key=estimate)
+        split = min(splits, key=estimate)
         forms.append(_sum([self.polynomial(b) if a.is_one() else self._times(a, b) for a, b in split]))
         for constant in self._constants(polynomial):
             form = _sum([self.polynomial(constant), self.polynomial(polynomial - constant)])
@@ -266,7 +289,7 @@ class Nesting:
         """Those that leave a product of sums when they are subtracted."""
         ring = polynomial.context()
         own = polynomial.subs(dict.fromkeys(range(ring.nvars()), 0))
-        for constant in (ring.constant(1), ring.constant(-1), *([own] if own and own * own != 1 else [])):
+        for constant in (ring.constant(1), ring.constant(-1), *([own] if own and not (own * own).is_one() else [])):
             if sum(power for factor, power in self._factors(polynomial - constant)[1] if len(factor) > 1) > 1:
                 yield constant
 

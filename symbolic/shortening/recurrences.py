@@ -32,7 +32,7 @@ def by_recurrence(polynomials: Sequence[fmpz_mpoly], variables: Sequence[int], n
     symbol = nesting.letters[place].symbol
     coefficients = [_by_powers(polynomial, place) for polynomial in polynomials]
     parts = sorted((part for own in coefficients for part in own.values()), key=len)
-    basis, combinations = _basis(parts)
+    basis, combinations = _basis(parts, nesting)
     if len(basis) > _MOST_SUMS or (written := by_recurrence(basis, others, nesting)) is None:
         return None
     sums = [
@@ -68,7 +68,7 @@ def _by_powers(polynomial: fmpz_mpoly, place: int) -> dict[int, fmpz_mpoly]:
     return parts
 
 
-def _basis(polynomials: Sequence[fmpz_mpoly]) -> tuple[list[fmpz_mpoly], list[list[Expr]]]:
+def _basis(polynomials: Sequence[fmpz_mpoly], nesting: Nesting) -> tuple[list[fmpz_mpoly], list[list[Expr]]]:
     """The first that are independent, without their common divisors; and the coefficients of each in those."""
     columns = [dict(zip(polynomial.monoms(), polynomial.coeffs(), strict=True)) for polynomial in polynomials]
     monomials = dict.fromkeys(monomial for column in columns for monomial in column)
@@ -77,7 +77,7 @@ def _basis(polynomials: Sequence[fmpz_mpoly]) -> tuple[list[fmpz_mpoly], list[li
     basis, divisors = [], []
     for row in rows:
         first = next(polynomial for polynomial, entry in zip(polynomials, row, strict=True) if entry)
-        divisor = first.primitive()[0] * (1 if first.coeffs()[-1] > 0 else -1)
+        divisor = first.primitive()[0] * nesting.sign(first)
         basis.append(first / divisor)
         divisors.append(int(divisor))
     combinations: list[list[Expr]] = [
