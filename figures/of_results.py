@@ -7,7 +7,7 @@ from functools import singledispatch
 import numpy as np
 
 from semimarkov.figures.of_models import MOST_LINES, MOST_STATES, too_many
-from semimarkov.figures.subjects import Contours, Curves, Graph, Line, Panel, Subject, Trellis
+from semimarkov.figures.subjects import Contours, Curves, Graph, Label, Line, Panel, Subject, Trellis
 from semimarkov.numeric.formulas.reals import Floats
 from semimarkov.numeric.hidden.analysis import Hidden
 from semimarkov.numeric.hidden.chain import Decoding, HiddenChain
@@ -16,6 +16,8 @@ from semimarkov.numeric.parametric.results import Sweep
 from semimarkov.numeric.results.curves import Stay, Transient
 from semimarkov.numeric.results.estimate import Estimate, decimal_text
 from semimarkov.symbolic.errors import InputError, Unsupported
+from semimarkov.symbolic.printing.glyphs import is_greek
+from semimarkov.symbolic.printing.notation import Notation
 
 _MOST_PANELS = 16  # more do not fit on a page
 _MOST_SIGNALS = 30  # in a trellis: more columns would overlap
@@ -78,6 +80,14 @@ def _(result: Hidden) -> Subject:
     return trellis(result.chain, result.decoding, result.signals)
 
 
+def _label(notation: Notation, *parts: tuple[str, str]) -> str:
+    """Names, each with a text after it. A name is its symbol, if that is Greek or comes from [notation]."""
+    symbols = {name: notation.of_name(name) for name, _ in parts if is_greek(name) or notation.is_declared(name)}
+    label = Label(", ".join(name + after for name, after in parts))
+    label.typeset = ", ".join((f"${symbols[name]}$" if symbols.get(name) else name) + after for name, after in parts)
+    return label if symbols else str(label)
+
+
 @subject_of.register
 def _(result: Sweep) -> Subject:
     """The first parameter that varies is on the axis. A second gives lines, or contours if it has many values."""
@@ -86,20 +96,21 @@ def _(result: Sweep) -> Subject:
     free = [name for name in result.parameters if name not in result.tied]
     varying = [name for name in free if len(set(result.parameters[name])) > 1]
     first, *others = varying or free[:1]
-    x = result[first]
+    x, notation = result[first], Notation(result._system)
+    titles = {name: _label(notation, (name, "")) for name in (*result.parameters, *result.measures)}
     rows: dict[str, list[int]] = {}  # the rows of the table that make each line, by its label
     for k in range(len(x)):
-        label = ", ".join(f"{name} = {decimal_text(result.parameters[name][k])}" for name in others)
+        label = _label(notation, *((name, f" = {decimal_text(result.parameters[name][k])}") for name in others))
         rows.setdefault(label, []).append(k)
     if len(others) == 1 and len(rows) > MOST_LINES:
-        return Curves([_contours(name, first, others[0], result) for name in result.measures])
+        return Curves([_contours(titles[name], titles[first], titles[others[0]], result) for name in result.measures])
     labels = list(rows)
     evenly_spaced = np.unique(np.linspace(0, len(labels) - 1, MOST_LINES).round().astype(int))
     shown = [labels[k] for k in evenly_spaced]
     panels = []
     for name, column in result.measures.items():
         lines = [line(label, x[rows[label]], [column[k] for k in rows[label]]) for label in shown]
-        panels.append(Panel(first, name, lines, may_be_logarithmic=True))
+        panels.append(Panel(titles[first], titles[name], lines, may_be_logarithmic=True))
     return Curves(panels)
 
 

@@ -10,8 +10,10 @@ from typing import Any, TypedDict
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
 from matplotlib.typing import LineStyleType
 
+from semimarkov.figures.subjects import Label
 from semimarkov.symbolic.printing.escaping import in_terminal
 
 WIDTH = 6.7  # inches: the text width of the LaTeX exports
@@ -91,11 +93,22 @@ def pen(number: int, marked: bool = True) -> Pen:
     return {"color": _COLOURS[k], "linestyle": _DASHES[k], "marker": _MARKERS[k] if marked else ""}
 
 
+def _can_be_typeset(text: str) -> bool:
+    """matplotlib knows only a part of LaTeX."""
+    try:
+        MathTextParser("path").parse(text)
+    except ValueError:
+        return False
+    return len(text) <= _LONGEST_TEXT
+
+
 def plain(text: str) -> str:
     """A user's text, escaped so that matplotlib does not read it as mathematics.
 
-    Only a letter or digit with a bar is set as mathematics, because the font puts its own bar too low.
+    Only a `Label` is set as mathematics, and a letter or digit with a bar, because the font puts its own bar too low.
     """
+    if isinstance(text, Label) and _can_be_typeset(text.typeset):
+        return text.typeset
     if len(text) > _LONGEST_TEXT:
         text = text[: _LONGEST_TEXT - 1] + "…"
     escaped = in_terminal(text).replace("$", r"\$")

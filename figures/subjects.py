@@ -71,3 +71,9 @@ class Trellis(NamedTuple):
 
 
 Subject: TypeAlias = Curves | Graph | Timing | Trellis
+
+
+class Label(str):
+    """A name, with the way to `typeset` it: text with LaTeX between dollar signs."""
+
+    typeset: str

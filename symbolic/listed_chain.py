@@ -6,6 +6,7 @@ from functools import partial
 from math import prod
 
 from semimarkov.symbolic import limits
+from semimarkov.symbolic.calculus.rules import simplify
 from semimarkov.symbolic.calculus.terms import Sum
 from semimarkov.symbolic.calculus.writing import Writer
 from semimarkov.symbolic.checker import Reduction
@@ -75,8 +76,10 @@ def proof_by_substitution(system: System, name: str, reduction: Reduction, write
 def _right_sides(reduction: Reduction, left: Sum, write: Writer) -> list[ProofStep]:
     """The right side after each step is what remains of the difference, and the left side."""
     sides: list[ProofStep] = []
+    simplified = simplify(left)  # the rules may have rewritten it inside the difference
     for rule, rest in [("", reduction.difference), *reduction.steps]:
-        if (side := write(rest + left)) not in [earlier.result for earlier in sides[-1:]]:
+        side = write(min(rest + left, rest + simplified, key=lambda total: len(total.terms)) if rest else left)
+        if not sides or side != sides[-1].result:
             sides.append(ProofStep(rule, side))
     return sides
 

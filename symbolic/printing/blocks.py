@@ -14,7 +14,7 @@ TableCell: TypeAlias = Inline | tuple[Inline, ...]
 
 
 class Name(str):
-    """The name of a parameter, a clock or a measure. It is typeset as the symbol that [notation] gives it, if any."""
+    """The name of a parameter, a clock or a measure. In the typeset formats it has its symbol."""
 
 
 class Heading(NamedTuple):

@@ -7,7 +7,6 @@ import textwrap
 import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import zip_longest
 
 from semimarkov.symbolic.functions import Above, Code, Formula
 from semimarkov.symbolic.printing.blocks import (
@@ -64,9 +63,11 @@ class Format(ABC):
     def parts(self, blocks: Sequence[Block]) -> Iterator[str]:
         """Displays in a row are written together, as one sentence with the list of abbreviations after them."""
         run: list[Display] = []
-        for block, following in zip_longest(blocks, blocks[1:]):
+        for previous, block, following in zip([None, *blocks], blocks, [*blocks[1:], None], strict=False):
             goes_on = isinstance(following, Where)
-            if not isinstance(block, Display):
+            if isinstance(block, Where):
+                yield self.where(block, "where" if isinstance(previous, Display) else "Here")
+            elif not isinstance(block, Display):
                 yield self.block(block)
             else:
                 run.append(block)
@@ -85,13 +86,11 @@ class Format(ABC):
                 return self.paragraph(self.inline(block.parts))
             case Equalities():
                 return self.equalities(block)
-            case Where():
-                return self.where(block)
             case Table():
                 return self.table(block) if block.rows else ""
             case Picture():
                 return self.picture(block)
-            case Display() | Typeset():
+            case Display() | Where() | Typeset():
                 return self.render([block])
 
     def explanations(self) -> str:
@@ -124,7 +123,8 @@ class Format(ABC):
         """`end` is the punctuation after the last."""
 
     @abstractmethod
-    def where(self, where: Where) -> str: ...
+    def where(self, where: Where, word: str) -> str:
+        """The list starts with the `word`."""
 
     def equalities(self, chain: Equalities) -> str:
         raise NotImplementedError("a chain of equalities is for the typeset formats: put it in a Typeset")
@@ -135,6 +135,9 @@ class Format(ABC):
 
 class PlainText(Format):
     """Its formulas can be pasted into claims, so none ends in a full stop."""
+
+    def render(self, blocks: Iterable[Block]) -> str:
+        return super().render(blocks).replace("\n\nwhere\n", "\nwhere\n")
 
     def words(self, text: str) -> str:
         return in_terminal(text)
@@ -162,14 +165,14 @@ class PlainText(Format):
     def displays(self, displays: Sequence[Display], end: str) -> str:
         return "\n".join(map(self.display, displays))
 
-    def where(self, where: Where) -> str:
+    def where(self, where: Where, word: str) -> str:
         lines: list[str] = []
         for definition in map(self.display, where.definitions):
             if lines and len(lines[-1]) + len(definition) + len(",  ,") <= _TEXT_COLUMNS:
                 lines[-1] += ",  " + definition
             else:
                 lines.append("  " + definition)
-        return "where\n" + ",\n".join(lines)
+        return f"{word}\n" + ",\n".join(lines)
 
     def table(self, table: Table) -> str:
         def length(cell: str) -> int:

@@ -119,7 +119,7 @@ def read_glyph(text: str) -> Glyph:
         raise InputError(r"a backslash in double quotes is an escape; write LaTeX in single quotes, as in '\beta'")
     if len(text) > _LONGEST:
         raise InputError(f"a symbol has at most {_LONGEST} characters")
-    if re.fullmatch(r"[^\W\d_]\w*", text) and not any(map(is_set_as_code_point, text)):
+    if re.fullmatch(r"[^\W\d_](?:_?[^\W_])*", text) and not any(map(is_set_as_code_point, text)):
         glyph = glyph_of(text)
     else:
         glyph = _GlyphReader(text).symbol()

@@ -4,6 +4,7 @@ Each `Break` has a depth, and lines.py prefers the shallow ones: 0 between terms
 or a minimum, 2 between factors, and more inside brackets, integrals and numbers.
 """
 
+import re
 from collections.abc import Iterable, Sequence
 from copy import copy
 
@@ -65,7 +66,8 @@ _FUNCTIONS: dict[type, str] = {
     Greatest: r"\max",
 }
 _RELATIONS = {"==": "=", "!=": r"\ne", ">=": r"\ge", "<=": r"\le", ">": ">", "<": "<"}
-_TALL = (r"\frac", r"\int", r"\Big", r"\prod", r"\sum", r"\begin")
+_TALL = (r"\frac", r"\int", r"\bigg", r"\prod", r"\sum", r"\begin")
+_LETTER = re.compile(r"(?:[A-Za-z]|\\[A-Za-z]+)(?:[_^]\{\w+\})*")  # with its plain indices
 _DIGITS_IN_A_PIECE = 20  # a long number may break after so many
 
 # A line cannot break inside a fraction, a root, an exponent or \left( \right). So these are used only up to a share
@@ -104,7 +106,15 @@ def _bracketed(inside: Pieces, pair: str = "()") -> Pieces:
         return [opening, *_deeper(inside, 2 if width(tex) > _WIDEST_SHORT_BRACKET else 8), closing]
     if width(tex) < _WIDEST_LEFT_RIGHT:
         return [rf"\left{opening}{tex}\right{closing}"]
-    return [rf"\Bigl{opening}", *_deeper(inside), rf"\Bigr{closing}"]
+    return [rf"\biggl{opening}", *_deeper(inside), rf"\biggr{closing}"]
+
+
+def _space_between(first: str, second: str) -> str:
+    """Of two factors. Numbers and letters stand close, as in 2λt; a space before a bracket tells it from a call."""
+    if second[0].isdigit():
+        return r" \cdot "
+    is_close = re.fullmatch(r"[\d.]+", first) or (_LETTER.fullmatch(first) and _LETTER.fullmatch(second))
+    return " " if is_close else r"\,"
 
 
 def _is_positive_part(node: Expr) -> bool:
@@ -115,8 +125,8 @@ class Latex:
     """Called with a formula, it gives its pieces. `expectation` is the letter of the mean, "E" or "M".
 
     No piece is wider than the `line`. A sign that a reader may not know is entered in `to_explain`: the variate of a
-    transform, or the class `Above` or `Expectation` for an indicator or a mean on an event. If that is None, there is
-    no room for an explanation, and a transform is written as a mean.
+    transform, `Above` for an indicator, `Within` for a term with a range, or `Expectation` for a mean on an event. If
+    that is None, there is no room for an explanation, and a transform is written as a mean.
     """
 
     def __init__(self, notation: Notation, expectation: str = "E", line: float = LINE) -> None:
@@ -161,6 +171,12 @@ class Latex:
         )
         return _joined((_deeper(row, 6) for row in rows), ",", Break(1, space=r"\ "))
 
+    def on_a_range(self, term: Expr, bounds: Sequence[Bound], times: Sequence[Expr]) -> Pieces:
+        """A term that is present only on a range."""
+        self._explain(Within)
+        where = [Break(-1, space=r"\quad "), r"\text{if } ", *self.range(bounds, times)]
+        return _bracketed([*self(term), *where], "[]")
+
     def _pieces(self, node: Expr) -> Pieces:
         if node.is_Atom:
             return self._atom(node)
@@ -198,7 +214,7 @@ class Latex:
             return [opening + r" \\ ".join(rows) + r" \end{array}\right)"]
         if isinstance(node, MatrixExponential):
             matrix, time, row, column = node.args
-            power = rf"{self._flat(matrix)}\,{flat(self._operand(time))}"
+            power = rf"{self._flat(matrix)} {flat(self._operand(time))}"
             return [rf"[\mathrm{{e}}^{{{power}}}]_{{{self._flat(row)},{self._flat(column)}}}"]
         return self._function(node)
 
@@ -246,12 +262,13 @@ class Latex:
         if len(factors) < 2:
             return self._pieces(factors[0]) if factors else ["1"]
         pieces: Pieces = []
+        previous = ""
         for factor in factors:
             written = self._operand(factor)
             if pieces:
-                space = r" \cdot " if flat(written)[0].isdigit() else r"\,"
-                pieces.append(Break(2, r"\times ", space))
+                pieces.append(Break(2, r"\times ", _space_between(previous, flat(written))))
             pieces += _deeper(written, 1)
+            previous = flat(written)
         return pieces
 
     def _quotient(self, above: list[Expr], below: list[Expr]) -> Pieces:
@@ -260,10 +277,13 @@ class Latex:
             return top
         if max(width(flat(top)), width(flat(bottom))) < _WIDEST_FRACTION * self.line:
             return [rf"\frac{{{flat(top)}}}{{{flat(bottom)}}}"]
+        rest = self._operand(above[0]) if len(above) == 1 else top
         if width(flat(bottom)) < _WIDEST_DENOMINATOR * self.line:
-            rest = self._operand(above[0]) if len(above) == 1 else top
             return [rf"\frac{{1}}{{{flat(bottom)}}}", Break(1, r"\times ", r"\,"), *rest]
-        return [r"\Bigl[", *_deeper(top), r"\Bigr]", Break(0), r"\Big/ \Bigl[", *_deeper(bottom), r"\Bigr]"]
+        inverse = [*_bracketed(bottom, "[]"), "^{-1}"]
+        if not above:
+            return inverse
+        return [*rest, Break(0, r"\times ", r"\,"), *inverse]
 
     def _power(self, base: Expr, exponent: Expr) -> Pieces:
         raised = self._flat(exponent)

@@ -3,22 +3,27 @@
 import re
 from collections.abc import Iterable, Sequence
 from copy import copy
+from itertools import takewhile
+
+import sympy
 
 from semimarkov.symbolic.printing.blocks import Block, Display, Equalities, Heading, Picture, Table
 from semimarkov.symbolic.printing.escaping import LONGEST_WORD, in_text
 from semimarkov.symbolic.printing.latex import Latex
-from semimarkov.symbolic.printing.latex_tables import fitted_table
+from semimarkov.symbolic.printing.latex_tables import column_groups, fitted_table
 from semimarkov.symbolic.printing.layout import aligned, chained
 from semimarkov.symbolic.printing.letters import for_pdflatex, has_cyrillic
-from semimarkov.symbolic.printing.lines import Pieces, flat
+from semimarkov.symbolic.printing.lines import Pieces, flat, width
+from semimarkov.symbolic.printing.numerals import is_a_number
 from semimarkov.symbolic.printing.typesetting import Typesetting, with_points
 
 # Widths are in points, for 10-point type.
 PAGE = 484.0  # of the text of our own documents: 17 cm
 ARTICLE = 345.0  # of the text in LaTeX's class article
 _FOR_THE_NUMBER = 35  # of an equation, with the space before it
+_WIDEST_UNBROKEN = 85  # formula in a paragraph
 _RULE_CHARACTER = 4.0  # in small type, on the wide side
-_WIDEST_RULE = 0.36  # as a share of the page; a longer one wraps
+_WIDEST_RULE = 0.42  # as a share of the page; a longer one wraps
 _LINES_KEPT_TOGETHER = 6  # a longer display may break across pages
 _LONGEST_WORD_OF_A_PARAGRAPH = 30  # characters; a longer one may break anywhere
 
@@ -61,7 +66,9 @@ class LatexSource(Typesetting):
         return in_text(text, self.longest_word)
 
     def formula(self, pieces: Pieces) -> str:
-        return rf"\({flat(pieces, breakable=self.longest_word is not None)}\)"
+        is_in_a_paragraph = self.longest_word == _LONGEST_WORD_OF_A_PARAGRAPH
+        may_break = self.longest_word is not None and (width(flat(pieces)) > _WIDEST_UNBROKEN or not is_in_a_paragraph)
+        return rf"\({flat(pieces, breakable=may_break)}\)"
 
     def heading(self, heading: Heading) -> str:
         return f"\\{'sub' * (heading.level - 1)}section*{{\\raggedright {in_text(heading.text, LONGEST_WORD)}}}"
@@ -80,15 +87,17 @@ class LatexSource(Typesetting):
             lines += [*(line if star else line + r" \notag" for line in first), last + mark]
         return _environment("align" + star, lines)
 
-    def definitions(self, lines: Sequence[str]) -> str:
-        return "where\n" + _environment("align*", [f"& {line}" for line in lines])
+    def definitions(self, word: str, lines: Sequence[str]) -> str:
+        return f"{word}\n" + _environment("align*", [f"& {line}" for line in lines])
 
     def equalities(self, chain: Equalities) -> str:
         """A rule stands where a number would. If there is no room beside its line, TeX puts it just below."""
         lines = chained(self.latex, chain.links)
-        return _environment("align*", [f"& {line}{self._beside(rule) if rule else ''}" for line, rule in lines])
+        return _environment("align*", [f"{left} &{line}{self._beside(rule)}".lstrip() for left, line, rule in lines])
 
     def _beside(self, rule: str) -> str:
+        if not rule:
+            return ""
         text, room = self.words(rule), int(_WIDEST_RULE * self.page)
         if len(rule) * _RULE_CHARACTER <= room:
             return rf" \tag*{{\footnotesize {text}}}"
@@ -103,6 +112,17 @@ class LatexSource(Typesetting):
         return "\n".join([r"\begin{minipage}{\linewidth}", *lines, r"\end{minipage}\medskip"])
 
     def table(self, table: Table) -> str:
+        """A wide table of numbers is split, so that no number breaks. Each part repeats the parameters' columns."""
+        keys = max(1, len(list(takewhile(lambda cell: type(cell) is sympy.Symbol, table.header))))
+        if not all(is_a_number(cell) or cell == "–" for row in table.rows for cell in row[keys:]):
+            return self._whole_table(table)
+        groups = column_groups(self.spans_of_cells(table), keys, self.page)
+        parts = (
+            Table([table.header[k] for k in group], [[row[k] for k in group] for row in table.rows]) for group in groups
+        )
+        return "\n\n".join(map(self._whole_table, parts))
+
+    def _whole_table(self, table: Table) -> str:
         def write(longest_word: int | None) -> list[list[str]]:
             writer = copy(self)
             writer.longest_word = longest_word
@@ -110,7 +130,7 @@ class LatexSource(Typesetting):
                 writer.digits = longest_word
             return writer.cells(table)
 
-        return "\\noindent\n" + fitted_table(self.spans_of_cells(table), self.page, write)
+        return f"\\smallskip\\noindent\n{fitted_table(self.spans_of_cells(table), self.page, write)}\\smallskip"
 
 
 def latex_document(body: str, page: float = PAGE) -> str:

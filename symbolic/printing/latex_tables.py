@@ -82,6 +82,17 @@ def _row(cells: Sequence[str]) -> str:
     return guard + " & ".join(cells) + r" \\"
 
 
+def column_groups(cells: Cells, keys: int, page: float) -> list[list[int]]:
+    """The columns of several tables, each of which fits in small type. All start with the first `keys` columns."""
+    widths = [_SMALL_TYPE * max(map(_cell_width, column)) + _SMALL_COLUMN_SPACE for column in zip(*cells, strict=True)]
+    groups = [list(range(keys))]
+    for column in range(keys, len(widths)):
+        if len(groups[-1]) > keys and sum(widths[k] for k in (*groups[-1], column)) > page - _SPARE_WIDTH:
+            groups.append(list(range(keys)))
+        groups[-1].append(column)
+    return groups
+
+
 def fitted_table(cells: Cells, page: float, write: Callable[[int | None], Sequence[Sequence[str]]]) -> str:
     """A table that is too wide gets smaller type; then its widest columns wrap, and at last its words break.
 

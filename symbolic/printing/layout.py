@@ -16,6 +16,7 @@ _RELATION = 14.0  # the width of "=" with its spaces
 _BRACE = 30.0  # the width of the brace of cases, with the space between their two columns
 _BETWEEN_DEFINITIONS = 20.0  # the width of \qquad
 _WIDEST_LEFT_SIDE = 0.3  # as a share of the line; equations with a wider one are not aligned at their "="
+_SHORT_CHAIN = 0.7  # as a share of the line; such a chain has its first two members on one line
 _MOST_CASES = 4  # more are harder to read than a sum whose terms have ranges
 _MOST_LINES_IN_A_BRACE = 6  # it cannot break across pages
 _ZERO_ELSEWHERE = ("transition", "sojourn_sf", "merged_sf")  # with a range beside them, as densities have
@@ -42,7 +43,7 @@ def _is_zero_elsewhere(left: Expr | None) -> bool:
 
 
 def _sum_with_ranges(latex: Latex, formula: Expr, times: Sequence[Expr]) -> list[Pieces]:
-    """The parts of a formula, each of which starts a line. A part that has a range is followed by "if"."""
+    """The parts of a formula, each of which starts a line. A part that has a range stands with it in brackets."""
     if not indicators(formula):
         return [latex(formula)]
     parts: list[Pieces] = []
@@ -50,10 +51,10 @@ def _sum_with_ranges(latex: Latex, formula: Expr, times: Sequence[Expr]) -> list
         is_subtracted = all(negative for negative, _ in signed_terms(value))
         sign = "- " if is_subtracted else "+ " if parts else ""
         value = -value if is_subtracted else value
-        pieces = [sign, *(latex.operand(value) if bounds or sign else latex(value))]
         if bounds:
-            pieces += [Break(0, space=r"\quad "), r"\text{if } ", *latex.range(bounds, times)]
-        parts.append(pieces)
+            parts.append([sign, *latex.on_a_range(value, bounds, times)])
+        else:
+            parts.append([sign, *(latex.operand(value) if sign else latex(value))])
     return parts or [["0"]]
 
 
@@ -160,13 +161,21 @@ def packed(latex: Latex, definitions: Sequence[Display]) -> list[str]:
     return lines
 
 
-def chained(latex: Latex, links: Sequence[Link]) -> Iterator[tuple[str, str]]:
-    """The lines of a chain of equalities. The last line of each link has its rule."""
+def chained(latex: Latex, links: Sequence[Link]) -> Iterator[tuple[str, str, str]]:
+    """The lines of a chain of equalities: what is left of the point of alignment, the rest, and a link's rule."""
     inner = latex.within(latex.line - _RELATION)
-    for k, (value, rule) in enumerate(links, 1):
-        parts = _sum_with_ranges(inner, value, ())
-        parts[-1].append("." if k == len(links) else "")
-        lines = _lines(parts, inner.line)
-        lines[0] = ("= " if k > 1 else "") + lines[0]
-        yield from ((line, "") for line in lines[:-1])
-        yield lines[-1], rule
+    members = [_sum_with_ranges(inner, link.value, ()) for link in links]
+    members[-1][-1].append(".")
+    start, *others = (_lines(parts, inner.line) for parts in members)
+    left = ""
+    if (
+        len(start) == 1
+        and width(start[0]) + max(width(line) for lines in others for line in lines) < _SHORT_CHAIN * inner.line
+    ):
+        left = start.pop()
+    yield from (("", line, "") for line in start)
+    for link, (first, *rest) in zip(links[1:], others, strict=True):
+        *lines, last = "= " + first, *rest
+        for line, rule in (*((line, "") for line in lines), (last, link.rule)):
+            yield left, line, rule
+            left = ""

@@ -18,6 +18,7 @@ from semimarkov.symbolic.functions import (
     Pdf,
     Sf,
     Variate,
+    Within,
     time_symbol,
     words,
     zero,
@@ -149,6 +150,8 @@ def explanation_of(sign: Expr | type, notation: Notation) -> list[Inline]:
     """A clause on one of the signs in `Latex.to_explain`."""
     if sign is Above:
         return [words("1(A)", r"\mathbf{1}(A)"), " is 1 where ", words("A", "A"), " holds, and 0 elsewhere"]
+    if sign is Within:
+        return ["a term in square brackets with “if” is 0 where its condition fails"]
     if isinstance(sign, type):
         mean = Expectation(words("X; A", "X; A"), evaluate=False)
         return [mean, " is the mean of ", words("X", "X"), " times the indicator of the event ", words("A", "A")]

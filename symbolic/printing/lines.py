@@ -43,7 +43,7 @@ _WIDTHS = {
     **dict.fromkeys(("+", "-", r"\wedge", r"\times", r"\cdot"), 12.3),
     **dict.fromkeys(("=", "<", ">", r"\ge", r"\le", r"\ne", r"\to"), 14.0),
     **dict.fromkeys((*"()[],;.:'|ijlt", "\\ ", r"\_"), 4.4),
-    **dict.fromkeys((r"\left", r"\right", r"\Bigl", r"\Bigr", r"\Big"), 4.5),
+    **dict.fromkeys((r"\left", r"\right", r"\biggl", r"\biggr"), 4.0),
     **dict.fromkeys((r"\mathrm", r"\mathtt", r"\mathbf", r"\text", r"\bar", r"\tilde", r"\hat", " "), 0.0),
     **dict.fromkeys((r"\overline", r"\mathcal", r"\mathit", r"\mathsf", r"\boldsymbol"), 0.0),
     **dict.fromkeys((r"\int", r"\prod", r"\sum", r"\min", r"\max", r"\exp", r"\log", r"\sqrt"), 17.0),

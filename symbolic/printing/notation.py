@@ -134,6 +134,9 @@ class Notation:
         """The symbol of one of the system's parameters, clocks or measures."""
         return str(self._name(self._kinds[name], name)) if name in self._kinds else None
 
+    def kind_of(self, name: str) -> str | None:
+        return self._kinds.get(name)
+
     def is_declared(self, name: str) -> bool:
         return (self._kinds.get(name), name) in self._declared
 

@@ -46,6 +46,11 @@ def with_exponent(number: Expr) -> str | None:
     return f"{'-' * (number.p < 0)}{digits[0]}.{digits[1:]}".rstrip(".") + f"e{exponent}"
 
 
+def is_a_number(cell: object) -> bool:
+    """Whether a cell of a table is a number, with its error or without."""
+    return isinstance(cell, str) and _WITH_ERROR.fullmatch(cell) is not None
+
+
 def in_one_style(column: Sequence[str]) -> list[str]:
     """If one number of a column has an exponent, all but 0 get one. Values and their errors are two columns.
 

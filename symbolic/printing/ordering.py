@@ -153,10 +153,12 @@ def fraction(product: Expr) -> tuple[list[Expr], list[Expr]]:
         else:
             above.append(factor)
 
+    has_abbreviations = any(isinstance(factor.as_base_exp()[0], Auxiliary) for factor in (*above, *below))
+
     def key(factor: Expr) -> tuple[object, ...]:
         base = factor.as_base_exp()[0]
         name = _in_natural_order(base) if isinstance(base, Auxiliary) else ()  # so it comes after the parameters
-        is_late = not base.is_Symbol and any(isinstance(part.as_base_exp()[0], Auxiliary) for part in product.args)
+        is_late = has_abbreviations and not base.is_Symbol
         return not factor.is_Integer, _factor_rank(factor), is_late, name, sympy.default_sort_key(factor)
 
     return sorted(above, key=key), sorted(below, key=key)

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Iterator
 from typing import TypeAlias
 
+from semimarkov.symbolic.modelling.built_in_measures import BUILT_IN_MEASURES
 from semimarkov.symbolic.modelling.laws import all_spellings
 from semimarkov.symbolic.modelling.syntax import KEYWORDS
 from semimarkov.symbolic.printing.blocks import Name
@@ -32,8 +33,8 @@ class Prose:
         self.digits = digits
 
     def __call__(self, text: str) -> Iterator[Span]:
-        if isinstance(text, Name) and self.notation.is_declared(text):
-            yield [self.notation.of_name(text) or ""]
+        if isinstance(text, Name) and (spans := self._name(text)):
+            yield from spans
             return
         done = 0
         for match in _CANDIDATE.finditer(text):
@@ -42,6 +43,16 @@ class Prose:
                 spans, done = found
                 yield from spans
         yield text[done:]
+
+    def _name(self, name: str) -> list[Span]:
+        """A measure has its words and its symbol, and a clock its symbol. A long name stays text, which can break."""
+        symbol = self.notation.of_name(name)
+        if symbol is None or is_greek(name):
+            return []
+        if self.notation.kind_of(name) == "measure":
+            has_own_symbol = name in BUILT_IN_MEASURES or self.notation.is_declared(name)
+            return [name.replace("_", " ") + ", ", [symbol]] if has_own_symbol else []
+        return [[symbol]] if self.notation.is_declared(name) or len(name) <= LONGEST_WORD else []
 
     def _at(self, match: re.Match[str]) -> tuple[list[Span], int] | None:
         """What stands for the text from the match on, and where that text ends."""

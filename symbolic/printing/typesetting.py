@@ -91,22 +91,22 @@ class Typesetting(Format):
     def spans_of_cells(self, table: Table) -> list[list[list[Span]]]:
         return [[list(self.spans(parts_of(cell))) for cell in row] for row in (table.header, *self.styled(table).rows)]
 
-    def where(self, where: Where) -> str:
+    def where(self, where: Where, word: str) -> str:
         """Definitions that fit one line of text stand in the sentence."""
         lines = packed(self.latex, where.definitions)
         is_plain = not any(definition.where for definition in where.definitions)
         if len(lines) > 1 or is_tall(lines[0]) or not is_plain:
-            return self.definitions(lines)
+            return self.definitions(word, lines)
         written = (self.formula([each[:-1]]) + each[-1] for each in lines[0].split(r" \qquad "))
-        return self.paragraph("where " + " ".join(written))
+        return self.paragraph(f"{word} " + " ".join(written))
 
     @abstractmethod
     def formula(self, pieces: Pieces) -> str:
         """One that stands in a line of text."""
 
     @abstractmethod
-    def definitions(self, lines: Sequence[str]) -> str:
-        """The word "where", and then these lines of LaTeX."""
+    def definitions(self, word: str, lines: Sequence[str]) -> str:
+        """The word, and then these lines of LaTeX."""
 
 
 def with_points(rows: Rows) -> list[str]:
@@ -133,12 +133,14 @@ class Markdown(Typesetting):
     def displays(self, displays: Sequence[Display], end: str) -> str:
         return self._aligned(line for rows in aligned(self.latex, displays, end) for line in with_points(rows))
 
-    def definitions(self, lines: Sequence[str]) -> str:
-        return "where\n\n" + self._aligned(f"& {line}" for line in lines)
+    def definitions(self, word: str, lines: Sequence[str]) -> str:
+        return f"{word}\n\n" + self._aligned(f"& {line}" for line in lines)
 
     def equalities(self, chain: Equalities) -> str:
         lines = chained(self.latex, chain.links)
-        return self._aligned(f"& {line}" + (f" && {_as_text(rule)}" if rule else "") for line, rule in lines)
+        return self._aligned(
+            f"{left} &{line}" + (f" && {_as_text(rule)}" if rule else "") for left, line, rule in lines
+        )
 
     def table(self, table: Table) -> str:
         header, *rows = self.cells(table)

@@ -92,11 +92,12 @@ class Html(Typesetting):
             )
         return "\n".join(written)
 
-    def definitions(self, lines: Sequence[str]) -> str:
-        return "\n".join([self.paragraph("where"), *(self._lines([line]) for line in lines)])
+    def definitions(self, word: str, lines: Sequence[str]) -> str:
+        return "\n".join([self.paragraph(word), *(self._lines([line]) for line in lines)])
 
     def equalities(self, chain: Equalities) -> str:
-        return "\n".join(self._lines([line], self.words(rule)) for line, rule in chained(self.latex, chain.links))
+        lines = chained(self.latex, chain.links)
+        return "\n".join(self._lines([f"{left} {line}".lstrip()], self.words(rule)) for left, line, rule in lines)
 
     def picture(self, picture: Picture) -> str:
         data = base64.b64encode(self.images[picture.name]).decode()
