@@ -151,7 +151,8 @@ class SemiMarkovProcess:
                 steps.append(ProofStep("use that each row of the matrix sums to 1", plainer))
             if plainer != 0:
                 steps.append(ProofStep("multiply out", sympy.S.Zero))
-            proofs.append(Proof(self.system, f"State {j}", steps.copy))
+            sides = [step._replace(result=step.result + rho[j]) for step in steps]
+            proofs.append(Proof(self.system, f"State {j}", steps.copy, sides.copy))
         return [Equation(self.system, str(state), _rho(state), RHO_0 * rho[state]) for state in recurrent], proofs
 
 

@@ -21,7 +21,7 @@ from semimarkov.symbolic.printing.typesetting import Typesetting, with_points
 PAGE = 484.0  # of the text of our own documents: 17 cm
 ARTICLE = 345.0  # of the text in LaTeX's class article
 _FOR_THE_NUMBER = 35  # of an equation, with the space before it
-_WIDEST_UNBROKEN = 85  # formula in a paragraph
+_WIDEST_UNBROKEN = 0.2  # formula in a paragraph, as a share of the page
 _RULE_CHARACTER = 4.0  # in small type, on the wide side
 _WIDEST_RULE = 0.42  # as a share of the page; a longer one wraps
 _LINES_KEPT_TOGETHER = 6  # a longer display may break across pages
@@ -67,7 +67,9 @@ class LatexSource(Typesetting):
 
     def formula(self, pieces: Pieces) -> str:
         is_in_a_paragraph = self.longest_word == _LONGEST_WORD_OF_A_PARAGRAPH
-        may_break = self.longest_word is not None and (width(flat(pieces)) > _WIDEST_UNBROKEN or not is_in_a_paragraph)
+        may_break = self.longest_word is not None and (
+            width(flat(pieces)) > _WIDEST_UNBROKEN * self.page or not is_in_a_paragraph
+        )
         return rf"\({flat(pieces, breakable=may_break)}\)"
 
     def heading(self, heading: Heading) -> str:

@@ -128,7 +128,7 @@ def test_a_tie_of_parameters_is_a_case_of_its_own():
 def test_a_transform_is_explained_where_it_is_used():
     item = equation(Expectation(BETA * sympy.exp(-2 * H * BETA)) + Expectation(sympy.exp(-H * BETA)))
     assert r"z = \tilde{g}(h) - \tilde{g}'(2 h)" in item.latex()
-    assert r"\(\tilde{g}(s) = \mathrm{E}(\mathrm{e}^{-s \beta})\)" in item.latex()
+    assert r"\(\tilde{g}(s) = \mathrm{E}(\mathrm{e}^{-s \beta})\)" in item.latex(document=True)
     assert "tilde" not in item.as_dict()["latex"]
 
 
@@ -192,7 +192,7 @@ def test_an_exact_number_with_many_zeros_has_an_exponent(text):
 
 def test_no_typeset_number_has_an_e():
     model = alternating("Exponential(rate=5e-7)", "Weibull(shape=2, mean=m)", parameters={"m": 1})
-    for result in (derive(model), evaluate(model), sweep(model, {"m": [1e-7, 1]}), merge(model)):
+    for result in (derive(model), evaluate(model), sweep(model, {"m": [1e-7, 1]}), merge("two-cells-in-series")):
         assert r"\cdot 10^{-" in result.latex()
         assert not re.search(r"\de[-+]\S*\d", result.latex() + result.markdown())
     assert "Exponential(rate=5e-7)" in str(derive(model))

@@ -71,7 +71,8 @@ def test_like_units_share_one_entry():
     symbols = {key: str(glyph) for key, glyph in system.notation.items()}
     assert symbols == {
         **{("variate", f"repair_u{k}"): rf"\eta_{{{k}}}" for k in (1, 2)},
-        ("law", "repair_u1"): "B", ("transform", "repair_u1"): r"\beta^{*}",
+        ("law", "repair_u1"): "B",
+        ("transform", "repair_u1"): r"\beta^{*}",
     }
 
 
@@ -97,7 +98,24 @@ def test_a_name_without_a_symbol_gives_way():
 
 HOSTILE = [
     *[r"\input{x}", r"A_{\input x}", r"\mathrm{\write18{x}}", r"\text{\def\a{b}}", r"\csname a\endcsname", r"\\"],
-    *["^^5cinput", "A^^M", "A%", "$A$", "A&B", "A#", "A~", "A}", "{A", "A_", "A_{}", "A_{1}_{2}", "", " ", "<b>", "A\x00"],
+    *[
+        "^^5cinput",
+        "A^^M",
+        "A%",
+        "$A$",
+        "A&B",
+        "A#",
+        "A~",
+        "A}",
+        "{A",
+        "A_",
+        "A_{}",
+        "A_{1}_{2}",
+        "",
+        " ",
+        "<b>",
+        "A\x00",
+    ],
     *["a+b", r"\lambda\mu", "A^2", "2", r"\mathcal{a}", r"\bar" * 20 + " A", "W" * 50, "A" * 500, "中", 3, ["A"]],
 ]
 
