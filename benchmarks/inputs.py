@@ -31,6 +31,24 @@ class Integrated(NamedTuple):
         return float(self.expression.xreplace(dict(zip(self.symbols, (2, 3, 5, 1), strict=True))))
 
 
+class Formula(NamedTuple):
+    """A formula in the rates l1, m1, l2, ..., as text: `steps` are its abbreviations, and then itself.
+
+    Two are compared by their exact values at a point where all rates differ and none is small.
+    """
+
+    steps: list[tuple[str, str]]
+
+    def __float__(self):
+        import sympy
+
+        known = {f"l{k}": sympy.Rational(k + 3, 7) for k in range(1, 10)}
+        known |= {f"m{k}": sympy.Rational(29, k + 10) for k in range(1, 10)}
+        for name, text in self.steps:
+            known[name] = value = sympy.parse_expr(text.replace("^", "**"), dict(known))
+        return float(value)
+
+
 class Decoded(NamedTuple):
     """A path of hidden states. Two are compared by their means."""
 

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import inputs
@@ -48,6 +49,49 @@ def one_repairer():
     return lambda: str(
         sm.evaluate(erlang_units(sm, 3, 2, repairers=1), measures=["availability"], digits=30)["availability"].value
     )
+
+
+def _different_units(count, by_priority, life, repair):
+    """A model file. The system is up while at most one unit is down; `life` and `repair` are the rates' letters."""
+    numbers = range(1, count + 1)
+    lines = ["[parameters]", *(f"{life}{k} = 0.0{k}\n{repair}{k} = {k}" for k in numbers)]
+    if not by_priority:
+        for k in numbers:
+            lines += ["[[units]]", f'name = "u{k}"', f'life = "Exponential(rate={life}{k})"']
+            lines += [f'repair = "Exponential(rate={repair}{k})"']
+        return "\n".join([*lines, "[system]", "repairers = 1", f'structure = "{count - 1} of {count}"'])
+    lines += ["[variables]", *(f"d{k} = 0" for k in numbers)]
+    for k in numbers:
+        is_first = " and ".join([f"d{k} == 1", *(f"d{j} == 0" for j in range(1, k))])
+        lines += [f"[clocks.f{k}]", f'law = "Exponential(rate={life}{k})"', f'when = "d{k} == 0"', f'then = "d{k} = 1"']
+        lines += [f"[clocks.r{k}]", f'law = "Exponential(rate={repair}{k})"', f'when = "{is_first}"']
+        lines += [f'then = "d{k} = 0"']
+    return "\n".join([*lines, "[system]", f'up = "{" + ".join(f"d{k}" for k in numbers)} <= 1"'])
+
+
+def availability_formula(count, by_priority):
+    """From the model's file to the text of the formula. The small job before it has other symbols."""
+    import semimarkov as sm
+    from semimarkov.symbolic.printing.text import to_text
+
+    path = Path(tempfile.mkdtemp()) / "units.toml"
+
+    def job():
+        found = sm.derive(path, only="availability")
+        return inputs.Formula([(step.name, to_text(step.short)) for step in (*found.definitions, *found.measures)])
+
+    path.write_text(_different_units(2, by_priority, "a", "b"))
+    job()
+    path.write_text(_different_units(count, by_priority, "l", "m"))
+    return job
+
+
+def machines(count, only):
+    """Like machines with exponential lives, and one repairer whose time has an arbitrary law."""
+    sm = toolkit()
+    unit = sm.Unit("u", life="Exponential(rate=lambda)", count=count)
+    model = sm.Model(parameters={"lambda": 0.1}, units=[unit], repairers=1, structure="parallel")
+    return lambda: len(str(sm.derive(model, only=only)))
 
 
 def table_2_3():

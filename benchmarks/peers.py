@@ -43,15 +43,22 @@ def _lumped(count, one_repairer):
     return "ctmc\nmodule units\n" + "\n".join(lines) + "\nendmodule\n"
 
 
-def storm(count, needed, one_repairer, exact, solver):
+def _environment(solver):
     import stormpy
 
-    path = Path(tempfile.mkdtemp()) / "units.prism"
     environment = stormpy.Environment()
     if solver:
         environment.solver().set_linear_equation_solver_type(
             getattr(stormpy.environments.EquationSolverType, solver.upper())
         )
+    return environment
+
+
+def storm(count, needed, one_repairer, exact, solver):
+    import stormpy
+
+    path = Path(tempfile.mkdtemp()) / "units.prism"
+    environment = _environment(solver)
 
     def solved(units):
         path.write_text(_lumped(units, one_repairer))
@@ -63,6 +70,51 @@ def storm(count, needed, one_repairer, exact, solver):
 
     solved(1)
     return lambda: solved(count)
+
+
+def _different_units(count, by_priority, life, repair):
+    """A PRISM model with the rates as parameters, and the condition that at most one unit is down."""
+    numbers = range(1, count + 1)
+    lines = ["ctmc", *(f"const double {life}{k}; const double {repair}{k};" for k in numbers), "module units"]
+    if by_priority:
+        lines += [f"d{k} : [0..1] init 0;" for k in numbers]
+        for k in numbers:
+            is_first = " & ".join([f"d{k} = 1", *(f"d{j} = 0" for j in range(1, k))])
+            lines += [f"<> d{k} = 0 -> {life}{k} : (d{k}'=1);", f"<> {is_first} -> {repair}{k} : (d{k}'=0);"]
+        up = " + ".join(f"d{k}" for k in numbers) + " <= 1"
+    else:
+        lines += [f"q{place} : [0..{count}] init 0;" for place in numbers]  # the unit in each place of the queue
+        moves_up = " & ".join([*(f"(q{place}'=q{place + 1})" for place in numbers[:-1]), f"(q{count}'=0)"])
+        for k in numbers:
+            for place in numbers:
+                is_next = " & ".join([f"q{place} = 0", *(f"q{j} != 0 & q{j} != {k}" for j in range(1, place))])
+                lines += [f"<> {is_next} -> {life}{k} : (q{place}'={k});"]
+            lines += [f"<> q1 = {k} -> {repair}{k} : {moves_up};"]
+        up = "q2 = 0"
+    return "\n".join([*lines, "endmodule", ""]), up
+
+
+def storm_formula(count, by_priority, solver):
+    """From the model's file to the text of the formula, in the parametric engine."""
+    import stormpy
+
+    path, environment = Path(tempfile.mkdtemp()) / "units.prism", _environment(solver)
+
+    def prepared(*arguments):
+        text, up = _different_units(*arguments)
+        path.write_text(text)
+
+        def job():
+            program = stormpy.parse_prism_program(str(path))
+            formulas = stormpy.parse_properties(f"LRA=? [{up}]", program)
+            model = stormpy.build_model[stormpy.RationalFunction](program, formulas)
+            result = stormpy.model_checking(model, formulas[0], environment=environment)
+            return inputs.Formula([("availability", str(result[model.initial_states[0]]))])
+
+        return job
+
+    prepared(2, by_priority, "a", "b")()
+    return prepared(count, by_priority, "l", "m")
 
 
 def table_2_3():

@@ -12,6 +12,8 @@ SIMPY_EVENTS = 200_000  # a hundredth of the job, which would take SimPy minutes
 PEER_SECONDS = 60  # after this a peer is stopped, and its time is given as "over" this
 ROWS = len(inputs.RESERVES)
 SOLVERS = (None, "native", "eigen", "gmmxx", "topological")
+PARAMETRIC_SOLVERS = ("elimination", "eigen", "topological", None)  # the fastest first
+BY_PRIORITY = "repair by priority"
 
 # The job; our side; the peer; its routes, of which the fastest that agrees counts; the factor on its time; the
 # agreement that is asked for.
@@ -25,6 +27,15 @@ RACES = [
      [(peers.storm, 6, 5, False, False, solver) for solver in SOLVERS], 1, 1e-5),
     ("3 Erlang-5 units, one repairer, 30 digits", (ours.one_repairer,), "stormpy, lumped, exact",
      [(peers.storm, 3, 2, True, True, solver) for solver in (None, "eigen", "elimination")], 1, 1e-29),
+    *(
+        (f"formula for {count} different units, {rule}", (ours.availability_formula, count, rule == BY_PRIORITY),
+         "stormpy, parametric", [(peers.storm_formula, count, rule == BY_PRIORITY, s) for s in solvers], 1, 1e-15)
+        for count, rule, solvers in (
+            (3, BY_PRIORITY, PARAMETRIC_SOLVERS),
+            (3, "first come, first served", PARAMETRIC_SOLVERS[:2]),
+            (4, BY_PRIORITY, PARAMETRIC_SOLVERS[:2]),
+        )
+    ),
     ("table 2.3, 30 digits", (ours.table_2_3,), f"nested mpmath.quad, {ROWS} × one row",
      [(peers.table_2_3,)], ROWS, 1e-27),
     ("sweep of 10⁵ points, formulas derived", (ours.sweep, True), "numpy by hand", [(peers.sweep,)], 1, 1e-10),
@@ -50,6 +61,8 @@ GROWTH = [
     ("growth in like units, at most a tenth down", ours.like_units, (100, 1000)),
     ("growth in simulated units, 10⁶ events", ours.simulated_units, (100, 1000)),
     ("growth in states of an E₂/E₂/1 queue", ours.queue, (100, 1000)),
+    ("growth in machines, formulas of the measures", ours.machines, (5, 10), "measures"),
+    ("growth in machines, formulas and the whole derivation", ours.machines, (5, 10), ()),
     ("growth in Erlang order", ours.erlang_order, (5, 50, 500)),
     ("growth in digits, closed form", ours.digits, (100, 1000), "two-units-own-reserves"),
     ("growth in digits, quadrature", ours.digits, (15, 150), "cold-standby"),

@@ -172,7 +172,8 @@ class _Builder:
                 f"No closed form for the stationary density or the measures: {formulas.unsolved}.{advice}"
             )
         elif chain.is_solved is False and self.selection.wants("solution", "proof"):
-            self.notes.append("The stationary density is not known in these states and coordinates.")
+            cause = f"left out: {chain.obstacle}" if chain.obstacle else "not known in these states and coordinates"
+            self.notes.append(f"The stationary density is {cause}.")
         for name in sorted(formulas.missing):
             if name in self.names and formulas.missing[name] is not formulas.unsolved:
                 self.notes.append(f"No formula for {name}: {formulas.missing[name]}.")

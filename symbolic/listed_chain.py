@@ -37,10 +37,10 @@ from semimarkov.symbolic.results import (
 from semimarkov.symbolic.sections import OF_THE_DENSITY, Selection
 from semimarkov.symbolic.semi_markov import SemiMarkovProcess
 from semimarkov.symbolic.solvers.attempts import AttemptLog
-from semimarkov.symbolic.solvers.part_densities import part_densities
+from semimarkov.symbolic.solvers.part_densities import UnfoldingInTransforms, part_densities
 from semimarkov.symbolic.solvers.phases import elapsed_race
-from semimarkov.symbolic.solvers.solution import Solution
-from semimarkov.symbolic.solvers.whole_chain import density_as_a_series, whole_density
+from semimarkov.symbolic.solvers.solution import NOT_PROVED, Solution
+from semimarkov.symbolic.solvers.whole_chain import ProductOfParts, density_as_a_series, whole_density
 
 _MOST_STATES_IN_ONE_CHAIN = 400  # discrete states times independent parts; nobody would read a longer list
 _MOST_CODES_OF_LIKE_UNITS = 100  # three like units under one repairer keep their names, and four are lumped
@@ -48,6 +48,8 @@ _MOST_CODES_OF_LIKE_UNITS = 100  # three like units under one repairer keep thei
 # A larger chain would keep the measures waiting for many seconds, so it is listed only on request.
 _MOST_CODES_UNASKED = 1_000
 _MOST_TRANSITIONS_UNASKED = 3_000
+
+_BOUNDED_SOLVERS = (UnfoldingInTransforms.name, ProductOfParts.name)  # they say why a density is too long
 
 
 def race_in(coordinates: str, dynamics: Dynamics, regime: Regime) -> Race:
@@ -108,6 +110,7 @@ class ChainSections:
     matrix: EmbeddedMatrix | None = None
     constants: dict[Expr, Expr] = field(default_factory=dict)  # the solution and the proofs read them
     method: str = ""
+    obstacle: str = ""  # why a density that has a closed form is left out
     is_solved: bool | None = None  # None if the density was not looked for
     notes: list[str] = field(default_factory=list)
 
@@ -195,9 +198,11 @@ class ChainLister:
         """The `formulas` of the measures may have found the density already, or that there is none."""
         if selection.wants(*OF_THE_DENSITY):
             solved = formulas.parts if (formulas.lumping is not None) == self.is_lumped else []
-            parts = [] if formulas.unsolved else part_densities(self.regime, self.keep, solved)
+            parts = [] if formulas.unsolved else part_densities(self.regime, self.keep, solved, self.log)
             for chain in self.chains:
                 self._solve(chain, parts)
+            failures = (a for a in self.log.attempts() if a.outcome == "failed" and a.solver in _BOUNDED_SOLVERS)
+            self.found.obstacle = next((a.reason for a in failures if a.reason != NOT_PROVED), "")
             self.found.choose_density(selection)
         for chain in self.chains:
             recurrent = set(chain.kernel.recurrent)

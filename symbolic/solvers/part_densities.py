@@ -11,10 +11,11 @@ from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.kernel import Kernel
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.solvers import order
+from semimarkov.symbolic.solvers.attempts import AttemptLog
 from semimarkov.symbolic.solvers.closed_forms import ProductForm, Unfolding, Watcher
 from semimarkov.symbolic.solvers.exchangeable import Shuffled
 from semimarkov.symbolic.solvers.ladder import first_answer
-from semimarkov.symbolic.solvers.long_run import LongRun, solve_parts
+from semimarkov.symbolic.solvers.long_run import LongRun, of_part, solve_parts
 from semimarkov.symbolic.solvers.occupancy import Occupancy
 from semimarkov.symbolic.solvers.protocol import Solver
 from semimarkov.symbolic.solvers.solution import Solution
@@ -51,7 +52,9 @@ def _question(kernel: Kernel) -> order.Question:
     return order.PRINTED_DENSITY
 
 
-def part_densities(regime: Regime, keep: frozenset[str], solved: Sequence[Occupancy]) -> list[Solution]:
+def part_densities(
+    regime: Regime, keep: frozenset[str], solved: Sequence[Occupancy], log: AttemptLog
+) -> list[Solution]:
     """Nothing if one part has no density. Those that were `solved` for the measures are used again, if they can be."""
     known = {
         frozenset(part.dynamics.clocks): part
@@ -63,8 +66,8 @@ def part_densities(regime: Regime, keep: frozenset[str], solved: Sequence[Occupa
         part = known.get(frozenset(dynamics.clocks))
         if part and (part.method == ProductForm.method or obstacle_to_transforms(part.kernel)):
             return part
-        problem = LongRun(dynamics, regime)
-        return first_answer(_question(problem.kernel), SOLVERS, problem)
+        problem = LongRun(dynamics, regime, f"the density{of_part(dynamics.system, regime.system)}")
+        return first_answer(_question(problem.kernel), SOLVERS, problem, log)
 
     with suppress(Unsupported):
         return solve_parts(regime.system, regime, solve, keep)

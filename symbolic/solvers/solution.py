@@ -34,6 +34,8 @@ from semimarkov.symbolic.process.residual import Residual
 from semimarkov.symbolic.solvers.occupancy import Occupancy
 from semimarkov.symbolic.solvers.unfolding import closed_form, is_impossible, tidy
 
+NOT_PROVED = "its density does not pass the check by substitution"
+
 
 class CheckedDensity(NamedTuple):
     """In elapsed times the `densities` are ρ̃: ρ divided by the survival functions of its coordinates."""
@@ -50,7 +52,7 @@ def checked_density(
     densities = {state: density for state, density in candidate.items() if density}
     proof = check_equations(kernel, densities, laws, constants) if densities else None
     if proof is None:
-        raise Unsolved("its density does not pass the check by substitution")
+        raise Unsolved(NOT_PROVED)
     return CheckedDensity(densities, proof, constants or {})
 
 

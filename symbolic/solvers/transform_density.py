@@ -25,11 +25,11 @@ import sympy
 from semimarkov.symbolic.abbreviations import distinct_parts
 from semimarkov.symbolic.calculus.terms import Sum, Term
 from semimarkov.symbolic.calculus.transforms import for_reading, in_factors, in_transforms
-from semimarkov.symbolic.errors import Unsolved
+from semimarkov.symbolic.errors import TooLarge, Unsolved
 from semimarkov.symbolic.functions import Auxiliary, Expr, zero
 from semimarkov.symbolic.process.kernel import Kernel, State
 from semimarkov.symbolic.process.race import Position
-from semimarkov.symbolic.rational import Field, TooLong
+from semimarkov.symbolic.rational import Field, TooLong, atoms_of
 from semimarkov.symbolic.solvers.unfolding import obstacle_to_unfolding, regeneration_order
 
 _Flows: TypeAlias = dict[Position, dict[Position, Expr]]
@@ -37,7 +37,12 @@ _Flows: TypeAlias = dict[Position, dict[Position, Expr]]
 IN_TRANSFORMS = "unfolding from regeneration states, with the exponential laws put in"
 
 _MOST_TERMS_WITHOUT_A_NAME = 3  # above and below together, as in (1 − b)/b; a longer constant stays a symbol
-_MOST_PRODUCTS = 2_000  # in the elimination; the constants of a denser chain fill pages, and are too long to check
+
+# A density beyond these limits would fill pages, and its constants are too long to be checked within seconds.
+_MOST_TERMS = 600  # with a coordinate, over all regeneration states; N machines have about N³/6
+_MOST_PRODUCTS = 2_000  # in the elimination
+_MOST_ATOMS = 24  # in the constants, whose length can double with each
+_FEW_POSITIONS = 5  # so few regeneration states have short constants, however many atoms these read
 
 
 class Candidate(NamedTuple):
@@ -62,12 +67,19 @@ def density_in_transforms(kernel: Kernel) -> Candidate:
     origins = {state.position: state for state in kernel.recurrent if not state.position.coordinates}
     order = regeneration_order(kernel)
     assert order is not None
-    cycles = {position: _cycle(kernel, origin, order) for position, origin in origins.items()}
+    cycles, integrals = {}, 0
+    for position, origin in origins.items():
+        cycles[position] = _cycle(kernel, origin, order)
+        integrals += sum(len(total) for state, total in cycles[position].items() if state.position.coordinates)
+        if integrals > _MOST_TERMS:
+            raise TooLarge(f"it has more than {_MOST_TERMS} terms")
     flows: _Flows = {position: defaultdict(zero) for position in origins}
     for position, cycle in cycles.items():
         for state, total in cycle.items():
             if not state.position.coordinates and state.position != position:
                 flows[position][state.position] += total.terms[Term()]
+    if len(flows) > _FEW_POSITIONS and len(atoms_of(f for row in flows.values() for f in row.values())) > _MOST_ATOMS:
+        raise TooLarge(f"its constants read more than {_MOST_ATOMS} different rates and transforms")
     weights, constants = _weights(flows, next(iter(kernel.race.dynamics.clocks)))
     densities = {
         state: Sum.total(cycle[state].scaled(weights[p]) for p, cycle in cycles.items() if state in cycle)
@@ -137,7 +149,7 @@ def _weights(flows: _Flows, owner: str) -> tuple[dict[Position, Expr], dict[Expr
         inflows = {source: flows[source].pop(state) for source in entering[state]}
         products += len(inflows) * len(leaving)
         if products > _MOST_PRODUCTS or not leaving:
-            raise Unsolved("the visits to the regeneration states have no short formula")
+            raise Unsolved("the visits to its regeneration states have no short formula")
         outflow = sympy.Add(*leaving.values())
         for target, flow in leaving.items():
             del entering[target][state]
