@@ -6,7 +6,7 @@ arguments. So the function gives a ball that holds the true value, whichever ari
 
 import math
 from collections.abc import Callable, Mapping
-from functools import cache, reduce
+from functools import cache, lru_cache, reduce
 from typing import TypeAlias
 
 import numpy as np
@@ -70,6 +70,7 @@ _ROUNDINGS_OF_AN_ENTRY = 16  # in a matrix exponential; tests/numeric/test_arith
 _BISECTIONS_IN_DOUBLES = 64
 _BISECTIONS_BEFORE_SECANTS = 40
 _MOST_SECANTS = 14
+_CACHED_SHAPES = 16  # more than the Weibull laws of one formula
 _RADIUS_PER_RESIDUAL = 64  # a generous guess; a change of sign must confirm it
 
 
@@ -103,6 +104,7 @@ class Compiler:
         self._operations = self._table_of_operations()
         self._compiled: dict[Expr, Compiled] = {}
         self._subexpressions: dict[Expr, _Subexpression] = {}
+        self._shapes: Callable[..., Ball] = lru_cache(_CACHED_SHAPES)(self._weibull_shape)
         self._exponentials: dict[Expr, Exponentials] = {}  # by their matrix
 
     def __call__(self, node: Expr) -> Compiled:
@@ -198,7 +200,7 @@ class Compiler:
             sympy.Min: least,
             Greatest: greatest,
             sympy.Max: greatest,
-            WeibullShape: self._weibull_shape,
+            WeibullShape: self._remembered_shape,
         }
 
     def _within(self, x: Ball, tie: Ball) -> Ball:
@@ -333,6 +335,12 @@ class Compiler:
         parts = [self(part) for part in (*(entry for line in matrix.rows for entry in line), *sums)]
         place = int(row) - 1, int(column) - 1
         return lambda values: exponentials.entry([part(values) for part in parts], moment(values), place)
+
+    def _remembered_shape(self, cv: Ball) -> Ball:
+        """Every node of a quadrature asks for the same shape."""
+        if isinstance(cv.value, np.ndarray) or isinstance(cv.error, np.ndarray):
+            return self._weibull_shape(cv)
+        return self._shapes(cv)
 
     def _weibull_shape(self, cv: Ball) -> Ball:
         """Solve log Γ(1 + 2z) − 2 log Γ(1 + z) = log(1 + cv²) for z = 1/shape; the left side rises with z."""

@@ -43,8 +43,8 @@ from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.rational import TooLong
 from semimarkov.symbolic.solvers.short_eigenvalues import ShortResolvent
 
-_MOST_TERMS_OF_AN_INVERSE = 120  # in all of (sI − Q)⁻¹; with more, the formulas are much shorter in T than in E
-_MOST_STATES_OF_AN_INVERSE = 10  # even a triangular inverse of more states has more terms than that
+_MOST_TERMS_OF_AN_INVERSE = 30  # in all of (sI − Q)⁻¹; with more, the measures are shorter in T than in E
+_MOST_STATES_OF_AN_INVERSE = 5  # even a triangular inverse of more states has more terms than that
 
 
 def recurring_passages(
@@ -90,7 +90,7 @@ class _Run:
                 self._complete(written[entry], entry, left[entry], endings, partial(exponential, entry))
         used = set(distinct_parts(value for rows in written.values() for row in rows for value in row.values()))
         if any(isinstance(part, sympy.Pow) and not part.exp.is_Integer for part in used):
-            for root in self.resolvent.decay_rates():
+            for root in self.resolvent.decay_rates:
                 self._name(root, "r")
         return [({j: t for j, t in times.items() if t != 0}, ends) for times, ends in written.values()]
 
