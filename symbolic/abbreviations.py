@@ -5,6 +5,7 @@ from operator import attrgetter
 from typing import TypeAlias
 
 from semimarkov.symbolic.functions import Expr
+from semimarkov.symbolic.sharing import with_parts
 
 Abbreviations: TypeAlias = Mapping[Expr, Expr]
 
@@ -37,9 +38,7 @@ def replaced(formula: Expr, values: Mapping[Expr, Expr], done: dict[Expr, Expr] 
             return values[node]
         if node not in done:
             if node.is_Add or node.is_Mul or node.is_Pow:
-                parts = [of(part) for part in node.args]
-                is_same = all(new is old for new, old in zip(parts, node.args, strict=True))
-                done[node] = node if is_same else node.func(*parts)
+                done[node] = with_parts(node, [of(part) for part in node.args])
             else:
                 done[node] = node.xreplace(values) if node.args else node
         return done[node]

@@ -20,7 +20,7 @@ from typing import TypeAlias
 import sympy
 from flint import fmpq, fmpq_mat, fmpz_mpoly, fmpz_mpoly_ctx
 
-from semimarkov.symbolic.abbreviations import distinct_parts
+from semimarkov.symbolic.abbreviations import Abbreviations, distinct_parts
 from semimarkov.symbolic.functions import Expr
 
 _HIGHEST_POWER = 1000  # a higher power, or multiple of an exponent, is an atom: FLINT's gcd is slow at huge degrees
@@ -187,7 +187,7 @@ def _terms(exponent: Expr) -> dict[Expr, sympy.Rational]:
 class Field:
     """The rational functions of the `atoms` of some formulas.
 
-    One with more than `most_terms`, or above the `highest_degree`, raises `TooLong`.
+    One with more than `most_terms`, or above the `highest_degree`, raises `TooLong`. Formulas may read the `steps`.
 
     >>> p = sympy.Symbol("p")
     >>> field = Field([p])
@@ -196,12 +196,17 @@ class Field:
     """
 
     def __init__(
-        self, formulas: Iterable[Expr], most_terms: int | None = None, highest_degree: int | None = None
+        self,
+        formulas: Iterable[Expr],
+        most_terms: int | None = None,
+        highest_degree: int | None = None,
+        steps: Abbreviations | None = None,
     ) -> None:
         products = in_independent_atoms(atoms_of(formulas))
         self.atoms = list(dict.fromkeys(base for powers in products.values() for base in powers))
         self.most_terms = most_terms
         self.highest_degree = highest_degree
+        self._steps = steps or {}
         self._too_long: set[Expr] = set()
         self.ring = fmpz_mpoly_ctx.get(("x", max(len(self.atoms), 1)), "lex")
         self.zero, self.one = self.number(0), self.number(1)
@@ -229,6 +234,10 @@ class Field:
                 stack.pop()
             elif isinstance(node, sympy.Rational):
                 self._elements[node] = self.number(node.p, node.q)
+            elif node in self._steps and self._steps[node] in self._elements:
+                self._elements[node] = self._elements[self._steps[node]]
+            elif node in self._steps:
+                stack.append(self._steps[node])
             elif not is_operation(node):
                 raise KeyError(node)
             elif node in self._too_long:

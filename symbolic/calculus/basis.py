@@ -29,7 +29,7 @@ _MOST_TERMS = 24  # of one mean, as it is read
 
 def transform(variate: Expr, rate: Expr, order: int = 0) -> Expr:
     """E(βᵏ·exp(−sβ)): the Laplace transform, or its k-th derivative but for the sign, or a moment."""
-    return Expectation(variate**order * sympy.exp(-sympy.factor_terms(rate) * variate))
+    return Expectation(variate**order * sympy.exp(sympy.Mul(-1, sympy.factor_terms(rate), variate)))
 
 
 def as_transform(mean: Expr) -> tuple[Expr, Expr, int] | None:

@@ -15,7 +15,7 @@ from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.rational import atoms_of
 from semimarkov.symbolic.shortening.lengths import DEFINITION, NAME, text_of
 from semimarkov.symbolic.shortening.means import is_constant, is_familiar_mean, is_mean, is_plain_mean
-from semimarkov.symbolic.shortening.nesting import Letter
+from semimarkov.symbolic.shortening.nesting import Indeterminate
 
 STEP = "w"  # the stem of the name of a part that has no better one
 CHANCES = ("p", "q")  # the stems of the chances of independent parts
@@ -48,8 +48,9 @@ class Glossary:
 
     def substitute(self, change: Callable[[Expr], Expr]) -> None:
         """Let the suggested names follow a change that is made in the formulas."""
-        self.stems |= {change(value): stem for value, stem in self.stems.items()}
-        self.chances |= set(map(change, self.chances))
+        changed = {value: self.definitions.get(new := change(value), new) for value in list(self.stems)}
+        self.stems = {changed[value]: self.stems[value] for value in changed} | self.stems
+        self.chances |= {changed[value] for value in self.chances}
 
     def step(self, value: Expr) -> Expr:
         if value not in self._steps:
@@ -57,17 +58,17 @@ class Glossary:
             self.definitions[self._steps[value]] = value
         return self._steps[value]
 
-    def of_atom(self, atom: Expr) -> Letter:
+    def of_atom(self, atom: Expr) -> Indeterminate:
         """With the length that it is likely to be printed in."""
         if atom in self.definitions:
             factors = sympy.Mul.make_args(self.definitions[atom])
-            return Letter(
+            return Indeterminate(
                 atom, NAME, all(factor.is_positive or as_transform(factor) for factor in factors), self.typical(atom)
             )
         length = len(text_of(atom))
         if is_mean(atom) and is_constant(atom, self.rates):
             length = min(length, _LONGEST_LETTER) if is_familiar_mean(atom) else NAME
-        return Letter(atom, length, bool(atom.is_positive or as_transform(atom)), self.typical(atom))
+        return Indeterminate(atom, length, bool(atom.is_positive or as_transform(atom)), self.typical(atom))
 
     def typical(self, formula: Expr) -> float | None:
         """At the model's parameters, if each law were exponential with the mean 1. Only transforms are known so."""
@@ -88,14 +89,14 @@ class Glossary:
             self._typical[formula] = float(number) if is_known else None
         return self._typical[formula]
 
-    def letter(self, value: Expr, stem: str, is_positive: bool) -> Letter:
+    def letter(self, value: Expr, stem: str, is_positive: bool) -> Indeterminate:
         """A mean stands for itself, and anything else gets a symbol."""
         if is_mean(value):
             return self.of_atom(value)
         if value not in self._letters:
             self._letters[value] = symbol = sympy.Dummy()
             self.definitions[symbol], self.letters[symbol] = value, stem
-        return Letter(self._letters[value], NAME, is_positive, self.typical(value))
+        return Indeterminate(self._letters[value], NAME, is_positive, self.typical(value))
 
     def behind(self, symbols: Iterable[Expr]) -> set[Expr]:
         """These atoms, and those that their definitions read."""

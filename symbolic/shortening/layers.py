@@ -11,6 +11,7 @@ import sympy
 
 from semimarkov.symbolic.abbreviations import distinct_parts
 from semimarkov.symbolic.functions import Expr, Time
+from semimarkov.symbolic.printing.ordering import has_minus_sign
 from semimarkov.symbolic.rational import is_operation
 from semimarkov.symbolic.shortening.glossary import STEP, Glossary, stem_in
 from semimarkov.symbolic.shortening.lengths import DEFINITION, NAME, by_length, length_of_operation, text_of
@@ -22,6 +23,11 @@ _LETTER = 10  # it is a letter, or a mean that is used twice;
 _SHARED = 40  # several formulas use it, or the solver has a name for it;
 _TOO_LONG = 200  # nothing else holds.
 _SAVED_BY_A_PLAIN_MEAN = 120  # Eβ is as easy to read as any name, so its name must save so many characters
+
+
+def _is_never_named(node: Expr) -> bool:
+    """A power, whose base is named if need be; and a term with its minus sign."""
+    return (node.is_Pow and is_operation(node)) or (node.is_Mul and has_minus_sign(node))
 
 
 class Layers:
@@ -76,11 +82,11 @@ class Layers:
         return distinct_parts(formulas, self._operands_of)
 
     def _counted(self, parts: Sequence[Expr]) -> Counter[Expr]:
-        """How often each part is an operand. A power is never named, so its base counts for each of its uses."""
+        """How often each part is an operand. The operands of a part that is never named count for each of its uses."""
         uses: Counter[Expr] = Counter()
         for node in reversed(parts):
             for operand in self._operands[node] if node not in self.glossary.chances else self._in_a_chance(node):
-                uses[operand] += max(uses[node], 1) if node.is_Pow and is_operation(node) else 1
+                uses[operand] += max(uses[node], 1) if _is_never_named(node) else 1
         return uses
 
     def _in_a_chance(self, chance: Expr) -> list[Expr]:
@@ -118,7 +124,7 @@ class Layers:
         saved = (in_one - 1) * length - in_one * NAME
         if node in self._letters or node in self.glossary.chances:
             return length >= _LETTER or saved >= _LETTER
-        if node.is_Pow and is_operation(node):
+        if _is_never_named(node):
             return False
         if is_plain_mean(node):
             return saved >= _SAVED_BY_A_PLAIN_MEAN

@@ -23,7 +23,7 @@ from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.rational import Quotient
 from semimarkov.symbolic.shortening.glossary import Glossary
 from semimarkov.symbolic.shortening.means import is_mean
-from semimarkov.symbolic.shortening.nesting import Letter, Memory, Nesting, is_evidently_positive
+from semimarkov.symbolic.shortening.nesting import Indeterminate, KnownForms, Nesting, is_evidently_positive
 
 _MOST_PASSES = 4  # over all changes; one change may make another worth while
 _FEW_TERMS = 150  # a longer function is measured by its number of terms, and gets only complements and odds
@@ -45,7 +45,7 @@ class Change(NamedTuple):
 
     place: int
     coefficients: tuple[fmpz_mpoly, fmpz_mpoly, fmpz_mpoly, fmpz_mpoly]
-    letter: Letter
+    letter: Indeterminate
 
     def applied(self, value: Quotient) -> Quotient:
         return value.substituted(self.place, *self.coefficients)
@@ -55,7 +55,7 @@ class Change(NamedTuple):
 class Alphabet:
     """The `letters` after some `changes` of the atoms."""
 
-    letters: tuple[Letter, ...]
+    letters: tuple[Indeterminate, ...]
     changes: tuple[Change, ...] = ()
 
     def after(self, change: Change) -> "Alphabet":
@@ -117,7 +117,7 @@ class Speller:
     def __init__(self, glossary: Glossary, offers: Sequence[Offer]) -> None:
         self.glossary = glossary
         self.offers = offers
-        self._memory = Memory(glossary.step)
+        self._memory = KnownForms(glossary.step)
 
     def nesting(self, alphabet: Alphabet) -> Nesting:
         return Nesting(alphabet.letters, self._memory)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import sympy
 
-from semimarkov.symbolic.abbreviations import distinct_parts, replaced
+from semimarkov.symbolic.abbreviations import replaced
 from semimarkov.symbolic.calculus.affine import OutsideCalculus
 from semimarkov.symbolic.calculus.basis import as_transform, relations, safely_read
 from semimarkov.symbolic.calculus.normal_form import vanishes
@@ -46,10 +46,11 @@ class Means(NamedTuple):
     values: dict[Expr, Expr]
     spare: dict[Expr, Expr]
 
-    def is_needed_in(self, formula: Expr) -> bool:
-        """Not if it would only put bare numbers for plain means: Eα/(Eα + Eβ) says more than 10/(10 + Eβ)."""
-        own = self.values.keys() & distinct_parts([formula], lambda node: () if is_mean(node) else node.args)
-        return not all(is_plain_mean(mean) and self.values[mean].is_number for mean in own)
+    def is_better_as_it_is(self, formula: Expr) -> bool:
+        """If only bare numbers would be put for plain means: Eα/(Eα + Eβ) says more than 10/(10 + Eβ)."""
+        atoms = atoms_of([formula])
+        numbers = [self.values[atom].is_number for atom in atoms if atom in self.values]
+        return bool(numbers) and all(numbers) and all(atom.is_Symbol or is_plain_mean(atom) for atom in atoms)
 
 
 def is_mean(atom: Expr) -> bool:

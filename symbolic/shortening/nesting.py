@@ -24,7 +24,7 @@ from math import nan, prod
 from typing import NamedTuple, TypeAlias
 
 import sympy
-from flint import fmpz_mpoly
+from flint import fmpz, fmpz_mpoly
 
 from semimarkov.symbolic.functions import Cdf, Expr, Sf
 from semimarkov.symbolic.rational import Quotient
@@ -34,6 +34,7 @@ _MOST_PIVOTS = 8  # variables at which a split is tried: those in the most terms
 _MOST_TERMS_AT_EVERY_PIVOT = 60  # a longer polynomial is split at two variables only
 _MOST_TERMS_OF_A_PRODUCT = 12  # two longer factors are never shorter when multiplied out
 _ROUNDING = 1e-12  # of a sum of doubles, relative to its terms
+_HIGHEST_DEGREE = 40  # of a polynomial that is factored; FLINT's time grows quickly above it
 _MOST_FRACTIONS = 40
 _WORTH_A_DETOUR = 0.85  # N/D is the easiest to read, so another form of a quotient must be this much shorter
 
@@ -41,7 +42,7 @@ _Factors: TypeAlias = list[tuple[fmpz_mpoly, int]]
 _Split: TypeAlias = list[tuple[fmpz_mpoly, fmpz_mpoly]]  # a sum of products of two polynomials
 
 
-class Letter(NamedTuple):
+class Indeterminate(NamedTuple):
     """What a variable of the polynomials is printed as, with the length of that, and whether it is positive.
 
     A `typical` value, if one is known, decides only whether a factor is printed as a − b or as b − a.
@@ -116,13 +117,27 @@ def _shortest(forms: Iterator[Form] | Sequence[Form]) -> Form:
     return min(forms, key=lambda form: form.length)
 
 
-def is_evidently_positive(polynomial: fmpz_mpoly, letters: Sequence[Letter]) -> bool:
+def is_evidently_positive(polynomial: fmpz_mpoly, letters: Sequence[Indeterminate]) -> bool:
     """Whether it is a sum of positive terms."""
     used = (letter for letter, degree in zip(letters, polynomial.degrees(), strict=False) if degree > 0)
     return bool(polynomial) and all(letter.is_positive for letter in used) and all(c > 0 for c in polynomial.coeffs())
 
 
-def expanded_length(polynomial: fmpz_mpoly, letters: Sequence[Letter]) -> int:
+def _with_letters_out(polynomial: fmpz_mpoly) -> tuple[fmpz, _Factors]:
+    """As FLINT's `factor`, but only what all terms have in common is taken out."""
+    common = polynomial.term_content()
+    content, letters = common.factor()
+    rest = polynomial / common
+    return (content, [*letters, (rest, 1)]) if len(rest) > 1 else (content * rest.leading_coefficient(), letters)
+
+
+def least_length(value: Quotient) -> int:
+    """Few functions can be nested into fewer characters: each term keeps a sign, and some digits of its number."""
+    coefficients = (*value.numerator.coeffs(), *value.denominator.coeffs())
+    return sum(PLUS + int(coefficient).bit_length() // 20 for coefficient in coefficients)
+
+
+def expanded_length(polynomial: fmpz_mpoly, letters: Sequence[Indeterminate]) -> int:
     """Of the polynomial when it is multiplied out."""
     length = -PLUS
     for powers, coefficient in zip(polynomial.monoms(), polynomial.coeffs(), strict=True):
@@ -133,7 +148,7 @@ def expanded_length(polynomial: fmpz_mpoly, letters: Sequence[Letter]) -> int:
 
 
 @dataclass
-class Memory:
+class KnownForms:
     """What has been found for each polynomial, in any letters. `named` gives a symbol for a part that is used twice."""
 
     named: Callable[[Expr], Expr]
@@ -145,7 +160,7 @@ class Memory:
 class Nesting:
     """Writes polynomials and quotients in the given letters."""
 
-    def __init__(self, letters: Sequence[Letter], memory: Memory) -> None:
+    def __init__(self, letters: Sequence[Indeterminate], memory: KnownForms) -> None:
         self.letters = letters
         self.named, self._factorisations = memory.named, memory.factors
         self._forms, self._sums = memory.forms, memory.sums
@@ -176,7 +191,9 @@ class Nesting:
         """The constant and the factors. Each has the sign with which it is likely to be positive."""
         key = self._key(polynomial)
         if key not in self._factorisations:
-            content, factors = polynomial.factor()
+            content, factors = (
+                polynomial.factor() if polynomial.total_degree() <= _HIGHEST_DEGREE else _with_letters_out(polynomial)
+            )
             constant, signed = int(content), []
             for factor, power in factors:
                 sign = self.sign(factor)
@@ -359,14 +376,14 @@ class Nesting:
         detours = [self._in_fractions(value)]
         if len(rest) < len(above):
             detours.append(_sum([_number(1), _product(-1, [(self._plain(Quotient(rest, below)), 1)])]))
-        if len(above) == 1 and is_evidently_positive(above, self.letters):
+        if len(above) == 1 and len(below) > 2 and is_evidently_positive(above, self.letters):
             detours.append(_over(_number(1), self._in_fractions(value.inverse())))
             if len(rest) < len(below):
                 detours.append(_over(_number(1), _sum([_number(1), self._in_fractions(Quotient(rest, above))])))
         elif len(above) > 1 and len(rest) <= len(below):
             share, others = self.polynomial(above), self.polynomial(rest)
             named = Form(share.length, cache(lambda: [self.named(share.build())]))
-            total = _sum([named._replace(length=NAME), others])
+            total = _sum([named._replace(length=NAME), others._replace(factors=lambda: [self.named(others.build())])])
             whole = self.polynomial(below).length
             if total.length + DEFINITION < whole and share.length + total.length < whole + 2 * DEFINITION:
                 self._forms[self._key(below)] = total._replace(
@@ -378,5 +395,5 @@ class Nesting:
         return best if best.length < min(_WORTH_A_DETOUR * plain.length, plain.length - DEFINITION) else plain
 
 
-def _of_letter(letter: Letter) -> Form:
+def _of_letter(letter: Indeterminate) -> Form:
     return Form(letter.length, lambda: [letter.symbol])

@@ -11,43 +11,80 @@ are found in this way. No recurrence in the same order of the variables has fewe
 Reference: N. Nisan, "Lower bounds for non-commutative computation", 1991.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import sympy
 from flint import fmpq_mat, fmpz_mpoly
 
 from semimarkov.symbolic.functions import Expr
+from semimarkov.symbolic.rational import Quotient
 from semimarkov.symbolic.shortening.nesting import Nesting
 
-_FEW_TERMS = 3
+_FEW_TERMS = 3  # polynomials with no more are written as they are
 _MOST_SUMS = 12  # at one variable; with more, the recurrence is no shorter than nested brackets
+_LENGTH_OF_A_TERM = 5  # in characters, at the least
 
 
-def by_recurrence(polynomials: Sequence[fmpz_mpoly], variables: Sequence[int], nesting: Nesting) -> list[Expr] | None:
-    """The `variables` are their places, in the order in which they are taken out."""
-    if all(len(polynomial) <= _FEW_TERMS for polynomial in polynomials):
-        return [nesting.polynomial(polynomial).build() for polynomial in polynomials]
-    place, *others = variables
-    symbol = nesting.letters[place].symbol
-    coefficients = [_by_powers(polynomial, place) for polynomial in polynomials]
-    parts = sorted((part for own in coefficients for part in own.values()), key=len)
-    basis, combinations = _basis(parts, nesting)
-    if len(basis) > _MOST_SUMS or (written := by_recurrence(basis, others, nesting)) is None:
+class _Level(NamedTuple):
+    """Each polynomial of the level above is Σ c·xᵏ·basis[j]. Its `terms` give c by j and k."""
+
+    place: int
+    terms: list[dict[int, dict[int, Expr]]]
+    basis: list[fmpz_mpoly]
+
+
+def by_recurrence(value: Quotient, orders: Iterable[Sequence[int]], nesting: Nesting, longest: float) -> Expr | None:
+    """In the best of the `orders` of the variables' places; None if it would surely be longer than the `longest`."""
+    sign = nesting.sign(value.denominator)
+    plans = (_levels([sign * value.numerator, sign * value.denominator], order, nesting) for order in orders)
+    levels = min(filter(None, plans), key=_number_of_terms, default=None)
+    if levels is None or _LENGTH_OF_A_TERM * _number_of_terms(levels) > longest:
         return None
-    sums = [
-        nesting.polynomial(own).build() if _is_a_chain(own) else value
-        for own, value in zip(basis, written, strict=True)
-    ]
-    sums = [nesting.named(value) if value.is_Add else value for value in sums]
-    weights = {id(part): own for part, own in zip(parts, combinations, strict=True)}
-    results = []
-    for own in coefficients:
-        factors = (sympy.Add(*(weights[id(part)][j] * symbol**k for k, part in own.items())) for j in range(len(sums)))
-        results.append(
-            sympy.Add(*(sympy.Mul(*factor.primitive(), total) for factor, total in zip(factors, sums, strict=True)))
-        )
-    return results
+    written = [nesting.polynomial(polynomial).build() for polynomial in levels[-1].basis]
+    for place, terms, basis in reversed(levels):
+        sums = [
+            nesting.polynomial(own).build() if _is_a_chain(own) else total
+            for own, total in zip(basis, written, strict=True)
+        ]
+        sums = [nesting.named(total) if total.is_Add else total for total in sums]
+        written = [_combination(own, nesting.letters[place].symbol, sums) for own in terms]
+    return written[0] / written[1]
+
+
+def _combination(terms: Mapping[int, Mapping[int, Expr]], x: Expr, sums: Sequence[Expr]) -> Expr:
+    products = []
+    for j, coefficients in terms.items():
+        number, factor = sympy.Add(*(c * x**k for k, c in coefficients.items())).primitive()
+        sign = -1 if all(c < 0 for c in coefficients.values()) else 1
+        products.append(sympy.Mul(sign * number, sign * factor, sums[j]))
+    return sympy.Add(*products)
+
+
+def _levels(polynomials: list[fmpz_mpoly], order: Sequence[int], nesting: Nesting) -> list[_Level] | None:
+    levels = []
+    for place in order:
+        if all(len(polynomial) <= _FEW_TERMS for polynomial in polynomials):
+            break
+        parts = [(i, k, part) for i, own in enumerate(polynomials) for k, part in _by_powers(own, place).items()]
+        parts.sort(key=lambda item: len(item[2]))
+        basis, combinations = _basis([part for _, _, part in parts], nesting)
+        if len(basis) > _MOST_SUMS:
+            return None
+        terms: list[dict[int, dict[int, Expr]]] = [{} for _ in polynomials]
+        for (i, k, _), combination in zip(parts, combinations, strict=True):
+            for j, c in enumerate(combination):
+                if c != 0:
+                    terms[i].setdefault(j, {})[k] = c
+        levels.append(_Level(place, terms, basis))
+        polynomials = basis
+    return levels
+
+
+def _number_of_terms(levels: Sequence[_Level]) -> int:
+    """But for those that only hand a sum on."""
+    return sum(sum(map(len, own.values())) - 1 for level in levels for own in level.terms)
 
 
 def _is_a_chain(polynomial: fmpz_mpoly) -> bool:

@@ -1,24 +1,21 @@
-"""The shortest way that is found to write some formulas together.
+"""The shortest way that is found to write some formulas together. `__init__.py` lists the steps."""
 
-Each formula has two kinds of candidates. One keeps the steps of the solver. The other is the same rational function in
-lowest terms, in the letters that suit it, in factors and nested brackets. The shortest wins, with its abbreviations.
-"""
-
-from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from typing import Generic, NamedTuple, TypeVar
 
 import sympy
 
-from semimarkov.symbolic.abbreviations import Abbreviations, distinct_parts, needed_by, replaced, written_out
+from semimarkov.symbolic.abbreviations import Abbreviations, needed_by, written_out
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.rational import operations_and_atoms
-from semimarkov.symbolic.shortening.check import agree
+from semimarkov.symbolic.residues import agree
 from semimarkov.symbolic.shortening.forms import ShortestForms
 from semimarkov.symbolic.shortening.glossary import Glossary
 from semimarkov.symbolic.shortening.layers import Layers
 from semimarkov.symbolic.shortening.lengths import text_of
 from semimarkov.symbolic.shortening.means import independent_means, is_mean
+from semimarkov.symbolic.shortening.steps import LongFormulas, inner_parts
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -44,22 +41,23 @@ def shortened(
     unchanged = Shortened(dict(zip(formulas, given, strict=True)), steps)
     if len(steps) > _MOST_STEPS:
         return unchanged
-    integrals = _with_short_integrands(_inner_atoms([*steps.values(), *given]), regime)
-    given = [replaced(formula, integrals) for formula in given]
-    steps = {symbol: replaced(value, integrals) for symbol, value in steps.items()}
+    integrals = _with_short_integrands(inner_parts(given, steps), regime)
+    atoms = [integrals.get(node, node) for node in inner_parts(given, steps) if is_mean(node)]
+    means = independent_means(atoms, regime, rates)
     glossary = Glossary(regime, rates)
-    means = independent_means(_inner_atoms([*steps.values(), *given]), regime, rates)
-    done: dict[Expr, Expr] = {}
-    long = [replaced(f, means.values, done) if steps or means.is_needed_in(f) else f for f in given]
-    steps = {symbol: replaced(value, means.values, done) for symbol, value in steps.items()}
-    glossary.substitute(lambda value: replaced(value, means.values, done))
+    long = LongFormulas(steps, integrals | means.values, glossary)
+    long.use_poisson_chances(given)
+    in_steps = [formula if not steps and means.is_better_as_it_is(formula) else long.of(formula) for formula in given]
+    glossary.substitute(long.of)
     try:
-        best = ShortestForms(long, steps, glossary, means.spare).formulas()
+        best = ShortestForms(in_steps, long, {mean: long.of(value) for mean, value in means.spare.items()}).formulas()
     except ZeroDivisionError:
         return unchanged
     short, abbreviations = Layers(best, glossary).written()
     abbreviations = needed_by(short, abbreviations)
-    if not agree(long, short, {**means.spare, **abbreviations}, steps):
+    letters = {**means.spare, **glossary.definitions, **long.functions}
+    is_put_in = agree(given, in_steps, {**steps, **integrals, **means.values, **letters})
+    if not is_put_in or not agree(in_steps, short, {**letters, **abbreviations}):
         return unchanged
     return Shortened(dict(zip(formulas, short, strict=True)), abbreviations)
 
@@ -74,8 +72,3 @@ def _with_short_integrands(atoms: Iterable[Expr], regime: Regime) -> dict[Expr, 
             if len(text_of(integral)) < len(text_of(atom)):
                 integrals[atom] = integral
     return integrals
-
-
-def _inner_atoms(formulas: Sequence[Expr]) -> list[Expr]:
-    """The atoms, with those inside a function such as a root, but not inside a mean."""
-    return list(distinct_parts(formulas, lambda node: () if is_mean(node) else node.args))

@@ -23,8 +23,8 @@ from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.process.dynamics import Discrete
 from semimarkov.symbolic.rational import Field, TooLong, atoms_of
+from semimarkov.symbolic.residues import Residues
 from semimarkov.symbolic.solvers.layers import SolutionLayers, indexed
-from semimarkov.symbolic.solvers.residues import Residues
 
 Flows: TypeAlias = Mapping[int, Mapping[int, Expr]]
 """rᵢⱼ by i and j. The keys are the numbers under which the states are printed."""

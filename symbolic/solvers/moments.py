@@ -27,12 +27,12 @@ from semimarkov.symbolic.modelling.laws import Law
 from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.rational import atoms_of, is_operation, operations_and_atoms
+from semimarkov.symbolic.residues import Residues
 from semimarkov.symbolic.sharing import is_longer
 from semimarkov.symbolic.solvers.layers import SolutionLayers
 from semimarkov.symbolic.solvers.long_run import SolvePart
 from semimarkov.symbolic.solvers.occupancy import Occupancy
 from semimarkov.symbolic.solvers.renewed import INTERRUPTION, RENEWAL, Stopped, in_terms_of_rates, renewed_at_rate
-from semimarkov.symbolic.solvers.residues import Residues
 
 _SPARE_TERMS = (0, 2, 6, 14)  # of each attempt; terms are lost where negative powers cancel
 _MOST_PARTS_WITH_ROOTS = 5_000  # of a term that is multiplied out to see whether it is zero

@@ -6,13 +6,11 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-import sympy
 from scipy import integrate, stats
 from support import CASES, assert_compiles, needs_tex
 
 import semimarkov as sm
 from semimarkov import Branch, Claim, InputError, Model, Transition
-from semimarkov.symbolic.factoring import factored
 from semimarkov.symbolic.printing.text import to_text
 
 KERNEL = CASES / "models" / "kernel.toml"
@@ -231,14 +229,3 @@ def test_a_slip_is_named(arrows, more, message):
 @needs_tex
 def test_the_export_compiles(tmp_path):
     assert_compiles(sm.derive(TWO_UNITS).latex(document=True), tmp_path)
-
-
-@pytest.mark.parametrize("seed", range(20))
-def test_factoring_keeps_the_value_and_never_lengthens(seed):
-    rng = random.Random(seed)
-    p, q = sympy.symbols("p q", positive=True)
-    parts = [p, q, 1 - p, 1 - q, sympy.exp(-p - q), 1 / (p + q), sympy.Rational(-2, 3)]
-    value = sum(sympy.Mul(*rng.choices(parts, k=3)) for _ in range(3))
-    point = {p: sympy.Rational(2, 7), q: sympy.Rational(3, 11)}
-    assert abs((factored(value) - value).subs(point).evalf(30)) < 1e-25
-    assert sympy.count_ops(factored(value)) <= sympy.count_ops(value)

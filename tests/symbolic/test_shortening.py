@@ -16,8 +16,8 @@ from semimarkov.symbolic.modelling.model import system_of
 from semimarkov.symbolic.printing.text import to_text
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.rational import Field, TooLong
+from semimarkov.symbolic.residues import agree
 from semimarkov.symbolic.shortening import shorten
-from semimarkov.symbolic.shortening.check import agree
 from semimarkov.symbolic.shortening.lengths import by_length
 from semimarkov.symbolic.shortening.shorten import shortened
 
@@ -72,10 +72,10 @@ def test_a_short_formula_has_the_value_of_the_long_one(seed):
 def test_the_check_finds_a_slip():
     w = Auxiliary("w")
     long = [(1 - sympy.exp(-2 * L)) / (1 + sympy.exp(-L)) + sympy.sqrt(A + C)]
-    assert agree(long, [1 - sympy.exp(-L) + sympy.sqrt(w)], {w: A + C}, {})
-    assert not agree(long, [1 - sympy.exp(-L) + sympy.sqrt(w)], {w: A - C}, {})
-    assert not agree(long, [1 - sympy.exp(L) + sympy.sqrt(w)], {w: A + C}, {})
-    assert not agree([1 / w], [1 / w], {w: (A + 1) ** 2 - A**2 - 2 * A - 1}, {})
+    assert agree(long, [1 - sympy.exp(-L) + sympy.sqrt(w)], {w: A + C})
+    assert not agree(long, [1 - sympy.exp(-L) + sympy.sqrt(w)], {w: A - C})
+    assert not agree(long, [1 - sympy.exp(L) + sympy.sqrt(w)], {w: A + C})
+    assert not agree([1 / w], [1 / w], {w: (A + 1) ** 2 - A**2 - 2 * A - 1})
 
 
 def test_a_result_that_fails_the_check_is_not_printed(monkeypatch):
