@@ -63,6 +63,7 @@ IntegralCompiler: TypeAlias = Callable[["Compiler", sympy.Integral], Compiled]
 
 _SPARE_DIGITS = 10  # of a constant such as π, so that only its rounding to the working precision counts
 _DIGITS_OF_A_CONSTANT_IN_DOUBLES = 30
+_CACHED_NODES = 5_000  # values of a law's function; integrals of one law meet nearly the same nodes
 _ROUNDINGS_OF_AN_ENTRY = 16  # in a matrix exponential; tests/numeric/test_arithmetic.py checks that they suffice
 
 # The shape of a Weibull law. In doubles, bisection alone gives every digit. At a higher precision it gives a start
@@ -105,6 +106,7 @@ class Compiler:
         self._compiled: dict[Expr, Compiled] = {}
         self._subexpressions: dict[Expr, _Subexpression] = {}
         self._shapes: Callable[..., Ball] = lru_cache(_CACHED_SHAPES)(self._weibull_shape)
+        self._law_values: dict[tuple[Law, int], Callable[..., Ball]] = {}  # by the level
         self._exponentials: dict[Expr, Exponentials] = {}  # by their matrix
 
     def __call__(self, node: Expr) -> Compiled:
@@ -261,21 +263,26 @@ class Compiler:
             return self._of_formula(law, level, node.args[-1])
         inside, point = self(formula(law, level)), self(node.args[-1])
         # Before 0, the density is 0 and the survival function 1. A tail is taken at 0, where it is E[Xᵏ]/k!.
-        before = self(law.moment(level) / math.factorial(level) if level > 0 else sympy.Integer(level + 1))
+        start = law.moment(level) / math.factorial(level) if level > 0 else sympy.Integer(level + 1)
+        before = self(start)
         if law.moment(1) == 0 and level == 0:
             return self(Above(-node.args[-1]))
         holds_at_zero = is_written_out(law)
         unknown_at_zero = level < 0 and not holds_at_zero  # such a density may be infinite there
 
-        def evaluate(values: Values) -> Ball:
-            x = point(values)
+        def at(x: Ball, values: Values) -> Ball:
             covered = x.value >= 0 if holds_at_zero else x.value > 0
             result = a.pick(covered, inside({**values, POINT: a.pick(covered, x, a.exact(1))}), before(values))
             unbounded = x.error * 0 != 0  # true of an infinite or NaN error, in mpmath and in numpy
             unknown = ((x.value == 0) & unknown_at_zero) | unbounded
             return a.pick(unknown, Ball(result.value, a.infinity), result)
 
-        return evaluate
+        if not isinstance(a, Precise) or (self.symbols_of(formula(law, level)) | self.symbols_of(start)) - {POINT}:
+            return lambda values: at(point(values), values)
+        if (law, level) not in self._law_values:
+            self._law_values[law, level] = lru_cache(_CACHED_NODES)(lambda x: at(x, {}))
+        remembered = self._law_values[law, level]
+        return lambda values: remembered(point(values))
 
     def _of_formula(self, law: Law, level: int, point: Expr) -> Compiled:
         """A function of a law whose tails are integrals, and whose formula may overflow.
