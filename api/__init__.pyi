@@ -18,6 +18,7 @@ from .numeric.results.measures import Measures as Measures
 from .public.formulas import derive as derive
 from .public.formulas import laplace as laplace
 from .public.formulas import verify as verify
+from .public.functions import lambdify as lambdify
 from .public.loading import load_claims as load_claims
 from .public.loading import load_model as load_model
 from .public.merging import difference as difference
