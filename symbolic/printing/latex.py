@@ -4,8 +4,7 @@ Each `Break` has a depth, and lines.py prefers the shallow ones: 0 between terms
 or a minimum, 2 between factors, and more inside brackets, integrals and numbers.
 """
 
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from copy import copy
 
 import sympy
@@ -14,37 +13,28 @@ from semimarkov.symbolic.functions import (
     Above,
     Cdf,
     Code,
-    Density,
-    Dirac,
     Excess,
     Expectation,
     Expr,
     Formula,
     Greatest,
-    LawFunction,
     Least,
     MatrixExponential,
-    Named,
     Pdf,
-    ReducedDensity,
-    Renewal,
     Series,
-    SeriesTerm,
     Sf,
     SquareMatrix,
     Tail,
     Variate,
     Within,
     Words,
-    name_of,
 )
-from semimarkov.symbolic.modelling.measure_calls import AT_A_TIME, MOMENT, PASSAGES
-from semimarkov.symbolic.printing.escaping import in_math
+from semimarkov.symbolic.printing.brackets import bracketed, deeper, joined, space_between
+from semimarkov.symbolic.printing.heads import head_of
 from semimarkov.symbolic.printing.lines import LINE, Break, Pieces, flat, width
 from semimarkov.symbolic.printing.notation import Notation
 from semimarkov.symbolic.printing.numerals import number_pieces, with_exponent
 from semimarkov.symbolic.printing.ordering import (
-    CumulativeHazard,
     Transform,
     conditions_of,
     fraction,
@@ -59,15 +49,7 @@ from semimarkov.symbolic.printing.ordering import (
 from semimarkov.symbolic.printing.ranges import Bound, as_inequalities, bound_of
 
 _CONSTANTS = {sympy.oo: r"\infty", -sympy.oo: r"-\infty", sympy.E: r"\mathrm{e}"}
-_FUNCTIONS: dict[type, str] = {
-    sympy.log: r"\log",
-    sympy.gamma: r"\Gamma",
-    sympy.exp: r"\exp",
-    Greatest: r"\max",
-}
 _RELATIONS = {"==": "=", "!=": r"\ne", ">=": r"\ge", "<=": r"\le", ">": ">", "<": "<"}
-_TALL = (r"\frac", r"\int", r"\bigg", r"\prod", r"\sum", r"\begin")
-_LETTER = re.compile(r"(?:[A-Za-z]|\\[A-Za-z]+)(?:[_^]\{\w+\})*")  # with its plain indices
 _DIGITS_IN_A_PIECE = 20  # a long number may break after so many
 
 # A line cannot break inside a fraction, a root, an exponent or \left( \right). So these are used only up to a share
@@ -76,45 +58,6 @@ _WIDEST_FRACTION = 0.92
 _WIDEST_DENOMINATOR = 0.6  # of 1/d, in front of a long numerator
 _WIDEST_ROOT = _WIDEST_EXPONENT = 0.5
 _WIDEST_EXPONENT_OF_E = 80  # points; exp(...) is as good, so it is used early
-_WIDEST_LEFT_RIGHT = 110  # points
-_WIDEST_SHORT_BRACKET = 100  # points; a break inside a shorter one is the last choice
-_MOST_PRIMES = 2  # a higher derivative has its order in brackets
-
-
-def _deeper(pieces: Pieces, by: int = 2) -> Pieces:
-    return [piece._replace(depth=piece.depth + by) if isinstance(piece, Break) else piece for piece in pieces]
-
-
-def _joined(parts: Iterable[Pieces], *separator: str | Break) -> Pieces:
-    pieces: Pieces = []
-    for k, part in enumerate(parts):
-        if k > 0:
-            pieces += separator
-        pieces += part
-    return pieces
-
-
-def is_tall(tex: str) -> bool:
-    """Whether it needs large brackets, and more room than a line of text has."""
-    return any(tall in tex for tall in _TALL)
-
-
-def _bracketed(inside: Pieces, pair: str = "()") -> Pieces:
-    opening, closing = pair[0], pair[1]
-    tex = flat(inside)
-    if not is_tall(tex):
-        return [opening, *_deeper(inside, 2 if width(tex) > _WIDEST_SHORT_BRACKET else 8), closing]
-    if width(tex) < _WIDEST_LEFT_RIGHT:
-        return [rf"\left{opening}{tex}\right{closing}"]
-    return [rf"\biggl{opening}", *_deeper(inside), rf"\biggr{closing}"]
-
-
-def _space_between(first: str, second: str) -> str:
-    """Of two factors. Numbers and letters stand close, as in 2λt; a space before a bracket tells it from a call."""
-    if second[0].isdigit():
-        return r" \cdot "
-    is_close = re.fullmatch(r"[\d.]+", first) or (_LETTER.fullmatch(first) and _LETTER.fullmatch(second))
-    return " " if is_close else r"\,"
 
 
 def _is_positive_part(node: Expr) -> bool:
@@ -169,13 +112,13 @@ class Latex:
             [piece for part in row for piece in ([f" {_RELATIONS[part]} "] if isinstance(part, str) else self(part))]
             for row in as_inequalities(bounds, times)
         )
-        return _joined((_deeper(row, 6) for row in rows), ",", Break(1, space=r"\ "))
+        return joined((deeper(row, 6) for row in rows), ",", Break(1, space=r"\ "))
 
     def on_a_range(self, term: Expr, bounds: Sequence[Bound], times: Sequence[Expr]) -> Pieces:
         """A term that is present only on a range."""
         self._explain(Within)
         where = [Break(-1, space=r"\quad "), r"\text{if } ", *self.range(bounds, times)]
-        return _bracketed([*self(term), *where], "[]")
+        return bracketed([*self(term), *where], "[]")
 
     def _pieces(self, node: Expr) -> Pieces:
         if node.is_Atom:
@@ -195,15 +138,15 @@ class Latex:
         if isinstance(node, Expectation):
             return self._mean(node.args[0])
         if isinstance(node, Least):
-            return _joined(map(self._operand, node.args), Break(1), r"\wedge ")
+            return joined(map(self._operand, node.args), Break(1), r"\wedge ")
         if _is_positive_part(node):
-            return [*_bracketed(self._pieces(node.args[0])), "^{+}"]
+            return [*bracketed(self._pieces(node.args[0])), "^{+}"]
         if isinstance(node, Excess):
-            difference = _joined(map(self._operand, node.args), Break(1), "- ")
-            return [*_bracketed(difference, "[]"), "^{+}"]
+            difference = joined(map(self._operand, node.args), Break(1), "- ")
+            return [*bracketed(difference, "[]"), "^{+}"]
         if isinstance(node, Above | Within):
             self._explain(Above)
-            return [r"\mathbf{1}", *_bracketed(self.condition(node))]
+            return [r"\mathbf{1}", *bracketed(self.condition(node))]
         if isinstance(node, Tail):
             return self._pieces(node.as_mean())
         if isinstance(node, Series):
@@ -256,7 +199,7 @@ class Latex:
         return pieces
 
     def _operand(self, node: Expr) -> Pieces:
-        return _bracketed(self._pieces(node)) if node.is_Add or isinstance(node, Least) else self._pieces(node)
+        return bracketed(self._pieces(node)) if node.is_Add or isinstance(node, Least) else self._pieces(node)
 
     def _product(self, factors: list[Expr]) -> Pieces:
         if len(factors) < 2:
@@ -266,8 +209,8 @@ class Latex:
         for factor in factors:
             written = self._operand(factor)
             if pieces:
-                pieces.append(Break(2, r"\times ", _space_between(previous, flat(written))))
-            pieces += _deeper(written, 1)
+                pieces.append(Break(2, r"\times ", space_between(previous, flat(written))))
+            pieces += deeper(written, 1)
             previous = flat(written)
         return pieces
 
@@ -280,7 +223,7 @@ class Latex:
         rest = self._operand(above[0]) if len(above) == 1 else top
         if width(flat(bottom)) < _WIDEST_DENOMINATOR * self.line:
             return [rf"\frac{{1}}{{{flat(bottom)}}}", Break(1, r"\times ", r"\,"), *rest]
-        inverse = [*_bracketed(bottom, "[]"), "^{-1}"]
+        inverse = [*bracketed(bottom, "[]"), "^{-1}"]
         if not above:
             return inverse
         return [*rest, Break(0, r"\times ", r"\,"), *inverse]
@@ -289,10 +232,10 @@ class Latex:
         raised = self._flat(exponent)
         inner = self._pieces(base)
         if base == sympy.E and (width(raised) > _WIDEST_EXPONENT_OF_E or r"\frac" in raised or r"\int" in raised):
-            return [r"\exp", *_bracketed(self._pieces(exponent))]
+            return [r"\exp", *bracketed(self._pieces(exponent))]
         if width(raised) > _WIDEST_EXPONENT * self.line:
-            logarithm: Pieces = [*self._operand(exponent), Break(2, space=r"\,"), r"\log", *_bracketed(inner)]
-            return [r"\exp", *_bracketed(logarithm)]
+            logarithm: Pieces = [*self._operand(exponent), Break(2, space=r"\,"), r"\log", *bracketed(inner)]
+            return [r"\exp", *bracketed(logarithm)]
         if exponent == sympy.S.Half and width(flat(inner)) < _WIDEST_ROOT * self.line:
             return [rf"\sqrt{{{flat(inner)}}}"]
         is_letter = base.is_Symbol and "^" not in flat(inner) and not flat(inner).endswith("'")
@@ -300,7 +243,7 @@ class Latex:
             isinstance(base, Expectation) and conditions_of(base.args[0])
         )
         simple = is_letter or is_call or base == sympy.E or flat(inner).isdigit()
-        return [*(inner if simple else _bracketed(inner)), f"^{{{raised}}}"]
+        return [*(inner if simple else bracketed(inner)), f"^{{{raised}}}"]
 
     def _integral(self, node: sympy.Integral) -> Pieces:
         signs: Pieces = []
@@ -311,7 +254,7 @@ class Latex:
             factors = [factor for factor in factors if factor not in steps]
             signs = [self._integral_sign(variable, low, high, steps), Break(5), *signs]
             differentials += [Break(7, space=r"\,"), r"\mathrm{d}" + self._flat(variable)]
-        return [*signs, *_deeper(self._operand(sympy.Mul(*factors)), 1), *differentials]
+        return [*signs, *deeper(self._operand(sympy.Mul(*factors)), 1), *differentials]
 
     def _integral_sign(self, variable: Expr, low: Expr, high: Expr, steps: Sequence[Expr]) -> str:
         """Indicators of the variable are the range of integration."""
@@ -331,13 +274,13 @@ class Latex:
 
     def _mean(self, body: Expr) -> Pieces:
         steps = [factor for factor in sympy.Mul.make_args(body) if isinstance(factor, Above)]
-        event = _joined(map(self.condition, steps), ",", Break(0))
+        event = joined(map(self.condition, steps), ",", Break(0))
         if conditions_of(body):
-            return [r"\mathrm{P}", *_bracketed(event)]
+            return [r"\mathrm{P}", *bracketed(event)]
         if steps and self.to_explain is not None:
             self._explain(Expectation)
             value = sympy.Mul(*(factor for factor in sympy.Mul.make_args(body) if factor not in steps))
-            return [self.mean, *_bracketed([*self._pieces(value), ";", Break(0), *event])]
+            return [self.mean, *bracketed([*self._pieces(value), ";", Break(0), *event])]
         if isinstance(body, MatrixExponential) and isinstance(body.args[1], Variate):
             t, law = self.notation.spare_time("tuv"), self.notation.law(body.args[1])
             entry = self._flat(body.xreplace({body.args[1]: t}))
@@ -346,68 +289,12 @@ class Latex:
             return [self.mean + " " + self._flat(body)]
         if _is_positive_part(body):
             return [self.mean, *self._pieces(body)]
-        return [self.mean, *_bracketed(self._pieces(body))]
+        return [self.mean, *bracketed(self._pieces(body))]
 
     def _function(self, node: Expr) -> Pieces:
-        head, arguments = self._head(node)
+        if isinstance(node, Transform):
+            self._explain(node.args[0])
+        head, arguments = head_of(node, self.notation, self.mean, self._flat)
         if not arguments:
             return [head]
-        return [head, *_bracketed(_joined(map(self._pieces, arguments), ",", Break(0)))]
-
-    def _head(self, node: Expr) -> tuple[str, Sequence[Expr]]:
-        """The symbol of a function, and the arguments that are not part of that symbol."""
-        if isinstance(node, Renewal):
-            variate, chance, *arguments = node.args
-            superscript = "" if chance == 1 else f"^{{({self._flat(chance)})}}"
-            return f"h_{{{self.notation.law(variate).density}}}{superscript}", arguments
-        if isinstance(node, CumulativeHazard):
-            return self.notation.own(r"\Lambda") + f"_{{{self._flat(node.args[0])}}}", node.args[1:]
-        if isinstance(node, Transform):
-            return self._transform(*node.args[:2]), node.args[2:]
-        if isinstance(node, LawFunction):
-            variate, *arguments = node.args
-            law = self.notation.law(variate)
-            return str({Pdf: law.density, Sf: law.survival}.get(type(node), law.distribution)), arguments
-        rho = self.notation.own(r"\rho")
-        if isinstance(node, SeriesTerm):
-            code, order, *arguments = node.args
-            return f"{rho}_{{{self._flat(code)}}}^{{({self._flat(order)})}}", arguments
-        if isinstance(node, Density):
-            code, *arguments = node.args
-            letter = rf"\tilde{{{rho}}}" if isinstance(node, ReducedDensity) else rho
-            return f"{letter}_{{{self._flat(code)}}}", arguments
-        if isinstance(node, Named):
-            kind, codes, given = node.args
-            return self._named(name_of(kind), codes.args), given.args
-        if isinstance(node, Dirac):
-            return self.notation.own(r"\delta"), node.args
-        return _FUNCTIONS.get(node.func) or in_math(node.func.__name__), node.args
-
-    def _transform(self, variate: Expr, order: Expr) -> str:
-        self._explain(variate)
-        glyph, k = self.notation.law(variate).transform, int(order)
-        letter = f"{{{glyph}}}" if k and (glyph.upper or glyph.tail) else str(glyph)
-        return letter + ("'" * k if k <= _MOST_PRIMES else f"^{{({k})}}")
-
-    def _named(self, kind: str, codes: Sequence[Expr]) -> str:
-        """The symbol of a `Named` quantity. A kind that is not listed is a transition."""
-        if kind in AT_A_TIME:
-            return str(self.notation.curve(kind))
-        if kind in (*PASSAGES, MOMENT):
-            return self.mean if kind == MOMENT else in_math(kind)
-        written = [self._flat(code) for code in codes] or [""]
-        source, target = written[0], written[-1]
-        theta, capital_theta = self.notation.own(r"\theta"), self.notation.own(r"\Theta")
-        symbols = {
-            "kernel": f"Q_{{{source},{target}}}",
-            "embedded": f"p_{{{source},{target}}}",
-            "merged": rf"\hat{{p}}_{{{source}}}^{{{target}}}",
-            "merged_sojourn": rf"\hat{{m}}_{{{source}}}",
-            "merged_sf": rf"\bar{{\hat{{F}}}}_{{{source}}}",
-            "laplace_reliability": str(self.notation.transform_of_curve("reliability")),
-            "laplace_availability": str(self.notation.transform_of_curve("point_availability")),
-            "sojourn": f"{theta}_{{{source}}}",
-            "mean_sojourn": f"{self.mean} {theta}_{{{source}}}",
-            "sojourn_sf": rf"\bar{{{capital_theta}}}_{{{source}}}",
-        }
-        return symbols.get(kind, f"p_{{{source}}}^{{{target}}}")
+        return [head, *bracketed(joined(map(self._pieces, arguments), ",", Break(0)))]

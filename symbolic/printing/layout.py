@@ -7,7 +7,8 @@ import sympy
 
 from semimarkov.symbolic.functions import Density, Expr, Named, SquareMatrix, Time, name_of
 from semimarkov.symbolic.printing.blocks import Display, Link
-from semimarkov.symbolic.printing.latex import Latex, is_tall
+from semimarkov.symbolic.printing.brackets import is_tall
+from semimarkov.symbolic.printing.latex import Latex
 from semimarkov.symbolic.printing.lines import Break, Pieces, break_lines, flat, width
 from semimarkov.symbolic.printing.ordering import signed_terms
 from semimarkov.symbolic.printing.ranges import OnRange, cases_of, indicators, terms_of

@@ -23,6 +23,7 @@ from semimarkov.symbolic.functions import (
     words,
     zero,
 )
+from semimarkov.symbolic.modelling.built_in_measures import BUILT_IN_MEASURES
 from semimarkov.symbolic.modelling.interpreter import exact, interpret
 from semimarkov.symbolic.modelling.laws import Deterministic
 from semimarkov.symbolic.modelling.system import KernelArrow, Rule, System
@@ -123,11 +124,8 @@ def explain_symbols(system: System) -> list[Block]:
             rows.append((name, Variate(name)))
     renamed = (name for kind, name in system.notation if kind == "parameter" and not is_greek(name))
     rows += [(name, sympy.Symbol(name)) for name in renamed]
-    rows += [
-        (name.replace("_", " "), Auxiliary(name))
-        for name in system.measure_names
-        if len(name.rstrip("0123456789")) > 1 or ("measure", name) in system.notation
-    ]
+    measures = (n for n in system.measure_names if n in BUILT_IN_MEASURES or ("measure", n) in system.notation)
+    rows += [(name.replace("_", " "), Auxiliary(name)) for name in measures]
     a, b = words("X", "X"), words("Y", "Y")
     ageing = any(clock.minimal_repair for clock in system.clocks)
     hazard = [Paragraph(CumulativeHazard(a, t), " is the cumulative hazard of ", a, ".")] if ageing else []
@@ -157,6 +155,6 @@ def explanation_of(sign: Expr | type, notation: Notation) -> list[Inline]:
         return [mean, " is the mean of ", words("X", "X"), " times the indicator of the event ", words("A", "A")]
     assert isinstance(sign, Variate)
     s = notation.spare_time("szuv")
-    exponential = words("exp(-s*X)", rf"\mathrm{{e}}^{{-{notation.symbol(s)} {notation.symbol(sign)}}}")
+    exponential = words("exp(-s*X)", rf"\mathrm{{e}}^{{-{notation.symbol(s)}\,{notation.symbol(sign)}}}")
     mean = Expectation(exponential, evaluate=False)
     return [related(Transform(sign, 0, s), "==", mean), " is the Laplace–Stieltjes transform of ", sign]

@@ -85,7 +85,10 @@ class Notation:
                     self._name(kind, name)
                     self._kinds.setdefault(name, kind)
             is_declared = {name for kind, name in self._declared if kind in ("law", "density", "transform")}
-            for law in sorted(self._law_names.values(), key=lambda law: law not in is_declared):
+            fixed = {c.law_name for c in system.clocks if c.law_node and c.law_node.name.lower() == "deterministic"}
+            for law in sorted(
+                (law for law in self._law_names.values() if law not in fixed), key=lambda law: law not in is_declared
+            ):
                 self.law(Variate(law))
         self._letters = {glyph.base for glyph in self._symbols.values()}
         self._take([Glyph(self.normaliser)])
@@ -97,7 +100,7 @@ class Notation:
         self._taken.update(look_of(str(glyph)) for glyph in glyphs)
 
     def _choices(self, kind: str, name: str) -> Iterator[Glyph]:
-        """Best first: the usual symbol, the name in typewriter letters, then primes."""
+        """Best first: the usual symbol, its letter in another font, the name in typewriter letters, then primes."""
         clock, values = _variant(name)
         usual = _with_values(self._declared.get((kind, clock)) or glyph_of(clock), values)
         if kind == "measure" and name in _MEASURES:
@@ -110,6 +113,10 @@ class Notation:
         elif usual.base == r"\rho" and (kind, clock) not in self._declared:  # ρ is the stationary density
             usual = usual._replace(base=r"\varrho")
         yield usual
+        if is_greek(clock):
+            yield usual.under(r"\boldsymbol")
+        elif len(usual.base) == 1:
+            yield usual.under(r"\mathtt")
         if name.isascii():
             yield Glyph(in_math(name).replace(r"\mathrm", r"\mathtt"))
         yield from _primed(usual)
@@ -148,7 +155,7 @@ class Notation:
         """One of the toolkit's Greek letters, or its stand-in."""
         if letter not in self._letters:
             return letter
-        return _OWN[letter] if _OWN[letter] not in self._letters else rf"\boldsymbol{{{letter}}}"
+        return _OWN[letter] if _OWN[letter] not in self._letters else rf"\check{{{letter}}}"
 
     @property
     def normaliser(self) -> str:
@@ -159,7 +166,8 @@ class Notation:
     def code(self, code: str) -> str:
         """A state code. The name of the clock that fired is its symbol, if that is Greek or the user's."""
         match = re.fullmatch(r"(.*/|)(\w+)(:.*|)", code)
-        if match and match[2] in self._law_names and (is_greek(match[2]) or ("variate", match[2]) in self._declared):
+        is_a_clock = match and (match[2] in self._law_names if self.system else match[3])
+        if match and is_a_clock and (is_greek(match[2]) or ("variate", match[2]) in self._declared):
             return f"{in_math(match[1])}{self._name('variate', match[2])}{in_math(match[3])}"
         return in_math(code)
 

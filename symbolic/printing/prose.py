@@ -66,7 +66,7 @@ class Prose:
         if not is_greek(word) or len(word) > LONGEST_WORD:
             return None
         # "gamma" and "beta" are English too. Alone, they are letters only if the model has such a name.
-        is_letter = glyph_of(word).lower or after.startswith(" = ")
+        is_letter = glyph_of(word).lower or after.startswith((" = ", ":"))
         symbol = self.notation.of_name(word) or (is_letter and str(glyph_of(word)))
         return ([[symbol]], match.end()) if symbol else None
 

@@ -7,10 +7,11 @@ from typing import Self
 
 from semimarkov.symbolic.functions import Above, Formula
 from semimarkov.symbolic.printing.blocks import Display, Equalities, Heading, Inline, Table, TableCell, Where, parts_of
+from semimarkov.symbolic.printing.brackets import is_tall
 from semimarkov.symbolic.printing.escaping import in_markdown, in_math
 from semimarkov.symbolic.printing.formats import Format
 from semimarkov.symbolic.printing.labels import label_text
-from semimarkov.symbolic.printing.latex import Latex, is_tall
+from semimarkov.symbolic.printing.latex import Latex
 from semimarkov.symbolic.printing.layout import Rows, aligned, chained, packed
 from semimarkov.symbolic.printing.legend import explanation_of
 from semimarkov.symbolic.printing.lines import Pieces, flat

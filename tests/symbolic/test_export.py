@@ -128,7 +128,7 @@ def test_a_tie_of_parameters_is_a_case_of_its_own():
 def test_a_transform_is_explained_where_it_is_used():
     item = equation(Expectation(BETA * sympy.exp(-2 * H * BETA)) + Expectation(sympy.exp(-H * BETA)))
     assert r"z = \tilde{g}(h) - \tilde{g}'(2 h)" in item.latex()
-    assert r"\(\tilde{g}(s) = \mathrm{E}(\mathrm{e}^{-s \beta})\)" in item.latex(document=True)
+    assert r"\(\tilde{g}(s) = \mathrm{E}(\mathrm{e}^{-s\,\beta})\)" in item.latex(document=True)
     assert "tilde" not in item.as_dict()["latex"]
 
 
