@@ -61,6 +61,7 @@ def best(vary=None, digits=4):
 USES = {
     "Branch.probability": lambda n: [branching(n.float(0.25)), branching(n.int(1))],
     "Claim.density": lambda n: sm.verify(unit(), sm.Claim(density={"alpha:0": n.int(2), "beta:1": n.float(2)})),
+    "lambdify.let": lambda n: sm.lambdify(unit(), "k*r", ["r"], let={"k": n.float(0.5)})(n.int(3)),
     "Claim.let": lambda n: sm.verify(unit(), sm.Claim(formula="a*b == 1", let={"a": n.int(2), "b": n.float(0.5)})),
     "Claim.product": lambda n: sm.verify(
         sm.Model(units=[sm.Unit("u")]), sm.Claim(product={"1": n.int(1), "0": n.float(1)})
