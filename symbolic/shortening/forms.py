@@ -15,9 +15,10 @@ from semimarkov.symbolic.shortening.layers import Layers
 from semimarkov.symbolic.shortening.lengths import DEFINITION, PLUS, by_length
 from semimarkov.symbolic.shortening.letters import Alphabet, Spelled, places_in
 from semimarkov.symbolic.shortening.means import is_mean
-from semimarkov.symbolic.shortening.nesting import least_length
+from semimarkov.symbolic.shortening.nesting import may_be_shorter
 from semimarkov.symbolic.shortening.recurrences import by_recurrence
 from semimarkov.symbolic.shortening.steps import LongFormulas
+from semimarkov.symbolic.shortening.tidying import Tidying
 
 _WORTH_THE_STEPS = 0.9  # one quotient is easier to read than steps, so these must be this much shorter
 _WORTH_THE_ATOMS = 0.6  # independent parts are best read in their chances, so another form must be this much shorter
@@ -36,6 +37,7 @@ class ShortestForms:
         self._formulas, self._long, self.glossary = formulas, long, long.glossary
         arguments = [argument for function in long.functions.values() for argument in function.args]
         self._expansions = Expansions([*arguments, *formulas], long, spare)
+        self._tidying = Tidying(long, long.atoms([*arguments, *formulas]))
         self._nested: dict[Expr, Spelled] = {}  # the formulas for which nested brackets have won
         self._costs: dict[Expr, float] = {}
         self._last: Alphabet | None = None
@@ -64,7 +66,11 @@ class ShortestForms:
     def _best(self, formula: Expr) -> Expr:
         detour = 1 / _WORTH_THE_ATOMS if self._expansions.is_of_the_parts(formula) else 1
         has_chances = not self.glossary.chances.isdisjoint(self._long.steps.values())
-        best, least = formula, self._cost(formula) / _WORTH_THE_STEPS * (1 if has_chances else detour)
+        best, least = formula, self._cost(formula)
+        if least > _LONG_FORMULA:
+            best = self._tidying.of(formula)
+            least = self._cost(best)
+        least *= (1 if has_chances else detour) / _WORTH_THE_STEPS
         options = self._expansions.of(formula, self._last)
         fewest = min((len(spelled.value) for spelled in options), default=0)
         weights = {s.alphabet.letters: 1 if self._expansions.holds_chances(s.alphabet) else detour for s in options}
@@ -76,7 +82,7 @@ class ShortestForms:
                     best, least, self._last = candidate, cost, spelled.alphabet
         for spelled in options:
             is_worth_it = len(spelled.value) <= min(max(_WORTH_TRYING * fewest, 2 * _FEW_TERMS), _MOST_TERMS_TO_NEST)
-            if is_worth_it and least_length(spelled.value) < least:
+            if is_worth_it and may_be_shorter(spelled.value, least):
                 candidate = self._in_brackets(spelled)
                 cost = weights[spelled.alphabet.letters] * self._cost(candidate)
                 if cost < least:
@@ -94,13 +100,17 @@ class ShortestForms:
         """The chances go in the order in which they are numbered, or in the opposite one, after all else."""
         value, alphabet, _ = spelled
         behind = {place: self.glossary.behind([alphabet.letters[place].symbol]) for place in places_in(value)}
-        chances = [place for place in behind if any(map(self.glossary.may_be_chance, behind[place]))]
+        chances = [place for place in behind if any(map(self._is_chance, behind[place]))]
         chances.sort(key=lambda place: sorted(map(by_length, filter(is_mean, behind[place]))))
         if len(chances) < 3:
             return None
         others = [place for place in behind if place not in chances]
         orders = [*others, *chances], [*others, *reversed(chances)]
         return by_recurrence(value, orders, self._expansions.speller.nesting(alphabet), longest)
+
+    def _is_chance(self, symbol: Expr) -> bool:
+        is_of_a_part = self.glossary.definitions.get(symbol) in self.glossary.chances
+        return is_of_a_part or (is_mean(symbol) and self.glossary.may_be_chance(symbol))
 
     def _as_complements(self, best: Mapping[Expr, Expr]) -> dict[Expr, Expr]:
         """The formulas that are 1 less a much shorter one."""

@@ -182,9 +182,7 @@ class Layers:
                 built[node] = (
                     node.xreplace(dict(zip(self._operands[node], operands, strict=True))) if operands else node
                 )
-        formulas = [
-            symbols[n] if n in symbols and 2 * self._lengths[n] > _TOO_LONG else built[n] for n in self.formulas
-        ]
+        formulas = [symbols[n] if n in symbols and self._lengths[n] > 2 * _SHARED else built[n] for n in self.formulas]
         return formulas, {symbols[node]: built[node] for node in named}
 
     def _sort_key(self, node: Expr) -> list[tuple[int, str]]:

@@ -35,6 +35,7 @@ _MOST_TERMS_AT_EVERY_PIVOT = 60  # a longer polynomial is split at two variables
 _MOST_TERMS_OF_A_PRODUCT = 12  # two longer factors are never shorter when multiplied out
 _ROUNDING = 1e-12  # of a sum of doubles, relative to its terms
 _HIGHEST_DEGREE = 40  # of a polynomial that is factored; FLINT's time grows quickly above it
+_MOST_WORK = 4000  # terms of all polynomials that are split for one formula; what is left is multiplied out
 _MOST_FRACTIONS = 40
 _WORTH_A_DETOUR = 0.85  # N/D is the easiest to read, so another form of a quotient must be this much shorter
 
@@ -131,10 +132,10 @@ def _with_letters_out(polynomial: fmpz_mpoly) -> tuple[fmpz, _Factors]:
     return (content, [*letters, (rest, 1)]) if len(rest) > 1 else (content * rest.leading_coefficient(), letters)
 
 
-def least_length(value: Quotient) -> int:
-    """Few functions can be nested into fewer characters: each term keeps a sign, and some digits of its number."""
-    coefficients = (*value.numerator.coeffs(), *value.denominator.coeffs())
-    return sum(PLUS + int(coefficient).bit_length() // 20 for coefficient in coefficients)
+def may_be_shorter(value: Quotient, length: float) -> bool:
+    """Each term keeps at least its sign. A long sum of high powers, such as a binomial one, is not worth nesting."""
+    degree = max(value.numerator.total_degree(), value.denominator.total_degree())
+    return PLUS * len(value) < length and (degree <= _HIGHEST_DEGREE or len(value) <= _MOST_TERMS_OF_A_PRODUCT)
 
 
 def expanded_length(polynomial: fmpz_mpoly, letters: Sequence[Indeterminate]) -> int:
@@ -162,6 +163,7 @@ class Nesting:
 
     def __init__(self, letters: Sequence[Indeterminate], memory: KnownForms) -> None:
         self.letters = letters
+        self._work = _MOST_WORK
         self.named, self._factorisations = memory.named, memory.factors
         self._forms, self._sums = memory.forms, memory.sums
 
@@ -260,7 +262,8 @@ class Nesting:
 
     def _nested(self, polynomial: fmpz_mpoly) -> Form:
         expanded = self._expanded(polynomial)
-        if len(polynomial) < 3 or polynomial.total_degree() < 2:
+        self._work -= len(polynomial)
+        if len(polynomial) < 3 or polynomial.total_degree() < 2 or self._work < 0:
             return expanded
 
         splits = list(self._splits(polynomial))
