@@ -61,6 +61,16 @@ class SolutionLayers:
         """A sum that is a term of another one is not shared, since sympy makes one sum of the two."""
         return sum(self._widths.get(term, 1) for term in sympy.Add.make_args(formula))
 
+    def longest(self, formulas: Iterable[Expr], only_numbers: bool) -> int:
+        """The most operands that a step of the formulas has when it is written out without sharing."""
+        sizes: dict[Expr, int] = {}
+        numbers: dict[Expr, bool] = {}
+        for letter in filter(self.read_by(formulas).__contains__, self.steps):
+            leaves = list(_leaves(self.steps[letter]))
+            sizes[letter] = sum(sizes.get(leaf, 1) for leaf in leaves)
+            numbers[letter] = all(numbers.get(leaf, leaf.is_number) for leaf in leaves)
+        return max((size for letter, size in sizes.items() if numbers[letter] or not only_numbers), default=0)
+
     def written(self, formula: Expr) -> Expr:
         """The formula with the steps in place of their letters."""
         missing = self.read_by([formula], self._written)

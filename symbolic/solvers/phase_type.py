@@ -37,7 +37,8 @@ from semimarkov.symbolic.solvers.runs import Amounts, ClockRun
 METHOD = "the Markov-regenerative chain of the phases"
 _MOST_STATES_LISTED = 600  # before like states are joined
 _MOST_STATES = 100  # the formulas of a larger chain are too long to read
-_MOST_STATES_FOR_NUMBERS = 60
+_MOST_STATES_FOR_NUMBERS = 60  # a larger chain is solved more quickly in numbers, point by point
+_MOST_OPERANDS_OF_A_NUMBER = 2_000  # when written out; sympy does not see that the parts of a number are shared
 
 
 class _Regenerative:
@@ -193,6 +194,8 @@ class PhaseFormulas(Solver[LongRun, Occupancy]):
         if sympy.Add(*by_state.values()) == 0:
             raise Unsolved("no time passes")
         problem = self.problem
+        if process.layers.longest(times.values(), only_numbers=problem.for_print) > _MOST_OPERANDS_OF_A_NUMBER:
+            raise Unsolved("the formula is too long for a number")
         return Layered(problem.dynamics, dict(by_state), dict(counts), METHOD, process.layers, problem.symmetry.pooled)
 
     def _amounts(self) -> tuple[Amounts, Amounts]:
