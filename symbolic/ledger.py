@@ -16,6 +16,7 @@ from semimarkov.symbolic.abbreviations import distinct_parts
 from semimarkov.symbolic.calculus.affine import OutsideCalculus
 from semimarkov.symbolic.calculus.algebra import as_fraction, written_size
 from semimarkov.symbolic.calculus.convergence import Convergence, convergence, may_be_singular
+from semimarkov.symbolic.calculus.matrices import majorant
 from semimarkov.symbolic.calculus.reading import read_node, with_given_means
 from semimarkov.symbolic.calculus.rules import is_elementary
 from semimarkov.symbolic.calculus.signs import Facts
@@ -100,7 +101,7 @@ def require_chances(regime: Regime) -> None:
 def may_diverge(node: Expr, facts: Facts) -> bool:
     """Whether finite moments are not enough to make a mean or an integral converge."""
     try:
-        total = read_node(node, {})
+        total = read_node(majorant(node, facts.is_nonnegative), {})
     except OutsideCalculus:
         return True
     bounded = all(is_elementary(facts.laws.get(atom.law)) for term, _ in total for atom in term.atoms)

@@ -84,6 +84,7 @@ class Judge:
 
     def _decide(self, regime: Regime) -> Verdict:
         problem = self._problem(regime)
+        problem.seems_false = lambda identity: any(c.differ for c in Search(problem).comparisons([identity], trials=1))
         proved = None
         obstacle = problem.unsolved[0] if problem.unsolved else "no proof was found"
         try:

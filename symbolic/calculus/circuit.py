@@ -35,7 +35,7 @@ _PAIRS_PER_TERM = 60  # times that limit: the pairs of terms in one product, of 
 _HIGHEST_DEGREE = 20_000
 _MOST_BITS = 1_000_000  # of a leading coefficient
 _HIGHEST_ROOT = 12  # and the highest power of a root; any other power that is not whole is a variable of its own
-_SMALL_GATE = 20  # operands and operations; a gate with fewer is no variable of a cut but the first
+_SMALL_GATE = 20  # operands and operations; a gate with fewer is never a variable of a cut
 _FEW_GATES = 400  # in the proof of a relation
 _SUBSTITUTIONS_PER_GATE = 10  # from the top; a proof that succeeds needs only a few
 _MOST_FACTORS = 50  # of a term in that proof
@@ -99,7 +99,9 @@ class Circuit:
         if isinstance(node, sympy.Pow) and isinstance(node.exp, sympy.Rational) and operands:
             root = self._variable((operands[0], node.exp.q))
             self._roots[root] = operands[0], node.exp.q
-            return self._power(root, node.exp.p)
+            whole, rest = divmod(node.exp.p, node.exp.q)
+            factors = [self._power(root, rest), *([self._power(operands[0], whole)] if whole else [])]
+            return self._chain("product", factors)
         return self._variable(node)
 
     def _gate(self, gate: _Gate) -> int:
@@ -257,8 +259,12 @@ class Circuit:
         """The cut begins at the gates that both sides read, and is lowered until they agree with it as variables."""
         if self._cancel_from_the_top(left, right, _SUBSTITUTIONS_PER_GATE * most_gates):
             return True
-        opened, cut = self._up_to_shared_gates(left, right, most_gates)
+        opened: set[int] = set()
+        cut = {left, right}
+        gates = self._one_sided(left, right, most_gates)
         for attempt in range(_MOST_CUTS):
+            self._lower(opened, cut, gates, wholly=attempt == _MOST_CUTS - 1)
+            _require_short(len(opened) <= most_gates)
             with suppress(ZeroDivisionError):
                 residues = self._residues(sorted(opened), sorted(cut), random)
                 if residues[left] == residues[right]:
@@ -267,8 +273,7 @@ class Circuit:
             if not cut:
                 break
             number = 2 ** max(attempt - _MOST_CUTS // 2, 0) if attempt < _MOST_CUTS - 2 else len(cut)
-            self._lower(opened, cut, sorted(cut)[-number:] if attempt else [], wholly=attempt == _MOST_CUTS - 2)
-            _require_short(len(opened) <= most_gates)
+            gates = sorted(cut)[-number:]
         return False
 
     def _lower(self, opened: set[int], cut: set[int], gates: list[int], wholly: bool) -> None:
@@ -283,23 +288,27 @@ class Circuit:
                 else:
                     cut.add(operand)
 
-    def _up_to_shared_gates(self, left: int, right: int, most: int) -> tuple[set[int], set[int]]:
-        """The gates that only one side reads, and the highest ones that both do."""
-        readers = {left: {left}, right: {right}}
-        waiting = sorted([-left, -right])
-        opened, cut = set(), set()
-        while waiting:
+    def _one_sided(self, left: int, right: int, most: int) -> list[int]:
+        """The gates on which only one side depends, but for the small ones."""
+        sides = {left: {left}, right: {right}}
+        waiting, found = sorted([-left, -right]), []
+        unsettled = {left, right}  # those that are waiting, and are so far one-sided
+        while unsettled:
             k = -heapq.heappop(waiting)
-            if len(readers[k]) == 2 and self._latest[k] >= 0:
-                cut.add(k)
-                continue
-            opened.add(k)
-            _require_short(len(opened) <= most)
+            if k in unsettled:
+                unsettled.remove(k)
+                found.append(k)
+                _require_short(len(found) <= most)
             for operand in self.gates[k].operands:
-                if operand not in readers:
+                if self._sizes[operand] < _SMALL_GATE:
+                    continue
+                if operand not in sides:
                     heapq.heappush(waiting, -operand)
-                readers.setdefault(operand, set()).update(readers[k])
-        return opened, cut
+                    unsettled.add(operand)
+                sides.setdefault(operand, set()).update(sides[k])
+                if len(sides[operand]) == 2:
+                    unsettled.discard(operand)
+        return found
 
 
 def _is_replaced(part: _Part, steps: Mapping[Expr, Expr], values: Mapping[Expr, Expr]) -> bool:

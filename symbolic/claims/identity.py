@@ -12,8 +12,8 @@ these arguments that works:
 4. As 1, for each order of the free times in turn. The boundaries between the orders have measure zero.
 5. It is zero once the model's laws are put in. Only this proof is limited to those laws.
 
-A formula in steps is not written out if that can be avoided. Its means and integrals are rewritten one by one, as in 1,
-2 and 5, and `semimarkov.symbolic.calculus.circuit` compares the two sides step by step.
+A long formula is first tried in its steps (`in_steps`). If all fails, entries of exp(Qt) are put in a standard form,
+and the arguments are tried again.
 
 Every argument is sufficient and none is necessary, so a failure says nothing about the claim. The steps divide and
 cancel freely; `semimarkov.numeric.claims.judge` makes sure that both sides have a value.
@@ -22,8 +22,7 @@ cancel freely; `semimarkov.numeric.claims.judge` makes sure that both sides have
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
-from typing import NamedTuple
+from functools import cache, partial
 
 import sympy
 
@@ -31,28 +30,26 @@ from semimarkov.symbolic.abbreviations import Abbreviations, replaced, written_o
 from semimarkov.symbolic.ageing.standard_form import in_standard_form
 from semimarkov.symbolic.calculus.affine import Affine, OutsideCalculus
 from semimarkov.symbolic.calculus.algebra import as_fraction, is_zero, substitute, written_size
-from semimarkov.symbolic.calculus.circuit import Circuit
-from semimarkov.symbolic.calculus.convergence import Convergence, Sign, convergence, evident_sign
 from semimarkov.symbolic.calculus.lowering import Divergent, Lowering, explicit
-from semimarkov.symbolic.calculus.normal_form import as_mean, in_normal_form, vanishes
+from semimarkov.symbolic.calculus.normal_form import as_mean, vanishes
 from semimarkov.symbolic.calculus.reading import OPAQUE, read_node
-from semimarkov.symbolic.calculus.rules import Log, simplify
 from semimarkov.symbolic.calculus.signs import Facts
+from semimarkov.symbolic.calculus.standard_entries import standard_entries
 from semimarkov.symbolic.calculus.terms import Sum
 from semimarkov.symbolic.calculus.writing import Writer, spare_names
 from semimarkov.symbolic.checker import GIVEN_LAWS
 from semimarkov.symbolic.claims.hypotheses import Hypotheses, solved_for
+from semimarkov.symbolic.claims.in_steps import InSteps
+from semimarkov.symbolic.claims.rewriting import Argument, admits_laws, almost_everywhere, outermost, with_simpler_means
 from semimarkov.symbolic.claims.steps import length_without_steps, steps_in
-from semimarkov.symbolic.functions import Above, Expr, Greatest, Least, Pdf, Sf, Tail, Time, Variate, Within
+from semimarkov.symbolic.functions import Expr, Greatest, Least, Time, Within
 from semimarkov.symbolic.modelling.laws import Law
-from semimarkov.symbolic.rational import atoms_of
 from semimarkov.symbolic.results import Equation, ProofStep
 
 _MOST_PASSES = 3  # a settled condition may let a rule apply again; more passes trade time for a few more proofs
 _MOST_SPLITS = 4  # nested; each doubles the number of cases
 _LONGEST_WRITTEN_OUT = 20_000  # operations; a longer formula is tried only in its steps, as sympy would take minutes
 _LONGEST_SHOWN = 3_000  # parts of a formula, or of all its steps, that a proof prints: about two pages
-_STEP_BY_STEP = ProofStep("compare the two sides step by step, as rational functions", sympy.S.Zero)
 
 
 @dataclass(frozen=True)
@@ -67,82 +64,53 @@ class Identity:
     substitution: str = "put in what is derived from the model"  # how `shown` becomes the two sides
 
 
-class Argument(NamedTuple):
-    """The steps of a proof, and whether they use the model's laws."""
-
-    steps: list[ProofStep]
-    uses_laws: bool
-
-
-def almost_everywhere(expression: Expr, times: Sequence[Expr]) -> Expr:
-    """Let conditions on free times be split ranges, for which the boundary does not count."""
-    steps = (step for step in expression.atoms(Above) if step.free_symbols.intersection(times))
-    return expression.xreplace({s: Within(s.args[0], 0) for s in steps if not s.atoms(Variate)})
-
-
-def _outermost(expression: Expr) -> list[Expr]:
-    """The means, integrals and functions of laws that stand inside no other."""
-    found: list[Expr] = []
-    for atom in atoms_of([expression]):
-        found += [atom] if isinstance(atom, OPAQUE) else [node for arg in atom.args for node in _outermost(arg)]
-    return list(dict.fromkeys(found))
-
-
-def _integral_of_hazard(node: Expr) -> Expr | None:
-    """∫ c·f/F̄ dt = c·(Λ(b) − Λ(a)) from a to b, with Λ = −log F̄. The calculus itself reads no quotients."""
-    if not isinstance(node, sympy.Integral) or len(node.limits) > 1:
-        return None
-    t, *ends = node.limits[0]
-    factor, varying = node.function.as_independent(t, as_Add=False)
-    for law in (density.args[0] for density in varying.atoms(Pdf)):
-        if varying == Pdf(law, t) / Sf(law, t) and all(end.is_nonnegative for end in ends):
-            first, last = (sympy.S.Zero if end == 0 else -sympy.log(Sf(law, end)) for end in ends)
-            return factor * (last - first)
-    return None
-
-
-def _rewritten(expression: Expr, write: Writer, steps: list[ProofStep]) -> Expr:
-    """With each mean and integral simplified, as far as the calculus can read it. It adds to the `steps`."""
-    replacements = {}
-    for node in _outermost(expression):
-        if (cumulative := _integral_of_hazard(node)) is not None:
-            replacements[node] = cumulative
-            steps.append(ProofStep("the hazard rate is the derivative of the cumulative hazard", cumulative, node))
-            continue
-        log: Log = []
-        try:
-            value = write(simplify(read_node(node, {}), log))
-        except OutsideCalculus:
-            continue
-        if value != node:
-            replacements[node] = value
-            if not isinstance(value, Tail) or value.as_mean() != node:
-                steps.append(ProofStep("; ".join(rule for rule, _ in log) or "by definition", value, node))
-    return replaced(expression, replacements)
-
-
-def prove_identity(identity: Identity, laws: Mapping[str, Law], hypotheses: Hypotheses) -> Argument | None:
+def prove_identity(
+    identity: Identity, laws: Mapping[str, Law], hypotheses: Hypotheses, seems_false: Callable[[Identity], bool]
+) -> Argument | None:
     """Valid wherever both sides have a value, which the caller must make sure of.
 
-    The model's laws are looked at only if there is no proof without them.
+    The model's laws are looked at only if there is no proof without them. No slow argument is tried on a long identity
+    that `seems_false`.
     """
     stated = identity.shown.left, identity.shown.short
     sides = zip(stated, (identity.left, identity.right), strict=True)
     steps = [ProofStep(identity.substitution, new, old) for old, new in sides if new != old]
     steps += [ProofStep("by hypothesis", value, unknown) for unknown, value in hypotheses.solved.items()]
     difference = identity.left - identity.right
-    if named := steps_in([identity.left]) | steps_in([identity.right]):
-        steps += _listed(named)
-        if (argument := _InSteps(difference, named, identity.times).proof(laws, hypotheses)) is not None:
-            return Argument([*steps, *argument.steps], argument.uses_laws)
-        if length_without_steps(difference, named) > _LONGEST_WRITTEN_OUT:
+    named = steps_in([identity.left]) | steps_in([identity.right])
+    steps += _listed(named)
+    is_hopeless = cache(partial(seems_false, identity))
+    attempt = partial(_of_a_difference, identity, laws, hypotheses, is_hopeless)
+    argument = attempt(difference, named)
+    if argument is None and (entries := standard_entries([*named.values(), difference])):
+        rule = "write the entries of exp(Qt) by their partial fractions"
+        steps += [ProofStep(rule, value, entry) for entry, value in entries.items() if value != entry]
+        named = {step: replaced(value, entries) for step, value in named.items()}
+        argument = attempt(replaced(difference, entries), named)
+    return None if argument is None else Argument([*steps, *argument.steps], argument.uses_laws)
+
+
+def _of_a_difference(
+    identity: Identity,
+    laws: Mapping[str, Law],
+    hypotheses: Hypotheses,
+    is_hopeless: Callable[[], bool],
+    difference: Expr,
+    named: Abbreviations,
+) -> Argument | None:
+    """The proof that it is zero. `named` has the values of its steps."""
+    steps: list[ProofStep] = []
+    if named:
+        if (argument := InSteps(difference, named, identity.times).proof(laws, hypotheses)) is not None:
+            return argument
+        if length_without_steps(difference, named) > _LONGEST_WRITTEN_OUT or is_hopeless():
             return None
         difference = almost_everywhere(written_out(difference, named), identity.times)
     difference = hypotheses.applied(difference * identity.support)
     write = Writer(reserved={symbol.name for symbol in difference.free_symbols}, plain=True)
 
     def plainly(gap: Expr) -> Expr:
-        return _rewritten(gap, write, [])
+        return with_simpler_means(gap, write, [])
 
     facts = hypotheses.facts(plainly)
     forms = hypotheses.forms()
@@ -169,63 +137,11 @@ def _listed(named: Abbreviations) -> list[ProofStep]:
     return [ProofStep("where", value, step) for step, value in named.items()]
 
 
-class _InSteps:
-    """The proof that a `difference` is zero, whose steps have the values in `named`."""
-
-    def __init__(self, difference: Expr, named: Abbreviations, times: Sequence[Expr]) -> None:
-        self.difference, self.named = difference, named
-        atoms = (atom for atom in atoms_of([*named.values(), difference]) if atom not in named)
-        self.values = {atom: almost_everywhere(atom, times) for atom in atoms}  # each atom as it is now written
-        names = {symbol.name for atom in self.values for symbol in atom.free_symbols}
-        self.write = Writer(reserved=names, plain=True)
-
-    def proof(self, laws: Mapping[str, Law], hypotheses: Hypotheses) -> Argument | None:
-        if self._is_zero(self.values):
-            return Argument([_STEP_BY_STEP], False)
-        steps: list[ProofStep] = []
-        facts = hypotheses.facts(lambda gap: _rewritten(gap, self.write, []))
-        for atom, value in self.values.items():
-            rewritten = _rewritten(in_standard_form(hypotheses.applied(value)), self.write, steps)
-            self.values[atom] = facts.decided(hypotheses.applied(rewritten))
-        if self._is_zero(self.values):
-            return Argument([*steps, _STEP_BY_STEP], False)
-        if (last := self._with("write as a mean over the densities", partial(self._normal, {}))) is not None:
-            return Argument([*steps, *last], False)
-        if not laws:
-            return None
-        lower = Lowering(laws, sign=partial(hypotheses.sign, hypotheses.facts()))
-        with suppress(Divergent):
-            for put_in in (partial(self._normal, laws), lambda node: explicit(lower(node), laws)):
-                if (last := self._with("put in the model's laws", put_in)) is not None:
-                    return Argument([*steps, *last], True)
-        return None
-
-    def _normal(self, laws: Mapping[str, Law], node: Expr) -> Expr:
-        with suppress(OutsideCalculus):
-            if not laws or _converges(node, laws, evident_sign):
-                terms = []
-                for integrals, outside in in_normal_form(Sum.constant(node), laws).items():
-                    powers = (self.write(Sum([(integral, sympy.S.One)])) ** k for integral, k in integrals)
-                    terms.append(sympy.Mul(self.write(outside), *powers))
-                return sympy.Add(*terms)
-        return node
-
-    def _with(self, rule: str, rewrite: Callable[[Expr], Expr]) -> list[ProofStep] | None:
-        nodes = dict.fromkeys(node for value in self.values.values() for node in _outermost(value))
-        changes = {node: value for node in nodes if (value := rewrite(node)) != node}
-        if changes and self._is_zero({atom: replaced(value, changes) for atom, value in self.values.items()}):
-            return [*(ProofStep(rule, value, node) for node, value in changes.items()), _STEP_BY_STEP]
-        return None
-
-    def _is_zero(self, values: Mapping[Expr, Expr]) -> bool:
-        return Circuit(self.difference, self.named, values).is_zero()
-
-
 def _reduced(rest: Expr, write: Writer, steps: list[ProofStep], settle: Callable[[Expr], Expr]) -> Expr:
     """The numerator of a difference, with its means and integrals simplified and its conditions settled."""
     for _ in range(_MOST_PASSES):
         before = rest
-        rewritten = _rewritten(rest, write, steps)
+        rewritten = with_simpler_means(rest, write, steps)
         if (settled := settle(rewritten)) != rewritten and written_size(settled) <= _LONGEST_SHOWN:
             steps.append(ProofStep("by the conditions, the difference of the two sides is", settled))
         rest, _ = as_fraction(settled)
@@ -242,7 +158,7 @@ def _for_all_laws(rest: Expr, write: Writer, forms: tuple[Affine, ...]) -> list[
     with suppress(OutsideCalculus):
         if vanishes(Sum.constant(rest), {}, forms):
             rule = "write as a mean over the densities"
-            means = [ProofStep(rule, write(as_mean(read_node(node, {}))), node) for node in _outermost(rest)]
+            means = [ProofStep(rule, write(as_mean(read_node(node, {}))), node) for node in outermost(rest)]
             last = ProofStep("expand, and compare the integrands on each part of their range", sympy.S.Zero)
             return [*(step for step in means if step.result != step.subject), last]
     return None
@@ -262,7 +178,7 @@ def _vanishes_in_each_case(rest: Expr, facts: Facts, splits: int) -> bool:
 
 def _gap_to_split(rest: Expr) -> Expr | None:
     """An expression, linear in a free time, whose sign settles a condition, a minimum or a maximum."""
-    for node in _outermost(rest):
+    for node in outermost(rest):
         if isinstance(node, Within):
             gap = node.args[0]
         elif isinstance(node, Least | Greatest):
@@ -298,27 +214,14 @@ def _for_given_laws(rest: Expr, laws: Mapping[str, Law], hypotheses: Hypotheses)
         lower = Lowering(laws, sign=partial(hypotheses.sign, facts))
         holds = False
         with suppress(OutsideCalculus):
-            if _converges(rest, laws, lower.sign):
+            if admits_laws(rest, laws, lower.sign):
                 holds = vanishes(Sum.constant(rest), laws, hypotheses.forms(with_laws))
-        values = {node: explicit(lower(node), laws) for node in _outermost(rest)}
+        values = {node: explicit(lower(node), laws) for node in outermost(rest)}
         holds = holds or _cancels(facts.decided(rest.xreplace(values)))
     except Divergent:
         return None
     steps = [ProofStep("put in the model's laws", value, node) for node, value in values.items() if value != node]
     return [*steps, ProofStep(GIVEN_LAWS, sympy.S.Zero)] if holds else None
-
-
-def _converges(value: Expr, laws: Mapping[str, Law], sign: Sign) -> bool:
-    """Whether the laws may be put into every integral, those in the coefficients of another included."""
-    for node in _outermost(value):
-        if not node.has(sympy.exp):
-            continue
-        total = read_node(node, {})
-        if convergence(total, laws, sign) not in (Convergence.CERTAIN, Convergence.FOR_SOME_LAWS):
-            return False
-        if not all(_converges(c, laws, sign) for _, c in total):
-            return False
-    return True
 
 
 def _cancels(expression: Expr) -> bool:

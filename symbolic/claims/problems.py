@@ -4,7 +4,7 @@ A `formula` is the problem of this module. A `density` and a `product` have modu
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -14,8 +14,9 @@ import sympy
 from semimarkov.symbolic.calculus.signs import Facts
 from semimarkov.symbolic.claims.claim import Claim, context_of, hypotheses, statements
 from semimarkov.symbolic.claims.hypotheses import Hypotheses, Relation
-from semimarkov.symbolic.claims.identity import Identity, almost_everywhere, prove_identity
+from semimarkov.symbolic.claims.identity import Identity, prove_identity
 from semimarkov.symbolic.claims.reader import Reader
+from semimarkov.symbolic.claims.rewriting import almost_everywhere
 from semimarkov.symbolic.claims.steps import steps_in, without_steps
 from semimarkov.symbolic.conditions import Condition, against_zero
 from semimarkov.symbolic.errors import located
@@ -44,6 +45,7 @@ class Problem(ABC):
         self.laws: Mapping[str, Law] = {
             n: law for n, law in self.system.laws.items() if not isinstance(law, Deterministic)
         }
+        self.seems_false: Callable[[Identity], bool] = lambda _: False  # whoever can compute both sides may set it
         self._assumed = self.reader.hypotheses(hypotheses(claim))
 
     @cached_property
@@ -83,7 +85,7 @@ class Problem(ABC):
         uses_laws = self.reads_laws()
         proofs = []
         for identity in self.identities():
-            if (argument := prove_identity(identity, self.laws, self.hypotheses)) is None:
+            if (argument := prove_identity(identity, self.laws, self.hypotheses, self.seems_false)) is None:
                 return None
             steps = [*self._opening(identity), *argument.steps]
             proofs.append(Proof(self.system, identity.shown.name, partial(list, steps)))
