@@ -15,6 +15,7 @@ from semimarkov.symbolic.listed_chain import ChainSections
 from semimarkov.symbolic.measures import Formulas
 from semimarkov.symbolic.process.codes import reserved_names
 from semimarkov.symbolic.process.regime import Regime
+from semimarkov.symbolic.rational import is_operation
 from semimarkov.symbolic.results import RHO_0, Equation
 from semimarkov.symbolic.shortening.shorten import shortened
 
@@ -91,9 +92,8 @@ def conditions_of_printed(
 ) -> tuple[Condition, ...]:
     """A condition holds no abbreviation. A divisor that is too long without them is spoken of in words."""
     abbreviations = needed_by(formulas, abbreviations)
-    parts = distinct_parts([*abbreviations.values(), *formulas])
-    quotients = [part for part in parts if isinstance(part, sympy.Pow) and part.exp.is_negative]
     facts = Facts(laws=regime.system.laws)
+    quotients = _doubtful_quotients(formulas, abbreviations, facts)
     plain = _short_or_signed(needed_by(quotients, abbreviations), facts)
     short, is_in_doubt = [], False
     for quotient in quotients:
@@ -104,6 +104,25 @@ def conditions_of_printed(
             is_in_doubt = is_in_doubt or not _is_positive(replaced(quotient.base, plain), facts)
     conditions = conditions_of_formulas(regime, short, measures)
     return (*conditions, _NO_ZERO_DIVISOR) if is_in_doubt and _NO_ZERO_DIVISOR not in conditions else conditions
+
+
+def _doubtful_quotients(formulas: Sequence[Expr], abbreviations: Abbreviations, facts: Facts) -> list[sympy.Pow]:
+    """The negative powers, but for those whose bases are made of positive terms and factors alone."""
+    positive: dict[Expr, bool] = {}
+
+    def is_positive(node: Expr) -> bool:
+        if node not in positive:
+            if node in abbreviations:
+                positive[node] = is_positive(abbreviations[node])
+            elif is_operation(node):
+                positive[node] = all(map(is_positive, node.args[:1] if node.is_Pow else node.args))
+            else:
+                positive[node] = bool(node.is_positive) if node.is_Atom else facts.is_positive(node)
+        return positive[node]
+
+    parts = distinct_parts([*abbreviations.values(), *formulas])
+    powers = (part for part in parts if isinstance(part, sympy.Pow) and part.exp.is_negative)
+    return [power for power in powers if not is_positive(power.base)]
 
 
 def _short_or_signed(abbreviations: Abbreviations, facts: Facts) -> Mapping[Expr, Expr]:

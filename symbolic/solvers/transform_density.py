@@ -7,8 +7,7 @@ enter the state j after the time t with a density qᵢⱼ(t) that is a sum of te
     ρ(j, x) = Σᵢ cᵢ·∫₀^∞ qᵢⱼ(t)·f(t + x) dt       in residual times,
     ρ̃(j, x) = Σᵢ cᵢ·qᵢⱼ(x)                        in elapsed times.
 
-The chances pᵢₖ of the next regeneration state are sums of E(βᵏ·exp(−aβ)). The constants solve cₖ = Σᵢ cᵢ·pᵢₖ. They stay
-symbols, each defined by earlier ones, since multiplied out they would be exponentially long.
+The chances pᵢₖ of the next regeneration state are sums of E(βᵏ·exp(−aβ)). The constants solve cₖ = Σᵢ cᵢ·pᵢₖ.
 
 References: H. Choi, V. G. Kulkarni and K. S. Trivedi, "Markov regenerative stochastic Petri nets", 1994.
 W. K. Grassmann, M. I. Taksar and D. P. Heyman, "Regenerative analysis and steady state distributions for Markov
@@ -17,26 +16,24 @@ chains", 1985, for the elimination.
 
 from collections import defaultdict
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import NamedTuple, TypeAlias
 
 import sympy
 
 from semimarkov.symbolic.abbreviations import distinct_parts
 from semimarkov.symbolic.calculus.terms import Sum, Term
-from semimarkov.symbolic.calculus.transforms import for_reading, in_factors, in_transforms
+from semimarkov.symbolic.calculus.transforms import for_reading, in_transforms
 from semimarkov.symbolic.errors import TooLarge, Unsolved
-from semimarkov.symbolic.functions import Auxiliary, Expr, zero
+from semimarkov.symbolic.functions import Expr, zero
 from semimarkov.symbolic.process.kernel import Kernel, State
 from semimarkov.symbolic.process.race import Position
-from semimarkov.symbolic.rational import Field, TooLong, atoms_of
+from semimarkov.symbolic.rational import atoms_of
+from semimarkov.symbolic.solvers.constants import Constants
 from semimarkov.symbolic.solvers.unfolding import obstacle_to_unfolding, regeneration_order
 
 _Flows: TypeAlias = dict[Position, dict[Position, Expr]]
 
 IN_TRANSFORMS = "unfolding from regeneration states, with the exponential laws put in"
-
-_MOST_TERMS_WITHOUT_A_NAME = 3  # above and below together, as in (1 − b)/b; a longer constant stays a symbol
 
 # A density beyond these limits would fill pages, and its constants are too long to be checked within seconds.
 _MOST_TERMS = 600  # with a coordinate, over all regeneration states; N machines have about N³/6
@@ -80,7 +77,8 @@ def density_in_transforms(kernel: Kernel) -> Candidate:
                 flows[position][state.position] += total.terms[Term()]
     if len(flows) > _FEW_POSITIONS and len(atoms_of(f for row in flows.values() for f in row.values())) > _MOST_ATOMS:
         raise TooLarge(f"its constants read more than {_MOST_ATOMS} different rates and transforms")
-    weights, constants = _weights(flows, next(iter(kernel.race.dynamics.clocks)))
+    constants = Constants(next(iter(kernel.race.dynamics.clocks)))
+    weights = _weights(flows, constants)
     densities = {
         state: Sum.total(cycle[state].scaled(weights[p]) for p, cycle in cycles.items() if state in cycle)
         for state in kernel.recurrent
@@ -88,7 +86,9 @@ def density_in_transforms(kernel: Kernel) -> Candidate:
     for position in origins:
         entries = [state for state in densities if state.position == position]
         _by_the_balance(densities, entries, weights[position] * _visits(kernel, position))
-    return Candidate(densities, constants)
+    for state in order:
+        densities[state] = Sum((term, constants.collected(c)) for term, c in densities[state])
+    return Candidate(densities, constants.values)
 
 
 def _by_the_balance(densities: dict[State, Sum], entries: list[State], visits: Expr) -> None:
@@ -132,11 +132,10 @@ def _visits(kernel: Kernel, position: Position) -> Expr:
     return sympy.Add(*(1 / law.moment(1) for law in laws if law is not None))
 
 
-def _weights(flows: _Flows, owner: str) -> tuple[dict[Position, Expr], dict[Expr, Expr]]:
-    """The weights that balance the flows, and the constants that they read. The first position has the weight 1.
+def _weights(flows: _Flows, constants: Constants) -> dict[Position, Expr]:
+    """The weights that balance the flows. The first position has the weight 1.
 
     A state is removed by sending what enters it on to where it leads. Its weight then follows from those that are left.
-    The `owner` keeps these constants apart from those of another independent part.
     """
     first, *others = flows
     removed: list[tuple[Position, dict[Position, Expr], Expr]] = []
@@ -158,18 +157,7 @@ def _weights(flows: _Flows, owner: str) -> tuple[dict[Position, Expr], dict[Expr
                 entering[target][source] = None
         removed.append((state, inflows, outflow))
     weights: dict[Position, Expr] = {first: sympy.S.One}
-    constants: dict[Expr, Expr] = {}
     for state, inflows, outflow in reversed(removed):
         value = sympy.Add(*(weights[source] * flow for source, flow in inflows.items())) / outflow
-        weights[state] = _named_if_long(value, constants, owner)
-    return weights, constants
-
-
-def _named_if_long(value: Expr, constants: dict[Expr, Expr], owner: str) -> Expr:
-    with suppress(TooLong):
-        field = Field([value], 10 * _MOST_TERMS_WITHOUT_A_NAME)  # a sum may cancel
-        if len(field.element(value)) <= _MOST_TERMS_WITHOUT_A_NAME:
-            return in_factors(value, field)
-    symbol = Auxiliary(f"c{len(constants) + 1}_{owner}")
-    constants[symbol] = value
-    return symbol
+        weights[state] = constants.named(value)
+    return weights

@@ -232,3 +232,13 @@ def test_every_public_name_exists_and_is_documented():
 def test_a_built_in_model_is_the_example_of_its_name(name):
     built_in, from_file = (semimarkov.derive(model).as_dict() for model in (load_model(name), example(name)))
     assert built_in == from_file
+
+
+def test_only_may_be_repeated_or_hold_commas(run):
+    options = ["--only", "sojourn-times,availability", "--only", "states", "--json"]
+    code, out, _ = run("derive", "two-cells-in-series", *options)
+    found = json.loads(out)
+    assert code == 0
+    assert {"states", "sojourn_times", "measures"} <= found.keys()
+    assert not {"equations", "proof"} & found.keys()
+    assert list(found["measures"]) == ["availability"]
