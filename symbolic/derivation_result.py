@@ -158,7 +158,11 @@ class Derivation(OfSystem):
 
     def _sections(self) -> list[_Section]:
         first = self._sections_of_a_kernel() if self._system.is_kernel else self._sections_of_a_chain()
-        return [*first, _Section("Proof by substitution", "", [self.proof]), _Section("Measures", "", [self.measures])]
+        return [
+            *first,
+            _Section("Proof by substitution", "The constant factor is left out.", [self.proof]),
+            _Section("Measures", "", [self.measures]),
+        ]
 
     def _sections_of_a_kernel(self) -> list[_Section]:
         """The matrix shows the states and the transitions, so these are printed only on request."""

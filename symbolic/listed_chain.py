@@ -11,7 +11,7 @@ from semimarkov.symbolic.calculus.terms import Sum
 from semimarkov.symbolic.calculus.writing import Writer
 from semimarkov.symbolic.checker import Reduction
 from semimarkov.symbolic.conditions import in_a_row
-from semimarkov.symbolic.errors import TooLarge, unknown
+from semimarkov.symbolic.errors import TooLarge, Undefined, Unsupported, unknown
 from semimarkov.symbolic.functions import Code, Density, Expr
 from semimarkov.symbolic.measures import Formulas
 from semimarkov.symbolic.modelling.system import System
@@ -110,7 +110,7 @@ class ChainSections:
     matrix: EmbeddedMatrix | None = None
     constants: dict[Expr, Expr] = field(default_factory=dict)  # the solution and the proofs read them
     method: str = ""
-    obstacle: str = ""  # why a density that has a closed form is left out
+    obstacle: str = ""  # why the density is left out: it is too long, or there is none
     is_solved: bool | None = None  # None if the density was not looked for
     notes: list[str] = field(default_factory=list)
 
@@ -197,12 +197,11 @@ class ChainLister:
     def sections(self, selection: Selection, formulas: Formulas) -> ChainSections:
         """The `formulas` of the measures may have found the density already, or that there is none."""
         if selection.wants(*OF_THE_DENSITY):
-            solved = formulas.parts if (formulas.lumping is not None) == self.is_lumped else []
-            parts = [] if formulas.unsolved else part_densities(self.regime, self.keep, solved, self.log)
+            parts = self._parts(formulas)
             for chain in self.chains:
                 self._solve(chain, parts)
             failures = (a for a in self.log.attempts() if a.outcome == "failed" and a.solver in _BOUNDED_SOLVERS)
-            self.found.obstacle = next((a.reason for a in failures if a.reason != NOT_PROVED), "")
+            self.found.obstacle = next((a.reason for a in failures if a.reason != NOT_PROVED), self.found.obstacle)
             self.found.choose_density(selection)
         for chain in self.chains:
             recurrent = set(chain.kernel.recurrent)
@@ -216,6 +215,17 @@ class ChainLister:
                 if selection.wants("sojourn_times"):
                     self.found.sojourn_times.append(self._sojourn(chain, state))
         return self.found
+
+    def _parts(self, formulas: Formulas) -> list[Solution]:
+        """The density of each independent part, or nothing if one of them has none."""
+        solved = formulas.parts if (formulas.lumping is not None) == self.is_lumped else []
+        try:
+            return [] if formulas.unsolved else part_densities(self.regime, self.keep, solved, self.log)
+        except Undefined as reason:
+            self.found.obstacle = str(reason)
+        except Unsupported:
+            pass  # the log has each solver's reason
+        return []
 
     def _solve(self, chain: Chain, parts: Sequence[Solution]) -> None:
         """Add a chain's density, or else its series, with the proof."""

@@ -4,9 +4,7 @@ The measures need no density, so this is asked only for the sections that show o
 """
 
 from collections.abc import Sequence
-from contextlib import suppress
 
-from semimarkov.symbolic.errors import Unsupported
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.kernel import Kernel
 from semimarkov.symbolic.process.regime import Regime
@@ -55,7 +53,7 @@ def _question(kernel: Kernel) -> order.Question:
 def part_densities(
     regime: Regime, keep: frozenset[str], solved: Sequence[Occupancy], log: AttemptLog
 ) -> list[Solution]:
-    """Nothing if one part has no density. Those that were `solved` for the measures are used again, if they can be."""
+    """The parts that were `solved` for the measures are used again, if they can be."""
     known = {
         frozenset(part.dynamics.clocks): part
         for part in solved
@@ -69,6 +67,4 @@ def part_densities(
         problem = LongRun(dynamics, regime, f"the density{of_part(dynamics.system, regime.system)}")
         return first_answer(_question(problem.kernel), SOLVERS, problem, log)
 
-    with suppress(Unsupported):
-        return solve_parts(regime.system, regime, solve, keep)
-    return []
+    return solve_parts(regime.system, regime, solve, keep)
