@@ -59,11 +59,25 @@ def printed_together(regime: Regime, formulas: Formulas, chain: ChainSections) -
 
     return Printed(
         [equation(name, Auxiliary(name), short["measure", name]) for name in formulas.values],
-        [equation(old.name, old.left, RHO_0 * short["solution", old.name]) for old in chain.solution],
+        [
+            equation(old.name, old.left, RHO_0 * _with_the_sign_inside(short["solution", old.name]))
+            for old in chain.solution
+        ],
         [equation(old.name, old.left, short["kernel", old.name]) for old in chain.kernel],
         names,
         abbreviations,
     )
+
+
+def _with_the_sign_inside(density: Expr) -> Expr:
+    """a·(c − b) for −a·(b − c), since a density is positive."""
+    number, product = density.as_coeff_Mul()
+    factors = list(sympy.Mul.make_args(product))
+    sums = [factor for factor in factors if factor.is_Add]
+    if not number.is_negative or not sums:
+        return density
+    factors.remove(sums[-1])
+    return sympy.Mul(-number, *factors, -sums[-1])
 
 
 def _names_of_constants(values: Abbreviations, taken: Collection[str]) -> dict[Expr, Expr]:
