@@ -3,12 +3,14 @@
 import re
 from collections.abc import Iterable
 
-from semimarkov.symbolic.printing.lines import Break, Pieces, flat, width
+from semimarkov.symbolic.printing.lines import Break, Pieces, break_lines, flat, width
 
 _TALL = (r"\frac", r"\int", r"\bigg", r"\prod", r"\sum", r"\begin")
 _LETTER = re.compile(r"(?:[A-Za-z]|\\[A-Za-z]+)(?:[_^]\{\w+\})*")  # with its plain indices
 _WIDEST_LEFT_RIGHT = 110  # points
 _WIDEST_SHORT_BRACKET = 100  # points; a break inside a shorter one is the last choice
+_MOST_STACKED_LINES = 4  # of a numerator or a denominator; a fraction cannot break across pages
+_AROUND_A_STACK = 25  # points, for the indent of its lines and the space beside it
 
 
 def deeper(pieces: Pieces, by: int = 2) -> Pieces:
@@ -48,3 +50,15 @@ def space_between(first: str, second: str) -> str:
         _LETTER.fullmatch(first) and _LETTER.fullmatch(second)
     )
     return " " if is_close else r"\,"
+
+
+def stacked(pieces: Pieces, room: float) -> str | None:
+    """A numerator or a denominator in as many lines as it needs; None if these are too many."""
+    if r"\begin" in flat(pieces):
+        return None
+    if width(flat(pieces)) < room:
+        return flat(pieces)
+    lines = break_lines(pieces, room - _AROUND_A_STACK)
+    if len(lines) > _MOST_STACKED_LINES or any(width(line) > room - _AROUND_A_STACK for line in lines):
+        return None
+    return r"\begin{array}{l} " + r" \\ \quad ".join(lines) + r" \end{array}"

@@ -29,7 +29,7 @@ from semimarkov.symbolic.functions import (
     Within,
     Words,
 )
-from semimarkov.symbolic.printing.brackets import bracketed, deeper, joined, space_between
+from semimarkov.symbolic.printing.brackets import bracketed, deeper, joined, space_between, stacked
 from semimarkov.symbolic.printing.heads import head_of
 from semimarkov.symbolic.printing.lines import LINE, Break, Pieces, flat, width
 from semimarkov.symbolic.printing.notation import Notation
@@ -76,6 +76,7 @@ class Latex:
         self.notation = notation
         self.mean = rf"\mathrm{{{expectation}}}"
         self.line = line
+        self._stacks = False
         self.to_explain: dict[Expr | type, None] | None = None
 
     def within(self, line: float) -> "Latex":
@@ -83,6 +84,12 @@ class Latex:
         narrower = copy(self)
         narrower.line = line
         return narrower
+
+    def displayed(self, line: float) -> "Latex":
+        """The same for a displayed formula, in which a numerator or a denominator may take several lines."""
+        writer = self.within(line)
+        writer._stacks = True
+        return writer
 
     def explaining(self) -> "Latex":
         """The same writer for a document, in which signs can be explained."""
@@ -220,6 +227,8 @@ class Latex:
             return top
         if max(width(flat(top)), width(flat(bottom))) < _WIDEST_FRACTION * self.line:
             return [rf"\frac{{{flat(top)}}}{{{flat(bottom)}}}"]
+        if self._stacks and all(parts := [stacked(part, _WIDEST_FRACTION * self.line) for part in (top, bottom)]):
+            return [rf"\frac{{{parts[0]}}}{{{parts[1]}}}"]
         rest = self._operand(above[0]) if len(above) == 1 else top
         if width(flat(bottom)) < _WIDEST_DENOMINATOR * self.line:
             return [rf"\frac{{1}}{{{flat(bottom)}}}", Break(1, r"\times ", r"\,"), *rest]

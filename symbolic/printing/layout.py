@@ -19,7 +19,6 @@ _BETWEEN_DEFINITIONS = 20.0  # the width of \qquad
 _WIDEST_LEFT_SIDE = 0.3  # as a share of the line; equations with a wider one are not aligned at their "="
 _SHORT_CHAIN = 0.7  # as a share of the line; such a chain has its first two members on one line
 _MOST_CASES = 4  # more are harder to read than a sum whose terms have ranges
-_MOST_LINES_IN_A_BRACE = 6  # it cannot break across pages
 _ZERO_ELSEWHERE = ("transition", "sojourn_sf", "merged_sf")  # with a range beside them, as densities have
 
 
@@ -60,8 +59,9 @@ def _sum_with_ranges(latex: Latex, formula: Expr, times: Sequence[Expr]) -> list
 
 
 def _brace(latex: Latex, cases: Sequence[OnRange], times: Sequence[Expr], end: str) -> str | None:
-    """None if the cases are too many or too long."""
+    """None if the cases are too many, or one needs more than a line."""
     rows = [(case.value, flat(latex.range(case.bounds, times))) for case in cases if case.value != 0]
+    rows.sort(key=lambda row: not row[1].startswith("0 <"))
     if zeros := [case for case in cases if case.value == 0]:
         rows.append(
             (sympy.S.Zero, flat(latex.range(zeros[0].bounds, times)) if len(zeros) == 1 else r"\text{otherwise}")
@@ -69,14 +69,11 @@ def _brace(latex: Latex, cases: Sequence[OnRange], times: Sequence[Expr], end: s
     room = latex.line - _BRACE - max(width(where) for _, where in rows)
     if len(rows) > _MOST_CASES or room < latex.line / 3:
         return None
-    lines = []
-    for k, (value, where) in enumerate(rows, 1):
-        *first, last = _indented(break_lines([*latex.within(room)(value), ","], room))
-        if any(width(line) > room for line in (*first, last)):
-            return None
-        lines += [*first, f"{last} & {where}{end if k == len(rows) else ','}"]
-    if len(lines) > _MOST_LINES_IN_A_BRACE:
+    values = [flat(latex.within(room)(value)) for value, _ in rows]
+    if any(width(value) > room for value in values):
         return None
+    ends = [*"," * (len(rows) - 1), end]
+    lines = [f"{value}, & {where}{mark}" for value, (_, where), mark in zip(values, rows, ends, strict=True)]
     if not any(map(is_tall, lines)):
         return "\\begin{cases}\n" + " \\\\\n".join(lines) + "\n\\end{cases}"
     return "\\begin{cases}\n" + " \\\\[2ex]\n".join(r"\displaystyle " + line for line in lines) + "\n\\end{cases}"
@@ -126,7 +123,7 @@ def _lines(parts: Sequence[Pieces], room: float) -> list[str]:
 
 def flush_left(latex: Latex, display: Display, end: str = "") -> list[str]:
     """The lines of an equation that starts at the left edge."""
-    first, *rest = _right_side(latex.within(latex.line - _RELATION), display, end)
+    first, *rest = _right_side(latex.displayed(latex.line - _RELATION), display, end)
     left = [] if display.left is None else [*latex(display.left), Break(1), "= "]
     return _lines([[*left, *first], *rest], latex.line)
 
@@ -138,7 +135,7 @@ def aligned(latex: Latex, displays: Sequence[Display], end: str) -> list[Rows]:
     widest = max(latex.line if left is None else width(left) for left in lefts)
     if widest > _WIDEST_LEFT_SIDE * latex.line:
         return [Rows("", flush_left(latex, display, mark)) for display, mark in zip(displays, ends, strict=True)]
-    right = latex.within(latex.line - widest - _RELATION)
+    right = latex.displayed(latex.line - widest - _RELATION)
     rows = []
     for left, display, mark in zip(lefts, displays, ends, strict=True):
         first, *rest = _lines(_right_side(right, display, mark), right.line)
@@ -164,7 +161,7 @@ def packed(latex: Latex, definitions: Sequence[Display]) -> list[str]:
 
 def chained(latex: Latex, links: Sequence[Link]) -> Iterator[tuple[str, str, str]]:
     """The lines of a chain of equalities: what is left of the point of alignment, the rest, and a link's rule."""
-    inner = latex.within(latex.line - _RELATION)
+    inner = latex.displayed(latex.line - _RELATION)
     members = [_sum_with_ranges(inner, link.value, ()) for link in links]
     members[-1][-1].append(".")
     start, *others = (_lines(parts, inner.line) for parts in members)

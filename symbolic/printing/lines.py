@@ -19,7 +19,6 @@ _INDENT = 12  # of each line after the first
 _SCRIPT_SCALE = 0.82  # the width of a subscript or a superscript, against the same in full size
 _SCRIPT_SPACE = 0.6  # after it
 _FRACTION_SPACE = 3  # on both sides of a fraction together
-_COLUMN_SPACE = 10  # of each column of a matrix
 _WIDE_LETTER = 8.2  # a capital, or a character beyond ASCII
 _NARROW_LETTER = 5.9  # anything else that `_WIDTHS` does not list
 
@@ -38,7 +37,7 @@ class Break(NamedTuple):
 Pieces: TypeAlias = list[str | Break]
 
 _TOKEN = re.compile(r"\\[a-zA-Z]+|\\.|.", re.DOTALL)
-_MATRIX = re.compile(r"\\begin\{array\}\{c+\}(.*?)\\end\{array\}")
+_MATRIX = re.compile(r"\\begin\{array\}\{[cl]+\}(.*?)\\end\{array\}")
 _WIDTHS = {
     **dict.fromkeys(("+", "-", r"\wedge", r"\times", r"\cdot"), 12.3),
     **dict.fromkeys(("=", "<", ">", r"\ge", r"\le", r"\ne", r"\to"), 14.0),
@@ -58,8 +57,8 @@ def width(tex: str) -> float:
     """An estimate that errs on the wide side."""
     if matrix := _MATRIX.search(tex):
         columns = zip(*(row.split(" & ") for row in matrix[1].split(r" \\ ")), strict=True)
-        inside = sum(max(map(width, column)) + _COLUMN_SPACE for column in columns)
-        return inside + width(tex[: matrix.start()] + tex[matrix.end() :])
+        widest_row = "".join(max(column, key=width) + r"\quad " for column in columns)
+        return width(tex[: matrix.start()] + widest_row + tex[matrix.end() :])
     return _group(iter(_TOKEN.findall(tex)))
 
 

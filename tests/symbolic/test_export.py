@@ -86,15 +86,19 @@ def test_a_long_equation_has_one_number():
     assert labels(source) == ["eq:z"]
 
 
+def test_a_wide_quotient_stays_a_fraction():
+    source = equation(sympy.Add(*sympy.symbols("a1:30")) / sympy.Add(*sympy.symbols("b1:30"))).latex()
+    assert source.count(r"\frac") == 1
+    assert source.count(r"\begin{array}") == 2
+
+
 def test_no_indicator_is_typeset_but_plain_text_keeps_them():
     assert r"\mathbf{1}" not in reserves().latex() + reserves().markdown()
     step = next(step for step in reserves().transitions if (step.source, step.target) == ("111", "11̄1"))
     assert r"= f_{1}(x - y),\quad 0 < y \le x " in step.latex()
     assert "(x >= y)*" in str(step)
     cases = equation(S * Above(X - H) + 2 * Within(H - X, 1)).latex()
-    assert (
-        "2, & 0 < x \\le h, \\\\\ns, & x > h\n\\end{cases}" in cases or "s, & x > h, \\\\\n2, & 0 < x \\le h\n" in cases
-    )
+    assert "\\begin{cases}\n2, & 0 < x \\le h, \\\\\ns, & x > h\n\\end{cases}" in cases
 
 
 def holds(bounds, point):
@@ -202,6 +206,7 @@ def everything():
     matrices = (SquareMatrix.of([[H * i - S * j for j in range(n)] for i in range(n)]) for n in (2, 12))
     return [
         *(reserves(), derive(AWKWARD), many_abbreviations(300), *map(equation, matrices)),
+        *(equation(1 - sympy.Add(*sympy.symbols(f"a1:{n}")) / (H + S)) for n in (15, 30, 45, 90)),
         derive(CASES / "formulas" / "three-of-three.toml", general=["beta"]),
         verify(example("cold-standby"), EXAMPLES / "cold-standby-claims.toml"),
         sweep("cell-with-exponential-clocks", {"mu": [1e-7, 1]}),
