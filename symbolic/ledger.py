@@ -20,7 +20,7 @@ from semimarkov.symbolic.calculus.matrices import majorant
 from semimarkov.symbolic.calculus.reading import read_node, with_given_means
 from semimarkov.symbolic.calculus.rules import is_elementary
 from semimarkov.symbolic.calculus.signs import Facts
-from semimarkov.symbolic.claims.steps import Step
+from semimarkov.symbolic.claims.steps import StepSymbol
 from semimarkov.symbolic.conditions import Condition, against_zero, in_a_row, inequalities, related
 from semimarkov.symbolic.functions import Expr, Sf, Time, Variate, sign_of
 from semimarkov.symbolic.law_conditions import MOST_NAMED, LawsInScope
@@ -261,5 +261,5 @@ class _Statement:
 
 def _is_short(formula: Expr) -> bool:
     """A step has a name only within its proof."""
-    is_small = written_size(formula) < 2 * _LONGEST_FORMULA and not formula.has(Step)
+    is_small = written_size(formula) < 2 * _LONGEST_FORMULA and not formula.has(StepSymbol)
     return is_small and len(to_text(formula)) <= _LONGEST_FORMULA

@@ -29,7 +29,7 @@ from semimarkov.symbolic.calculus.signs import Facts
 from semimarkov.symbolic.claims.hypotheses import Relation
 from semimarkov.symbolic.claims.identity import Identity
 from semimarkov.symbolic.claims.problems import Problem
-from semimarkov.symbolic.claims.steps import Step, with_steps
+from semimarkov.symbolic.claims.steps import StepSymbol, with_steps
 from semimarkov.symbolic.functions import Expr, Variate, name_of
 from semimarkov.symbolic.modelling.state_laws import rate_of
 from semimarkov.symbolic.modelling.syntax import parse
@@ -175,7 +175,7 @@ class Search:
         """Whether the sample gives every symbol and law of the formula."""
         whole = with_steps([formula])
         laws = {law_of(variate) for variate in whole.atoms(Variate)}
-        symbols = {symbol for symbol in whole.free_symbols if not isinstance(symbol, Step)}
+        symbols = {symbol for symbol in whole.free_symbols if not isinstance(symbol, StepSymbol)}
         return symbols <= sample.point.keys() and laws <= {*sample.shapes, *sample.system.laws}
 
     def _admits(self, identity: Identity, sample: TrialPoint) -> bool:

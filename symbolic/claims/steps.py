@@ -18,7 +18,7 @@ LONGEST_WRITTEN = 150  # operands and operations in a formula that is written ou
 _LONGEST_STEP = 25  # the same of a part that gets no name of its own
 
 
-class Step(Auxiliary, sympy.Dummy):
+class StepSymbol(Auxiliary, sympy.Dummy):
     """A name for a `value`, which may read earlier steps. Two steps with the same name are still different."""
 
     value: Expr
@@ -27,10 +27,10 @@ class Step(Auxiliary, sympy.Dummy):
 
 def steps_in(formulas: Iterable[Expr]) -> dict[Expr, Expr]:
     """The steps that the formulas read, or that those read, each with its value and after those that it reads."""
-    found: set[Step] = set()
+    found: set[StepSymbol] = set()
     waiting = list(formulas)
     while waiting:
-        new = [part for part in distinct_parts(waiting) if isinstance(part, Step) and part not in found]
+        new = [part for part in distinct_parts(waiting) if isinstance(part, StepSymbol) and part not in found]
         found.update(new)
         waiting = [step.value for step in new]
     return {step: step.value for step in sorted(found, key=lambda step: step.serial)}
@@ -71,14 +71,14 @@ class Steps:
         if not is_operation(value) or not all(map(self._is_known, atoms_of([value]))):
             return value
         sign = self._facts.evident_sign(value)
-        step = Step(name or next(self._names), **{sign or "real": True})
+        step = StepSymbol(name or next(self._names), **{sign or "real": True})
         step.value, step.serial = value, len(self._steps)
         self._steps[value] = step
         return step
 
     def _is_known(self, atom: Expr) -> bool:
         """Whether it is a number once the laws, the parameters and the free times are given."""
-        if isinstance(atom, Step):
+        if isinstance(atom, StepSymbol):
             return True
         symbols = atom.free_symbols
         is_open = any(isinstance(s, Variate | Auxiliary | Time) and s not in self.times for s in symbols)
@@ -86,7 +86,7 @@ class Steps:
 
     def outside_functions(self, formula: Expr) -> Expr:
         """With the steps written out that have come to stand inside a function."""
-        inside = {atom: without_steps(atom) for atom in atoms_of([formula]) if atom.args and atom.has(Step)}
+        inside = {atom: without_steps(atom) for atom in atoms_of([formula]) if atom.args and atom.has(StepSymbol)}
         return replaced(formula, inside) if inside else formula
 
     def folded(self, formula: Expr, definitions: Abbreviations | None = None) -> Expr:

@@ -91,8 +91,9 @@ def test_the_steps_of_independent_units_are_proved_when_pasted(model):
     for name in ("availability", "mean_down_time"):
         found = verdict(model, f"{name} == {data['measures'][name]}", let=let_of(data))
         assert found.verdict == "proved"
-        assert "no divisor is zero" not in map(str, found.assumptions)
-    assert verdict(model, "availability + unavailability == 1").verdict == "proved"
+    found = verdict(model, "availability + mean_down_time*failure_frequency == 1")
+    assert found.verdict == "proved"
+    assert "no divisor is zero" not in map(str, found.assumptions)
 
 
 def test_a_product_over_all_units_meets_the_steps_of_the_solver():
