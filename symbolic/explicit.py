@@ -4,7 +4,7 @@ The calculus first gives every closed form that it has. The laws are then writte
 is cut at their corners and scaled to their mass. See `plain` for these steps.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property, reduce
 from itertools import islice, pairwise
 from math import factorial
@@ -59,16 +59,35 @@ _ZERO, _ONE = sympy.S.Zero, sympy.S.One
 
 def in_plain_sympy(formula: Expr, system: System) -> Expr:
     """Its symbols have no assumptions, so that they equal those that a user makes by their names."""
-    parts = list(distinct_parts([formula]))
+    parts = distinct_parts([formula])
     names = {*system.symbols, *(part.name for part in parts if isinstance(part, sympy.Symbol))}
-    formula = replaced(formula, {part: _by_the_minimum(part) for part in parts if isinstance(part, Expectation)})
-    writer = _LawWriter(system, list(islice(spare_names(names, "uvw"), _DEEPEST)))
-    return Plain(names)(writer(Lowering(system.laws)(formula)))
+    write = _LawWriter(system, list(islice(spare_names(names, "uvw"), _DEEPEST)))
+    lower, plain = Lowering(system.laws), Plain(system.symbols)
+    return replaced(formula, {leaf: plain(write(lower(_by_the_minimum(leaf)))) for leaf in _leaves(formula)})
+
+
+def _leaves(formula: Expr) -> Iterator[Expr]:
+    """What the formula's sums, products and powers are made of.
+
+    Those are built again only once, in symbols without assumptions: sympy may take very long over a deep one's sign.
+    """
+    seen, waiting = {formula}, [formula]
+    while waiting:
+        node = waiting.pop()
+        if (node.is_Add or node.is_Mul or node.is_Pow) and not _has_conditions(node):
+            waiting += [part for part in node.args if part not in seen]
+            seen.update(node.args)
+        else:
+            yield node
+
+
+def _has_conditions(node: Expr) -> bool:
+    return node.is_Mul and any(isinstance(factor, Above | Within) for factor in node.args)
 
 
 def _by_the_minimum(mean: Expr) -> Expr:
     """E max(X, Y) = E X + E Y − E min(X, Y), which has one integral where the calculus would write four."""
-    (body,) = mean.args
+    body = mean.args[0] if isinstance(mean, Expectation) else None
     if not isinstance(body, Greatest) or len(body.args) != 2 or not all(isinstance(x, Variate) for x in body.args):
         return mean
     return sympy.Add(*map(Expectation, body.args)) - Expectation(Least(*body.args))
@@ -108,7 +127,7 @@ class _LawWriter:
             return self._law_function(node)
         if isinstance(node, Renewal):
             return self._renewal(*node.args)
-        if node.is_Mul and any(isinstance(factor, Above | Within) for factor in node.args):
+        if _has_conditions(node):
             return self._within(node)
         args = [self(arg) for arg in node.args]
         if isinstance(node, Above | Within):

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import mpmath
 import sympy
 
-from semimarkov.symbolic.errors import Unsupported
+from semimarkov.symbolic.errors import Unsupported, with_advice
 
 Expr: TypeAlias = sympy.Expr
 Formula: TypeAlias = Expr | sympy.Rel  # what can be printed; to sympy, a relation such as x < y is not an expression
@@ -21,6 +21,13 @@ _SPARE_BITS = 20  # for what cancels in the formula of a crossing, or in a matri
 
 class Variate(sympy.Symbol):
     """The random variable of a clock. As the first argument of `Pdf` or `Sf` it names the law."""
+
+    def _pythoncode(self, printer: object) -> str:
+        """sympy's `lambdify` asks for this, and would else write a function that fails with a NameError."""
+        error = Unsupported(f"sympy cannot compute a formula in the random variable {self.name}")
+        raise with_advice(error, "Give it equation.explicit() in place of equation.right, or use semimarkov.lambdify.")
+
+    _lambdacode = _mpmathcode = _numpycode = _scipycode = _pythoncode
 
 
 class Time(sympy.Symbol):

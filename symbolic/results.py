@@ -162,7 +162,11 @@ class Equation(OfSystem):
         return definitions_of(self._system, needed_by([self.short], self._abbreviations))
 
     def explicit(self) -> Expr:
-        """The right side as a plain sympy expression, with the model's laws put in and the parameters as symbols."""
+        """The right side as a plain sympy expression, with the model's laws put in and the parameters as symbols.
+
+        The symbols have no assumptions, so `sympy.Symbol("a")` is the parameter a. What has no closed form is a
+        `sympy.Integral`, and an arbitrary law of beta is the undefined functions `f_beta` and `Fbar_beta`.
+        """
         return in_plain_sympy(self.right, self._system)
 
     def as_dict(self) -> dict[str, object]:

@@ -28,14 +28,14 @@ from semimarkov.symbolic.measures import derive_measures
 from semimarkov.symbolic.modelling.syntax import Node
 from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.printing.text import to_text
-from semimarkov.symbolic.process.regime import Regime, within_regime
+from semimarkov.symbolic.process.regime import Coincidence, Regime, within_regime
 
 VALUE = "value"  # the name of the one formula of the family
 _ADVICE = "Use evaluate, sweep or transient, which also have numerical methods and a simulation."
 
 
-class OutsideState(InputError):
-    """The formula reads a state at coordinates that the state cannot have."""
+class OutsideDomain(InputError):
+    """A time in the formula is negative or outside the range of its state, or a root has no real value."""
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ def _derived(request: FunctionRequest, point: Point, regime: Regime) -> DerivedF
     formula = reader.read(request.formula, [])
     names = [name for name in reader.measures if name in reader.names_read]
     valid = valid_range(names, regime) if system.symbols else None
-    _require_range(reader.support, regime)
+    domain = _domain(reader.support, regime)
 
     solved: dict[Expr, Expr] = {}
     definitions: Mapping[Expr, Expr] = {}
@@ -116,9 +116,7 @@ def _derived(request: FunctionRequest, point: Point, regime: Regime) -> DerivedF
     program = Program(system.laws, definitions)
     program.lower(formula)  # this refuses a mean that diverges
     family = Family({}, point, (), program) if valid is None else family_within(valid, point, [regime], program)
-    if family.symbols:
-        family = replace(family, bounds=[*family.bounds, *_conditions(reader.support)])
-    return DerivedFormula(replace(family, formulas={VALUE: formula}), unsolved)
+    return DerivedFormula(replace(family, formulas={VALUE: formula}, bounds=[*family.bounds, *domain]), unsolved)
 
 
 def _under_an_integral(reader: Reader, formula: Expr, call: Measured) -> Expr:
@@ -129,12 +127,17 @@ def _under_an_integral(reader: Reader, formula: Expr, call: Measured) -> Expr:
     raise with_advice(Unsolved(f"{to_text(call)} has no formula, and stands under an integral or a mean"), _ADVICE)
 
 
-def _conditions(support: Expr) -> list[Expr]:
-    """What is positive in the range of the states that the formula reads."""
-    return [step.args[0] for step in sympy.Mul.make_args(support) if step.args]
-
-
-def _require_range(support: Expr, regime: Regime) -> None:
-    signs = (sign_of(sympy.S(gap.xreplace(regime.system.substitution))) for gap in _conditions(support))
-    if support == 0 or any(sign != 1 for sign in signs):
-        raise OutsideState("a time lies outside the range of its state")
+def _domain(support: Expr, regime: Regime) -> list[Expr]:
+    """What must stay positive for the formula, as it has been read so far, to mean what it means at this point."""
+    substitution = regime.system.substitution
+    of_states = [step.args[0] for step in sympy.Mul.make_args(support) if step.args]
+    if support == 0 or any(sign_of(gap.xreplace(substitution)) != 1 for gap in of_states):
+        raise OutsideDomain("a time lies outside the range of its state")
+    required = (gap for gap, relation in regime.requirements if relation != "!=" and not gap.is_positive)
+    signs = {gap: sign_of(gap.xreplace(substitution)) for gap in required if gap.free_symbols}
+    for gap, sign in signs.items():
+        if sign == -1:
+            raise OutsideDomain(f"{to_text(gap)} must not be negative")
+        if sign == 0:
+            raise Coincidence({symbol.name for symbol in gap.free_symbols})
+    return [gap for gap in (*of_states, *(gap for gap, sign in signs.items() if sign)) if gap.free_symbols]

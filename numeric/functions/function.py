@@ -15,7 +15,7 @@ import numpy as np
 
 from semimarkov.numeric.formulas.arithmetic import Ball, Doubles, Precise
 from semimarkov.numeric.formulas.reals import Floats, Real, as_floats
-from semimarkov.numeric.functions.derived import VALUE, DerivedFormula, OutsideState, derived_at
+from semimarkov.numeric.functions.derived import VALUE, DerivedFormula, OutsideDomain, derived_at
 from semimarkov.numeric.functions.request import FunctionRequest
 from semimarkov.numeric.parametric.family import Columns, Mask, point_in
 from semimarkov.numeric.parametric.validity import Point, system_at
@@ -50,7 +50,7 @@ class Evaluator:
     def check(self) -> None:
         """Refuse now what no call could compute. That a value does not exist at the model's own point is no reason."""
         point = self.request.own_point
-        with suppress(Undefined, OutsideState):
+        with suppress(Undefined, OutsideDomain):
             self._formula_at(point).measured(system_at(self.request.model, point), 1)
 
     @contextmanager
@@ -85,6 +85,8 @@ class Evaluator:
         if self._has_symbolic_form:
             try:
                 return derived_at(self.request, point, in_symbols=True)
+            except OutsideDomain:
+                raise
             except (InputError, Unsupported) as reason:
                 is_too_hard = not isinstance(reason, InputError | Undefined)
         found = derived_at(self.request, point, in_symbols=False)

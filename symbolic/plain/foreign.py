@@ -21,6 +21,7 @@ from semimarkov.symbolic.functions import (
     SeriesTerm,
     WeibullShape,
     name_of,
+    words,
 )
 from semimarkov.symbolic.modelling.law_functions import After
 from semimarkov.symbolic.plain.scaling import Falling
@@ -29,7 +30,7 @@ from semimarkov.symbolic.plain.written_laws import is_from_scipy, undefined
 CONSTANT_DIGITS = 100  # of a number that sympy has no name for
 _SPARE_BITS = 30
 _TOLERANCE, _MOST_PANELS = 1e-12, 500  # of a quadrature in doubles; scipy's laws have hardly more digits
-_TERM = sympy.Symbol("n")  # the order of a term of a series, as its equations have it
+_TERM = words("n", "n")  # the order of a term of a series, as its equations have it
 _RENAMED: dict[type, Any] = {Least: sympy.Min, Greatest: sympy.Max, Dirac: sympy.DiracDelta}
 _DENSITIES = {Density: "rho", ReducedDensity: "rhotilde", SeriesTerm: "rho_term"}
 
@@ -80,11 +81,11 @@ def _size(value: Expr) -> Expr:
 
 
 class Plain:
-    """The code that `lambdify` writes calls Γ, e and π by names that a parameter would hide. `names` avoids those."""
+    """The code that `lambdify` writes calls Γ, e and π by names that a parameter may hide. Those are then avoided."""
 
-    def __init__(self, names: Collection[str]) -> None:
-        self.names = names
-        self._hidden = {constant for constant, name in ((sympy.E, "e"), (sympy.pi, "pi")) if name in names}
+    def __init__(self, parameters: Collection[str]) -> None:
+        self.parameters = parameters
+        self._hidden = {constant for constant, name in ((sympy.E, "e"), (sympy.pi, "pi")) if name in parameters}
         self._done: dict[tuple[Expr, bool], Expr] = {}
 
     def __call__(self, node: Expr, in_branch: bool = False) -> Expr:
@@ -96,7 +97,7 @@ class Plain:
         if isinstance(node, Crossing) or node in self._hidden:
             return node.evalf(CONSTANT_DIGITS)
         if isinstance(node, sympy.Symbol) and not isinstance(node, sympy.Dummy):
-            return _TERM + 1 if node.name == "n + 1" else sympy.Symbol(node.name)
+            return self._symbol(node)
         if not node.args:
             return node
         if isinstance(node, Falling):
@@ -113,15 +114,24 @@ class Plain:
             args[place] = _size(args[place])  # numpy computes the branches that do not hold, too
         return self._function(node, args)
 
+    def _symbol(self, symbol: sympy.Symbol) -> Expr:
+        """A time or a constant that has a parameter's name gets an underscore, or the two would become one."""
+        if symbol.name == "n + 1":
+            return self(_TERM) + 1
+        name = symbol.name
+        while type(symbol) is not sympy.Symbol and name in self.parameters:
+            name += "_"
+        return sympy.Symbol(name)
+
     def _function(self, node: Expr, args: list[Expr]) -> Expr:
         if isinstance(node, WeibullShape):
             shape: Expr = _WEIBULL_SHAPE(sympy.log(1 + args[0] ** 2))
             return shape if shape.free_symbols else shape.evalf(CONSTANT_DIGITS)
         if isinstance(node, Series):
-            return sympy.Sum(args[0], (_TERM, 0, sympy.oo))
+            return sympy.Sum(args[0], (self(_TERM), 0, sympy.oo))
         if isinstance(node, sympy.Abs):
             return _size(args[0])
-        if isinstance(node, sympy.gamma) and "gamma" in self.names:
+        if isinstance(node, sympy.gamma) and "gamma" in self.parameters:
             return sympy.factorial(args[0] - 1)
         if isinstance(node, sympy.uppergamma | sympy.lowergamma):  # as sums they are long, or cancel
             return node.func(*args, evaluate=False)

@@ -47,7 +47,8 @@ def standby_up_time(a, c):
     return 1 / (a * (1 - (1 + a * c) ** -mp.mpf("2.5")))
 
 
-@pytest.mark.parametrize("law", [pytest.param(law, marks=pytest.mark.slow) for law in SURVIVAL_FUNCTIONS])
+@pytest.mark.slow
+@pytest.mark.parametrize("law", SURVIVAL_FUNCTIONS)
 def test_every_law_at_fifty_digits(law):
     function = sm.lambdify(cold_standby("Exponential(rate=a)", law), "mean_up_time", ["a", "c"])
     a, c = mp.mpf("0.4"), mp.mpf("1.7")
@@ -139,6 +140,13 @@ def test_each_order_of_two_fixed_times():
     assert [sm.lambdify(RACE, "rate(worn)", "T")(T) * 3 for T in (1, 3)] == [0, 1]
 
 
+def test_a_time_on_each_side_of_a_fixed_time_and_of_zero():
+    function = sm.lambdify(alternating("Exponential(rate=1, shift=1)", "Uniform(0, 1)"), "reliability(t - 1)", "t", "scipy")
+    assert close(function([1.5, 2.5, 1, 4]), np.exp([0, -0.5, 0, -2]))
+    with pytest.raises(sm.InputError, match="t - 1 must not be negative"):
+        function([1.5, 0.5])
+
+
 def test_equal_rates_and_a_rate_of_zero():
     model = alternating("Hypoexponential(a, c)", "Exponential(rate=1)", parameters={"a": 1, "c": 2})
     survival = sm.lambdify(model, "sf(alpha, t)", "a t")
@@ -153,7 +161,7 @@ def test_equal_rates_and_a_rate_of_zero():
 def test_where_there_is_no_value(backend):
     with pytest.raises(sm.InputError, match=r"must be positive.*\(at a = -1\)"):
         sm.lambdify(STANDBY, "availability", "a", backend)(-1)
-    with pytest.raises(sm.InputError, match="not negative"):
+    with pytest.raises(sm.InputError, match="negative"):
         sm.lambdify(MACHINES, "reliability(t)", "t", backend)(-1)
     with pytest.raises(sm.InputError, match="division by zero"):
         sm.lambdify(STANDBY, "1/(a - 2)", "a", backend)(2)
@@ -165,7 +173,6 @@ def test_where_there_is_no_value(backend):
         sm.lambdify(alternating("Lomax(a, scale=1)", "Uniform(0, 1)", parameters={"a": 3}), "E(alpha)", "a", backend)(1)
 
 
-@pytest.mark.slow
 def test_a_mean_that_diverges_for_some_values():
     growing = sm.lambdify(STANDBY, "E(exp(s*beta))", "s", "scipy")
     assert growing(0.75) == pytest.approx(32, rel=1e-10)

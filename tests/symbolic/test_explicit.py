@@ -73,10 +73,10 @@ def test_the_functions_of_every_law(law):
 @pytest.mark.slow
 @pytest.mark.parametrize("law", SURVIVAL_FUNCTIONS)
 def test_every_law_at_fifty_digits(law):
-    function = sympy.lambdify([a, c], explicit(Expectation(sympy.exp(-ALPHA)), law), "mpmath")
+    equation = sm.derive(cold_standby("Exponential(rate=a)", law), proof=False).measures["mean_up_time"]
     with mpmath.workdps(50):
-        value = function(0, mpmath.mpf(3) / 2)
-    assert abs(mp.mpf(value) / transform(law, 1, mp.mpf(3) / 2, 55) - 1) < 1e-48
+        value = sympy.lambdify([a, c], equation.explicit(), "mpmath")(mpmath.mpf(1), mpmath.mpf(3) / 2)
+    assert abs(mp.mpf(value) * (1 - transform(law, 1, mp.mpf(3) / 2, 55)) - 1) < 1e-48
 
 
 @pytest.mark.parametrize("scales", [(1e4, 1e-4), (1e-4, 1e4), (1e4, 1e4)])
@@ -87,6 +87,7 @@ def test_two_laws_of_unlike_scales(scales):
     assert_computes(expression, [a, c], scales, truth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("law", "frozen"),
     [
@@ -176,6 +177,10 @@ def test_a_parameter_whose_name_means_something_else(name):
     assert_computes(expression, [sympy.Symbol(name)], [3], mp.gamma(mp.mpf(4) / 3) + mp.e * mp.e1(1) + mp.e + mp.pi)
 
 
+def test_a_time_with_the_name_of_a_parameter():
+    assert explicit(Sf(ALPHA, T), "Exponential(rate=x)", x=1) == sympy.exp(-x * sympy.Symbol("x_"))
+
+
 def test_an_arbitrary_law_is_an_undefined_function():
     model = cold_standby("Exponential(rate=a)", "Gamma(2, scale=c)")
     expression = sm.derive(model, general=["beta"]).measures["mean_up_time"].explicit()
@@ -185,6 +190,13 @@ def test_an_arbitrary_law_is_an_undefined_function():
     assert_computes(given, [a], [0.5], 2 / (1 - 1.5**-2))
 
 
+@pytest.mark.parametrize("modules", [None, "mpmath", "numpy", "math"])
+def test_sympy_is_not_given_a_formula_without_its_laws(modules):
+    with pytest.raises(sm.Unsupported, match=r"equation\.explicit"):
+        sympy.lambdify([], Expectation(ALPHA), modules)
+
+
+@pytest.mark.slow
 def test_every_equation_of_a_result():
     model = cold_standby("Erlang(2, mean=a)", "Uniform(0, c)")
     derivation, general = sm.derive(model), sm.derive(model, general=True)
