@@ -10,15 +10,16 @@ Reference, for the order of the gcds: D. E. Knuth, "The art of computer programm
 """
 
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
 from itertools import islice
-from math import gcd, lcm
+from math import comb, gcd, lcm
 from operator import add, mul
 from typing import TypeAlias
 
 import sympy
-from flint import fmpq, fmpq_mat, fmpz_mpoly, fmpz_mpoly_ctx
+from flint import fmpq, fmpq_mat, fmpq_mpoly_ctx, fmpz, fmpz_mpoly, fmpz_mpoly_ctx
 
 from semimarkov.symbolic.abbreviations import Abbreviations, distinct_parts
 from semimarkov.symbolic.functions import Expr
@@ -112,6 +113,20 @@ class Quotient:
             return total
 
         return Quotient.of(without_denominator(self.numerator), without_denominator(self.denominator))
+
+
+def factors_of(polynomial: fmpz_mpoly) -> tuple[fmpz, list[tuple[fmpz_mpoly, int]]]:
+    """The constant, and the irreducible factors with their powers.
+
+    python-flint 0.9 fails to sort factors over the integers that differ in a large coefficient. Over the rationals it
+    finds the same ones.
+    """
+    with suppress(OverflowError):
+        return polynomial.factor()
+    ring = polynomial.context()
+    constant, factors = fmpq_mpoly_ctx.from_context(ring).from_dict(polynomial.to_dict()).factor()
+    whole = [(ring.from_dict({powers: c.p for powers, c in factor.terms()}), power) for factor, power in factors]
+    return constant.p, whole
 
 
 def is_operation(node: Expr) -> bool:
@@ -255,7 +270,8 @@ class Field:
     def _computed(self, node: Expr) -> Quotient:
         if isinstance(node, sympy.Pow):
             base, power = self._elements[node.base], int(node.exp)
-            if len(base.numerator) < 2 and len(base.denominator) < 2:
+            terms = (comb(len(own) + abs(power) - 1, abs(power)) for own in (base.numerator, base.denominator) if own)
+            if self.most_terms is None or sum(terms) <= self.most_terms:
                 return self.checked(base**power)
             operands = [base if power > 0 else base.inverse()] * abs(power)
         else:

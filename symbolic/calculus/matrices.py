@@ -6,7 +6,7 @@ from typing import TypeAlias
 import sympy
 
 from semimarkov.symbolic.functions import Expr, MatrixExponential, SquareMatrix, Variate
-from semimarkov.symbolic.rational import Field, Quotient
+from semimarkov.symbolic.rational import Field, Quotient, factors_of
 
 Generator: TypeAlias = Mapping[int, Mapping[int, Expr]]
 """The rows of Q, with its diagonal. An entry that is left out is zero."""
@@ -52,7 +52,7 @@ def factored(field: Field, value: Quotient) -> Expr:
     """As a product of powers, so that each divisor can be seen."""
     factors = []
     for polynomial, side in ((value.numerator, 1), (value.denominator, -1)):
-        content, powers = polynomial.factor()
+        content, powers = factors_of(polynomial)
         factors.append(sympy.Integer(int(content)) ** side)
         factors += [field.expanded(base) ** (side * int(power)) for base, power in powers]
     return sympy.Mul(*factors)

@@ -20,7 +20,7 @@ from flint import fmpz_mpoly
 from semimarkov.symbolic.calculus.matrices import Generator, Vector, blocks_of, factored, inverse, reached
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.exponential_polynomials import Series
-from semimarkov.symbolic.rational import Field, Quotient, TooLong
+from semimarkov.symbolic.rational import Field, Quotient, TooLong, factors_of
 
 _MOST_TERMS = 1500  # of any step of the algebra; the gcds of longer ones take seconds, and nobody reads the result
 
@@ -86,7 +86,7 @@ class Resolvent:
         for i in block:
             matrix[i][i] = self.z + matrix[i].get(i, self.field.zero)
         rows, determinant = inverse(self.field, matrix)
-        polynomials = (self.field.polynomial(factor) for factor, _ in determinant.numerator.factor()[1])
+        polynomials = (self.field.polynomial(factor) for factor, _ in factors_of(determinant.numerator)[1])
         factors = [factor / self.coefficients(factor)[-1] for factor in polynomials if degree(factor) > 0]
         self._factors += [factor for factor in factors if factor not in self._factors]
         return rows, factors

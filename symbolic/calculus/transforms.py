@@ -24,7 +24,7 @@ from semimarkov.symbolic.calculus.rules import insert_laws, integrate, simplify
 from semimarkov.symbolic.calculus.terms import DENSITY, Atom, Sum, Term, components, transformed
 from semimarkov.symbolic.functions import Expectation, Expr, Variate
 from semimarkov.symbolic.modelling.laws import Law
-from semimarkov.symbolic.rational import Field, TooLong, atoms_of
+from semimarkov.symbolic.rational import Field, TooLong, atoms_of, factors_of
 
 _T = bound(0)
 _MOST_TERMS_TO_FACTOR = 200  # of a coefficient; a longer one stays as it is
@@ -104,7 +104,7 @@ def in_factors(value: Expr, field: Field) -> Expr:
     """In lowest terms, unless it is too long for the field. A factor reads 1 − b, and not −(b − 1)."""
 
     def factors(polynomial: fmpz_mpoly, exponent: int) -> list[Expr]:
-        content, powers = polynomial.factor()
+        content, powers = factors_of(polynomial)
         found: list[Expr] = [sympy.Integer(int(content)) ** exponent]
         for factor, power in powers:
             simplest = min(zip(factor.monoms(), factor.coeffs(), strict=True), key=lambda term: sum(term[0]))

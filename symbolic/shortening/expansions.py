@@ -13,10 +13,12 @@ from semimarkov.symbolic.sharing import is_longer
 from semimarkov.symbolic.shortening.glossary import CHANCES, STEP, stem_in
 from semimarkov.symbolic.shortening.letters import Alphabet, Change, Offer, Spelled, Speller
 from semimarkov.symbolic.shortening.means import is_constant
+from semimarkov.symbolic.shortening.nesting import may_be_shorter
 from semimarkov.symbolic.shortening.steps import LongFormulas
 
 # A formula stays in its steps if multiplying it out passes one of these limits.
 _MOST_TERMS = 16_000  # ten machines with one repairer need 11,000 on the way to their time to failure
+_MOST_TERMS_IN_RATES = 600
 _HIGHEST_DEGREE = 120
 _MOST_ATOMS = 120
 _MOST_PARTS_IN_ATOMS = 8  # with more independent parts, a formula is multiplied out only in their chances
@@ -34,12 +36,16 @@ class Expansions:
         self.long, self.glossary = long, long.glossary
         self._formulas, self._spare = formulas, spare
         self._read = long.atoms(formulas)
+        self._has_chances = bool(self.glossary.chances) or any(map(self.glossary.may_be_chance, self._read))
         self._field = self._new_field()
+        self.speller = Speller(self.glossary)
         self._atoms = Alphabet(tuple(map(self.glossary.of_atom, self._field.atoms)))
 
     def _new_field(self) -> Field:
         atoms = [*self._read, *self.long.atoms(self._spare.values())]
-        return Field(atoms, _MOST_TERMS, _HIGHEST_DEGREE, self.long.steps)
+        return Field(
+            atoms, _MOST_TERMS if self._has_chances else _MOST_TERMS_IN_RATES, _HIGHEST_DEGREE, self.long.steps
+        )
 
     @cached_property
     def _hints(self) -> dict[Expr, str]:
@@ -55,7 +61,7 @@ class Expansions:
                 yield Offer(definition, stem, element, definition in self.glossary.chances)
 
     @cached_property
-    def speller(self) -> Speller:
+    def _offers(self) -> list[Offer]:
         offers = [offer for mean, value in self._spare.items() for offer in self._offer(mean, "", value)]
         quantities = dict(self._hints)
         for node in self.long.parts(self._formulas):
@@ -67,7 +73,7 @@ class Expansions:
             if len(offers) < _MOST_OFFERS and is_constant(value, self.glossary.rates):
                 new = self._offer(value, stem, value)
                 offers += [offer for offer in new if all(offer.value != other.value for other in offers)]
-        return Speller(self.glossary, offers)
+        return offers
 
     @cached_property
     def _in_chances(self) -> list[tuple[Alphabet, Field]]:
@@ -120,13 +126,19 @@ class Expansions:
     def holds_chances(self, alphabet: Alphabet) -> bool:
         return any(self.glossary.definitions.get(a.symbol) in self.glossary.chances for a in alphabet.letters)
 
-    def of(self, formula: Expr, last: Alphabet | None) -> list[Spelled]:
-        """The formula in each alphabet that is tried, the shortest first. `last` is that of the formula before."""
+    def of(self, formula: Expr, last: Alphabet | None, longest: float) -> list[Spelled]:
+        """The formula in each alphabet that is tried, the shortest first. `last` is that of the formula before.
+
+        There is none if it would surely be longer than the `longest`.
+        """
         has_no_value = not {sympy.oo, -sympy.oo, sympy.zoo, sympy.nan}.isdisjoint(self.long.atoms([formula]))
         if len(self._field.atoms) > _MOST_ATOMS or has_no_value:
             return []
         starts = sorted(self._starts(formula, last), key=lambda start: start.length)
-        searched = sorted(map(self.speller.improved, starts[:2]), key=lambda spelled: spelled.length)
+        if not self._has_chances:  # then no letter will make many terms into few
+            starts = [start for start in starts if may_be_shorter(start.value, longest)]
+        searched = [self.speller.improved(start, self._offers) for start in starts[:2]]
+        searched.sort(key=lambda spelled: spelled.length)
         return list({spelled.alphabet.letters: spelled for spelled in (*searched, *starts)}.values())
 
     def _starts(self, formula: Expr, last: Alphabet | None) -> Iterator[Spelled]:

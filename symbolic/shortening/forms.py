@@ -71,18 +71,21 @@ class ShortestForms:
             best = self._tidying.of(formula)
             least = self._cost(best)
         least *= (1 if has_chances else detour) / _WORTH_THE_STEPS
-        options = self._expansions.of(formula, self._last)
+        options = self._expansions.of(formula, self._last, least)
         fewest = min((len(spelled.value) for spelled in options), default=0)
         weights = {s.alphabet.letters: 1 if self._expansions.holds_chances(s.alphabet) else detour for s in options}
+        has_recurrence = False
         for spelled in options:
             is_worth_it = len(spelled.value) <= min(_WORTH_TRYING * fewest, _MOST_TERMS_OF_A_RECURRENCE)
             if is_worth_it and len(spelled.value) > _FEW_TERMS and (candidate := self._as_a_recurrence(spelled, least)):
                 cost = weights[spelled.alphabet.letters] * self._cost(candidate)
                 if cost < least:
                     best, least, self._last = candidate, cost, spelled.alphabet
+                    has_recurrence = True
         for spelled in options:
             is_worth_it = len(spelled.value) <= min(max(_WORTH_TRYING * fewest, 2 * _FEW_TERMS), _MOST_TERMS_TO_NEST)
-            if is_worth_it and may_be_shorter(spelled.value, least):
+            is_settled = has_recurrence and len(spelled.value) > 2 * _FEW_TERMS
+            if is_worth_it and not is_settled and may_be_shorter(spelled.value, least):
                 candidate = self._in_brackets(spelled)
                 cost = weights[spelled.alphabet.letters] * self._cost(candidate)
                 if cost < least:
@@ -117,7 +120,7 @@ class ShortestForms:
         complements = {}
         residues = Residues(self.glossary.definitions)
         for formula, other in permutations(best, 2):
-            is_shorter = self._costs[other] + _LONG_FORMULA < self._costs[formula]
+            is_shorter = self._costs[other] + _LONG_FORMULA < _WORTH_THE_STEPS * self._costs[formula]
             if is_shorter and residues.of(formula) == residues.of(1 - other):
                 complements[formula] = 1 - self.glossary.step(best[other])
                 self._costs[formula] = self._costs[other] + PLUS
@@ -130,6 +133,9 @@ class ShortestForms:
         for above, below in permutations([formula for formula in best if formula != 0], 2):
             if costs.get(ratio := above / below, 0) > max(costs[above], costs[below]):
                 as_ratio = self.glossary.step(best[above]) / self.glossary.step(best[below])
-                if self._cost(as_ratio) < costs[ratio] and self._cost(best[ratio]) > _LONG_FORMULA:
+                if (
+                    self._cost(as_ratio) < _WORTH_THE_STEPS**2 * costs[ratio]
+                    and self._cost(best[ratio]) > _LONG_FORMULA
+                ):
                     ratios[ratio] = as_ratio
         return ratios

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import cached_property
 from itertools import count
 
 import sympy
@@ -133,9 +134,15 @@ class Glossary:
         values = self.system.substitution
         return a not in values or b not in values or bool(values[a] <= values[b])
 
+    @cached_property
+    def _branching(self) -> set[str]:
+        """The parameters that the chances of branches read."""
+        outcomes = [*self.system.random_start, *(outcome for clock in self.system.clocks for outcome in clock.outcomes)]
+        return self.system.parameters_behind(name for outcome in outcomes for name in outcome.probability.names())
+
     def may_be_chance(self, atom: Expr) -> bool:
         if type(atom) is sympy.Symbol:
-            return atom in self.system.substitution and bool(self.system.substitution[atom] <= 1)
+            return atom.name in self._branching
         if atom in self.definitions:
             return False
         return (

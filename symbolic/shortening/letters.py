@@ -114,9 +114,8 @@ class Spelled(NamedTuple):
 class Speller:
     """Searches for the alphabet in which a function is shortest."""
 
-    def __init__(self, glossary: Glossary, offers: Sequence[Offer]) -> None:
+    def __init__(self, glossary: Glossary) -> None:
         self.glossary = glossary
-        self.offers = offers
         self._memory = KnownForms(glossary.step)
 
     def nesting(self, alphabet: Alphabet) -> Nesting:
@@ -130,12 +129,12 @@ class Speller:
         length = nesting.estimate(value.numerator) + nesting.estimate(value.denominator)
         return Spelled(value, alphabet, length + self.glossary.cost_of_letters(used))
 
-    def improved(self, best: Spelled) -> Spelled:
+    def improved(self, best: Spelled, offers: Sequence[Offer]) -> Spelled:
         """By one change after another, each of which makes the function shorter."""
         for _ in range(_MOST_PASSES):
             before = best
             if len(best.value) <= _FEW_TERMS:
-                for offer in self.offers:
+                for offer in offers:
                     changes = best.alphabet.changes_to(offer, self.glossary)
                     best = self._best_of(
                         best, changes, must_absorb=not offer.is_chance and not is_mean(offer.definition)

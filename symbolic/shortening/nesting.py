@@ -27,7 +27,7 @@ import sympy
 from flint import fmpz, fmpz_mpoly
 
 from semimarkov.symbolic.functions import Cdf, Expr, Sf
-from semimarkov.symbolic.rational import Quotient
+from semimarkov.symbolic.rational import Quotient, factors_of
 from semimarkov.symbolic.shortening.lengths import BRACKETS, DEFINITION, NAME, PLUS
 
 _MOST_PIVOTS = 8  # variables at which a split is tried: those in the most terms
@@ -36,6 +36,7 @@ _MOST_TERMS_OF_A_PRODUCT = 12  # two longer factors are never shorter when multi
 _ROUNDING = 1e-12  # of a sum of doubles, relative to its terms
 _HIGHEST_DEGREE = 40  # of a polynomial that is factored; FLINT's time grows quickly above it
 _MOST_WORK = 4000  # terms of all polynomials that are split for one formula; what is left is multiplied out
+_HIGHEST_POWER = 12  # a sum of higher powers is easier to read than so many brackets
 _MOST_FRACTIONS = 40
 _WORTH_A_DETOUR = 0.85  # N/D is the easiest to read, so another form of a quotient must be this much shorter
 
@@ -127,7 +128,7 @@ def is_evidently_positive(polynomial: fmpz_mpoly, letters: Sequence[Indeterminat
 def _with_letters_out(polynomial: fmpz_mpoly) -> tuple[fmpz, _Factors]:
     """As FLINT's `factor`, but only what all terms have in common is taken out."""
     common = polynomial.term_content()
-    content, letters = common.factor()
+    content, letters = factors_of(common)
     rest = polynomial / common
     return (content, [*letters, (rest, 1)]) if len(rest) > 1 else (content * rest.leading_coefficient(), letters)
 
@@ -194,7 +195,9 @@ class Nesting:
         key = self._key(polynomial)
         if key not in self._factorisations:
             content, factors = (
-                polynomial.factor() if polynomial.total_degree() <= _HIGHEST_DEGREE else _with_letters_out(polynomial)
+                factors_of(polynomial)
+                if polynomial.total_degree() <= _HIGHEST_DEGREE
+                else _with_letters_out(polynomial)
             )
             constant, signed = int(content), []
             for factor, power in factors:
@@ -263,7 +266,12 @@ class Nesting:
     def _nested(self, polynomial: fmpz_mpoly) -> Form:
         expanded = self._expanded(polynomial)
         self._work -= len(polynomial)
-        if len(polynomial) < 3 or polynomial.total_degree() < 2 or self._work < 0:
+        if (
+            len(polynomial) < 3
+            or polynomial.total_degree() < 2
+            or max(polynomial.degrees()) > _HIGHEST_POWER
+            or self._work < 0
+        ):
             return expanded
 
         splits = list(self._splits(polynomial))

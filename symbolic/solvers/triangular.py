@@ -23,7 +23,7 @@ from semimarkov.symbolic.calculus.basis import transform
 from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.functions import Expr, Variate, sign_of
 from semimarkov.symbolic.process.regime import Coincidence, Regime
-from semimarkov.symbolic.rational import Field, Quotient, TooLong
+from semimarkov.symbolic.rational import Field, Quotient, TooLong, factors_of
 from semimarkov.symbolic.solvers.layers import SolutionLayers
 
 _Terms: TypeAlias = dict[tuple[int, int], Quotient]
@@ -45,7 +45,7 @@ class Rates(Field):
     def in_factors(self, value: Quotient) -> Expr:
         factors: list[Expr] = []
         for polynomial, side in ((value.numerator, 1), (value.denominator, -1)):
-            constant, powers = polynomial.factor()
+            constant, powers = factors_of(polynomial)
             factors.append(sympy.Integer(int(constant)) ** side)
             factors += [self.expanded(base) ** (side * int(power)) for base, power in powers]
         return sympy.Mul(*factors)
@@ -117,7 +117,7 @@ class TriangularTransform:
         """The parameters of a factor that is zero at the model's values; none if no factor is."""
         if len(divisor.numerator) == 1:
             return set()
-        for base, _ in divisor.numerator.factor()[1]:
+        for base, _ in factors_of(divisor.numerator)[1]:
             factor = self._rates.expanded(base)
             value = sympy.S(factor.xreplace(self._regime.system.substitution))
             if value.is_number and not sign_of(value):

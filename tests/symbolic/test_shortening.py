@@ -15,7 +15,7 @@ from semimarkov.symbolic.functions import Above, Auxiliary, Expectation, Greates
 from semimarkov.symbolic.modelling.model import system_of
 from semimarkov.symbolic.printing.text import to_text
 from semimarkov.symbolic.process.regime import Regime
-from semimarkov.symbolic.rational import Field, TooLong
+from semimarkov.symbolic.rational import Field, TooLong, factors_of
 from semimarkov.symbolic.residues import agree
 from semimarkov.symbolic.shortening import shorten
 from semimarkov.symbolic.shortening.lengths import by_length
@@ -88,7 +88,7 @@ def test_a_result_that_fails_the_check_is_not_printed(monkeypatch):
     ("long", "text"),
     [
         (sympy.expand(1 - (1 - A) ** 3), "1 - (1 - a)^3"),
-        (sympy.expand(1 - (1 - A) * (1 - C) * (1 - L)), "1 - (1 - a)*(1 - c)*(1 - l)"),
+        (sympy.expand(1 - (1 - A) * (1 - C) * (1 - A * L)), "1 - (1 - a)*(1 - c)*(1 - a*l)"),
         (A * (1 - A * C) + A**2 * C, "a"),
         (sympy.cancel(1 / (L + A) + 1 / (L + 2 * A) + 1 / (L + 3 * A)), "1/(a + l) + 1/(2*a + l) + 1/(3*a + l)"),
         (Expectation(Above(ALPHA - BETA)) + Expectation(Above(BETA - ALPHA)), "1"),
@@ -231,6 +231,14 @@ def test_the_short_formulas_of_random_models_give_their_values(seed):
                 assert float(found[name].value) == pytest.approx(float(expected[name].value), rel=1e-9, abs=1e-12)
             return
     pytest.fail("none of the ten models has a formula")
+
+
+def test_factors_with_large_coefficients_are_found():
+    x, y = Field([A, C]).ring.gens()
+    first, second = x + 10**30 * y, 3 * x + (10**30 + 1) * y
+    constant, factors = factors_of(-2 * first * second**2)
+    assert constant == -2
+    assert sorted(factors, key=lambda factor: factor[1]) == [(first, 1), (second, 2)]
 
 
 def test_a_field_knows_the_laws_of_exponents_and_its_limits():
