@@ -141,7 +141,9 @@ def test_each_order_of_two_fixed_times():
 
 
 def test_a_time_on_each_side_of_a_fixed_time_and_of_zero():
-    function = sm.lambdify(alternating("Exponential(rate=1, shift=1)", "Uniform(0, 1)"), "reliability(t - 1)", "t", "scipy")
+    function = sm.lambdify(
+        alternating("Exponential(rate=1, shift=1)", "Uniform(0, 1)"), "reliability(t - 1)", "t", "scipy"
+    )
     assert close(function([1.5, 2.5, 1, 4]), np.exp([0, -0.5, 0, -2]))
     with pytest.raises(sm.InputError, match="t - 1 must not be negative"):
         function([1.5, 0.5])
