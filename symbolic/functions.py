@@ -4,11 +4,10 @@ They are inert: sympy never tries to integrate or rewrite them, and the calculus
 `eval` whenever it builds a function: the result takes the function's place, and None leaves it as it is.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 from typing import Any, TypeAlias
 
-import mpmath
 import sympy
 
 from semimarkov.symbolic.errors import Unsupported, with_advice
@@ -16,7 +15,7 @@ from semimarkov.symbolic.errors import Unsupported, with_advice
 Expr: TypeAlias = sympy.Expr
 Formula: TypeAlias = Expr | sympy.Rel  # what can be printed; to sympy, a relation such as x < y is not an expression
 
-_SPARE_BITS = 20  # for what cancels in the formula of a crossing, or in a matrix exponential
+_SPARE_BITS = 20  # in the search for a crossing, for what cancels in its formula
 
 
 class Variate(sympy.Symbol):
@@ -349,43 +348,14 @@ class SquareMatrix(sympy.Function):
 
 
 class MatrixExponential(sympy.Function):
-    """MatrixExponential(Q, t, i, j) is the entry (i, j) of exp(Qt). Rows and columns count from 1.
-
-    It stays in an explicit formula, so it has what sympy's `lambdify`, `evalf`, `latex` and `diff` ask for.
-    """
+    """MatrixExponential(Q, t, i, j) is the entry (i, j) of exp(Qt). Rows and columns count from 1."""
 
     is_real = True
 
-    @staticmethod
-    def _imp_(rows: Sequence[Sequence[Any]], time: Any, row: int, column: int) -> Any:
-        """At mpmath's precision if any number is mpmath's, and else in doubles, which may be arrays."""
-        numbers = [rate * time for line in rows for rate in line]
-        size = len(rows)
-        if any(isinstance(number, mpmath.mpf) for number in numbers):
-            matrix = mpmath.matrix([numbers[i * size : (i + 1) * size] for i in range(size)])
-            return mpmath.expm(matrix)[row - 1, column - 1]
-        import numpy as np  # here, since the symbolic work needs neither
-        from scipy.linalg import expm
-
-        entries = np.stack(np.broadcast_arrays(*numbers), axis=-1).astype(float)
-        return expm(entries.reshape(*entries.shape[:-1], size, size))[..., row - 1, column - 1][()]
-
-    def _eval_evalf(self, bits: int) -> Expr | None:
-        matrix, time, row, column = self.args
-        if self.free_symbols or not isinstance(matrix, SquareMatrix):
-            return None
-        with mpmath.workprec(bits + _SPARE_BITS):
-            rows = [[(rate * time).evalf(mpmath.mp.dps) for rate in line] for line in matrix.rows]
-            if not all(number.is_Number for line in rows for number in line):
-                return None
-            numbers = [list(map(mpmath.mpf, line)) for line in rows]
-            value: Expr = sympy.sympify(self._imp_(numbers, 1, int(row), int(column)), strict=True)
-        return value
-
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        matrix, time, row, column = map(printer.doprint, self.args)
-        time = rf"\left({time}\right)" if self.args[1].is_Add else time
-        return rf"\left[\exp\left({matrix} {time}\right)\right]_{{{row},{column}}}" + (f"^{{{exp}}}" if exp else "")
+    @property
+    def is_number(self) -> bool:
+        """So sympy does not try to compute it."""
+        return False
 
     @classmethod
     def eval(cls, matrix: Expr, time: Expr, row: Expr, column: Expr) -> Expr | None:
@@ -402,10 +372,10 @@ class MatrixExponential(sympy.Function):
         if not isinstance(matrix, SquareMatrix):
             raise Unsupported("the exponential of a matrix that is only named has no derivative: write the matrix out")
         rows, size = matrix.rows, len(matrix.args)
-        by_time = (MatrixExponential(matrix, time, row, k + 1) * rows[k][int(column) - 1] for k in range(size))
+        by_time = (self.func(matrix, time, row, k + 1) * rows[k][int(column) - 1] for k in range(size))
         derivative = sympy.Add(*by_time) * time.diff(symbol)
         if symbol in matrix.free_symbols:
             upper = [(*line, *(entry.diff(symbol) for entry in line)) for line in rows]
             lower = [(*[sympy.S.Zero] * size, *line) for line in rows]
-            derivative += MatrixExponential(SquareMatrix.of(upper + lower), time, row, column + size)
+            derivative += self.func(SquareMatrix.of(upper + lower), time, row, column + size)
         return derivative

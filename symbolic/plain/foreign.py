@@ -15,6 +15,7 @@ from semimarkov.symbolic.functions import (
     Expr,
     Greatest,
     Least,
+    MatrixExponential,
     Named,
     ReducedDensity,
     Series,
@@ -24,6 +25,7 @@ from semimarkov.symbolic.functions import (
     words,
 )
 from semimarkov.symbolic.modelling.law_functions import After
+from semimarkov.symbolic.plain.exponential import ExplicitExponential
 from semimarkov.symbolic.plain.scaling import Falling
 from semimarkov.symbolic.plain.written_laws import is_from_scipy, undefined
 
@@ -31,7 +33,12 @@ CONSTANT_DIGITS = 100  # of a number that sympy has no name for
 _SPARE_BITS = 30
 _TOLERANCE, _MOST_PANELS = 1e-12, 500  # of a quadrature in doubles; scipy's laws have hardly more digits
 _TERM = words("n", "n")  # the order of a term of a series, as its equations have it
-_RENAMED: dict[type, Any] = {Least: sympy.Min, Greatest: sympy.Max, Dirac: sympy.DiracDelta}
+_RENAMED: dict[type, Any] = {
+    Least: sympy.Min,
+    Greatest: sympy.Max,
+    Dirac: sympy.DiracDelta,
+    MatrixExponential: ExplicitExponential,
+}
 _DENSITIES = {Density: "rho", ReducedDensity: "rhotilde", SeriesTerm: "rho_term"}
 
 

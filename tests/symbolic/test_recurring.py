@@ -25,6 +25,7 @@ from semimarkov.symbolic.functions import (
     time_symbol,
 )
 from semimarkov.symbolic.modelling.model import system_of
+from semimarkov.symbolic.plain.exponential import ExplicitExponential
 from semimarkov.symbolic.printing.text import to_text
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.rational import Field
@@ -175,7 +176,7 @@ def test_a_growing_exponential_under_a_heavy_tail_has_no_value():
 
 
 def test_sympy_can_compute_differentiate_and_print_an_entry():
-    entry = MatrixExponential(RING, a * g, 1, 3)
+    entry = ExplicitExponential(RING, a * g, 1, 3)
 
     def truth(x):
         return mp.expm(mp.matrix([[-x, x, 0], [0, -2, 2], [3, 0, -3]]) * x * 3)[0, 2]
