@@ -59,6 +59,7 @@ class _Part(NamedTuple):
 
 
 _Residues: TypeAlias = dict[int, int]
+_Region: TypeAlias = tuple[set[int], set[int]]  # the gates that are opened, and the cut below them
 
 
 class Circuit:
@@ -203,7 +204,7 @@ class Circuit:
                 continue
             slope = (x - y) * _inverse(points[0][first] - points[1][first])
             related = new._linear(x - slope * points[0][first], slope, places[first])
-            with suppress(TooLong):
+            with suppress(TooLong, ZeroDivisionError):
                 if new._are_equal(places[k], related, random, _FEW_GATES, _FEW_TERMS):
                     places[k] = related
         *others, last = new.gates[places[top]].operands or [places[top]]
@@ -265,16 +266,34 @@ class Circuit:
         for attempt in range(_MOST_CUTS):
             self._lower(opened, cut, gates, wholly=attempt == _MOST_CUTS - 1)
             _require_short(len(opened) <= most_gates)
-            with suppress(ZeroDivisionError):
-                residues = self._residues(sorted(opened), sorted(cut), random)
-                if residues[left] == residues[right]:
-                    found = self._exact(sorted(opened), sorted(cut), most_terms)
-                    return found[left] == found[right]
+            if self._agree(left, right, opened, cut, random):
+                if len(opened) <= _FEW_GATES:
+                    opened, cut = self._raised(left, right, opened, cut, random)
+                found = self._exact(sorted(opened), sorted(cut), most_terms)
+                return found[left] == found[right]
             if not cut:
                 break
             number = 2 ** max(attempt - _MOST_CUTS // 2, 0) if attempt < _MOST_CUTS - 2 else len(cut)
             gates = sorted(cut)[-number:]
         return False
+
+    def _agree(self, left: int, right: int, opened: set[int], cut: set[int], random: Random) -> bool:
+        with suppress(ZeroDivisionError):
+            residues = self._residues(sorted(opened), sorted(cut), random)
+            return residues[left] == residues[right]
+        return False
+
+    def _raised(self, left: int, right: int, opened: set[int], cut: set[int], random: Random) -> _Region:
+        """Each opened gate becomes a variable again if the sides still agree, so that the polynomials are shorter."""
+        for k in sorted(opened, reverse=True):
+            if k in opened and self.gates[k].operands:
+                reached = {left, right}
+                for gate in sorted(opened - {k}, reverse=True):
+                    reached.update(self.gates[gate].operands if gate in reached else ())
+                higher = (opened & reached) - {k}, (cut & reached) | {k}
+                if self._agree(left, right, *higher, random):
+                    opened, cut = higher
+        return opened, cut
 
     def _lower(self, opened: set[int], cut: set[int], gates: list[int], wholly: bool) -> None:
         """Open some gates of a cut, and all small ones: a unit's chance is not independent of its mean times."""

@@ -82,7 +82,7 @@ class Steps:
             return True
         symbols = atom.free_symbols
         is_open = any(isinstance(s, Variate | Auxiliary | Time) and s not in self.times for s in symbols)
-        return not is_open and not atom.has(Named, sympy.oo)
+        return not is_open and not atom.has(Named) and atom not in (sympy.oo, -sympy.oo)
 
     def outside_functions(self, formula: Expr) -> Expr:
         """With the steps written out that have come to stand inside a function."""

@@ -26,7 +26,12 @@ def let_of(data):
 
 def fibonacci(n):
     """Two ways to write one recurrence. Written out, each has more than 1.6ⁿ terms."""
-    let = {"u0": "E(alpha)", "u1": "a", "v0": "E(min(alpha, beta)) + E(max(alpha - beta, 0))", "v1": "a"}
+    let = {
+        "u0": "integral(sf(alpha, t), t, 0, oo)",
+        "u1": "a",
+        "v0": "E(min(alpha, beta)) + E(max(alpha - beta, 0))",
+        "v1": "a",
+    }
     for k in range(2, n + 1):
         let[f"u{k}"] = f"(u{k - 1} + b*u{k - 2})/(1 + u{k - 1})"
         let[f"v{k}"] = f"1 - (1 - b*v{k - 2})/(v{k - 1} + 1)"
