@@ -122,7 +122,8 @@ class _SeriesInS:
         if not self._residues.of(term):
             return sympy.S.Zero
         letter = self.layers.letter(term)
-        self._residues.define(letter, term)
+        if letter != term:
+            self._residues.define(letter, term)
         return letter
 
     def _of_atom(self, atom: Expr) -> _Laurent:

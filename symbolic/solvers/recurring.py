@@ -76,6 +76,10 @@ class _Run:
         self.generator, self.clock, self.regime, self.discount = generator, clock, regime, discount
         self.resolvent = ShortResolvent(generator, discount)
         self.field, self.rates = self.resolvent.field, self.resolvent.rates
+        # Pauses can put the variable of a Laplace transform into Q itself. The moments then need its value at 0.
+        symbols = {symbol for row in generator.values() for rate in row.values() for symbol in rate.free_symbols}
+        self._values: dict[Expr, Expr] = dict.fromkeys(symbols, sympy.S.Zero)
+        self._values.update(regime.system.substitution)
         self.transform = self._averaged({(discount, 0): sympy.S.One})  # Σⱼ Eᵢⱼ, if nothing discards the clock
         self.length = (1 - self.transform) / discount if discount != 0 else Expectation(clock)  # and Σⱼ Tᵢⱼ
 
@@ -128,8 +132,8 @@ class _Run:
     def _have_values(self, formulas: Iterable[Expr]) -> bool:
         """Whether no divisor is zero at the model's values, as it is where two eigenvalues meet by coincidence."""
         for part in distinct_parts(formulas):
-            if isinstance(part, sympy.Pow) and part.exp.is_negative and not part.base.is_positive:
-                value = sympy.expand(part.base.xreplace(self.regime.system.substitution))
+            if isinstance(part, sympy.Pow) and part.exp.is_negative:
+                value = sympy.expand(part.base.xreplace(self._values))
                 if value.is_number and not sign_of(value):
                     return False
         return True

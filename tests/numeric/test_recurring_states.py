@@ -133,3 +133,20 @@ def test_the_matrix_is_typeset(tmp_path):
     model = overhauled(3, None)
     for result in (derive(model, only="measures"), laplace(model)):
         assert_compiles(result.latex(document=True), tmp_path)
+
+
+@pytest.mark.parametrize("size", [2, 3])
+def test_the_second_moment_if_only_a_clock_that_pauses_ends_the_cycle(size):
+    """The pauses put s into Q itself, which is singular at s = 0."""
+    clocks = {
+        "turn": Clock("Exponential(rate=a*(n + 1))", when="mode == 0", then=f"n = (n + 1) % {size}"),
+        "halt": Clock("Exponential(rate=b)", when="mode == 0 and n == 0", then="mode = 1"),
+        "resume": Clock("Exponential(rate=c)", when="mode == 1", then="mode = 0"),
+        "beta": Clock("Uniform(1, 2)", when="mode < 2", paused="mode == 1", then="mode = 2"),
+        "repair": Clock("Exponential(rate=c)", when="mode == 2", then="mode = 0; n = 0"),
+    }
+    parameters, measures = {"a": 1, "b": 2, "c": 3}, {"square": "E(time_to_failure^2)"}
+    variables = {"n": 0, "mode": 0}
+    assert_as_the_chain(
+        Model(parameters=parameters, variables=variables, clocks=clocks, up="mode < 2", measures=measures)
+    )
