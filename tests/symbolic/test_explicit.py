@@ -4,7 +4,7 @@ import mpmath
 import numpy as np
 import pytest
 import sympy
-from scipy import integrate, stats
+from scipy import integrate, linalg, stats
 from support import alternating, example, mp
 from survival_functions import SURVIVAL_FUNCTIONS, cold_standby, transform
 from sympy.core.function import AppliedUndef
@@ -162,6 +162,20 @@ def test_a_weibull_law_by_its_variation():
     assert_computes(expression, [c], [2], 36)
     assert_computes(expression.diff(c), [c], [2], 36)
     assert abs(expression.subs(c, 2).evalf(40) - 36) < 1e-37
+
+
+def test_states_that_recur_during_a_general_clock():
+    clocks = {
+        "failure": sm.Clock("Exponential(rate=(3 - n)*a)", when="n < 3", then="n = n + 1"),
+        "repair": sm.Clock("Exponential(rate=2)", when="0 < n < 3", then="n = n - 1"),
+        "overhaul": sm.Clock("Deterministic(c)", then="n = 0"),
+    }
+    model = sm.Model(parameters={"a": 0.1, "c": 1}, variables={"n": 0}, clocks=clocks, up="n < 3")
+    generator = np.array([[-3, 3, 0], [2, -4, 2], [0, 2, -3]])
+    truth = integrate.quad(lambda t: linalg.expm(generator * t)[0].sum(), 0, 2, epsrel=1e-12)[0] / 2
+    expression = sm.derive(model, proof=False).measures["availability"].explicit()
+    assert sympy.lambdify([a, c], expression)(1, 2) == pytest.approx(truth, rel=1e-8)
+    assert sm.lambdify(model, "availability", "a c", "scipy")(1, 2) == pytest.approx(truth, rel=1e-10)
 
 
 def test_a_law_of_scipy():
