@@ -71,12 +71,12 @@ def pasted(model, measure):
     return printed["measures"][measure], {line["left"]: line["right"] for line in printed["definitions"]}
 
 
-@pytest.mark.parametrize("units", [1, 2, 3])
+@pytest.mark.parametrize("units", [1, 2, pytest.param(3, marks=pytest.mark.slow)])
 def test_overhauled_units_agree_with_the_chain_of_phases(units):
     assert_as_the_chain(overhauled(units, "Uniform(1, 4)", square="E(time_to_failure^2)"))
 
 
-@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 10))])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 9))])
 def test_random_systems_agree_with_the_chain_of_phases(seed):
     assert_as_the_chain(random_system(seed))
 

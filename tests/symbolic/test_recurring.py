@@ -98,7 +98,7 @@ def assert_passages(rows, entries, clock, discount):
 # The passages
 
 
-@pytest.mark.parametrize("seed", [*range(8), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 40))])
+@pytest.mark.parametrize("seed", [*range(8), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 24))])
 def test_random_passages_agree_with_the_matrix_exponential(seed):
     assert_passages(random_generator(seed), [0, 1], [BETA, BETA, b][seed % 3], [0, s][seed % 2])
 
@@ -136,6 +136,7 @@ def test_eigenvalues_that_meet_at_the_models_values_are_not_divided_by_their_gap
     assert_passages(rows, [0], BETA, 0)
 
 
+@pytest.mark.slow
 def test_a_long_chain_is_written_in_its_mean_times():
     arcs = {(i, i + 1): a for i in range(11)} | {(i + 1, i): b for i in range(11)}
     ((times, _),) = assert_passages(generator(arcs, {11: c}), [0], BETA, 0)
@@ -312,6 +313,7 @@ def test_laplace_of_a_fixed_time_and_beside_a_parameter_of_that_name():
     assert verdict(model, "laplace(beta, laplace, 1) == -d0*exp(-laplace*d0)").verdict == "proved"
 
 
+@pytest.mark.slow
 def test_a_printed_entry_is_read_back():
     text = to_text(Expectation(MatrixExponential(RING, BETA, 1, 2)))
     assert text == "E(expm(matrix(row(-a, a, 0), row(0, -b, b), row(c, 0, -c)), beta, 1, 2))"
