@@ -1,8 +1,9 @@
-"""The formulas of a derivation as they are printed: shortened together, so that they share their abbreviations."""
+"""The formulas of a derivation as they are printed: shortened, and with one list of abbreviations for all."""
 
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from graphlib import TopologicalSorter
-from typing import NamedTuple
+from itertools import count
+from typing import NamedTuple, TypeAlias
 
 import sympy
 
@@ -17,7 +18,9 @@ from semimarkov.symbolic.process.codes import reserved_names
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.rational import is_operation
 from semimarkov.symbolic.results import RHO_0, Equation
-from semimarkov.symbolic.shortening.shorten import shortened
+from semimarkov.symbolic.shortening.shorten import Shortened, shortened
+
+_Key: TypeAlias = tuple[str, Hashable]  # the kind of a formula, and its name
 
 _LETTERS_OF_CONSTANTS = ("c", "a", "k", "C", "A")
 _MOST_PARTS_OF_A_CONDITION = 40  # a divisor is written out, without abbreviations, only if it has so few
@@ -35,14 +38,20 @@ class Printed(NamedTuple):
 
 
 def printed_together(regime: Regime, formulas: Formulas, chain: ChainSections) -> Printed:
-    """The constants of a density stay symbols, since its proof is written in them. They join the abbreviations."""
+    """The constants of a density stay symbols, since its proof is written in them. They join the abbreviations.
+
+    The measures are shortened first and alone: that is faster, and they read the same as when only they are asked for.
+    """
     system = regime.system
-    given: dict[tuple[str, Hashable], Expr] = {("measure", name): value for name, value in formulas.values.items()}
-    given |= {("solution", equation.name): equation.short / RHO_0 for equation in chain.solution}
+    given: dict[_Key, Expr] = {("solution", equation.name): equation.short / RHO_0 for equation in chain.solution}
     given |= {("kernel", equation.name): equation.short for equation in chain.kernel}
     given |= {("constant", symbol): value for symbol, value in chain.constants.items()}
-    short, abbreviations = shortened(given, regime, formulas.definitions)
-    taken = {*reserved_names(system), *(v.name for v in system.variables), *map(name_of, abbreviations)}
+    measures: dict[_Key, Expr] = {("measure", name): value for name, value in formulas.values.items()}
+    taken = {*reserved_names(system), *(variable.name for variable in system.variables)}
+    short, abbreviations = shortened(measures, regime, formulas.definitions)
+    if given:
+        short, abbreviations = _joined(Shortened(short, abbreviations), shortened(given, regime), taken)
+    taken.update(map(name_of, abbreviations))
     values = {symbol: short["constant", symbol] for symbol in chain.constants}
     names = _names_of_constants(values, taken)
     if names:
@@ -67,6 +76,25 @@ def printed_together(regime: Regime, formulas: Formulas, chain: ChainSections) -
         names,
         abbreviations,
     )
+
+
+def _joined(first: Shortened[_Key], second: Shortened[_Key], reserved: Collection[str]) -> Shortened[_Key]:
+    """An abbreviation of the second takes the name that its value has in the first, or else one that is free."""
+    abbreviations = dict(first.abbreviations)
+    symbols = {value: symbol for symbol, value in abbreviations.items()}
+    taken = {*reserved, *map(name_of, (*abbreviations, *second.abbreviations))}
+    names: dict[Expr, Expr] = {}
+    for symbol, value in second.abbreviations.items():
+        value = replaced(value, names)
+        if value not in symbols:
+            stem = name_of(symbol).rstrip("0123456789")
+            free = (Auxiliary(f"{stem}{k}") for k in count(1) if f"{stem}{k}" not in taken)
+            symbols[value] = next(free) if symbol in abbreviations else symbol
+            abbreviations[symbols[value]] = value
+            taken.add(name_of(symbols[value]))
+        names[symbol] = symbols[value]
+    formulas = {key: replaced(value, names) for key, value in second.formulas.items()}
+    return Shortened(first.formulas | formulas, abbreviations)
 
 
 def _with_the_sign_inside(density: Expr) -> Expr:
@@ -156,9 +184,9 @@ def _is_positive(value: Expr, facts: Facts) -> bool:
 
 def _is_short(value: Expr, most: int = _MOST_PARTS_OF_A_CONDITION) -> bool:
     """A mean or an integral counts as one part."""
-    pending, count = [value], 0
-    while pending and count <= most:
+    pending, parts = [value], 0
+    while pending and parts <= most:
         node = pending.pop()
-        count += 1
+        parts += 1
         pending += node.args if node.is_Add or node.is_Mul or node.is_Pow else ()
-    return count <= most
+    return parts <= most

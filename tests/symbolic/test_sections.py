@@ -20,9 +20,7 @@ def test_a_section_is_that_of_the_whole_derivation(whole, section):
     part = derive(example("two-cells-in-series"), general=True, only=section)
     data = part.as_dict()
     assert data.keys() == {section, *ALWAYS}
-    assert len(data[section]) == len(whole[section])
-    if section != "measures":  # alone, they may have other abbreviations
-        assert data[section] == whole[section]
+    assert data[section] == whole[section]
     assert str(part).strip()
     assert "\\section" not in part.latex()
     assert "#" not in part.markdown()

@@ -10,6 +10,7 @@ from support import assert_compiles, needs_tex
 
 from semimarkov import Branch, Claim, Clock, Model, Unit, derive, verify
 from semimarkov.symbolic import checker, listed_chain
+from semimarkov.symbolic.calculus.algebra import is_zero
 from semimarkov.symbolic.calculus.terms import Sum
 from semimarkov.symbolic.functions import Expectation, Variate
 from semimarkov.symbolic.modelling.model import system_of
@@ -125,6 +126,13 @@ def test_each_abbreviation_is_printed_once_and_a_section_alone_has_its_own():
     assert derivation.definitions
     assert all(text.count(f" {step.name} = ") == 1 for step in derivation.definitions)
     assert " c1 = " in " ".join(str(derive(machines(4), only="proof")).split())
+
+
+@pytest.mark.parametrize("model", [machines(4), counter(4, "lambda", "Deterministic(d)", d=2)])
+def test_a_density_is_the_same_beside_the_measures_whose_abbreviations_it_shares(model):
+    alone, together = derive(model, only="solution"), derive(model, only=["solution", "measures"])
+    assert all(is_zero(a.right - b.right) for a, b in zip(alone.solution, together.solution, strict=True))
+    assert len({step.short for step in together.definitions}) == len(together.definitions)
 
 
 def test_a_section_keeps_its_conditions():
