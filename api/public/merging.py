@@ -53,6 +53,7 @@ def merge(
         up and down. "constant-age" is an approximation that gives one fixed age to each clock that started earlier.
     fast : list of str, optional
         The clocks whose times are short, such as repairs. "asymptotic" needs them, and no other method takes them.
+        "repair_u" stands for the repairs of all units of the kind u.
     invariants : list of str, optional
         Only for "constant-age": the identities that fix the ages, one for each age. By default, a clock that always
         runs to its end fires once in its mean time, and any other clock keeps its true rate.

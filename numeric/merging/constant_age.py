@@ -39,7 +39,7 @@ from semimarkov.numeric.results.estimate import Estimate, decimal_text
 from semimarkov.symbolic.calculus.algebra import substitute
 from semimarkov.symbolic.claims.claim import Claim, context_of, statements
 from semimarkov.symbolic.claims.reader import Reader
-from semimarkov.symbolic.errors import InputError, Unsupported, located
+from semimarkov.symbolic.errors import InputError, TooLarge, Unsupported, located
 from semimarkov.symbolic.functions import Auxiliary, Expr, Sf, Tail, Variate, time_symbol, words
 from semimarkov.symbolic.measures import averaging
 from semimarkov.symbolic.merging.constant_age import ConstantAge, age_symbol, left_after
@@ -128,8 +128,16 @@ def merge_constant_age(
 ) -> Merged:
     system.require_laws()
     times, shown = read_times(system, at, may_be_empty=True)
-    partition = Partition.of(system, by)
-    method = ConstantAge(Regime(system))
+    exact = partition = Partition.of(system, by)
+    notes = []
+    try:
+        method = ConstantAge(Regime(system))
+    except TooLarge:  # a user's invariants name the units, and like repairers that are told apart have unlike ages
+        partition, lumping = partition.counted(independent=True)
+        if lumping is None or lumping.system.alike or invariants:
+            raise
+        system, notes = lumping.system, [lumping.note]
+        method = ConstantAge(Regime(system))
     invariants = list(invariants) or [_usual_invariant(method, clock) for clock in method.ages]
     errors = _relative_errors(method, invariants)
     if len(errors) != len(method.ages):
@@ -145,12 +153,12 @@ def merge_constant_age(
         chances = estimated(Program(system.laws, method.definitions), laws, digits, values)
         result = replace(result, times=shown, survival={n: [chances[n, t] for t in times] for n in result.transitions})
 
-    notes = [f"Invariant: {invariant}." for invariant in invariants]
+    notes += [f"Invariant: {invariant}." for invariant in invariants]
     notes += [*tie_notes(method.race.regime.ties), *result.notes]
     deviations = {}
     try:
         precise = result if finer == digits else numbers_of(system, chain, "constant-age", finer, values)
-        deviations = _deviations(precise, stationary_numbers(partition, finer))
+        deviations = _deviations(precise, stationary_numbers(exact, finer))
     except Unsupported as reason:
         notes.append(f"The error of the method is not known, because stationary merging is not available: {reason}.")
     return replace(result, ages=estimated(program, method.ages, digits, values), deviations=deviations, notes=notes)

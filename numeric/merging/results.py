@@ -7,9 +7,9 @@ from decimal import Decimal
 from semimarkov.numeric.results.estimate import Estimate, decimal_text, texts_of
 from semimarkov.symbolic.conditions import Condition, condition_blocks
 from semimarkov.symbolic.functions import Code
-from semimarkov.symbolic.printing.blocks import Block, Heading, Paragraph, Table, Typeset
+from semimarkov.symbolic.printing.blocks import Block, Display, Heading, Paragraph, Table, Typeset
 from semimarkov.symbolic.printing.legend import explain_symbols
-from semimarkov.symbolic.results import Equation, OfSystem
+from semimarkov.symbolic.results import Equation, OfSystem, where
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Merged(OfSystem):
     mean_sojourn : mapping of str to Estimate
         The mean time from a step into each class until the next step, which may stay in the class.
     formulas : sequence of Equation
-        The closed forms.
+        The closed forms. Each is printed with the `definitions`; its `right` is complete without them.
     times : sequence of Decimal
         The times at which `survival` is given.
     survival : mapping of str to sequence of Estimate
@@ -47,6 +47,8 @@ class Merged(OfSystem):
         The conditions under which the `formulas` hold.
     absorbing : sequence of str
         The classes in which the system comes to a stop. No step leaves them, so they have no row and no sojourn time.
+    definitions : sequence of Equation
+        The abbreviations in the `formulas`, each after those that it reads.
 
     Examples
     --------
@@ -69,6 +71,7 @@ class Merged(OfSystem):
     notes: Sequence[str] = ()
     assumptions: Sequence[Condition] = ()
     absorbing: Sequence[str] = ()
+    definitions: Sequence[Equation] = ()
 
     def as_dict(self) -> dict[str, object]:
         """The result as `--json` gives it. "error" is the largest error of a probability or a mean sojourn time."""
@@ -81,6 +84,7 @@ class Merged(OfSystem):
             "mean_sojourn": texts_of(self.mean_sojourn),
             "error": decimal_text(max(estimate.error for estimate in estimates)) if estimates else None,
             "formulas": [formula.as_dict() for formula in self.formulas],
+            "definitions": [definition.as_dict() for definition in self.definitions],
             "times": list(map(decimal_text, self.times)),
             "survival": {name: [decimal_text(e.value) for e in curve] for name, curve in self.survival.items()},
             "ages": texts_of(self.ages),
@@ -102,7 +106,8 @@ class Merged(OfSystem):
         return [
             Heading(f"{self._system.name or 'Merged chain'}: {self.method} merging", 1),
             Typeset(explain_symbols(self._system) if self.formulas else []),
-            *(block for formula in self.formulas for block in formula._blocks()),
+            *(Display(formula.left, formula.short) for formula in self.formulas),
+            *where({definition.left: definition.short for definition in self.definitions}),
             *condition_blocks(self.assumptions),
             Table(("clock", "age"), [(clock, str(age)) for clock, age in self.ages.items()]),
             Table(("from", "to", "probability"), steps),

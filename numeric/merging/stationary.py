@@ -3,6 +3,7 @@
 The equations are in `semimarkov.symbolic.merging.stationary` and `semimarkov.symbolic.merging.asymptotic`.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -11,40 +12,42 @@ from decimal import Decimal
 from functools import partial
 from typing import TypeAlias, TypeVar
 
-import sympy
-
 from semimarkov.numeric.formulas.arithmetic import Ball, Precise
 from semimarkov.numeric.formulas.precision import Program
 from semimarkov.numeric.formulas.tabulation import NumericPart
 from semimarkov.numeric.merging.results import Merged
 from semimarkov.numeric.methods.evaluation import evaluate_system
-from semimarkov.numeric.methods.long_run import in_numbers
+from semimarkov.numeric.methods.long_run import for_merging
 from semimarkov.numeric.methods.requests import read_times
 from semimarkov.numeric.methods.transient import passage
 from semimarkov.numeric.results.estimate import Estimate
 from semimarkov.symbolic.calculus.algebra import substitute
 from semimarkov.symbolic.calculus.writing import spare_names
+from semimarkov.symbolic.conditions import Condition
 from semimarkov.symbolic.errors import Unsolved, Unsupported, with_advice
-from semimarkov.symbolic.functions import Auxiliary, Code, Density, Expr, name_of, time_symbol, zero
+from semimarkov.symbolic.functions import Auxiliary, Code, Density, Expr, time_symbol, zero
 from semimarkov.symbolic.ledger import conditions_of_formulas
 from semimarkov.symbolic.merging.asymptotic import Asymptotic
 from semimarkov.symbolic.merging.history import repeated_history
+from semimarkov.symbolic.merging.in_times import shortened_chain
 from semimarkov.symbolic.merging.partition import Labelled, Partition
-from semimarkov.symbolic.merging.stationary import Densities, MergedChain, merged_chain, sojourn_laws
+from semimarkov.symbolic.merging.stationary import Densities, MergedChain, Name, merged_chain, sojourn_laws
 from semimarkov.symbolic.modelling.declarations import Number
 from semimarkov.symbolic.modelling.system import General, System
 from semimarkov.symbolic.modelling.ties import tie_notes
 from semimarkov.symbolic.process.codes import reserved_names
 from semimarkov.symbolic.process.dynamics import Dynamics, Event
 from semimarkov.symbolic.process.regime import Regime, within_regime
-from semimarkov.symbolic.results import RHO_0, Equation, named
+from semimarkov.symbolic.results import RHO_0, Equation, definitions_of, named
+from semimarkov.symbolic.shortening.shorten import Shortened, shortened
 from semimarkov.symbolic.solvers.closed_forms import solve_for_each_clock
-from semimarkov.symbolic.solvers.order import VALUES_FOR_EACH_CLOCK
+from semimarkov.symbolic.solvers.counted import in_own_names
 
 DEVIATION_DIGITS = 12  # of the two values whose distance is taken, however few digits are shown
-_MOST_OPERATIONS = 100  # in a formula that is factored; on longer ones sympy may be slow
+_OF_THE_EMBEDDED_CHAIN = re.compile(r"(p|mu)\d")  # a solver's p12 would be taken for a step of the merged chain
 
 Key = TypeVar("Key")
+Left: TypeAlias = tuple[str, Expr]  # the name of a formula, and its left side
 GivenValues: TypeAlias = Callable[[Precise], Mapping[Expr, Ball]]  # of the free symbols, at each precision
 
 
@@ -84,7 +87,7 @@ def numbers_of(
 def stationary_numbers(partition: Partition, digits: int) -> Merged:
     system = partition.system
     regime = Regime(system)
-    chain = merged_chain(partition, regime, in_numbers(VALUES_FOR_EACH_CLOCK, digits))
+    chain = merged_chain(partition, regime, for_merging(system, digits))
     solvers = " and ".join(dict.fromkeys(part.method for part in chain.parts))
     if partition.keeps_kernel:
         origin = "Each state is a class, so this is the process itself."
@@ -96,36 +99,37 @@ def stationary_numbers(partition: Partition, digits: int) -> Merged:
     return replace(result, notes=[origin, *tie_notes(regime.ties), *result.notes])
 
 
-def _with_formulas(result: Merged, regime: Regime, formulas: list[Equation], names: Collection[str] = ()) -> Merged:
-    conditions = conditions_of_formulas(regime, [formula.right for formula in formulas], names)
-    notes = list(dict.fromkeys([*result.notes, *tie_notes(regime.ties), *regime.system.remarks]))
-    return replace(result, _system=regime.system, formulas=formulas, notes=notes, assumptions=conditions)
+def _with_formulas(result: Merged, regime: Regime, short: Shortened[Left], conditions: Sequence[Condition]) -> Merged:
+    system = regime.system
+    return replace(
+        result,
+        _system=system,
+        formulas=[Equation(system, *key, value, short.abbreviations) for key, value in short.formulas.items()],
+        definitions=tuple(definitions_of(system, short.abbreviations)),
+        notes=list(dict.fromkeys([*result.notes, *tie_notes(regime.ties), *system.remarks])),
+        assumptions=conditions,
+    )
 
 
-def _short(formula: Expr) -> Expr:
-    formula = sympy.S(formula)
-    if sympy.count_ops(formula) >= _MOST_OPERATIONS:
-        return formula
-    return min(formula, sympy.factor(formula), key=sympy.count_ops)
+def _left(name: Name) -> Left:
+    if isinstance(name, str):
+        return name, named("merged_sojourn", [name], ())
+    return " to ".join(name), named("merged", name, ())
 
 
 def _formulas(result: Merged, partition: Partition, regime: Regime) -> Merged:
-    system = regime.system
-    partition = replace(partition, system=system)
     chain = merged_chain(partition, regime, solve_for_each_clock)
-    formulas = [Equation(system, name_of(symbol), symbol, value) for symbol, value in chain.definitions.items()]
-    formulas += [
-        Equation(system, f"{a} to {b}", named("merged", (a, b), ()), _short(chain.transition(a, b)))
-        for a, b in chain.flows
-    ]
-    formulas += [
-        Equation(system, n, named("merged_sojourn", [n], ()), _short(chain.mean_sojourn(n))) for n in chain.visits
-    ]
+    laws: dict[Left, Expr] = {}
+    t = time_symbol(next(spare_names(reserved_names(regime.system))))
     with suppress(Unsolved):
-        t = time_symbol(next(spare_names(reserved_names(system))))
-        laws = sojourn_laws(partition, regime, chain.visits, t)
-        formulas += [Equation(system, f"law of {n}", named("merged_sf", [n], [t]), law) for n, law in laws.items()]
-    return _with_formulas(replace(result, absorbing=chain.absorbing), regime, formulas, partition.pinned)
+        found = sojourn_laws(partition, regime, chain.visits, t)
+        laws = {(f"law of {name}", named("merged_sf", [name], [t])): law for name, law in found.items()}
+    printed = [*chain.formulas().values(), *chain.definitions.values(), *laws.values()]
+    conditions = conditions_of_formulas(regime, printed, partition.pinned)
+    regime.names = {value: name for value, name in regime.names.items() if not _OF_THE_EMBEDDED_CHAIN.match(name)}
+    formulas, short = shortened_chain(chain, regime, laws, t)
+    short = short._replace(formulas={_left(name): value for name, value in formulas.items()} | short.formulas)
+    return _with_formulas(replace(result, absorbing=chain.absorbing), regime, short, conditions)
 
 
 def _survival(
@@ -139,8 +143,9 @@ def _survival(
         wanted = {(name, time): substitute(law, {t: time}) for name, law in laws.items() for time in times}
         found = estimated(Program(system.laws), wanted, digits)
         return {name: [found[name, time] for time in times] for name in laws}
-    dynamics = Labelled(system) if partition.node is None else Dynamics(system)
-    solved = (repeated_history(system) if merged.absorbing else None) or dynamics
+    partition, _ = partition.counted(independent=True)
+    dynamics = Labelled(system) if partition.node is None else Dynamics(partition.system)
+    solved = (repeated_history(partition.system) if merged.absorbing else None) or dynamics
 
     def enters(name: str, event: Event) -> bool:
         return partition.class_of(dynamics, event.after) == name and bool(dynamics.running(event.after))
@@ -168,24 +173,28 @@ def merge_stationary(system: System, by: str | None, general: General, at: Itera
         return replace(result, notes=[*result.notes, f"There are no formulas: {reason}."])
 
 
-def _density_formulas(system: System, reference: Densities) -> list[Equation]:
+def _density_formulas(system: System, reference: Densities) -> dict[Left, Expr]:
     """A kernel's states have no coordinates, and keep their own names: the arrow that is chosen is summed out."""
     chain, states = reference.chain, Partition.of(system, None)
-    totals: dict[tuple[str, Expr], Expr] = defaultdict(zero)
+    totals: dict[Left, Expr] = defaultdict(zero)
     for state, density in reference.densities.items():
         code = states.class_of(chain.race.dynamics, state.position.discrete) if system.is_kernel else chain.codes[state]
         totals[code, Density(Code(code), *chain.symbols(state).values())] += chain.writer(state)(density)
-    return [Equation(system, code, left, RHO_0 * total) for (code, left), total in totals.items()]
+    return {key: RHO_0 * total for key, total in totals.items()}
 
 
 def _asymptotic_formulas(fast: Collection[str], regime: Regime) -> Merged:
     system = regime.system
     method = Asymptotic(regime, fast)
-    formulas = _density_formulas(system, method.reference)
-    formulas += [Equation(system, name, Auxiliary(name), value) for name, value in method.measures().items()]
+    densities = _density_formulas(system, method.reference)
+    formulas = {key: in_own_names(density, method.lumping) for key, density in densities.items()}
+    formulas |= {(name, Auxiliary(name)): value for name, value in method.measures().items()}
     paths = "; ".join(", ".join(path) for path in method.paths)
     notes = [f"The density is the reference system's. r = {method.steps}, by these firings: {paths}."]
-    return _with_formulas(Merged(system, "asymptotic", steps=method.steps, notes=notes), regime, formulas)
+    notes += [] if method.lumping is None else [method.lumping.note]
+    conditions = conditions_of_formulas(regime, formulas.values())
+    result = Merged(system, "asymptotic", steps=method.steps, notes=notes)
+    return _with_formulas(result, regime, shortened(formulas, regime), conditions)
 
 
 def merge_asymptotic(system: System, fast: Collection[str], general: General, digits: int) -> Merged:

@@ -9,6 +9,8 @@ from semimarkov.numeric.mesh.stationary import obstacle_to_long_run, solve_on_me
 from semimarkov.symbolic.ageing.solver import SolverOfStages
 from semimarkov.symbolic.ageing.stages import Stages
 from semimarkov.symbolic.errors import Unsolved
+from semimarkov.symbolic.merging.partition import measures_classes
+from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.process.bounds import require_bounds
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.kernel import Kernel
@@ -149,10 +151,26 @@ def in_numbers(
     question: order.Question, digits: int, method: str = "auto", room: int = ROOM, log: AttemptLog | None = None
 ) -> SolvePart[Occupancy]:
     """A function that puts a part's long run to the solvers of the `question`."""
-    for_measures = question is not order.VALUES_FOR_EACH_CLOCK
 
     def solve(dynamics: Dynamics, regime: Regime) -> Occupancy:
-        problem = LongRunInNumbers(dynamics, regime, digits, room, for_measures)
+        problem = LongRunInNumbers(dynamics, regime, digits, room, for_measures=True)
         return first_answer(question.of(dynamics.ageing), SOLVERS, problem, log, method)
+
+    return solve
+
+
+def for_merging(system: System, digits: int) -> SolvePart[Occupancy]:
+    """The same for the classes of a system, which `Partition.counted` has made the measures of one with units.
+
+    Like units are put in order only for a part that still has those measures. With many of them a chain is far quicker
+    than a formula.
+    """
+    question = order.VALUES_FOR_EACH_CLOCK
+    if any(len(kind) > 1 for kind in system.alike):
+        question = question._replace(solvers=(SmallPhaseTypeChain.name, *question.solvers))
+
+    def solve(dynamics: Dynamics, regime: Regime) -> Occupancy:
+        problem = LongRunInNumbers(dynamics, regime, digits, ROOM, for_measures=measures_classes(dynamics.system))
+        return first_answer(question.of(dynamics.ageing), SOLVERS, problem)
 
     return solve

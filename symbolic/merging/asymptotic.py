@@ -30,15 +30,18 @@ from semimarkov.symbolic.errors import InputError, Unsolved, unknown
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.merging.partition import Partition
 from semimarkov.symbolic.merging.sojourn import sojourn_integral
-from semimarkov.symbolic.merging.stationary import Densities
+from semimarkov.symbolic.merging.stationary import Densities, is_too_large
 from semimarkov.symbolic.modelling.state_laws import rate_of
 from semimarkov.symbolic.modelling.syntax import Node, parse
 from semimarkov.symbolic.modelling.system import Rule, System, truth
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.kernel import Inflow
+from semimarkov.symbolic.process.like_units import kinds_of
+from semimarkov.symbolic.process.lumping import Lumping
 from semimarkov.symbolic.process.race import Position
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.process.residual import Residual
+from semimarkov.symbolic.solvers.counted import in_own_names, lumping_for_up
 from semimarkov.symbolic.solvers.unfolding import closed_form
 
 _MOST_STEPS = 6  # the largest r; each step multiplies the number of paths, and may add an integral to each
@@ -71,10 +74,36 @@ def reference_system(system: System, fast: Collection[str]) -> System:
     return replace(system, clocks=(*instant, *(clock for clock in system.clocks if clock.name not in fast)))
 
 
+def _of_each_unit(system: System, fast: Collection[str]) -> list[str]:
+    """The name of a kind's clock, such as repair_u, stands for that clock of each of its units."""
+    of_kinds = {
+        f"{r}_{kind[0].kind}": [unit.clock(r) for unit in kind] for kind in kinds_of(system) for r in kind[0].roles
+    }
+    clocks = {clock.name for clock in system.clocks}
+    return [clock for name in fast for clock in ([name] if name in clocks else of_kinds.get(name, [name]))]
+
+
+def _lumping(system: System, fast: Collection[str]) -> Lumping | None:
+    """Units keep their names while the system is small enough, or if only some of a group have fast clocks."""
+    lumping = lumping_for_up(system, independent=True)
+    if lumping is None or not is_too_large(system):
+        return None
+    slow = {lumping.pool_of(clock.name) for clock in system.clocks if clock.name not in fast}
+    return lumping if slow.isdisjoint(map(lumping.pool_of, fast)) else None
+
+
 class Asymptotic:
-    """`up_time` is (ρ, m₊) and `steps` is r. `paths` gives each shortest path's part of (ρ, Pʳ1₋) and of (ρ, Pʳm₋)."""
+    """`up_time` is (ρ, m₊) and `steps` is r. `paths` gives each shortest path's part of (ρ, Pʳ1₋) and of (ρ, Pʳm₋).
+
+    If there is a `lumping`, the states and the paths are those of its system.
+    """
 
     def __init__(self, regime: Regime, fast: Collection[str]) -> None:
+        fast = _of_each_unit(regime.system, fast)
+        self.lumping = _lumping(regime.system, fast)
+        if self.lumping is not None:
+            fast = [clock for name in fast for clock in self.lumping.pool_of(name)[0]]
+            regime = regime.of(self.lumping.system)
         own = regime.of(reference_system(regime.system, fast))
         self.race = Residual(Dynamics(regime.system), regime)
         own.ties = set()  # a fast clock wins its ties by definition; the others are carried over below
@@ -112,7 +141,7 @@ class Asymptotic:
         raise Unsolved(f"no failure is within {_MOST_STEPS} steps of the reference system's working states")
 
     def _written(self, total: Sum) -> Expr:
-        return closed_form(self.reference.kernel, total)
+        return in_own_names(closed_form(self.reference.kernel, total), self.lumping)
 
     def _time(self, position: Position, density: Sum) -> Sum:
         return sojourn_integral(lambda t: density * self.race.survival(position, t), position.variables)

@@ -15,8 +15,15 @@ from semimarkov.symbolic.modelling.transitions import STATE
 from semimarkov.symbolic.printing.text import to_text
 from semimarkov.symbolic.process.codes import START, labeller
 from semimarkov.symbolic.process.dynamics import Discrete, Dynamics, Move
+from semimarkov.symbolic.process.lumping import Lumping, lumping_of
 
 BY_CODE = "code"
+_CLASS = "<class>"
+
+
+def measures_classes(system: System) -> bool:
+    """Whether its measures are the expressions of a partition, so that no symmetry of theirs can mix two classes."""
+    return f"{_CLASS}0" in system.measures
 
 
 @dataclass(frozen=True)
@@ -49,6 +56,19 @@ class Partition:
     def keeps_kernel(self) -> bool:
         """Whether the system is given by its kernel, and each of its states is a class."""
         return self.system.is_kernel and self.node == Node("list", (Node("name", name=STATE),))
+
+    def counted(self, independent: bool) -> tuple["Partition", Lumping | None]:
+        """The same classes of the system with its like units counted, as far as the classes do not tell them apart.
+
+        The system that is returned measures just the expressions of the classes. See `lumping_of` for `independent`.
+        """
+        if self.node is None or not self.system.alike:
+            return self, None
+        measures = {f"{_CLASS}{k}": Node("call", (part,), "mean") for k, part in enumerate(self.node.args)}
+        system = replace(self.system, up=None, measures=measures, measure_names=tuple(measures))
+        if (lumping := lumping_of(system, independent=independent)) is None:
+            return replace(self, system=system), None
+        return replace(self, system=lumping.system, node=lumping.rewritten(self.node)), lumping
 
     def name(self, values: tuple[Value, ...]) -> str:
         """The marks of variables and the values of other expressions, joined. Commas are used if a number is long."""

@@ -19,32 +19,45 @@ References: (2.30) of Sidorov's dissertation; V. S. Korolyuk and V. V. Korolyuk,
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from typing import TypeAlias
 
 import sympy
 
 from semimarkov.symbolic import limits
+from semimarkov.symbolic.abbreviations import written_out
 from semimarkov.symbolic.calculus.affine import Affine, to_affine
 from semimarkov.symbolic.calculus.terms import Sum
+from semimarkov.symbolic.calculus.transforms import in_factors
 from semimarkov.symbolic.errors import TooLarge, Undefined, Unsolved
 from semimarkov.symbolic.functions import Expr, zero
 from semimarkov.symbolic.merging.history import classes_of_history, repeated_history, steps_of_history
 from semimarkov.symbolic.merging.partition import Labelled, Partition
 from semimarkov.symbolic.merging.sojourn import sojourn_integral
+from semimarkov.symbolic.modelling.system import System
 from semimarkov.symbolic.process.chain import Chain
 from semimarkov.symbolic.process.dynamics import Dynamics
 from semimarkov.symbolic.process.kernel import State
+from semimarkov.symbolic.process.lumping import Lumping
 from semimarkov.symbolic.process.race import Position
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.process.residual import Residual
+from semimarkov.symbolic.rational import Field, atoms_of
 from semimarkov.symbolic.semi_markov import SemiMarkovProcess
+from semimarkov.symbolic.sharing import sealed
+from semimarkov.symbolic.solvers.attempts import AttemptLog
 from semimarkov.symbolic.solvers.averages import Averages
 from semimarkov.symbolic.solvers.closed_forms import solve_density
+from semimarkov.symbolic.solvers.counted import in_own_names
 from semimarkov.symbolic.solvers.long_run import SolvePart, solve_parts
 from semimarkov.symbolic.solvers.occupancy import Occupancy
+from semimarkov.symbolic.solvers.part_densities import part_densities
 from semimarkov.symbolic.solvers.unfolding import closed_form
 from semimarkov.symbolic.solvers.whole_chain import whole_density
+
+Name: TypeAlias = str | tuple[str, str]
+"""A class, or the two classes of a step."""
 
 _MOST_DISCRETE_STATES = 100  # for a formula of the whole density, which is checked state by state
 
@@ -73,13 +86,27 @@ class MergedChain:
             raise TooLarge(f"there are more than {limits.CLASSES} classes")
         if self.masses:
             return dict(self.masses)
-        return {source: sympy.Add(*flows) for source, flows in leaving.items()}
+        return {source: sealed(sympy.Add(*flows)) for source, flows in leaving.items()}
 
     def transition(self, source: str, target: str) -> Expr:
         return self.flows.get((source, target), 0) / self.visits[source]
 
     def mean_sojourn(self, name: str) -> Expr:
         return self.times.get(name, 0) / self.visits[name]
+
+    def formulas(self) -> dict[Name, Expr]:
+        """Every chance of a step, and then every mean sojourn time."""
+        formulas: dict[Name, Expr] = {pair: self.transition(*pair) for pair in self.flows}
+        return formulas | {name: self.mean_sojourn(name) for name in self.visits}
+
+    def in_own_names(self, lumping: Lumping | None) -> "MergedChain":
+        """The chain of a lumped system, without the laws that only that system has."""
+        return replace(
+            self,
+            flows={pair: in_own_names(flow, lumping) for pair, flow in self.flows.items()},
+            times={name: in_own_names(time, lumping) for name, time in self.times.items()},
+            definitions={symbol: in_own_names(step, lumping) for symbol, step in self.definitions.items()},
+        )
 
 
 def of_parts(partition: Partition, parts: Sequence[Occupancy]) -> MergedChain:
@@ -92,22 +119,39 @@ def of_parts(partition: Partition, parts: Sequence[Occupancy]) -> MergedChain:
         flows[partition.name(before), partition.name(after)] += flow
     for (value,), time in averages.by_value(partition.node, jumps=False).items():
         times[partition.name(value)] += time
+    if len(atoms_of(amounts := [*flows.values(), *times.values()])) == 1:
+        # Before it divides by a sum in one symbol, sympy seeks its sign, which takes minutes for nested fractions.
+        polynomials = Field(amounts, limits.POLYNOMIAL_DEGREE)
+        flows = {pair: in_factors(flow, polynomials) for pair, flow in flows.items()}
+        times = {name: in_factors(time, polynomials) for name, time in times.items()}
     return MergedChain(flows, times, averages.definitions, parts)
 
 
-class Densities:
-    """The whole embedded chain with its density in closed form, where there is one."""
+def is_too_large(system: System) -> bool:
+    """For a formula of its whole density."""
+    return Dynamics(system).reachable(_MOST_DISCRETE_STATES) is None
 
-    def __init__(self, partition: Partition, regime: Regime) -> None:
+
+class Densities:
+    """The whole embedded chain with its density in closed form, where there is one.
+
+    With `in_transforms` the exponential laws are put in, and the density may then read the `constants`.
+    """
+
+    def __init__(self, partition: Partition, regime: Regime, in_transforms: bool = False) -> None:
         dynamics = Dynamics(regime.system)
-        if dynamics.reachable(_MOST_DISCRETE_STATES) is None:
+        if is_too_large(regime.system):
             raise TooLarge("the system has too many states for a formula of its whole density")
-        parts = solve_parts(regime.system, regime, solve_density)
+        if in_transforms:
+            parts = part_densities(regime, frozenset(), (), AttemptLog())
+        else:
+            parts = solve_parts(regime.system, regime, solve_density)
         self.parts = parts
         self.chain = Chain(Residual(dynamics, regime))
         if (found := whole_density(self.chain, parts)) is None:
             raise Unsolved("the stationary density has no closed form")
         self.densities = found.densities
+        self.constants = found.constants
         self.kernel = self.chain.kernel
         self.classes: dict[State, str] = {
             state: partition.class_of(dynamics, state.position.discrete, state.label)
@@ -132,7 +176,7 @@ class Densities:
     def survival(self, name: str, t: Expr) -> Expr:
         """The chance that a sojourn in a class is longer than t, a positive symbol."""
         staying = closed_form(self.kernel, self._staying(name, to_affine(t)), free=[t])
-        return staying / self._mass(name)
+        return written_out(staying / self._mass(name), self.constants)
 
     def merged(self) -> MergedChain:
         masses: dict[tuple[str, str], Sum] = defaultdict(Sum)
@@ -184,24 +228,29 @@ def sojourn_laws(partition: Partition, regime: Regime, names: Iterable[str], t: 
     if partition.keeps_kernel:
         laws = {s.state: s.survival.xreplace({s.time: t}) for s in SemiMarkovProcess(regime).sojourn_times()}
         return {name: laws[name] for name in names}
+    counted, lumping = replace(partition, system=regime.system).counted(independent=is_too_large(regime.system))
     try:
-        densities = Densities(partition, regime)
+        densities = Densities(counted, regime.of(counted.system), in_transforms=True)
     except Undefined:
         raise Unsolved("the system comes to a stop, so it has no stationary density") from None
-    return {name: densities.survival(name, t) for name in names}
+    return {name: in_own_names(densities.survival(name, t), lumping) for name in names}
 
 
 def merged_chain(partition: Partition, regime: Regime, solver: SolvePart[Occupancy]) -> MergedChain:
     """`solver` must keep each clock's own firings apart."""
+    partition = replace(partition, system=regime.system)
     if partition.keeps_kernel:
         merged = _of_kernel(regime)
     elif partition.node is not None:
+        counted, lumping = partition.counted(independent=False)
         try:
-            return _with_steps(of_parts(partition, solve_parts(regime.system, regime, solver)))
+            merged = _with_steps(of_parts(counted, solve_parts(counted.system, regime.of(counted.system), solver)))
         except (Undefined, Unsolved):
-            if (history := repeated_history(regime.system)) is None:
+            counted, lumping = partition.counted(independent=True)
+            if (history := repeated_history(counted.system)) is None:
                 raise
-            merged = _of_history(partition, solver(history, regime))
+            merged = _of_history(counted, solver(history, regime.of(counted.system)))
+        merged = merged.in_own_names(lumping)
     else:
         try:
             merged = Densities(partition, regime).merged()
