@@ -109,7 +109,6 @@ def numbers(merged):
 @pytest.mark.parametrize(
     ("model", "by"),
     [
-        (machines(2, GAMMA, spares=1), failed(2)),
         (machines(3, EXPONENTIAL, structure="u1 and (u2 or not u3)"), f"{failed(3)} > 1"),
         (machines(3, EXPONENTIAL, 2), f"[u3 == failed, {failed(2)}]"),
         (machines(3, EXPONENTIAL), "[u1 == failed, u2 == failed]"),

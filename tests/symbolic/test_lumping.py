@@ -5,9 +5,9 @@ from dataclasses import replace
 from math import comb, factorial
 
 import pytest
-from support import assert_digits, mp
+from support import assert_digits, mp, verdict
 
-from semimarkov import Branch, Clock, Model, Unit
+from semimarkov import Branch, Clock, Model, Unit, derive
 from semimarkov.numeric.methods.evaluation import evaluate_system
 from semimarkov.symbolic.modelling.model import system_of
 from semimarkov.symbolic.process.dynamics import Dynamics
@@ -31,9 +31,10 @@ def assert_same_measures(model):
     system = system_of(model)
     counted = lumped(system, independent=True)
     assert counted is not system
-    named, found = exactly(system), exactly(counted)
-    assert list(found) == list(named)
-    assert {name: found[name].value for name in found} == {name: named[name].value for name in named}
+    named = exactly(system)
+    for found in (exactly(counted), evaluate_system(system, DIGITS, method="phase-type")):
+        assert list(found) == list(named)
+        assert {name: found[name].value for name in found} == {name: named[name].value for name in named}
 
 
 def random_units(seed):
@@ -128,6 +129,22 @@ def test_an_arbitrary_repair_keeps_its_name_and_an_arbitrary_life_is_not_counted
     assert [(rule.name, counted.has_law(rule)) for rule in counted.clocks] == [("life_u", True), ("repair_u1", False)]
     assert lumping_of(system.symbolic(general=["life_u1"])) is None
     assert lumping_of(system.symbolic(general=True)) is None
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        machines(3, life="Exponential(rate=a)", parameters={"a": 1}, measures={"repairs": "rate(repair_u3)"}),
+        machines(3, "Exponential(rate=a)", None, parameters={"a": 1}, group_reserve="Deterministic(1)"),
+        machines(2, repairers=None, life="Exponential(rate=a)", parameters={"a": 1}),
+    ],
+)
+def test_the_formulas_of_counted_units_are_claims_on_the_model(model):
+    data = derive(model, only=["measures"]).as_dict()
+    let = {definition["left"]: definition["right"] for definition in data["definitions"]}
+    assert "mean_time_to_failure" in data["measures"]
+    for name, formula in data["measures"].items():
+        assert verdict(model, f"{name} == {formula}", let=let).verdict == "proved"
 
 
 DOWN = "(u1 == failed) + (u2 == failed) + (u3 == failed)"
