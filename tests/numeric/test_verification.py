@@ -149,8 +149,11 @@ def test_a_density_may_be_written_out_for_the_given_laws(coordinates):
 def test_what_derive_prints_can_be_pasted_into_a_claim(name, coordinates):
     printed = derive(example(name), general=True, coordinates=coordinates).as_dict()
     density = {entry["name"]: entry["right"] for entry in printed["solution"]}
-    claims = [Claim(density=density, let={"rho0": 3}, general=True, coordinates=coordinates)]
-    claims += [Claim(formula=f"{measure} == {text}", general=True) for measure, text in printed["measures"].items()]
+    let = {step["left"]: step["right"] for step in printed["definitions"]}
+    claims = [Claim(density=density, let={"rho0": 3, **let}, general=True, coordinates=coordinates)]
+    claims += [
+        Claim(formula=f"{measure} == {text}", let=let, general=True) for measure, text in printed["measures"].items()
+    ]
     assert {result.verdict for result in verify(example(name), claims)} == {"proved"}
 
 
