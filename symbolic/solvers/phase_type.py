@@ -26,18 +26,20 @@ from semimarkov.symbolic.process.exploration import Explorer
 from semimarkov.symbolic.process.markov import Jump, LiveTogether, MarkovChain
 from semimarkov.symbolic.process.same_future import join_like_states
 from semimarkov.symbolic.rational import TooLong
-from semimarkov.symbolic.solvers.elimination import regeneration_weights
+from semimarkov.symbolic.solvers.eigenbasis import Eigenbasis
+from semimarkov.symbolic.solvers.elimination import all_vanish, regeneration_weights
 from semimarkov.symbolic.solvers.layers import Layered, SolutionLayers
 from semimarkov.symbolic.solvers.long_run import LongRun
 from semimarkov.symbolic.solvers.occupancy import Occupancy
 from semimarkov.symbolic.solvers.protocol import Solver
 from semimarkov.symbolic.solvers.renewed import INTERRUPTION, RENEWAL
-from semimarkov.symbolic.solvers.runs import Amounts, ClockRun
+from semimarkov.symbolic.solvers.runs import Amounts, ClockRun, each_times
 
 METHOD = "the Markov-regenerative chain of the phases"
 _MOST_STATES_LISTED = 600  # before like states are joined
 _MOST_STATES = 100  # the formulas of a larger chain are too long to read
 _MOST_STATES_FOR_NUMBERS = 60  # a larger chain is solved more quickly in numbers, point by point
+_FEWEST_STATES_FOR_EIGENVECTORS = 5  # of a run; a shorter formula is multiplied out for print in any case
 _MOST_OPERANDS_OF_A_NUMBER = 2_000  # when written out; sympy does not see that the parts of a number are shared
 
 
@@ -65,7 +67,7 @@ class _Regenerative:
         """Each jump and each ending, with its number."""
         for amounts, jumps in ((times, self.chain.jumps), (ends, self.chain.endings)):
             for state, amount in amounts.items():
-                yield from ((jump, amount * jump.rate) for jump in jumps[state])
+                yield from ((jump, each_times(amount, jump.rate)) for jump in jumps[state])
 
     def weights(self) -> dict[int, Expr]:
         """The time in each plain state, and the number of the runs that start in each entry."""
@@ -183,7 +185,10 @@ class PhaseFormulas(Solver[LongRun, Occupancy]):
             times, ends = self._amounts()
         except TooLong:
             raise Unsolved("the chances during a run of the general clock have no short formula") from None
-        process = self._process
+        process, problem = self._process, self.problem
+        if process.layers.longest(times.values(), only_numbers=problem.for_print) > _MOST_OPERANDS_OF_A_NUMBER:
+            raise Unsolved("the formula is too long for a number")
+        times, ends = self._shorter(times, ends)
         by_state: dict[Discrete, Expr] = defaultdict(zero)
         for state in sorted(times):
             by_state[process.chain.states[state][0]] += times[state]
@@ -193,9 +198,6 @@ class PhaseFormulas(Solver[LongRun, Occupancy]):
                 counts[jump.event] += count
         if sympy.Add(*by_state.values()) == 0:
             raise Unsolved("no time passes")
-        problem = self.problem
-        if process.layers.longest(times.values(), only_numbers=problem.for_print) > _MOST_OPERANDS_OF_A_NUMBER:
-            raise Unsolved("the formula is too long for a number")
         return Layered(problem.dynamics, dict(by_state), dict(counts), METHOD, process.layers, problem.symmetry.pooled)
 
     def _amounts(self) -> tuple[Amounts, Amounts]:
@@ -211,3 +213,25 @@ class PhaseFormulas(Solver[LongRun, Occupancy]):
             times |= run.times(starts, own)
             ends |= own
         return times, ends
+
+    def _shorter(self, times: Amounts, ends: Amounts) -> tuple[Amounts, Amounts]:
+        """The solution in the eigenvectors, if it is shorter and is a multiple of this one; else this one."""
+        process, problem = self._process, self.problem
+        if not problem.for_print or all(len(run.states) < _FEWEST_STATES_FOR_EIGENVECTORS for run in process.runs):
+            return times, ends
+        try:
+            basis = Eigenbasis(process.chain, process.plain, process.runs, process.layers, problem.regime.system)
+            other_times, other_ends = basis.amounts()
+        except (Unsolved, TooLong):
+            return times, ends
+        total, other_total = sympy.Add(*times.values()), sympy.Add(*other_times.values())
+        up = [state for state in times if problem.dynamics.is_up(process.chain.states[state][0])]
+        lengths = [
+            process.layers.length([whole, sympy.Add(*(own[state] for state in up))])
+            for whole, own in ((total, times), (other_total, other_times))
+        ]
+        if lengths[0] <= lengths[1] or all_vanish([other_total], process.layers):
+            return times, ends
+        pairs = ((times, other_times), (ends, other_ends))
+        differences = [a.get(k, 0) * other_total - b.get(k, 0) * total for a, b in pairs for k in process.states]
+        return (other_times, other_ends) if all_vanish(differences, process.layers) else (times, ends)

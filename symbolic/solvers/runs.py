@@ -57,7 +57,7 @@ class ClockRun:
         dynamics, (discrete, _) = chain.dynamics, chain.states[states[0]]
         self.law = dynamics.law(self.clock, discrete)
         duration = dynamics.duration(self.clock, discrete)
-        self._time = Variate(dynamics.law_name(self.clock, discrete)) if duration is None else duration
+        self.time = Variate(dynamics.law_name(self.clock, discrete)) if duration is None else duration
         self._rates = Rates(jump.rate for state in states for jump in chain.jumps[state])
         self._moves: dict[int, dict[int, Quotient]] = {state: {} for state in states}
         self._leaving = dict.fromkeys(states, self._rates.zero)
@@ -102,7 +102,7 @@ class ClockRun:
     def _transform(self) -> TriangularTransform:
         assert self.order is not None
         return TriangularTransform(
-            self._moves, self._leaving, self.order, self._time, self._rates, self._layers, self._regime
+            self._moves, self._leaving, self.order, self.time, self._rates, self._layers, self._regime.system
         )
 
     @cached_property
@@ -114,7 +114,7 @@ class ClockRun:
             for i, row in self._moves.items()
         }
         entries = list(self._running_starts(dict.fromkeys(self.entries, sympy.S.One)))
-        passages = recurring_passages(generator, entries, self._time, self._regime)
+        passages = recurring_passages(generator, entries, self.time, self._regime)
         return {
             entry: ({j: letter(time) for j, time in times.items()}, {j: letter(chance) for j, chance in ends.items()})
             for entry, (times, ends) in zip(entries, passages, strict=True)
@@ -172,14 +172,14 @@ class ClockRun:
                 outflow = inflows[state] - ends[state]
                 if len(sympy.Add.make_args(outflow)) > _MOST_TERMS_LEFT_OPEN:
                     outflow = self._layers.letter(outflow)
-                times[state] = _each_times(outflow, short(leaving.inverse()))
+                times[state] = each_times(outflow, short(leaving.inverse()))
                 for target, rate in self._moves[state].items():
-                    inflows[target] += _each_times(outflow, short(rate / leaving))
-        mean = self._layers.letter(weighted_transform(self._time, sympy.S.Zero, 1))
+                    inflows[target] += each_times(outflow, short(rate / leaving))
+        mean = self._layers.letter(weighted_transform(self.time, sympy.S.Zero, 1))
         for last in [state for state in order if state not in times]:
             chances = self._chances_to_reach(last, order)
             runs = sympy.Add(*(count * chances[i] for i, count in starts.items() if i in chances))
-            before = (_each_times(times[i], chance) for i, chance in chances.items() if i != last)
+            before = (each_times(times[i], chance) for i, chance in chances.items() if i != last)
             times[last] = mean * runs - sympy.Add(*before)
         return times
 
@@ -193,6 +193,6 @@ class ClockRun:
         return {state: self._rates.in_factors(chance) for state, chance in chances.items()}
 
 
-def _each_times(total: Expr, factor: Expr) -> Expr:
+def each_times(total: Expr, factor: Expr) -> Expr:
     """A short sum, multiplied term by term, so that like terms of several sums meet."""
     return sympy.Add(*(term * factor for term in sympy.Add.make_args(total)))

@@ -22,7 +22,8 @@ import sympy
 from semimarkov.symbolic.calculus.basis import transform
 from semimarkov.symbolic.errors import Unsolved
 from semimarkov.symbolic.functions import Expr, Variate, sign_of
-from semimarkov.symbolic.process.regime import Coincidence, Regime
+from semimarkov.symbolic.modelling.system import System
+from semimarkov.symbolic.process.regime import Coincidence
 from semimarkov.symbolic.rational import Field, Quotient, TooLong, factors_of
 from semimarkov.symbolic.solvers.layers import SolutionLayers
 
@@ -50,6 +51,19 @@ class Rates(Field):
             factors += [self.expanded(base) ** (side * int(power)) for base, power in powers]
         return sympy.Mul(*factors)
 
+    def vanishing(self, divisor: Quotient, system: System) -> set[str]:
+        """The parameters of a factor that is zero at the model's values; none if no factor is."""
+        if len(divisor.numerator) == 1:
+            return set()
+        for base, _ in factors_of(divisor.numerator)[1]:
+            factor = self.expanded(base)
+            value = sympy.S(factor.xreplace(system.substitution))
+            if value.is_number and not sign_of(value):
+                if names := {symbol.name for symbol in factor.free_symbols} & system.symbols:
+                    return names
+                raise Unsolved("it is not known whether two rates are equal")
+        return set()
+
     def as_a_rate(self, value: Quotient) -> Expr:
         """As a sum of terms, such as λ + 1/m, unless it has a longer denominator."""
         if len(value.denominator) > 1:
@@ -74,10 +88,10 @@ class TriangularTransform:
         time: Expr,
         rates: Rates,
         layers: SolutionLayers,
-        regime: Regime,
+        system: System,
     ) -> None:
         self._moves, self._leaving, self._time = moves, leaving, time
-        self._rates, self._layers, self._regime = rates, layers, regime
+        self._rates, self._layers, self._system = rates, layers, system
         self._sources = {j: {i: moves[i][j] for i in order if j in moves[i]} for j in order}
         self._first_alike = {j: next(i for i in order if leaving[i] == leaving[j]) for j in order}
         self.reached: dict[int, list[int]] = {}
@@ -95,7 +109,7 @@ class TriangularTransform:
     def _entry(self, i: int, j: int) -> Expr:
         """Eᵢⱼ, as a letter. i must lead to j."""
         gap = self._leaving[j] - self._leaving[i]
-        may_recur = bool(gap) and not self._vanishing(gap)
+        may_recur = bool(gap) and not self._rates.vanishing(gap, self._system)
         between = [k for k in self.reached[i] if j in self.reached[k]]
         if may_recur and len({self._first_alike[k] for k in between}) > _MOST_TERMS_IN_A_SUM:
             return self._from_neighbours(i, j, gap)
@@ -103,7 +117,7 @@ class TriangularTransform:
         if may_recur and len(terms) > _MOST_TERMS_IN_A_SUM:
             return self._from_neighbours(i, j, gap)
         for coefficient in terms.values():
-            if names := self._vanishing(self._rates.polynomial(coefficient.denominator)):
+            if names := self._rates.vanishing(self._rates.polynomial(coefficient.denominator), self._system):
                 raise Coincidence(names)
         products = (self._rates.in_factors(c) * self._atom(*key) for key, c in terms.items())
         return self._layers.letter(sympy.Add(*products))
@@ -112,19 +126,6 @@ class TriangularTransform:
         before = [(rate, self.entry(i, k)) for k, rate in self._sources[j].items() if k in self.reached[i]]
         after = [(-rate, self.entry(k, j)) for k, rate in self._moves[i].items() if j in self.reached[k]]
         return self._layers.letter(sympy.Add(*(self._rates.in_factors(r / gap) * e for r, e in (*before, *after))))
-
-    def _vanishing(self, divisor: Quotient) -> set[str]:
-        """The parameters of a factor that is zero at the model's values; none if no factor is."""
-        if len(divisor.numerator) == 1:
-            return set()
-        for base, _ in factors_of(divisor.numerator)[1]:
-            factor = self._rates.expanded(base)
-            value = sympy.S(factor.xreplace(self._regime.system.substitution))
-            if value.is_number and not sign_of(value):
-                if names := {symbol.name for symbol in factor.free_symbols} & self._regime.system.symbols:
-                    return names
-                raise Unsolved("it is not known whether two rates are equal")
-        return set()
 
     def _terms(self, i: int, j: int) -> _Terms:
         """pⱼ(t), from the state i."""

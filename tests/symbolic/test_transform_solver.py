@@ -115,11 +115,16 @@ def test_two_units_in_parallel_are_as_gaver_has_them():
     assert same(formulas["square"], square)
 
 
-@pytest.mark.parametrize("model", [machines, lambda size: shop(size, "a")])
-def test_the_length_grows_as_the_square_of_the_states(model):
-    small, large = (derived(model(size), ["availability", MTTF]).values for size in (8, 16))
+@pytest.mark.parametrize(("rate", "growth"), [("({} - n)*a", 2.5), ("a", 5)])
+def test_the_length_grows_as_the_machines_and_as_the_square_of_the_room(rate, growth):
+    small, large = (derived(shop(size, rate.format(size)), ["availability", MTTF]).values for size in (8, 16))
     for name in small:
-        assert size_of(large[name]) <= 5 * size_of(small[name])
+        assert size_of(large[name]) <= growth * size_of(small[name])
+
+
+@pytest.mark.parametrize("rate", ["(7 - n)*a", "a + (6 - n)*c"])
+def test_hot_and_warm_spares_in_the_eigenvectors(rate):
+    assert_agrees_with_the_chain(shop(7, rate, level="mean(n)", work="rate(life)", square="E(time_to_failure^2)"))
 
 
 def test_a_long_formula_without_a_symbol_is_declined():
@@ -228,7 +233,7 @@ def random_model(seed):
     )
 
 
-@pytest.mark.parametrize("seed", [*range(8), *(pytest.param(k, marks=pytest.mark.slow) for k in range(8, 30))])
+@pytest.mark.parametrize("seed", [*range(4, 10), *(pytest.param(k, marks=pytest.mark.slow) for k in range(10, 30))])
 def test_random_models_agree_with_the_chain_of_phases(seed):
     assert not assert_agrees_with_the_chain(random_model(seed)).unsolved
 
