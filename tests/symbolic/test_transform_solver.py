@@ -68,18 +68,14 @@ def size_of(formula):
     return sum(len(part.args) for part in distinct_parts([formula]))
 
 
-def value_of(formula, system):
-    laws = system.pinned(system.symbols).laws
-    return float(Program(laws).estimates({0: replaced(formula, system.substitution)}, 12)[0].value)
-
-
 def assert_agrees_with_the_chain(model):
     formulas = derived(model)
     numbers = sm.evaluate(model, method="phase-type", digits=12, measures=list(formulas.values))
     assert numbers
-    for name in numbers:
-        found = value_of(formulas.values[name], formulas.regime.system)
-        assert found == pytest.approx(float(numbers[name].value), rel=1e-10, abs=1e-30), name
+    system = formulas.regime.system
+    given = {name: replaced(formulas.values[name], system.substitution) for name in numbers}
+    for name, found in Program(system.pinned(system.symbols).laws).estimates(given, 12).items():
+        assert float(found.value) == pytest.approx(float(numbers[name].value), rel=1e-10, abs=1e-30), name
     return formulas
 
 
@@ -233,7 +229,7 @@ def random_model(seed):
     )
 
 
-@pytest.mark.parametrize("seed", [*range(4, 10), *(pytest.param(k, marks=pytest.mark.slow) for k in range(10, 30))])
+@pytest.mark.parametrize("seed", [*range(6), *(pytest.param(k, marks=pytest.mark.slow) for k in range(6, 30))])
 def test_random_models_agree_with_the_chain_of_phases(seed):
     assert not assert_agrees_with_the_chain(random_model(seed)).unsolved
 
