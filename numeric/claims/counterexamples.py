@@ -112,6 +112,13 @@ class Search:
     def __init__(self, problem: Problem, system: System | None = None) -> None:
         self.problem = problem
         self.sampler = Sampler(system or problem.system, problem.hypotheses, bool(problem.unsolved))
+        self._last: TrialEvaluation | None = None
+
+    def _evaluation(self, sample: TrialPoint) -> TrialEvaluation:
+        """The last one is kept, since the divisors of a witness hold the integrals that its sides do."""
+        if self._last is None or self._last.sample is not sample:
+            self._last = TrialEvaluation(sample)
+        return self._last
 
     def comparisons(
         self, identities: Iterable[Identity], trials: int = _TRIALS, points: int = 1
@@ -148,7 +155,7 @@ class Search:
 
     def is_witness(self, comparison: Comparison, integrals: Iterable[Expr]) -> bool:
         """Whether every divisor, root and integral of the claim has a value here, even one that has cancelled."""
-        evaluation, facts = TrialEvaluation(comparison.sample), Facts()
+        evaluation, facts = self._evaluation(comparison.sample), Facts()
         for stated, kind in list(self.problem.regime.requirements):  # deriving a measure may add to them
             gap = self.problem.reader.with_measures(stated)
             if not facts.is_positive(gap) and self._is_determined(gap, comparison.sample):
@@ -193,7 +200,7 @@ class Search:
 
     def _compare(self, identity: Identity, sample: TrialPoint) -> Comparison | None:
         """None if a side cannot be evaluated, or if neither is finite."""
-        evaluation = TrialEvaluation(sample)
+        evaluation = self._last = TrialEvaluation(sample)
         found = evaluation.numbers([identity.left, identity.right], difference=True)
         if evaluation.diverges and sample != (bounded := sample.with_bounded_laws()):
             # A claim for arbitrary laws speaks only of those for which its integrals are finite.

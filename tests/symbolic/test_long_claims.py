@@ -8,7 +8,7 @@ import sympy
 from support import alternating, assert_compiles, needs_tex, verdict
 from textbook_formulas import TEXTBOOK, machine_repair, needed
 
-from semimarkov import Model, Unit, derive, laplace
+from semimarkov import Claim, Model, Unit, derive, laplace, merge, verify
 from semimarkov.symbolic.calculus import circuit
 from semimarkov.symbolic.calculus.algebra import is_zero
 from semimarkov.symbolic.calculus.signs import Facts
@@ -198,3 +198,18 @@ def test_one_less_a_transform_is_evidently_positive():
         1 - Expectation(beta * sympy.exp(-x * beta)): None,
     }
     assert {formula: Facts().evident_sign(formula) for formula in signs} == signs
+
+
+def test_a_merged_chain_is_proved_when_pasted():
+    case = machine_repair(4)
+    data = merge(case.model, by="n < 2", general=case.general).as_dict()
+    formula = " and ".join(f"{item['left']} == {item['right']}" for item in data["formulas"])
+    assert data["definitions"]
+    assert verdict(case.model, formula, let=let_of(data), general=case.general, by="n < 2").verdict == "proved"
+
+
+def test_a_density_is_proved_when_pasted():
+    case = machine_repair(3)
+    data = derive(case.model, general=case.general).as_dict()
+    density = {item["name"]: item["right"] for item in data["solution"]}
+    assert verify(case.model, Claim(density=density, let=let_of(data), general=case.general))[0].verdict == "proved"
