@@ -9,6 +9,7 @@ import sympy
 
 from semimarkov.symbolic.abbreviations import distinct_parts, replaced
 from semimarkov.symbolic.calculus.circuit import Circuit
+from semimarkov.symbolic.calculus.zero_test import ZeroTest
 from semimarkov.symbolic.functions import Expr, Time, name_of
 from semimarkov.symbolic.rational import atoms_of
 
@@ -90,7 +91,7 @@ def is_zero(value: Expr) -> bool:
     if not value.is_Add:
         return bool(value == 0)
     circuit = Circuit(value)
-    if circuit.is_zero():
+    if ZeroTest(circuit).holds():
         return True
     if not circuit.has_powers or written_size(value) > _LONGEST_EXPANDED:
         return False

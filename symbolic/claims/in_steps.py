@@ -1,7 +1,7 @@
 """The proof of an identity between long formulas, which are never written out.
 
 Their means and integrals are rewritten one by one: by the rules of the calculus, then in the normal form, and then with
-the model's laws. After each, `semimarkov.symbolic.calculus.circuit` compares the two sides as rational functions.
+the model's laws. After each, `semimarkov.symbolic.calculus.zero_test` compares the two sides as rational functions.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -19,6 +19,7 @@ from semimarkov.symbolic.calculus.lowering import Divergent, Lowering, explicit
 from semimarkov.symbolic.calculus.normal_form import in_normal_form
 from semimarkov.symbolic.calculus.terms import Sum
 from semimarkov.symbolic.calculus.writing import Writer
+from semimarkov.symbolic.calculus.zero_test import ZeroTest
 from semimarkov.symbolic.claims.hypotheses import Hypotheses
 from semimarkov.symbolic.claims.rewriting import Argument, admits_laws, almost_everywhere, outermost, with_simpler_means
 from semimarkov.symbolic.functions import Expr
@@ -78,4 +79,4 @@ class InSteps:
         return None
 
     def _is_zero(self, values: Mapping[Expr, Expr]) -> bool:
-        return Circuit(self.difference, self.named, values).is_zero()
+        return ZeroTest(Circuit(self.difference, self.named, values)).holds()

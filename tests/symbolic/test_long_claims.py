@@ -9,7 +9,7 @@ from support import alternating, assert_compiles, needs_tex, verdict
 from textbook_formulas import TEXTBOOK, machine_repair, needed
 
 from semimarkov import Claim, Model, Unit, derive, laplace, merge, verify
-from semimarkov.symbolic.calculus import circuit
+from semimarkov.symbolic.calculus import circuit, zero_test
 from semimarkov.symbolic.calculus.algebra import is_zero
 from semimarkov.symbolic.calculus.signs import Facts
 from semimarkov.symbolic.functions import Above, Expectation, Variate
@@ -159,8 +159,9 @@ def random_formula(rng, size):
 @pytest.mark.parametrize("prime", [7, 101, 2**89 - 1])
 def test_no_proof_rests_on_the_random_points(prime, monkeypatch):
     """Modulo a small prime many gates agree by chance, and a multiple of the prime is always zero."""
-    monkeypatch.setattr(circuit, "_PRIME", prime)
-    monkeypatch.setattr(circuit, "_FEW_TERMS", 6)
+    monkeypatch.setattr(circuit, "PRIME", prime)
+    monkeypatch.setattr(zero_test, "PRIME", prime)
+    monkeypatch.setattr(zero_test, "_FEW_TERMS", 6)
     rng, proved = random.Random(prime), 0
     for _ in range(40):
         formula = random_formula(rng, 6)
