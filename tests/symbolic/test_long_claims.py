@@ -206,7 +206,8 @@ def test_a_merged_chain_is_proved_when_pasted():
     data = merge(case.model, by="n < 2", general=case.general).as_dict()
     formula = " and ".join(f"{item['left']} == {item['right']}" for item in data["formulas"])
     assert data["definitions"]
-    assert verdict(case.model, formula, let=let_of(data), general=case.general, by="n < 2").verdict == "proved"
+    options = {"let": let_of(data), "general": case.general, "by": "n < 2", "for_all": ["t"]}
+    assert verdict(case.model, formula, **options).verdict == "proved"
 
 
 def test_a_density_is_proved_when_pasted():
