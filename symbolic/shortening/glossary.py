@@ -45,6 +45,7 @@ class Glossary:
         self._steps: dict[Expr, Expr] = {}
         self._letters: dict[Expr, Expr] = {}
         self.chances: set[Expr] = set(regime.chances)  # the values of the independent parts' p and q
+        self.ratios: set[Expr] = set()  # the values of the letters that are ratios of two parameters
         self.in_use: set[Expr] = set()  # the letters and means of the formulas that are done
 
     def substitute(self, change: Callable[[Expr], Expr]) -> None:
@@ -110,8 +111,9 @@ class Glossary:
         return found
 
     def is_familiar(self, symbol: Expr) -> bool:
-        """Whether the reader has met a letter or a mean in an earlier formula, or expects it, as a unit's p and q."""
-        return symbol in self.in_use or self.definitions.get(symbol) in self.chances
+        """Whether the reader has met a letter or a mean in an earlier formula, or expects it, as p, q or λ/μ."""
+        value = self.definitions.get(symbol)
+        return symbol in self.in_use or value in self.chances or value in self.ratios
 
     def cost_of_letters(self, symbols: Iterable[Expr]) -> int:
         """The length of their definitions, and what it costs to look up those that are new."""
@@ -150,9 +152,10 @@ class Glossary:
         )
 
     def stem_of(self, value: Expr, is_divisor: bool) -> str:
-        if value in self.stems:
+        parts = as_transform(value)
+        if value in self.stems and not (parts and stem_in(self.stems[value]) == STEP):
             return self.stems[value]
-        if parts := as_transform(value):
+        if parts:
             _, rate, order = parts
             return "m" if rate == 0 else "b" if order == 0 else "d"
         if isinstance(value, Expectation):

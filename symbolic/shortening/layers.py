@@ -123,7 +123,7 @@ class Layers:
         length, uses, in_one = self._lengths[node], self._uses[node], self._uses_in_one[node]
         saved = (in_one - 1) * length - in_one * NAME
         if node in self._letters or node in self.glossary.chances:
-            return length >= _LETTER or saved >= _LETTER
+            return length >= _LETTER or saved >= _LETTER or node in self.glossary.ratios
         if _is_never_named(node):
             return False
         if is_plain_mean(node):

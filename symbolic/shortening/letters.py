@@ -28,6 +28,7 @@ from semimarkov.symbolic.shortening.nesting import Indeterminate, KnownForms, Ne
 _MOST_PASSES = 4  # over all changes; one change may make another worth while
 _FEW_TERMS = 150  # a longer function is measured by its number of terms, and gets only complements and odds
 _LENGTH_OF_A_TERM = 100  # of a longer function: more than any real one, so that all of few terms count as shorter
+_LEAST_DEGREE_OF_A_RATIO = 3  # a formula of a lower degree in λ is clearer in λ and μ
 _MOST_RATIOS = 12  # variables; the number of their pairs grows as the square
 
 
@@ -181,11 +182,16 @@ class Speller:
         letters, ring = spelled.alphabet.letters, spelled.value.numerator.context()
         one, zero = ring.constant(1), ring.constant(0)
         own = letters[place]
+        degree = max(spelled.value.numerator.degrees()[place], spelled.value.denominator.degrees()[place])
         for other in places:
             kinds = self.glossary.dimension(own.symbol), self.glossary.dimension(letters[other].symbol)
             if other == place or None in kinds or not letters[other].is_positive:
                 continue
             if kinds[0] == kinds[1] and self.glossary.is_smaller(own.symbol, letters[other].symbol):
+                if kinds[0] == "parameter":
+                    if degree < _LEAST_DEGREE_OF_A_RATIO:
+                        continue
+                    self.glossary.ratios.add(own.symbol / letters[other].symbol)
                 ratio = self.glossary.letter(own.symbol / letters[other].symbol, "u", own.is_positive)
                 yield Change(place, (ring.gen(other), zero, zero, one), ratio)
             elif kinds == ("mean", "parameter"):
