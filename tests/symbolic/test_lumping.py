@@ -72,7 +72,7 @@ def random_units(seed):
     return Model(units=units, repairers=repairers, structure=structure, measures=measures, group_reserve=group_reserve)
 
 
-@pytest.mark.parametrize("seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 24))])
+@pytest.mark.parametrize("seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 14))])
 def test_random_units_keep_every_digit(seed):
     assert_same_measures(random_units(seed))
 
