@@ -7,7 +7,7 @@ from decimal import Decimal
 from semimarkov.numeric.results.estimate import Estimate, decimal_text, texts_of
 from semimarkov.symbolic.conditions import Condition, condition_blocks
 from semimarkov.symbolic.functions import Code
-from semimarkov.symbolic.printing.blocks import Block, Display, Heading, Paragraph, Table, Typeset
+from semimarkov.symbolic.printing.blocks import Block, Heading, Paragraph, Table, Typeset, Where
 from semimarkov.symbolic.printing.legend import explain_symbols
 from semimarkov.symbolic.results import Equation, OfSystem, where
 
@@ -106,7 +106,7 @@ class Merged(OfSystem):
         return [
             Heading(f"{self._system.name or 'Merged chain'}: {self.method} merging", 1),
             Typeset(explain_symbols(self._system) if self.formulas else []),
-            *(Display(formula.left, formula.short) for formula in self.formulas),
+            *(block for formula in self.formulas for block in formula._blocks() if not isinstance(block, Where)),
             *where({definition.left: definition.short for definition in self.definitions}),
             *condition_blocks(self.assumptions),
             Table(("clock", "age"), [(clock, str(age)) for clock, age in self.ages.items()]),

@@ -163,7 +163,10 @@ def test_a_pasted_formula_of_a_merged_chain_is_proved(six_machines, name):
 
 @needs_tex
 def test_a_merged_chain_with_abbreviations_compiles(six_machines, tmp_path):
-    assert_compiles(six_machines[1].latex(document=True), tmp_path)
+    _, merged = six_machines
+    document = merged.latex(document=True)
+    assert document.count(r"\label{") >= len(merged.formulas)
+    assert_compiles(document, tmp_path)
 
 
 @pytest.mark.slow
