@@ -10,6 +10,7 @@ import sympy
 from semimarkov.symbolic.abbreviations import Abbreviations, distinct_parts, needed_by, replaced
 from semimarkov.symbolic.calculus.signs import Facts
 from semimarkov.symbolic.conditions import Condition
+from semimarkov.symbolic.fixed_time import short_measures
 from semimarkov.symbolic.functions import Auxiliary, Expr, name_of
 from semimarkov.symbolic.ledger import conditions_of_formulas
 from semimarkov.symbolic.listed_chain import ChainSections
@@ -46,9 +47,9 @@ def printed_together(regime: Regime, formulas: Formulas, chain: ChainSections) -
     given: dict[_Key, Expr] = {("solution", equation.name): equation.short / RHO_0 for equation in chain.solution}
     given |= {("kernel", equation.name): equation.short for equation in chain.kernel}
     given |= {("constant", symbol): value for symbol, value in chain.constants.items()}
-    measures: dict[_Key, Expr] = {("measure", name): value for name, value in formulas.values.items()}
     taken = {*reserved_names(system), *(variable.name for variable in system.variables)}
-    short, abbreviations = shortened(measures, regime, formulas.definitions)
+    measures, abbreviations = short_measures(formulas)
+    short: dict[_Key, Expr] = {("measure", name): value for name, value in measures.items()}
     if given:
         short, abbreviations = _joined(Shortened(short, abbreviations), shortened(given, regime), taken)
     taken.update(map(name_of, abbreviations))

@@ -4,6 +4,7 @@ An exponential or phase-type clock leaves only its rates: P(α > β) = E exp(−
 of the other laws is written in the shortest basis of `calculus/basis.py`.
 """
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import NamedTuple
@@ -37,14 +38,19 @@ from semimarkov.symbolic.rational import atoms_of, operations_and_atoms
 from semimarkov.symbolic.shortening.lengths import by_length
 
 _MOST_PHASES = 12  # a law with more, such as Erlang(50), is shorter under its name
+_FEW_TRANSFORMS = 3
 _MOST_MEANS = 80  # that share laws and are searched for relations; the work grows as the cube of their number
 
 
 class Means(NamedTuple):
-    """`values` gives each mean that is not independent. Those in `spare` may still be the shortest to print."""
+    """`values` gives each mean that is not independent. Those in `spare` may still be the shortest to print.
+
+    The values in `last` are put in only when the formulas have their form.
+    """
 
     values: dict[Expr, Expr]
     spare: dict[Expr, Expr]
+    last: dict[Expr, Expr]
 
     def is_better_as_it_is(self, formula: Expr) -> bool:
         """If only bare numbers would be put for plain means: Eα/(Eα + Eβ) says more than 10/(10 + Eβ)."""
@@ -87,9 +93,12 @@ def _laws_to_put_in(means: Iterable[Expr], laws: Mapping[str, Law]) -> dict[str,
     known = {n: law for n, law in laws.items() if law.series and law.phases and len(law.phases.steps) <= _MOST_PHASES}
     exponential = {name for name, law in known.items() if law.phases and len(law.phases.steps) == 1}
     chosen = {name for name, law in known.items() if _has_parameters(law)}
-    for names in map(_laws_in, means):
+    for mean in means:
+        names = _laws_in(mean)
         if len(names) > 1:
             chosen |= names if len(names - exponential) > 1 else names & exponential
+        elif not as_transform(mean):
+            chosen |= names & exponential
     if chosen & exponential:
         chosen |= exponential
     return {name: law for name, law in known.items() if name in chosen}
@@ -101,7 +110,11 @@ def _transform_of_phases(law: Law, rate: Expr, order: int) -> Expr:
     if rate == 0:
         return law.moment(order)
     density = series_at_level(law.series, -1)
-    return sympy.Add(*(c * sympy.factorial(j + order) / (a + rate) ** (j + order + 1) for (a, j), c in density.items()))
+    terms = []
+    for (a, j), c in density.items():
+        power = j + order + 1
+        terms.append(c * sympy.factorial(power - 1) / a**power / (1 + rate / a) ** power)
+    return sympy.Add(*terms)
 
 
 def _with_laws(mean: Expr, laws: Mapping[str, Law], regime: Regime) -> Expr:
@@ -135,6 +148,8 @@ def independent_means(atoms: Iterable[Expr], regime: Regime, rates: Collection[E
     constant += [Sf(*mean.args) for mean in complements if is_constant(mean, rates)]
     laws = _laws_to_put_in(constant, regime.system.laws)
     written = {m: _with_laws(m, laws, regime) if laws.keys() & _laws_in(m) else m for m in constant}
+    last = {mean: written[mean] for mean in _in_a_pattern(written) if written[mean] != mean}
+    written |= {mean: mean for mean in last}
     left = [atom for atom in atoms_of(written.values()) if is_mean(atom)]
     related: dict[Expr, Expr] = {}
     if len([mean for mean in left if not as_transform(mean)]) <= _MOST_MEANS:
@@ -151,7 +166,14 @@ def independent_means(atoms: Iterable[Expr], regime: Regime, rates: Collection[E
             for atom in atoms_of([value])
         )
     }
-    return Means({mean: value for mean, value in (values | complements).items() if value != mean}, spare)
+    return Means({mean: value for mean, value in (values | complements).items() if value != mean}, spare, last)
+
+
+def _in_a_pattern(means: Iterable[Expr]) -> list[Expr]:
+    """The transforms of a law that has many. If its phases were put in now, the formula's pattern would be lost."""
+    transforms = {mean: parts for mean in means if (parts := as_transform(mean))}
+    counts = Counter(variate for variate, _, _ in transforms.values())
+    return [mean for mean, (variate, _, _) in transforms.items() if counts[variate] > _FEW_TRANSFORMS]
 
 
 def _maxima(means: Iterable[Expr]) -> Iterator[Expr]:

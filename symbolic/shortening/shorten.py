@@ -5,11 +5,13 @@ from typing import Generic, NamedTuple, TypeVar
 
 import sympy
 
-from semimarkov.symbolic.abbreviations import Abbreviations, needed_by, written_out
+from semimarkov.symbolic.abbreviations import Abbreviations, needed_by, replaced, written_out
 from semimarkov.symbolic.functions import Expr
+from semimarkov.symbolic.printing.text import to_text
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.rational import operations_and_atoms
 from semimarkov.symbolic.residues import agree
+from semimarkov.symbolic.sharing import is_longer
 from semimarkov.symbolic.shortening.forms import ShortestForms
 from semimarkov.symbolic.shortening.glossary import Glossary
 from semimarkov.symbolic.shortening.layers import Layers
@@ -19,6 +21,7 @@ from semimarkov.symbolic.shortening.steps import LongFormulas, inner_parts
 
 Key = TypeVar("Key", bound=Hashable)
 
+_LONGEST = 100_000
 _MOST_STEPS = 2000  # a formula in more steps is for a machine to read, and is left as it is
 
 
@@ -27,6 +30,17 @@ class Shortened(NamedTuple, Generic[Key]):
 
     formulas: dict[Key, Expr]
     abbreviations: dict[Expr, Expr]
+
+    def length(self) -> int:
+        """In characters. Formulas that were left as they came may be far too long to print, and count as very long."""
+        values = [*self.formulas.values(), *self.abbreviations.values()]
+        return sum(_LONGEST if is_longer(value, _LONGEST) else len(to_text(value)) for value in values)
+
+    def with_values(self, values: Mapping[Expr, Expr]) -> "Shortened[Key]":
+        """The same form, with these values for some means."""
+        done: dict[Expr, Expr] = {}
+        formulas = {key: replaced(formula, values, done) for key, formula in self.formulas.items()}
+        return Shortened(formulas, {name: replaced(value, values, done) for name, value in self.abbreviations.items()})
 
 
 def shortened(
@@ -59,7 +73,7 @@ def shortened(
     is_put_in = agree(given, in_steps, {**steps, **integrals, **means.values, **letters})
     if not is_put_in or not agree(in_steps, short, {**letters, **abbreviations}):
         return unchanged
-    return Shortened(dict(zip(formulas, short, strict=True)), abbreviations)
+    return Shortened(dict(zip(formulas, short, strict=True)), abbreviations).with_values(means.last)
 
 
 def _with_short_integrands(atoms: Iterable[Expr], regime: Regime) -> dict[Expr, Expr]:

@@ -74,6 +74,9 @@ class LongFormulas:
             return operands[0]
         if not operands:
             return self._poisson.get(node, node)
+        if isinstance(node, sympy.Pow) and node.exp == -1 and is_mean(node.base) and node - 1 in self.glossary.stems:
+            # The solver's odds r = 1/b − 1, which sympy takes apart in a sum.
+            return 1 + self._step(1 / operands[0] - 1, self.glossary.stems[node - 1])
         is_same = all(new is old for new, old in zip(operands, node.args, strict=True))
         value = node if is_same else node.func(*operands)
         if value.is_Add and is_longer(value, _PARTS_OF_A_STEP):

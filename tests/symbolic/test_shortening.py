@@ -188,6 +188,23 @@ def test_independent_units_are_written_in_their_chances(units, structure, text):
     assert to_text(measures["availability"].short) == text
 
 
+@pytest.mark.parametrize(
+    ("repair", "odds"), [("Deterministic(c)", "exp(3*c*l) - 1"), ("Erlang(2, rate=m)", "(1 + 3*l/m)^2 - 1")]
+)
+def test_a_given_repair_law_keeps_the_pattern_of_the_formula(repair, odds):
+    clocks = {
+        "life": Clock("Exponential(rate=(6 - n)*l)", then="n = n + 1"),
+        "beta": Clock(repair, when="n > 0", then="n = n - 1"),
+    }
+    model = Model(
+        parameters=PARAMETERS, variables={"n": 0}, clocks=clocks, up="n < 6", measures={"idle": "prob(n == 0)"}
+    )
+    idle = derive(model, only="measures").measures["idle"]
+    assert odds in [to_text(definition.short) for definition in idle.definitions]
+    value = idle.right.xreplace({C: sympy.S.Half, L: 2, M: 3})
+    assert float(value) == pytest.approx(float(evaluate(model, measures=["idle"])["idle"].value), rel=1e-12)
+
+
 def test_an_integrand_is_shortened_too():
     model = Model(units=[Unit("u", count=3, repair="none")], structure="parallel")
     formula = derive(model, only="measures").measures["mean_time_to_failure"]
