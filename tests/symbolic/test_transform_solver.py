@@ -71,12 +71,16 @@ def size_of(formula):
 def assert_agrees_with_the_chain(model):
     formulas = derived(model)
     numbers = sm.evaluate(model, method="phase-type", digits=12, measures=list(formulas.values))
+    assert_values(formulas, numbers)
+    return formulas
+
+
+def assert_values(formulas, numbers):
     assert numbers
     system = formulas.regime.system
     given = {name: replaced(formulas.values[name], system.substitution) for name in numbers}
     for name, found in Program(system.pinned(system.symbols).laws).estimates(given, 12).items():
         assert float(found.value) == pytest.approx(float(numbers[name].value), rel=1e-10, abs=1e-30), name
-    return formulas
 
 
 @pytest.mark.parametrize("size", [1, 2, 3, 6, 10, pytest.param(30, marks=pytest.mark.slow)])
@@ -174,12 +178,17 @@ def test_rates_that_are_equal_only_at_the_models_values(second, symbols):
     assert assert_agrees_with_the_chain(model).regime.system.symbols == symbols
 
 
-def test_a_race_of_general_laws_goes_to_the_embedded_chain():
-    arrows = [Transition(0, 1, name="x"), Transition(0, 2, name="y"), Transition(1, 0), Transition(2, 0, name="z")]
-    model = Model(transitions=arrows, up="state != 2")
-    assert sm.derive(model).solver == "the balance equations of the embedded chain"
-    claim = sm.Claim(formula="failure_frequency*mean_down_time == unavailability")
-    assert sm.verify(model, claim)[0].verdict == "proved"
+@pytest.mark.parametrize("rival", ["Exponential(rate=a)", GENERAL, "Deterministic(3)"])
+def test_a_race_of_general_laws_goes_to_the_embedded_chain(rival):
+    """The numbers come from unfolding."""
+    laws = {1: "Deterministic(d)", 2: "Deterministic(2)", 3: rival}
+    arrows = [Transition(0, target, law=law) for target, law in laws.items()]
+    arrows += [Transition(1, 0, law="Uniform(0, 2)"), Transition(1, 3, law=GENERAL)]
+    arrows += [Transition(2, 0, rate="a"), Transition(3, 0, rate="a")]
+    model = Model(parameters={"a": 0.3, "d": 1}, transitions=arrows, up="state != 3")
+    formulas = derive_measures(Regime(system_of(model).symbolic()))
+    assert formulas.solver == "the balance equations of the embedded chain"
+    assert_values(formulas, sm.evaluate(model, digits=12))
 
 
 def test_an_infinite_mean_gives_no_formula():
