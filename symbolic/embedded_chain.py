@@ -165,8 +165,8 @@ class EmbeddedChain(Solver[LongRun, Occupancy]):
                 for way in sojourn.exits:
                     chances[way.clock] += way.chance
                 means[state], by_clock = sojourn.mean, summing_to_one(chances)
-                if len(chances) == 1 and isinstance(sojourn.mean, Least):  # the regime knows the shortest fixed time
-                    means[state] = sympy.S(dynamics.duration(sojourn.exits[0].clock, state))
+                if len(chances) == 1 and (fixed := dynamics.duration(sojourn.exits[0].clock, state)) is not None:
+                    means[state] = fixed  # it always wins, so no minimum is needed
             for clock, weight in by_clock.items():
                 for move in dynamics.moves(state, clock) if weight != 0 else ():
                     per_visit[move.event(state, clock)] += layers.letter(weight) * move.probability
