@@ -28,7 +28,7 @@ _MOST_PARTS_OF_A_CONDITION = 40  # a divisor is written out, without abbreviatio
 _NO_ZERO_DIVISOR = Condition("domain", ("no divisor is zero",))
 
 
-class Printed(NamedTuple):
+class PrintedFormulas(NamedTuple):
     """`constants` gives what each constant of the density is printed as. The proofs read those."""
 
     measures: list[Equation]
@@ -38,7 +38,7 @@ class Printed(NamedTuple):
     abbreviations: dict[Expr, Expr]
 
 
-def printed_together(regime: Regime, formulas: Formulas, chain: ChainSections) -> Printed:
+def printed_together(regime: Regime, formulas: Formulas, chain: ChainSections) -> PrintedFormulas:
     """The constants of a density stay symbols, since its proof is written in them. They join the abbreviations.
 
     The measures are shortened first and alone: that is faster, and they read the same as when only they are asked for.
@@ -67,7 +67,7 @@ def printed_together(regime: Regime, formulas: Formulas, chain: ChainSections) -
     def equation(name: str, left: Expr, right: Expr) -> Equation:
         return Equation(system, name, left, sympy.S(right), abbreviations)
 
-    return Printed(
+    return PrintedFormulas(
         [equation(name, Auxiliary(name), short["measure", name]) for name in formulas.values],
         [
             equation(old.name, old.left, RHO_0 * _with_the_sign_inside(short["solution", old.name]))
@@ -163,6 +163,8 @@ def _doubtful_quotients(formulas: Sequence[Expr], abbreviations: Abbreviations, 
                 positive[node] = bool(node.is_positive) if node.is_Atom else facts.is_positive(node)
         return positive[node]
 
+    for symbol in abbreviations:  # in order, so that the recursion stays shallow
+        is_positive(symbol)
     parts = distinct_parts([*abbreviations.values(), *formulas])
     powers = (part for part in parts if isinstance(part, sympy.Pow) and part.exp.is_negative)
     return [power for power in powers if not is_positive(power.base)]

@@ -42,7 +42,7 @@ _MOST_ATOMS = 24  # in the constants, whose length can double with each
 _FEW_POSITIONS = 5  # so few regeneration states have short constants, however many atoms these read
 
 
-class Candidate(NamedTuple):
+class ProposedDensity(NamedTuple):
     """The `densities` read the `constants`, and each constant reads only earlier ones."""
 
     densities: Mapping[State, Sum]
@@ -59,7 +59,7 @@ def obstacle_to_transforms(kernel: Kernel) -> str | None:
     return obstacle_to_unfolding(kernel)
 
 
-def density_in_transforms(kernel: Kernel) -> Candidate:
+def density_in_transforms(kernel: Kernel) -> ProposedDensity:
     """The candidate for each recurrent state, if there is no obstacle."""
     origins = {state.position: state for state in kernel.recurrent if not state.position.coordinates}
     order = regeneration_order(kernel)
@@ -88,7 +88,7 @@ def density_in_transforms(kernel: Kernel) -> Candidate:
         _by_the_balance(densities, entries, weights[position] * _visits(kernel, position))
     for state in order:
         densities[state] = Sum((term, constants.collected(c)) for term, c in densities[state])
-    return Candidate(densities, constants.values)
+    return ProposedDensity(densities, constants.values)
 
 
 def _by_the_balance(densities: dict[State, Sum], entries: list[State], visits: Expr) -> None:

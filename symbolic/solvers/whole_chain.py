@@ -25,7 +25,7 @@ from semimarkov.symbolic.solvers.series import NeumannSeries, neumann_series, ob
 from semimarkov.symbolic.solvers.solution import CheckedDensity, Solution, checked_density, composed_density
 from semimarkov.symbolic.solvers.transform_density import (
     IN_TRANSFORMS,
-    Candidate,
+    ProposedDensity,
     density_in_transforms,
     obstacle_to_transforms,
 )
@@ -46,7 +46,7 @@ class WholeChain(NamedTuple):
 
 class WholeChainSolver(Solver[WholeChain, CheckedDensity]):
     @abstractmethod
-    def candidate(self) -> Candidate: ...
+    def candidate(self) -> ProposedDensity: ...
 
     def obstacle(self) -> str | None:
         if not self.problem.parts:
@@ -66,9 +66,9 @@ class ProductOfParts(WholeChainSolver):
     name = "product of the parts"
     applies_because = "each independent part has a density in closed form"
 
-    def candidate(self) -> Candidate:
+    def candidate(self) -> ProposedDensity:
         constants = {symbol: value for part in self.problem.parts for symbol, value in part.constants.items()}
-        return Candidate(self._densities(), constants)
+        return ProposedDensity(self._densities(), constants)
 
     def _densities(self) -> Mapping[State, Sum]:
         kernel, race = self.problem.chain.kernel, self.problem.chain.race
@@ -102,11 +102,11 @@ class UnfoldingInElapsedTimes(WholeChainSolver):
             return "the coordinates are not the ages of the clocks"
         return super().obstacle() or obstacle_to_unfolding(kernel)
 
-    def candidate(self) -> Candidate:
+    def candidate(self) -> ProposedDensity:
         kernel = self.problem.chain.kernel
         if _are_in_transforms(self.problem.parts) and not obstacle_to_transforms(kernel):
             return density_in_transforms(kernel)
-        return Candidate(regenerative(kernel), {})
+        return ProposedDensity(regenerative(kernel), {})
 
 
 class InfiniteSeries(Solver[WholeChain, NeumannSeries]):
