@@ -11,6 +11,7 @@ from semimarkov.symbolic.abbreviations import Abbreviations, distinct_parts, rep
 from semimarkov.symbolic.conditions import in_a_row, positive_expressions
 from semimarkov.symbolic.derivation_result import Derivation
 from semimarkov.symbolic.errors import TooLarge, Undefined, Unsolved, Unsupported, unknown, with_advice
+from semimarkov.symbolic.fixed_time import measures_to_print
 from semimarkov.symbolic.functions import name_of
 from semimarkov.symbolic.ledger import conditions_of_formulas, unmet
 from semimarkov.symbolic.listed_chain import ChainLister, ChainSections, sections_of_a_kernel
@@ -141,7 +142,7 @@ class _Builder:
             if self.system.is_kernel and self.selection.wants(*OF_THE_DENSITY):
                 return Formulas(self.regime, unsolved=derive_measures(self.regime, solve=solve).unsolved)
             return Formulas(self.regime)
-        formulas = derive_measures(self.regime, self.selection.measures, solve)
+        formulas = measures_to_print(self.regime, self.selection.measures, solve)
         formulas.values = {name: formulas.values[name] for name in self.names if name in formulas.values}
         return formulas
 

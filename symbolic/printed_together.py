@@ -48,7 +48,7 @@ def printed_together(regime: Regime, formulas: Formulas, chain: ChainSections) -
     given |= {("kernel", equation.name): equation.short for equation in chain.kernel}
     given |= {("constant", symbol): value for symbol, value in chain.constants.items()}
     taken = {*reserved_names(system), *(variable.name for variable in system.variables)}
-    measures, abbreviations = short_measures(formulas)
+    measures, abbreviations = short_measures(formulas, system)
     short: dict[_Key, Expr] = {("measure", name): value for name, value in measures.items()}
     if given:
         short, abbreviations = _joined(Shortened(short, abbreviations), shortened(given, regime), taken)

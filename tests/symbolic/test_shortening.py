@@ -205,6 +205,18 @@ def test_a_given_repair_law_keeps_the_pattern_of_the_formula(repair, odds):
     assert float(value) == pytest.approx(float(evaluate(model, measures=["idle"])["idle"].value), rel=1e-12)
 
 
+def test_ten_machines_with_a_fixed_repair_time_and_no_parameters():
+    clocks = {
+        "life": Clock("Exponential(rate=(10 - n)/10)", then="n = n + 1"),
+        "beta": Clock("Deterministic(2)", when="n > 0", then="n = n - 1"),
+    }
+    model = Model(variables={"n": 0}, clocks=clocks, measures={"idle": "prob(n == 0)"})
+    idle = derive(model, only="idle").measures["idle"]
+    products = (comb(9, k) * prod(mp.expm1(mp.mpf(i) / 5) for i in range(1, k + 1)) for k in range(10))
+    assert float(idle.right) == pytest.approx(float(1 / (1 + 2 * sum(products))), rel=1e-12)  # Ashcroft
+    assert len(str(idle)) < 350
+
+
 def test_an_integrand_is_shortened_too():
     model = Model(units=[Unit("u", count=3, repair="none")], structure="parallel")
     formula = derive(model, only="measures").measures["mean_time_to_failure"]
