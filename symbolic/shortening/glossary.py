@@ -14,9 +14,9 @@ from semimarkov.symbolic.printing.ordering import conditions_of
 from semimarkov.symbolic.process.codes import reserved_names
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.rational import atoms_of
+from semimarkov.symbolic.shortening.drafts import Indeterminate
 from semimarkov.symbolic.shortening.lengths import DEFINITION, NAME, text_of
 from semimarkov.symbolic.shortening.means import is_constant, is_familiar_mean, is_mean, is_plain_mean
-from semimarkov.symbolic.shortening.nesting import Indeterminate
 
 STEP = "w"  # the stem of the name of a part that has no better one
 CHANCES = ("p", "q")  # the stems of the chances of independent parts
@@ -171,20 +171,18 @@ class Glossary:
         taken = {*reserved_names(self.system), *others, *(variable.name for variable in self.system.variables)}
         taken |= {value for variable in self.system.variables for value in variable.marks}
         numbered = {stem_in(name) for name in taken if name != stem_in(name)}
-        is_whole = [
-            stem != stem_in(stem) and stem_in(stem) != STEP and stem not in taken and stems.count(stem) == 1
-            for stem in stems
-        ]
-        taken |= {stem for stem, whole in zip(stems, is_whole, strict=True) if whole}
-        stems_left = Counter(stem_in(stem) for stem, whole in zip(stems, is_whole, strict=True) if not whole)
-        spare = (stem for stem in _SPARE_STEMS if stem not in numbered and stem not in stems_left)
-        chosen = {stem: next(spare, stem) if stem in numbered else stem for stem in stems_left}
-        names: list[Expr] = []
-        for stem, whole in zip(stems, is_whole, strict=True):
-            if not whole:
-                own = chosen[stem_in(stem)]
-                is_alone = stems_left[stem_in(stem)] == 1 and own not in taken
-                stem = own if is_alone else next(f"{own}{k}" for k in count(1) if f"{own}{k}" not in taken)
-            taken.add(stem)
-            names.append(Auxiliary(stem))
-        return names
+        counts = Counter(stems)
+        whole = {stem for stem in stems if stem_in(stem) not in (stem, STEP) and counts[stem] == 1} - taken
+        taken |= whole
+        others_by_stem = Counter(stem_in(stem) for stem in stems if stem not in whole)
+        spare = (stem for stem in _SPARE_STEMS if stem not in numbered and stem not in others_by_stem)
+        letters = {stem: next(spare, stem) if stem in numbered else stem for stem in others_by_stem}
+
+        def name(stem: str) -> str:
+            letter = letters[stem]
+            is_alone = others_by_stem[stem] == 1 and letter not in taken
+            free = letter if is_alone else next(f"{letter}{k}" for k in count(1) if f"{letter}{k}" not in taken)
+            taken.add(free)
+            return free
+
+        return [Auxiliary(stem if stem in whole else name(stem_in(stem))) for stem in stems]

@@ -21,9 +21,11 @@ from flint import fmpz_mpoly, fmpz_mpoly_ctx
 
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.rational import Quotient
+from semimarkov.symbolic.shortening.drafts import Indeterminate
 from semimarkov.symbolic.shortening.glossary import Glossary
 from semimarkov.symbolic.shortening.means import is_mean
-from semimarkov.symbolic.shortening.nesting import Indeterminate, KnownForms, Nesting, is_evidently_positive
+from semimarkov.symbolic.shortening.nesting import KnownForms, is_evidently_positive
+from semimarkov.symbolic.shortening.quotients import Quotients
 
 _MOST_PASSES = 4  # over all changes; one change may make another worth while
 _FEW_TERMS = 150  # a longer function is measured by its number of terms, and gets only complements and odds
@@ -119,8 +121,8 @@ class Speller:
         self.glossary = glossary
         self._memory = KnownForms(glossary.step)
 
-    def nesting(self, alphabet: Alphabet) -> Nesting:
-        return Nesting(alphabet.letters, self._memory)
+    def nesting(self, alphabet: Alphabet) -> Quotients:
+        return Quotients(alphabet.letters, self._memory)
 
     def measured(self, value: Quotient, alphabet: Alphabet) -> Spelled:
         if len(value) > _FEW_TERMS:

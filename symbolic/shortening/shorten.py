@@ -21,7 +21,7 @@ from semimarkov.symbolic.shortening.steps import LongFormulas, inner_parts
 
 Key = TypeVar("Key", bound=Hashable)
 
-_LONGEST = 100_000
+_LONGEST = 100_000  # parts of a formula that is measured as text
 _MOST_STEPS = 2000  # a formula in more steps is for a machine to read, and is left as it is
 
 

@@ -13,7 +13,8 @@ import sympy
 from semimarkov.symbolic.abbreviations import distinct_parts
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.rational import Field, TooLong, is_operation
-from semimarkov.symbolic.shortening.nesting import KnownForms, Nesting
+from semimarkov.symbolic.shortening.nesting import KnownForms
+from semimarkov.symbolic.shortening.quotients import Quotients
 from semimarkov.symbolic.shortening.steps import LongFormulas
 
 _MOST_TERMS = 12  # of a step that is multiplied out
@@ -28,7 +29,7 @@ class Tidying:
         self._steps, self._glossary = long.steps, long.glossary
         self._field = Field(atoms, _MOST_TERMS, steps=long.steps) if len(atoms) <= _MOST_ATOMS else None
         letters = [self._glossary.of_atom(atom) for atom in self._field.atoms] if self._field else []
-        self._nesting = Nesting(letters, KnownForms(self._glossary.step))
+        self._nesting = Quotients(letters, KnownForms(self._glossary.step))
         self._done: dict[Expr, Expr] = {}
 
     def of(self, formula: Expr) -> Expr:
