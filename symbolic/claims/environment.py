@@ -8,7 +8,7 @@ import sympy
 
 from semimarkov.symbolic.abbreviations import Abbreviations, written_out
 from semimarkov.symbolic.claims.claim import Context
-from semimarkov.symbolic.claims.steps import Steps, without_steps
+from semimarkov.symbolic.claims.steps import ClaimSteps, without_steps
 from semimarkov.symbolic.claims.variant_names import VariantNames
 from semimarkov.symbolic.errors import InputError, unknown
 from semimarkov.symbolic.functions import Expr, Time, Variate, time_symbol
@@ -45,7 +45,7 @@ class Environment:
         self.names_read: set[str] = set()
         self.reads_process = False
         self.reads_long_run = False
-        self.steps: Steps | None = None
+        self.steps: ClaimSteps | None = None
 
     def value(self, node: Node, names: Names) -> Expr:
         calls = {name: partial(self._call, function, names) for name, function in self.functions.items()}

@@ -17,7 +17,7 @@ from semimarkov.symbolic.claims.law_calls import LawCalls
 from semimarkov.symbolic.claims.merging_calls import MergingCalls
 from semimarkov.symbolic.claims.process_calls import ProcessCalls
 from semimarkov.symbolic.claims.start_calls import StartCalls
-from semimarkov.symbolic.claims.steps import LONGEST_WRITTEN, Steps
+from semimarkov.symbolic.claims.steps import LONGEST_WRITTEN, ClaimSteps
 from semimarkov.symbolic.errors import InputError, Undefined, Unsolved, Unsupported, located
 from semimarkov.symbolic.functions import Auxiliary, Expr, Time, Variate, name_of
 from semimarkov.symbolic.measures import derive_measures
@@ -74,7 +74,7 @@ class Reader(Environment):
 
     def use_steps(self) -> None:
         """From now on, keep a long formula in steps."""
-        self.steps = Steps(self.times, {*self.names, *self.abbreviations, *self.context.for_all})
+        self.steps = ClaimSteps(self.times, {*self.names, *self.abbreviations, *self.context.for_all})
 
     def read(self, node: Node, times: Sequence[Expr]) -> Expr:
         """An expression in the given free times."""

@@ -54,7 +54,7 @@ def length_without_steps(formula: Expr, steps: Abbreviations) -> int:
     return lengths[formula]
 
 
-class Steps:
+class ClaimSteps:
     """Makes steps. Their values may read the free `times`, and their names avoid those that are `taken`."""
 
     def __init__(self, times: Collection[Expr], taken: Collection[str]) -> None:

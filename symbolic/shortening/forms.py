@@ -70,7 +70,7 @@ class ShortestForms:
         if least > _LONG_FORMULA:
             best = self._tidying.of(formula)
             least = self._cost(best)
-        least *= (1 if has_chances else detour) / _WORTH_THE_STEPS
+        least = (1 if has_chances else detour) * (least / _WORTH_THE_STEPS + DEFINITION)
         options = self._expansions.of(formula, self._last, least)
         fewest = min((len(spelled.value) for spelled in options), default=0)
         weights = {s.alphabet.letters: 1 if self._expansions.holds_chances(s.alphabet) else detour for s in options}

@@ -20,6 +20,7 @@ from itertools import combinations
 from math import nan, prod
 from typing import TypeAlias
 
+import sympy
 from flint import fmpz, fmpz_mpoly
 
 from semimarkov.symbolic.functions import Cdf, Expr, Sf
@@ -99,8 +100,10 @@ class Nesting:
 
     def _key(self, polynomial: fmpz_mpoly) -> Hashable:
         """FLINT's polynomials have no hash."""
-        used = (letter for letter, degree in zip(self.letters, polynomial.degrees(), strict=False) if degree > 0)
-        return str(polynomial), *used
+        return str(polynomial), *self._read_by(polynomial)
+
+    def _read_by(self, polynomial: fmpz_mpoly) -> list[Indeterminate]:
+        return [letter for letter, degree in zip(self.letters, polynomial.degrees(), strict=False) if degree > 0]
 
     def sign(self, polynomial: fmpz_mpoly) -> int:
         """At the letters' typical values. Without those, that of the simplest term, as in 1 − p."""
@@ -192,7 +195,9 @@ class Nesting:
     def _nested(self, polynomial: fmpz_mpoly) -> Form:
         expanded = self._expanded(polynomial)
         self._work -= len(polynomial)
-        has_no_brackets = len(polynomial) < 3 or polynomial.total_degree() < 2
+        is_in_parameters = all(type(letter.symbol) is sympy.Symbol for letter in self._read_by(polynomial))
+        is_a_short_quadratic = is_in_parameters and len(polynomial) == 3 and polynomial.total_degree() == 2
+        has_no_brackets = is_a_short_quadratic or len(polynomial) < 3 or polynomial.total_degree() < 2
         if has_no_brackets or max(polynomial.degrees()) > _HIGHEST_POWER or self._work < 0:
             return expanded
 

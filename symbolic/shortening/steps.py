@@ -26,6 +26,10 @@ def inner_parts(formulas: Iterable[Expr], steps: Abbreviations) -> Iterator[Expr
     return distinct_parts(formulas, lambda node: [steps[node]] if node in steps else () if is_mean(node) else node.args)
 
 
+def _is_odds(value: Expr) -> bool:
+    return value.is_Add and len(value.args) == 2 and value.args[0] == -1 and bool(as_transform(1 / value.args[1]))
+
+
 class LongFormulas:
     """`steps` gives the value of each step's symbol, and `functions` that of each function's."""
 
@@ -36,6 +40,7 @@ class LongFormulas:
         self.functions: dict[Expr, Expr] = {}
         self._given_steps = given_steps
         self._values = values
+        self._has_odds = any(_is_odds(value) for value in glossary.stems)
         self._poisson: dict[Expr, Expr] = {}
         self._done: dict[Expr, Expr] = {}
 
@@ -74,9 +79,8 @@ class LongFormulas:
             return operands[0]
         if not operands:
             return self._poisson.get(node, node)
-        if isinstance(node, sympy.Pow) and node.exp == -1 and is_mean(node.base) and node - 1 in self.glossary.stems:
-            # The solver's odds r = 1/b − 1, which sympy takes apart in a sum.
-            return 1 + self._step(1 / operands[0] - 1, self.glossary.stems[node - 1])
+        if self._has_odds and isinstance(node, sympy.Pow) and node.exp == -1 and as_transform(operands[0]):
+            return 1 + self._odds(operands[0])
         is_same = all(new is old for new, old in zip(operands, node.args, strict=True))
         value = node if is_same else node.func(*operands)
         if value.is_Add and is_longer(value, _PARTS_OF_A_STEP):
@@ -84,6 +88,12 @@ class LongFormulas:
         if not is_operation(node) and self._is_of_a_formula(value):
             return self._function(value)
         return value
+
+    def _odds(self, transform: Expr) -> Expr:
+        """The solver's r = 1/b − 1 as a letter. sympy has taken it apart wherever it stands in a sum."""
+        symbol = self.glossary.letter(1 / transform - 1, "r", False).symbol
+        self.steps[symbol] = 1 / transform - 1
+        return symbol
 
     def _step(self, value: Expr, name: str | None) -> Expr:
         symbol = self.glossary.step(value)

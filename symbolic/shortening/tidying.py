@@ -39,7 +39,7 @@ class Tidying:
         return self._done[formula]
 
     def _operands(self, node: Expr) -> Sequence[Expr]:
-        if node in self._done or node in self._glossary.chances:
+        if node in self._done or node in self._glossary.chances or node in self._glossary.letters:
             return ()
         return [self._steps[node]] if node in self._steps else node.args if is_operation(node) else ()
 

@@ -58,7 +58,7 @@ def test_the_use_of_simulation_is_announced(run):
         (["evaluate", CELLS, "--digits", 3], "product form"),
         (["derive", CELLS, "--general", "--no-proof"], "product of the parts"),
         (["transient", "duplicated-system", "--at", 1], "uniformisation"),
-        (["transient", "data-processing", "--laplace"], "product form"),
+        (["transient", "data-processing", "--laplace"], "phase formulas"),
     ],
 )
 def test_explain_adds_the_solvers_and_changes_nothing_else(run, command, solver):
@@ -202,7 +202,7 @@ def test_bad_input_gets_one_line_and_exit_2(run, arguments, message):
 
 def test_a_model_beyond_the_methods_gets_exit_3(run, tmp_path):
     (path := tmp_path / "m.toml").write_text('[variables]\nn = 0\n[clocks.c]\nthen = "n = n + 1"\n')
-    advice = "For numbers, try evaluate or simulate."
+    advice = "For numbers, try evaluate or simulate. --explain shows what each solver said."
     assert run("derive", path) == (3, "", f"semimarkov: the embedded chain has more than 4000 state codes. {advice}\n")
 
 

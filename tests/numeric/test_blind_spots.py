@@ -168,7 +168,10 @@ def test_no_stay_outlasts_a_fixed_repair():
 
 def test_numbers_of_thousands_of_digits_are_printed_in_a_formula():
     derivation = derive(case("long-fractions"))
-    assert len(derivation.as_dict()["measures"]["availability"]) > 4300
+    availability = derivation.measures["availability"]
+    as_one_number = replace(availability, short=availability.explicit())
+    assert max(map(len, as_one_number.as_dict()["right"].split("/"))) > 4300
+    assert as_one_number.latex()
     assert "availability" in str(derivation)
     assert derivation.latex()
 

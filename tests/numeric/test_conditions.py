@@ -242,8 +242,11 @@ def test_the_example_claims(name):
 @pytest.mark.parametrize("general", [True, False])
 @pytest.mark.parametrize("name", ["age-replacement", "cold-standby", "two-units-own-reserves"])
 def test_the_measures_that_derive_prints(name, general):
-    printed = derive(example(name), general=general, proof=False).as_dict()["measures"]
-    claims = [Claim(formula=f"{measure} == {formula}", general=general) for measure, formula in printed.items()]
+    printed = derive(example(name), general=general, proof=False).as_dict()
+    let = {definition["left"]: definition["right"] for definition in printed["definitions"]}
+    claims = [
+        Claim(formula=f"{left} == {right}", let=let, general=general) for left, right in printed["measures"].items()
+    ]
     assert assert_hold(example(name), claims) == len(claims)
 
 

@@ -167,7 +167,9 @@ def test_independent_parts_are_named():
 def test_derive_lists_the_solvers_of_the_measures_and_of_the_density():
     derivation = sm.derive(example("loss-system"), proof=False)
     assert outcomes(derivation, "the long run")[-1] == ("exchangeable clocks", "served")
-    assert outcomes(derivation, "the density")[0] == ("product of the parts", "declined")
+    density = outcomes(derivation, "the density")
+    assert density[0] == ("product form", "failed")
+    assert ("product of the parts", "declined") in density
 
 
 def test_transient_stay_and_laplace_list_theirs():

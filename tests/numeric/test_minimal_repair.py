@@ -72,7 +72,7 @@ def assert_both_solvers(model, measure, truth):
 
 def test_periodic_replacement_has_barlow_and_hunters_cost_and_optimum():
     assert_digits(value(SAMPLE, "cost", digits=40), (5 * mp.mpf(0.5) ** 2.5 + 1) / 500, 40)
-    assert "cost = cp/T + cf*cumulative_hazard(alpha, T)/T" in str(sm.derive(SAMPLE, general=True))
+    assert "cost = (cp + cf*cumulative_hazard(alpha, T))/T" in str(sm.derive(SAMPLE, general=True))
     best = 1000 * (1 / mp.mpf(7.5)) ** (mp.mpf(2) / 5)
     optimum = sm.optimize(SAMPLE, minimize="cost", vary={"T": (10, 5000)})
     assert_digits(optimum.parameters["T"], best, 15)

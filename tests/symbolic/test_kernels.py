@@ -62,7 +62,7 @@ def test_a_generator_gives_the_textbook_formulas():
     """Two units in parallel with one repairer: the mean time to failure is (3λ + μ)/(2λ²)."""
     derived = formulas(sm.derive(TWO_UNITS))
     assert derived["mean_time_to_failure"] == "(3*lambda + mu)/(2*lambda^2)"
-    assert derived["unavailability"] == "2*lambda^2/(2*lambda^2 + mu^2 + 2*lambda*mu)"
+    assert derived["unavailability"] == "2*lambda^2/(2*lambda^2 + mu*(2*lambda + mu))"
 
 
 def test_the_derived_formulas_are_proved_and_a_slip_is_refuted():
