@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from operator import attrgetter
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.sharing import with_parts
 
 Abbreviations: TypeAlias = Mapping[Expr, Expr]
+Result = TypeVar("Result")
 
 
 def distinct_parts(
@@ -27,6 +28,19 @@ def distinct_parts(
         elif node not in seen:
             seen.add(node)
             stack += [(node, True), *((part, False) for part in reversed(parts_of(node)))]
+
+
+def from_the_parts(
+    formula: Expr,
+    parts_of: Callable[[Expr], Sequence[Expr]],
+    result_of: Callable[[Expr, list[Result]], Result],
+    done: dict[Expr, Result],
+) -> Result:
+    """The result for a formula, from those for its parts. `done` keeps each, so a shared part is done once."""
+    for node in distinct_parts([formula], lambda node: () if node in done else parts_of(node)):
+        if node not in done:
+            done[node] = result_of(node, [done[part] for part in parts_of(node)])
+    return done[formula]
 
 
 def replaced(formula: Expr, values: Mapping[Expr, Expr], done: dict[Expr, Expr] | None = None) -> Expr:

@@ -16,7 +16,7 @@ from random import Random
 
 import sympy
 
-from semimarkov.symbolic.abbreviations import Abbreviations, distinct_parts, written_out
+from semimarkov.symbolic.abbreviations import Abbreviations, from_the_parts, written_out
 from semimarkov.symbolic.functions import Cdf, Expr, Sf
 
 _ORDER = 2**127 - 1
@@ -43,14 +43,9 @@ class Residues:
 
     def of(self, formula: Expr) -> int:
         """A divisor that is zero raises `ZeroDivisionError`."""
-        for node in distinct_parts([formula], self._operands):
-            if node not in self._values:
-                self._values[node] = self._computed(node, [self._values[part] for part in self._operands(node)])
-        return self._values[formula]
+        return from_the_parts(formula, self._operands, self._computed, self._values)
 
     def _operands(self, node: Expr) -> Sequence[Expr]:
-        if node in self._values:
-            return ()
         if node in self._abbreviations:
             return [self._abbreviations[node]]
         if isinstance(node, Cdf):

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import sympy
 
-from semimarkov.symbolic.abbreviations import Abbreviations, distinct_parts
+from semimarkov.symbolic.abbreviations import Abbreviations, distinct_parts, from_the_parts
 from semimarkov.symbolic.calculus.basis import as_transform
 from semimarkov.symbolic.functions import Expr, name_of
 from semimarkov.symbolic.rational import atoms_of, is_operation
@@ -58,14 +58,9 @@ class LongFormulas:
                 self._poisson[atom] = self.glossary.letter(scale * atom, name, True).symbol / scale
 
     def of(self, formula: Expr) -> Expr:
-        for node in distinct_parts([formula], self._operands):
-            if node not in self._done:
-                self._done[node] = self._rebuilt(node, [self._done[part] for part in self._operands(node)])
-        return self._done[formula]
+        return from_the_parts(formula, self._operands, self._rebuilt, self._done)
 
     def _operands(self, node: Expr) -> Sequence[Expr]:
-        if node in self._done:
-            return ()
         if node in self._given_steps:
             return [self._given_steps[node]]
         if node in self._values:

@@ -6,18 +6,18 @@ multiplied out, as λ₃·w + μ·w is with w = 1/(λ₃ + μ), is written as th
 
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 
 import sympy
 
-from semimarkov.symbolic.abbreviations import distinct_parts
+from semimarkov.symbolic.abbreviations import from_the_parts
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.rational import Field, TooLong, is_operation
 from semimarkov.symbolic.shortening.nesting import KnownForms
 from semimarkov.symbolic.shortening.quotients import Quotients
 from semimarkov.symbolic.shortening.steps import LongFormulas
 
-_MOST_TERMS = 12  # of a step that is multiplied out
+_MOST_TERMS = 80  # on the way, while a step is multiplied out
+_FEW_TERMS = 3  # a polynomial with no more is always shorter than a step
 _MOST_ATOMS = 120
 _MOST_TERMS_GATHERED = 60  # the work grows as the square of their number
 
@@ -33,13 +33,10 @@ class Tidying:
         self._done: dict[Expr, Expr] = {}
 
     def of(self, formula: Expr) -> Expr:
-        for node in distinct_parts([formula], self._operands):
-            if node not in self._done:
-                self._done[node] = self._rebuilt(node, [self._done[part] for part in self._operands(node)])
-        return self._done[formula]
+        return from_the_parts(formula, self._operands, self._rebuilt, self._done)
 
     def _operands(self, node: Expr) -> Sequence[Expr]:
-        if node in self._done or node in self._glossary.chances or node in self._glossary.letters:
+        if node in self._glossary.chances or node in self._glossary.letters:
             return ()
         return [self._steps[node]] if node in self._steps else node.args if is_operation(node) else ()
 
@@ -48,9 +45,9 @@ class Tidying:
             return node
         if node in self._steps:
             return self._step(operands[0], self._steps[node])
-        if not node.is_Add:
-            return node.func(*operands)
-        return self._step(self._multiplied_out(node) or _gathered(operands), node)
+        if (short := self._multiplied_out(node)) is not None:
+            return self._step(short, node)
+        return self._step(_gathered(operands), node) if node.is_Add else node.func(*operands)
 
     def _step(self, value: Expr, origin: Expr) -> Expr:
         if not value.args:
@@ -59,15 +56,18 @@ class Tidying:
             self._glossary.stems.setdefault(value, self._glossary.stems[origin])
         return self._glossary.step(value)
 
-    def _multiplied_out(self, total: Expr) -> Expr | None:
-        """If its divisors cancel, and it has no more terms than before."""
-        with suppress(TooLong):
-            divides = any(factor.is_Pow for term in total.args for factor in sympy.Mul.make_args(term))
-            if self._field and divides:
-                value = self._field.element(total)
-                if value.denominator.is_constant() and len(value.numerator) <= len(total.args):
-                    return self._nesting.quotient(value).build()
-        return None
+    def _multiplied_out(self, node: Expr) -> Expr | None:
+        """If it has divisors, and they cancel or it is a short function of the atoms."""
+        factors = (factor for term in sympy.Add.make_args(node) for factor in sympy.Mul.make_args(term))
+        if self._field is None or node.is_Pow or not any(f.is_Pow and f.args[1].is_negative for f in factors):
+            return None
+        try:
+            value = self._field.element(node)
+        except TooLong:
+            return None
+        is_a_polynomial = value.denominator.is_constant() and len(value.numerator) <= max(len(node.args), _FEW_TERMS)
+        is_a_short_quotient = node.is_Add and len(value) <= min(len(node.args) + 2, 2 * _FEW_TERMS)
+        return self._nesting.quotient(value).build() if is_a_polynomial or is_a_short_quotient else None
 
 
 def _gathered(terms: Sequence[Expr]) -> Expr:
