@@ -1,6 +1,6 @@
 """Abbreviations: symbols that stand for parts of formulas. Each definition reads only earlier ones."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from operator import attrgetter
 from typing import TypeAlias, TypeVar
 
@@ -8,18 +8,19 @@ from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.sharing import with_parts
 
 Abbreviations: TypeAlias = Mapping[Expr, Expr]
+Part = TypeVar("Part", bound=Hashable)
 Result = TypeVar("Result")
 
 
 def distinct_parts(
-    formulas: Iterable[Expr], parts_of: Callable[[Expr], Sequence[Expr]] = attrgetter("args")
-) -> Iterator[Expr]:
+    formulas: Iterable[Part], parts_of: Callable[[Part], Sequence[Part]] = attrgetter("args")
+) -> Iterator[Part]:
     """Each part of the formulas once, after its own parts.
 
     A formula that was built in steps shares its parts. sympy's `atoms` and `has` visit a part each time that it is
     used, which may be exponentially often.
     """
-    seen: set[Expr] = set()
+    seen: set[Part] = set()
     stack = [(formula, False) for formula in reversed(list(formulas))]
     while stack:
         node, is_opened = stack.pop()

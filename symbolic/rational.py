@@ -129,6 +129,11 @@ def factors_of(polynomial: fmpz_mpoly) -> tuple[fmpz, list[tuple[fmpz_mpoly, int
     return constant.p, whole
 
 
+def sign_of_the_simplest_term(polynomial: fmpz_mpoly) -> int:
+    _, coefficient = min(zip(polynomial.monoms(), polynomial.coeffs(), strict=True), key=lambda term: sum(term[0]))
+    return 1 if coefficient > 0 else -1
+
+
 def is_operation(node: Expr) -> bool:
     """Whether it is a sum, a product or a whole power, and so no atom."""
     if isinstance(node, sympy.Pow):
@@ -299,3 +304,14 @@ class Field:
     def formula(self, value: Quotient) -> Expr:
         """As a quotient of two sympy sums."""
         return self.expanded(value.numerator) / self.expanded(value.denominator)
+
+    def in_factors(self, value: Quotient) -> Expr:
+        """As a product of powers, so that each divisor can be seen. A factor reads 1 − b, and not −(b − 1)."""
+        factors: list[Expr] = []
+        for polynomial, side in ((value.numerator, 1), (value.denominator, -1)):
+            constant, powers = factors_of(polynomial)
+            factors.append(sympy.Integer(int(constant)) ** side)
+            for factor, power in powers:
+                sign = sign_of_the_simplest_term(factor)
+                factors += [sympy.Integer(sign) ** int(power), self.expanded(sign * factor) ** (side * int(power))]
+        return sympy.Mul(*factors)

@@ -40,8 +40,8 @@ def as_transform(mean: Expr) -> tuple[Expr, Expr, int] | None:
     rate, order = sympy.S.Zero, 0
     for factor in sympy.Mul.make_args(mean.args[0]):
         base, power = factor.as_base_exp()
-        if isinstance(factor, sympy.exp) and not (-power / variate).has(variate):
-            rate -= power / variate
+        if isinstance(factor, sympy.exp) and not power.diff(variate).has(variate) and power.subs(variate, 0) == 0:
+            rate -= power.diff(variate)
         elif base == variate and power.is_Integer and power > 0:
             order = int(power)
         else:
@@ -49,7 +49,7 @@ def as_transform(mean: Expr) -> tuple[Expr, Expr, int] | None:
     return variate, rate, order
 
 
-def _transform_of(integral: Term) -> Expr | None:
+def transform_of(integral: Term) -> Expr | None:
     """∫₀^∞ uᵏ·exp(−su)·f(u) du as a mean."""
     draw = Affine.of(bound(0))
     if integral.rank != 1 or integral.region != {draw} or len(integral.atoms) != 1 or integral.has_renewal:
@@ -90,7 +90,7 @@ def _vectors(means: Iterable[Expr], laws: Mapping[str, Law]) -> dict[Expr, dict[
         with suppress(OutsideCalculus):
             form = normal_form(total)
             vectors[mean] = {(key, term): c for key, outside in form.items() for term, c in outside}
-            pending += filter(None, (_transform_of(integral) for key in form for integral, _ in key))
+            pending += filter(None, (transform_of(integral) for key in form for integral, _ in key))
     return vectors
 
 

@@ -12,6 +12,7 @@ from typing import Literal, NamedTuple
 import sympy
 from flint import fmpz_mpoly, fmpz_mpoly_ctx
 
+from semimarkov.symbolic.abbreviations import distinct_parts
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.rational import Quotient, TooLong, in_independent_atoms, is_operation
 
@@ -55,7 +56,11 @@ class Circuit:
         self._variables: dict[object, int] = {}
         self.roots: dict[int, tuple[int, int]] = {}  # the radicand and the order of each variable that is a root
         steps, values = steps or {}, values or {}
-        nodes = list(_in_order([*steps, formula], steps, values))
+        nodes = list(
+            distinct_parts(
+                [_Part(node, False) for node in (*steps, formula)], lambda part: _operands(part, steps, values)
+            )
+        )
         self._exponentials = in_independent_atoms(
             node for node, _ in nodes if isinstance(node, sympy.exp) or node is sympy.E
         )
@@ -167,19 +172,6 @@ def _operands(part: _Part, steps: Mapping[Expr, Expr], values: Mapping[Expr, Exp
         is_low = isinstance(node.exp, sympy.Rational) and max(abs(node.exp.p), node.exp.q) <= _HIGHEST_ROOT
         return [_Part(node.base, is_in_value)] if is_low or is_operation(node) else []
     return [_Part(arg, is_in_value) for arg in node.args] if is_operation(node) else []
-
-
-def _in_order(formulas: Sequence[Expr], steps: Mapping[Expr, Expr], values: Mapping[Expr, Expr]) -> Iterable[_Part]:
-    """Each distinct part after its operands."""
-    seen: set[_Part] = set()
-    stack = [(_Part(formula, False), False) for formula in reversed(formulas)]
-    while stack:
-        part, is_opened = stack.pop()
-        if is_opened:
-            yield part
-        elif part not in seen:
-            seen.add(part)
-            stack += [(part, True), *((operand, False) for operand in reversed(_operands(part, steps, values)))]
 
 
 def inverse(residue: int) -> int:

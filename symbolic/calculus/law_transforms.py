@@ -17,7 +17,7 @@ from typing import TypeAlias
 
 import sympy
 
-from semimarkov.symbolic.calculus.matrices import factored, inverse
+from semimarkov.symbolic.calculus.matrices import inverse
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.further_laws import InverseGaussian
 from semimarkov.symbolic.modelling.laws import Gamma, Law, PhaseType
@@ -73,4 +73,4 @@ def _of_phases(law: PhaseType, order: int, s: Expr) -> Expr:
     for _ in range(order + 1):
         column = {i: field.checked(sum((x * column[j] for j, x in rows[i].items()), field.zero)) for i in rows}
     total = sum((field.element(chance) * column[i] for i, chance in enumerate(law.initial)), field.zero)
-    return factorial(order) * factored(field, total)
+    return factorial(order) * field.in_factors(total)

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import sympy
 
 from semimarkov.symbolic.functions import Expr, MatrixExponential, SquareMatrix, Variate
-from semimarkov.symbolic.rational import Field, Quotient, factors_of
+from semimarkov.symbolic.rational import Field, Quotient
 
 Generator: TypeAlias = Mapping[int, Mapping[int, Expr]]
 """The rows of Q, with its diagonal. An entry that is left out is zero."""
@@ -46,16 +46,6 @@ def inverse(field: Field, matrix: Mapping[int, Vector]) -> tuple[dict[int, Vecto
                     for j, value in side[k].items():
                         side[i][j] = field.checked(side[i].get(j, field.zero) - multiple * value)
     return right, determinant
-
-
-def factored(field: Field, value: Quotient) -> Expr:
-    """As a product of powers, so that each divisor can be seen."""
-    factors = []
-    for polynomial, side in ((value.numerator, 1), (value.denominator, -1)):
-        content, powers = factors_of(polynomial)
-        factors.append(sympy.Integer(int(content)) ** side)
-        factors += [field.expanded(base) ** (side * int(power)) for base, power in powers]
-    return sympy.Mul(*factors)
 
 
 def majorant(node: Expr, is_nonnegative: Callable[[Expr], object]) -> Expr:

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import sympy
 from flint import fmpz_mpoly
 
-from semimarkov.symbolic.calculus.matrices import Generator, Vector, blocks_of, factored, inverse, reached
+from semimarkov.symbolic.calculus.matrices import Generator, Vector, blocks_of, inverse, reached
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.exponential_polynomials import Series
 from semimarkov.symbolic.rational import Field, Quotient, TooLong, factors_of
@@ -140,7 +140,7 @@ class Resolvent:
         """exp(−st) times the function whose transform is a fraction with a linear factor."""
         residue, factor, power = fraction
         rate = self.field.formula(factor - self.z + self.discount)
-        return {(rate, power - 1): factored(self.field, residue) / factorial(power - 1)}
+        return {(rate, power - 1): self.field.in_factors(residue) / factorial(power - 1)}
 
     def of_quadratic(self, fraction: PartialFraction, root: Expr) -> Series:
         """Likewise for (u + vz)/(z² + bz + c), where `root` is √D.
@@ -150,7 +150,7 @@ class Resolvent:
         field, two = self.field, self.field.number(2)
         _, b, _ = self.coefficients(fraction.factor)
         u, v, *_ = (*self.coefficients(fraction.residue), field.zero)
-        even, odd = factored(field, v / two), factored(field, u - v * b / two) / root
+        even, odd = field.in_factors(v / two), field.in_factors(u - v * b / two) / root
         centre = field.formula(b) / 2 + field.formula(self.discount)
         return {(centre - sign * root / 2, 0): even + sign * odd for sign in (1, -1)}
 

@@ -13,18 +13,17 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 
 import sympy
-from flint import fmpz_mpoly
 
 from semimarkov.symbolic.abbreviations import Abbreviations, replaced
 from semimarkov.symbolic.calculus.affine import ZERO, Affine, OutsideCalculus, bound
-from semimarkov.symbolic.calculus.basis import safely_read, transform
+from semimarkov.symbolic.calculus.basis import safely_read, transform_of
 from semimarkov.symbolic.calculus.normal_form import unfold_tails
 from semimarkov.symbolic.calculus.regions import bounds
 from semimarkov.symbolic.calculus.rules import insert_laws, integrate, simplify
-from semimarkov.symbolic.calculus.terms import DENSITY, Atom, Sum, Term, components, transformed
-from semimarkov.symbolic.functions import Expectation, Expr, Variate
+from semimarkov.symbolic.calculus.terms import Atom, Sum, Term, components, transformed
+from semimarkov.symbolic.functions import Expectation, Expr
 from semimarkov.symbolic.modelling.laws import Law
-from semimarkov.symbolic.rational import Field, TooLong, atoms_of, factors_of
+from semimarkov.symbolic.rational import Field, TooLong, atoms_of
 
 _T = bound(0)
 _MOST_TERMS_TO_FACTOR = 200  # of a coefficient; a longer one stays as it is
@@ -87,10 +86,8 @@ def _from_zero_or_as_a_mean(integral: Term) -> Sum:
     lower, upper, _ = bounds(integral.region, _T)
     if len(lower) == 1 and lower[0] != ZERO and not upper:
         return _by_factors(Sum(transformed(integral, sympy.S.One, {_T: t + lower[0]})), _from_zero_or_as_a_mean)
-    if integral.region != {t} or [atom[1:] for atom in integral.atoms] != [(t, DENSITY)]:
-        return _alone(integral)
-    order = sum(k for _, k in integral.powers)
-    return Sum.constant(transform(Variate(integral.atoms[0].law), -integral.rate(_T), order))
+    mean = transform_of(integral)
+    return _alone(integral) if mean is None else Sum.constant(mean)
 
 
 def for_reading(total: Sum) -> Sum:
@@ -101,24 +98,11 @@ def for_reading(total: Sum) -> Sum:
 
 
 def in_factors(value: Expr, field: Field) -> Expr:
-    """In lowest terms, unless it is too long for the field. A factor reads 1 − b, and not −(b − 1)."""
-
-    def factors(polynomial: fmpz_mpoly, exponent: int) -> list[Expr]:
-        content, powers = factors_of(polynomial)
-        found: list[Expr] = [sympy.Integer(int(content)) ** exponent]
-        for factor, power in powers:
-            simplest = min(zip(factor.monoms(), factor.coeffs(), strict=True), key=lambda term: sum(term[0]))
-            sign = 1 if simplest[1] > 0 else -1
-            found += [sympy.Integer(sign) ** int(power), field.expanded(sign * factor) ** (exponent * int(power))]
-        return found
-
-    if value.is_Atom:
-        return value
+    """In lowest terms, unless it is too long for the field."""
     try:
-        quotient = field.element(value)
+        return value if value.is_Atom else field.in_factors(field.element(value))
     except TooLong:
         return value
-    return sympy.Mul(*factors(quotient.numerator, 1), *factors(quotient.denominator, -1))
 
 
 def all_vanish(values: Iterable[Expr], constants: Abbreviations, laws: Mapping[str, Law], most_terms: int) -> bool:

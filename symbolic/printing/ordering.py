@@ -4,6 +4,7 @@ from decimal import Decimal
 
 import sympy
 
+from semimarkov.symbolic.calculus.basis import as_transform
 from semimarkov.symbolic.functions import (
     Above,
     Auxiliary,
@@ -34,30 +35,19 @@ class Transform(LawFunction):
     """Transform(X, k, s) is the k-th derivative of E exp(−sX). It is only printed; in a formula it is a mean."""
 
 
-def _as_transform(mean: Expr) -> Expr | None:
+def _typeset_transform(mean: Expr) -> Expr | None:
     """E[Xᵏ exp(−sX)] is (−1)ᵏ times the k-th derivative of the transform."""
-    variates = [symbol for symbol in mean.args[0].free_symbols if isinstance(symbol, Variate)]
-    if len(variates) != 1:
+    parts = as_transform(mean)
+    if parts is None or parts[1] == 0 or has_minus_sign(parts[1]):
         return None
-    variate, order, exponent = variates[0], 0, sympy.S.Zero
-    for factor in sympy.Mul.make_args(mean.args[0]):
-        base, power = factor.as_base_exp()
-        if base == sympy.E:
-            exponent += power
-        elif base == variate and isinstance(power, sympy.Integer) and power > 0:
-            order += int(power)
-        else:
-            return None
-    rate = -exponent.diff(variate)
-    if rate == 0 or rate.has(variate) or exponent.xreplace({variate: sympy.S.Zero}) != 0 or has_minus_sign(rate):
-        return None
+    variate, rate, order = parts
     return sympy.Integer(-1) ** order * Transform(variate, order, rate)
 
 
 def with_transforms(formula: Expr) -> Expr:
     """The formula as it is typeset, with a `Transform` for each mean that is one."""
     means = (node for node in formula.atoms(Expectation) if node.has(sympy.exp))
-    transforms = {node: transform for node in means if (transform := _as_transform(node)) is not None}
+    transforms = {node: transform for node in means if (transform := _typeset_transform(node)) is not None}
     return formula.xreplace(transforms) if transforms else formula
 
 

@@ -24,7 +24,7 @@ import sympy
 from flint import fmpz, fmpz_mpoly
 
 from semimarkov.symbolic.functions import Cdf, Expr, Sf
-from semimarkov.symbolic.rational import Quotient, factors_of
+from semimarkov.symbolic.rational import Quotient, factors_of, sign_of_the_simplest_term
 from semimarkov.symbolic.shortening.drafts import (
     Form,
     Indeterminate,
@@ -117,7 +117,7 @@ class Nesting:
                 ]
                 if abs(sum(own)) > _ROUNDING * sum(map(abs, own)):
                     return 1 if sum(own) > 0 else -1
-        return 1 if min(terms, key=lambda term: sum(term[0]))[1] > 0 else -1
+        return sign_of_the_simplest_term(polynomial)
 
     def _factors(self, polynomial: fmpz_mpoly) -> tuple[int, _Factors]:
         """The constant and the factors. Each has the sign with which it is likely to be positive."""

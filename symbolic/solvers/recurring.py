@@ -24,7 +24,7 @@ from functools import partial
 import sympy
 
 from semimarkov.symbolic.abbreviations import distinct_parts
-from semimarkov.symbolic.calculus.matrices import Generator, Vector, factored, inverse, reached
+from semimarkov.symbolic.calculus.matrices import Generator, Vector, inverse, reached
 from semimarkov.symbolic.functions import (
     Expectation,
     Expr,
@@ -158,7 +158,7 @@ class _Run:
                 stays, _ = inverse(field, {i: {j: -q for j, q in rates[i].items() if j in doubtful} for i in doubtful})
                 chances |= {i: sum((time * inflow[j] for j, time in stays[i].items()), field.zero) for i in doubtful}
                 is_short = sum(len(chances[i]) for i in doubtful) <= _MOST_TERMS_OF_AN_INVERSE
-                if is_short and self._have_values(factored(field, chance) for chance in chances.values()):
+                if is_short and self._have_values(field.in_factors(chance) for chance in chances.values()):
                     endings[block[-1]] = chances
         return endings
 
@@ -188,21 +188,21 @@ class _Run:
                 ends[j] = Expectation(sympy.exp(-self.clock * self.discount) * chance_at(j, self.clock))
             sides = {j: int(j == entry) - ends[j] + self._weighted(times, self._column(j)) for j in free}
             for last, chances in closing.items():
-                share = factored(self.field, chances[entry])
+                share = self.field.in_factors(chances[entry])
                 ends[last] = share * self.transform - self._weighted(ends, chances)
                 sides[last] = share * self.length - self._weighted(times, chances)
             times |= {j: sympy.Add(*(sides[k] * rows[k].get(j, 0) for k in states)) for j in states}
             return
         times |= {j: self._mean_time(partial(chance_at, j)) for j in free}
         for last, chances in closing.items():
-            times[last] = factored(self.field, chances[entry]) * self.length - self._weighted(times, chances)
+            times[last] = self.field.in_factors(chances[entry]) * self.length - self._weighted(times, chances)
         ends |= {j: int(j == entry) + self._weighted(times, self._column(j)) - self.discount * times[j] for j in states}
 
     def _column(self, state: int) -> Vector:
         return {i: row[state] for i, row in self.rates.items() if state in row}
 
     def _weighted(self, values: Mapping[int, Expr], weights: Vector) -> Expr:
-        return sympy.Add(*(values[i] * factored(self.field, weight) for i, weight in weights.items() if i in values))
+        return sympy.Add(*(values[i] * self.field.in_factors(weight) for i, weight in weights.items() if i in values))
 
     def _short_inverse(self, free: list[int], closing: Mapping[int, Vector]) -> dict[int, dict[int, Expr]] | None:
         """The inverse of sI − Q among these states, with h in place of the column of each class's last state."""
@@ -221,7 +221,7 @@ class _Run:
             return None
         if not determinant or sum(len(x) for row in rows.values() for x in row.values()) > _MOST_TERMS_OF_AN_INVERSE:
             return None
-        written = {i: {j: factored(field, x) for j, x in row.items()} for i, row in rows.items()}
+        written = {i: {j: field.in_factors(x) for j, x in row.items()} for i, row in rows.items()}
         return written if self._have_values(x for row in written.values() for x in row.values()) else None
 
     def _mean_time(self, chance_at: Callable[[Expr], Expr]) -> Expr:

@@ -13,7 +13,7 @@ from random import Random
 import sympy
 from flint import fmpq, fmpq_mat
 
-from semimarkov.symbolic.calculus.matrices import Generator, Vector, factored
+from semimarkov.symbolic.calculus.matrices import Generator, Vector
 from semimarkov.symbolic.calculus.resolvent import Resolvent, degree
 from semimarkov.symbolic.functions import Expr
 from semimarkov.symbolic.modelling.exponential_polynomials import Series
@@ -72,7 +72,7 @@ class ShortResolvent(Resolvent):
         """√D, with D in the shortest form that shows it to be positive."""
         field, rates = self.field, self.rates
         gap, product = rates[i][i] - rates[j][j], rates[i][j] * rates[j][i]
-        forms = [factored(field, gap) ** 2 + 4 * factored(field, product)]
+        forms = [field.in_factors(gap) ** 2 + 4 * field.in_factors(product)]
         if (expanded := sympy.expand(field.formula(self.discriminant(quadratic)))).is_positive:
             forms.append(expanded)
         root = sympy.sqrt(shortest := min(forms, key=sympy.count_ops))

@@ -43,14 +43,6 @@ class Rates(Field):
     def total(self, values: Iterable[Quotient]) -> Quotient:
         return self.checked(sum(values, self.zero))
 
-    def in_factors(self, value: Quotient) -> Expr:
-        factors: list[Expr] = []
-        for polynomial, side in ((value.numerator, 1), (value.denominator, -1)):
-            constant, powers = factors_of(polynomial)
-            factors.append(sympy.Integer(int(constant)) ** side)
-            factors += [self.expanded(base) ** (side * int(power)) for base, power in powers]
-        return sympy.Mul(*factors)
-
     def vanishing(self, divisor: Quotient, system: System) -> set[str]:
         """The parameters of a factor that is zero at the model's values; none if no factor is."""
         if len(divisor.numerator) == 1:
