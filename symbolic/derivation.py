@@ -116,15 +116,14 @@ class _Builder:
 
     def _derive(self) -> tuple[Formulas, ChainSections]:
         """The measures and the sections about the chain, as far as they are chosen."""
+        formulas = self._measures()
         if not self.selection.wants(*OF_THE_CHAIN):
-            return self._measures(), ChainSections()
+            return formulas, ChainSections()
         if self.system.is_kernel:
-            formulas = self._measures()
             has_a_law = not isinstance(formulas.unsolved, Undefined)
             return formulas, sections_of_a_kernel(self.regime, self.selection, has_a_law)
         if ageing := Dynamics(self.system).ageing:
-            return self._measures(), ChainSections(notes=[_AGEING.format(in_a_row(ageing))])
-        formulas = self._measures()
+            return formulas, ChainSections(notes=[_AGEING.format(in_a_row(ageing))])
         is_brief = self.selection.is_whole and bool(formulas.values) and not formulas.unsolved
         try:
             lister = ChainLister(self.regime, self.coordinates, self.keep, self.log, is_brief)

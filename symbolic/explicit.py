@@ -71,14 +71,12 @@ def _leaves(formula: Expr) -> Iterator[Expr]:
 
     Those are built again only once, in symbols without assumptions: sympy may take very long over a deep one's sign.
     """
-    seen, waiting = {formula}, [formula]
-    while waiting:
-        node = waiting.pop()
-        if (node.is_Add or node.is_Mul or node.is_Pow) and not _has_conditions(node):
-            waiting += [part for part in node.args if part not in seen]
-            seen.update(node.args)
-        else:
-            yield node
+    parts = distinct_parts([formula], lambda node: node.args if _is_opened(node) else ())
+    return (part for part in parts if not _is_opened(part))
+
+
+def _is_opened(node: Expr) -> bool:
+    return (node.is_Add or node.is_Mul or node.is_Pow) and not _has_conditions(node)
 
 
 def _has_conditions(node: Expr) -> bool:

@@ -39,12 +39,11 @@ def measures_to_print(regime: Regime, names: Collection[str] | None, solve: Solv
 
     They hold for the fixed time too: they are continuous in the transform, and no two clocks can be due together.
     """
-    is_a_long_number = (
-        not regime.system.symbols
-        and _fixed_clock(regime.system)
-        and Dynamics(regime.system).reachable(_FEW_STATES) is None
-    )
-    if is_a_long_number and (general := _for_any_law(regime.system, names, solve)) and not general.missing:
+    system = regime.system
+    clock = None if system.symbols else _fixed_clock(system)
+    if clock is None or Dynamics(system).reachable(_FEW_STATES) is not None:
+        return derive_measures(regime, names, solve)
+    if (general := _for_any_law(system, clock, names, solve)) and not general.missing:
         means = filter(is_mean, inner_parts(general.values.values(), general.definitions))
         if all(map(as_transform, means)):
             return general
@@ -59,14 +58,15 @@ def short_measures(formulas: Formulas, system: System) -> Shortened[str]:
     if _fixed_clock(formulas.regime.system) is None:
         return _at_the_fixed_time(direct, system.laws[clock.law_name])
     names = list(formulas.values)
-    general = _for_any_law(system, names, solve_in_closed_form) if direct.length() > _LONG else None
+    length = direct.length()
+    general = _for_any_law(system, clock, names, solve_in_closed_form) if length > _LONG else None
     if general is None or not general.values.keys() >= set(names):
         return direct
     for_any_law = shortened({name: general.values[name] for name in names}, general.regime, general.definitions)
     other = _at_the_fixed_time(for_any_law, system.laws[clock.law_name])
     given = [written_out(formulas.values[name], formulas.definitions) for name in names]
     is_right = agree(given, [other.formulas[name] for name in names], other.abbreviations)
-    return other if is_right and other.length() < direct.length() else direct
+    return other if is_right and other.length() < length else direct
 
 
 def _fixed_clock(system: System) -> Rule | None:
@@ -79,9 +79,9 @@ def _fixed_clock(system: System) -> Rule | None:
     return others[0] if isinstance(law, Deterministic) and law.value.is_positive else None
 
 
-def _for_any_law(system: System, names: Collection[str] | None, solve: SolvePart[Occupancy]) -> Formulas | None:
-    clock = _fixed_clock(system)
-    assert clock is not None
+def _for_any_law(
+    system: System, clock: Rule, names: Collection[str] | None, solve: SolvePart[Occupancy]
+) -> Formulas | None:
     arbitrary = system.symbolic(general=[clock.name]).pinned(system.parameters.keys() - system.symbols)
     try:
         return within_regime(arbitrary, lambda regime: derive_measures(regime, names, solve))

@@ -15,7 +15,7 @@ from semimarkov.symbolic.functions import Auxiliary, Expr, name_of
 from semimarkov.symbolic.ledger import conditions_of_formulas
 from semimarkov.symbolic.listed_chain import ChainSections
 from semimarkov.symbolic.measures import Formulas
-from semimarkov.symbolic.process.codes import reserved_names
+from semimarkov.symbolic.process.codes import reserved_names, stem_in
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.rational import is_operation
 from semimarkov.symbolic.results import RHO_0, Equation
@@ -111,7 +111,7 @@ def _with_the_sign_inside(density: Expr) -> Expr:
 
 def _names_of_constants(values: Abbreviations, taken: Collection[str]) -> dict[Expr, Expr]:
     """c1, c2, ..., or another letter if that one is in use. A constant that equals a symbol needs no name."""
-    stems = {name.rstrip("0123456789").rstrip("_") for name in taken}
+    stems = set(map(stem_in, taken))
     letters = (letter * length for length in range(1, len(stems) + 2) for letter in _LETTERS_OF_CONSTANTS)
     letter = next(letter for letter in letters if letter not in stems)
     named = [symbol for symbol, value in values.items() if not value.is_Atom]

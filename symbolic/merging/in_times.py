@@ -45,16 +45,17 @@ def shortened_chain(
     wanted = _tagged("direct", {name: value for name, value in direct.items() if name not in long})
     short = shortened(wanted | _tagged("amount", amounts) | _tagged("law", laws), regime, chain.definitions, times)
     abbreviations = dict(short.abbreviations)
+    in_times: dict[Name, Expr] = {}
     if long:
         symbols = _named({key: short.formulas["amount", key] for key in amounts}, abbreviations, regime)
         flows = {pair: symbols[pair] for pair in chain.flows if pair not in multiples}
         flows |= {pair: rate * symbols[name] for pair, (rate, name) in multiples.items()}
-        direct = MergedChain(flows, {name: symbols[name] for name in chain.times}).formulas()
+        in_times = MergedChain(flows, {name: symbols[name] for name in chain.times}).formulas()
     formulas = {
-        name: min(direct[name], sympy.factor_terms(direct[name]), key=sympy.count_ops)
+        name: min(in_times[name], sympy.factor_terms(in_times[name]), key=sympy.count_ops)
         if name in long
         else short.formulas["direct", name]
-        for name in chain.formulas()
+        for name in direct
     }
     short_laws = {key: short.formulas["law", key] for key in laws}
     return formulas, Shortened(short_laws, needed_by([*formulas.values(), *short_laws.values()], abbreviations))

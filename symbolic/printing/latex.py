@@ -33,7 +33,7 @@ from semimarkov.symbolic.printing.brackets import bracketed, deeper, joined, spa
 from semimarkov.symbolic.printing.heads import head_of
 from semimarkov.symbolic.printing.lines import LINE, Break, Pieces, flat, width
 from semimarkov.symbolic.printing.notation import Notation
-from semimarkov.symbolic.printing.numerals import number_pieces, with_exponent
+from semimarkov.symbolic.printing.numerals import DIGITS_IN_A_PIECE, number_pieces, with_exponent
 from semimarkov.symbolic.printing.ordering import (
     Transform,
     conditions_of,
@@ -50,7 +50,6 @@ from semimarkov.symbolic.printing.ranges import Bound, as_inequalities, bound_of
 
 _CONSTANTS = {sympy.oo: r"\infty", -sympy.oo: r"-\infty", sympy.E: r"\mathrm{e}"}
 _RELATIONS = {"==": "=", "!=": r"\ne", ">=": r"\ge", "<=": r"\le", ">": ">", "<": "<"}
-_DIGITS_IN_A_PIECE = 20  # a long number may break after so many
 
 # A line cannot break inside a fraction, a root, an exponent or \left( \right). So these are used only up to a share
 # of the line, and a wider formula is written in another way. A higher limit looks better, but leaves fewer breaks.
@@ -192,7 +191,7 @@ class Latex:
             quotient = self._quotient(*fraction(abs(node)))
             return ["-", *quotient] if node.p < 0 else quotient
         if decimal or (node.is_Number and node.is_finite):
-            return number_pieces(decimal or str(node), _DIGITS_IN_A_PIECE)
+            return number_pieces(decimal or str(node), DIGITS_IN_A_PIECE)
         return [_CONSTANTS.get(node) or str(node)]
 
     def _sum(self, node: Expr) -> Pieces:

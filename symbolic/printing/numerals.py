@@ -12,6 +12,7 @@ from semimarkov.symbolic.printing.ordering import digits_of
 
 NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _WITH_ERROR = re.compile(rf"({NUMBER})(?: ± ({NUMBER}))?")
+DIGITS_IN_A_PIECE = 20  # a longer number may break after so many
 _MOST_ZEROS = 5  # in a row, at the start or the end of an exact number; more are hard to count
 _MOST_DIGITS = 15  # of a fraction that is printed as a decimal
 

@@ -11,6 +11,7 @@ from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from semimarkov.symbolic.abbreviations import distinct_parts
+from semimarkov.symbolic.calculus.algebra import written_size
 from semimarkov.symbolic.functions import Expr, Words
 from semimarkov.symbolic.printing.blocks import Block, Display, Equalities, Link, Paragraph
 
@@ -81,13 +82,6 @@ def _cancels_a_factor(step: ProofStep) -> bool:
     return step.subject is None and any(isinstance(part, Words) and part.name == "rho0" for part in parts)
 
 
-def _size(formula: Expr) -> int:
-    sizes: dict[Expr, int] = {}
-    for part in distinct_parts([formula]):
-        sizes[part] = 1 + sum(sizes[argument] for argument in part.args)
-    return sizes[formula]
-
-
 def _rewritten(formula: Expr, values: dict[Expr, Expr]) -> Expr:
     """Nothing is put inside a mean or an integral, whose variable may have the name of a free one."""
     if formula in values:
@@ -107,7 +101,9 @@ def _from_right_to_left(left: Expr, right: Expr, steps: Sequence[ProofStep]) -> 
         sides = [(links, _rewritten(links[-1].value, values)) for links in (down, up)]
         changed = [(links, new) for links, new in sides if new != links[-1].value]
         is_a_side = values.keys() <= {down[-1].value, up[-1].value}
-        is_short = all(_size(new) <= max(_LONGEST_MEMBER, _size(links[-1].value)) for links, new in changed)
+        is_short = all(
+            written_size(new) <= max(_LONGEST_MEMBER, written_size(links[-1].value)) for links, new in changed
+        )
         if len(values) < len(alike):
             crossing.append(rule.removesuffix(_OF_THE_DIFFERENCE))
         if changed and not lemmas and (is_short or is_a_side):

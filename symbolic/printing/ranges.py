@@ -115,8 +115,8 @@ def terms_of(formula: Expr) -> list[OnRange]:
     """The formula as a sum of parts, each of which is present on its own range. The part without one comes first."""
     parts: dict[tuple[Bound, ...], Expr] = {(): sympy.S.Zero}
     for value, steps in _terms(formula):
-        bounds = [bound_of(step) for step in sorted(steps, key=sympy.default_sort_key)]
-        parts[_needed(bounds)] = parts.get(_needed(bounds), sympy.S.Zero) + value
+        bounds = _needed([bound_of(step) for step in sorted(steps, key=sympy.default_sort_key)])
+        parts[bounds] = parts.get(bounds, sympy.S.Zero) + value
     return [OnRange(value, bounds) for bounds, value in parts.items() if value != 0]
 
 

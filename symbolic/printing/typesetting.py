@@ -15,10 +15,8 @@ from semimarkov.symbolic.printing.latex import Latex
 from semimarkov.symbolic.printing.layout import Rows, aligned, chained, packed
 from semimarkov.symbolic.printing.legend import explanation_of
 from semimarkov.symbolic.printing.lines import Pieces, flat
-from semimarkov.symbolic.printing.numerals import in_one_style
+from semimarkov.symbolic.printing.numerals import DIGITS_IN_A_PIECE, in_one_style
 from semimarkov.symbolic.printing.prose import Prose, Span
-
-_DIGITS_IN_A_PIECE = 20  # a longer number may break
 
 
 class Typesetting(Format):
@@ -28,7 +26,7 @@ class Typesetting(Format):
     """
 
     is_typeset = True
-    digits = _DIGITS_IN_A_PIECE
+    digits = DIGITS_IN_A_PIECE
 
     def __init__(self, latex: Latex, prefix: str = "eq") -> None:
         self.prefix = prefix

@@ -88,9 +88,14 @@ def reserved_names(system: System) -> set[str]:
     return {*system.parameters, *system.measure_names, *(clock.name for clock in system.clocks)}
 
 
+def stem_in(name: str) -> str:
+    """The name without its index: x of x2 and of x_2."""
+    return name.rstrip("0123456789").rstrip("_")
+
+
 def free_letters(taken: Collection[str]) -> list[str]:
     """Letters for coordinates that no name of the model uses, with or without a number."""
-    stems = {name.rstrip("0123456789").rstrip("_") for name in taken}
+    stems = set(map(stem_in, taken))
     options = ["x", "y", "z", "xi", "eta", "zeta", *("x" * k for k in range(2, len(stems) + 4))]
     return [letter for letter in options if letter not in stems]
 

@@ -8,9 +8,10 @@ import sympy
 
 from semimarkov.symbolic.calculus.basis import as_transform
 from semimarkov.symbolic.functions import Expr
+from semimarkov.symbolic.process.codes import stem_in
 from semimarkov.symbolic.rational import Field, TooLong, atoms_of, is_operation
 from semimarkov.symbolic.sharing import is_longer
-from semimarkov.symbolic.shortening.glossary import CHANCES, STEP, stem_in
+from semimarkov.symbolic.shortening.glossary import CHANCES, STEP
 from semimarkov.symbolic.shortening.letters import Alphabet, Change, Offer, Spelled, Speller
 from semimarkov.symbolic.shortening.means import is_constant
 from semimarkov.symbolic.shortening.nesting import may_be_shorter

@@ -11,7 +11,7 @@ from semimarkov.symbolic.abbreviations import distinct_parts
 from semimarkov.symbolic.calculus.basis import as_transform
 from semimarkov.symbolic.functions import Auxiliary, Cdf, Expectation, Expr, LawFunction
 from semimarkov.symbolic.printing.ordering import conditions_of
-from semimarkov.symbolic.process.codes import reserved_names
+from semimarkov.symbolic.process.codes import reserved_names, stem_in
 from semimarkov.symbolic.process.regime import Regime
 from semimarkov.symbolic.rational import atoms_of
 from semimarkov.symbolic.shortening.drafts import Indeterminate
@@ -22,10 +22,6 @@ STEP = "w"  # the stem of the name of a part that has no better one
 CHANCES = ("p", "q")  # the stems of the chances of independent parts
 _SPARE_STEMS = "wuvkgnjUVW"  # for a stem that the model's own names use
 _LONGEST_LETTER = 7  # characters; a plain mean is set as two symbols, however long the clock's name is
-
-
-def stem_in(name: str) -> str:
-    return name.rstrip("0123456789").rstrip("_")
 
 
 class Glossary:

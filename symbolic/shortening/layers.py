@@ -12,8 +12,9 @@ import sympy
 from semimarkov.symbolic.abbreviations import distinct_parts
 from semimarkov.symbolic.functions import Expr, Time
 from semimarkov.symbolic.printing.ordering import has_minus_sign
+from semimarkov.symbolic.process.codes import stem_in
 from semimarkov.symbolic.rational import is_operation
-from semimarkov.symbolic.shortening.glossary import STEP, Glossary, stem_in
+from semimarkov.symbolic.shortening.glossary import STEP, Glossary
 from semimarkov.symbolic.shortening.lengths import DEFINITION, NAME, by_length, length_of_operation, text_of
 from semimarkov.symbolic.shortening.means import is_constant, is_familiar_mean, is_mean, is_plain_mean
 
@@ -64,7 +65,7 @@ class Layers:
     def _operands_of(self, node: Expr) -> list[Expr]:
         """Of a mean or a function, only the parts that have a name of their own, such as a generator Q."""
         if node not in self._operands:
-            if is_operation(node) or any(part in self.glossary.definitions for part in node.args):
+            if self._is_opened(node):
                 self._operands[node] = [self._value(part) for part in node.args]
             elif node.args and self.glossary.stems:
                 inner = [part for part in distinct_parts(node.args) if part.args and part in self.glossary.stems]

@@ -88,10 +88,7 @@ def all_vanish(formulas: list[Expr], layers: SolutionLayers) -> bool:
                 for letter, value in steps.items():
                     field.define(letter, field.element(value))
                 return not any(map(field.element, formulas))
-        residues = Residues()
-        for letter, value in steps.items():
-            residues.define(letter, value)
-        return not any(map(residues.of, formulas))
+        return not any(map(Residues(steps).of, formulas))
     except ZeroDivisionError:
         return False
 
